@@ -1,0 +1,1 @@
+"""An open settlement engine for Great Britain's electricity market."""

@@ -1,0 +1,23 @@
+"""Thin commands. Each imports what it needs when it runs, so that `mhhs --help` is quick."""
+
+import importlib
+import os
+import pkgutil
+import sys
+
+from mhhs.cli.app import app
+from mhhs.errors import MhhsError
+
+UNUSABLE = 2
+
+
+def main() -> None:
+    for module in pkgutil.iter_modules(__path__):
+        importlib.import_module(f"{__name__}.{module.name}")
+    try:
+        app(prog_name="mhhs")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (MhhsError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(UNUSABLE)

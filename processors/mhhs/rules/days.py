@@ -1,0 +1,95 @@
+"""Settlement days and periods (MDS 4 and 5).
+
+An instant is a whole number of microseconds since 1970, UTC. A period is known by its end, and belongs to the
+settlement day and UTC date of the instant just before that end.
+"""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from functools import cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+MINUTE = 60_000_000
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+
+LONDON = ZoneInfo("Europe/London")
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def instant(moment: datetime) -> int:
+    return (moment - EPOCH) // timedelta(microseconds=1)
+
+
+def moment(at: int) -> datetime:
+    return EPOCH + timedelta(microseconds=int(at))
+
+
+def day_number(day: date) -> int:
+    """Days since 1970, which is how columns hold a date."""
+    return (day - EPOCH.date()).days
+
+
+def day_of(number: int) -> date:
+    return EPOCH.date() + timedelta(days=int(number))
+
+
+@cache
+def day_start(day: date) -> int:
+    """The local midnight that starts a settlement day."""
+    return instant(datetime.combine(day, time(), LONDON))
+
+
+def settlement_days(period_ends: Ints) -> Ints:
+    """The number of the settlement day that each period belongs to (MDS 4.2, 5)."""
+    if not len(period_ends):
+        return period_ends
+    first, last = int(period_ends.min()) // DAY - 1, int(period_ends.max()) // DAY + 1
+    starts = np.array([day_start(day_of(number)) for number in range(first, last + 1)])
+    return first - 1 + np.searchsorted(starts, period_ends, side="left")
+
+
+def utc_noon(period_ends: Ints) -> Ints:
+    """12:00 on each period's UTC date, when the data service's appointment is tested (MDS 2.1)."""
+    return (period_ends - 1) // DAY * DAY + 12 * HOUR
+
+
+@dataclass(frozen=True)
+class SettlementDay:
+    """A local day cut into periods: 46, 48 or 50 of them at 30 minutes. Index 0 is period 1."""
+
+    date: date
+    minutes: int
+
+    @property
+    def start(self) -> int:
+        return day_start(self.date)
+
+    @property
+    def end(self) -> int:
+        return day_start(self.date + timedelta(days=1))
+
+    @property
+    def step(self) -> int:
+        return self.minutes * MINUTE
+
+    @property
+    def periods(self) -> int:
+        return (self.end - self.start) // self.step
+
+    @property
+    def period_ends(self) -> Ints:
+        return self.start + self.step * np.arange(1, self.periods + 1)
+
+    def index(self, period_ends: Ints) -> Ints:
+        return (period_ends - self.start - 1) // self.step
+
+    def clock_starts(self) -> list[time]:
+        """The local time at which each period starts. An hour repeats in autumn and is absent in spring."""
+        return [moment(end - self.step).astimezone(LONDON).time().replace(fold=0) for end in self.period_ends]

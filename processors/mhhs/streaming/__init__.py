@@ -1,0 +1,1 @@
+"""The hosts that run the processors on Kafka, Faust and Redis. Internal."""
