@@ -40,6 +40,9 @@ class Block:
 Routed = tuple[int, Block]
 """A block and the ledger partition that it is for."""
 
+Output = tuple[str, pl.DataFrame]
+"""The name of an output topic, and a batch of its messages."""
+
 
 def narrowed(array: NDArray[Any]) -> NDArray[Any]:
     """The same values in the smallest type that holds them."""
