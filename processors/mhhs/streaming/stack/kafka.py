@@ -1,0 +1,145 @@
+"""One real Apache Kafka broker, which is its own KRaft controller, as a local process."""
+
+import base64
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Self
+
+from mhhs.streaming.stack import jars
+from mhhs.streaming.stack.process import LOOPBACK, Child, free_port, require_free, write_private
+
+_START_SECONDS = 180
+_STARTED = "Kafka Server started"
+_TEN_YEARS_MINUTES = 10 * 366 * 24 * 60
+
+_SETTINGS = {
+    "process.roles": "broker,controller",
+    "node.id": 1,
+    "controller.listener.names": "CONTROLLER",
+    "inter.broker.listener.name": "PLAIN",
+    "auto.create.topics.enable": "false",
+    "offsets.topic.replication.factor": 1,
+    "offsets.topic.num.partitions": 1,
+    "transaction.state.log.replication.factor": 1,
+    "transaction.state.log.min.isr": 1,
+    "transaction.state.log.num.partitions": 1,
+    # By default a stack that is stopped for a week forgets how far it had read, and takes its input in again.
+    "offsets.retention.minutes": _TEN_YEARS_MINUTES,
+    "transaction.abort.timed.out.transaction.cleanup.interval.ms": 1000,
+    "group.initial.rebalance.delay.ms": 0,
+    "group.min.session.timeout.ms": 1000,
+    # A killed broker cannot register again until its old session has run out.
+    "broker.session.timeout.ms": 4000,
+    "broker.heartbeat.interval.ms": 500,
+    "log.cleaner.dedupe.buffer.size": 16 * 2**20,
+    "log.segment.delete.delay.ms": 1000,
+    "log.index.size.max.bytes": 2**20,
+    "num.network.threads": 2,
+    "num.io.threads": 4,
+}
+_JAVA_OPTIONS = (
+    "-Xms128m",
+    "-Xmx768m",
+    "-XX:+UseSerialGC",
+    "-XX:-UsePerfData",
+    "-XX:+ExitOnOutOfMemoryError",
+    "-Djava.net.preferIPv4Stack=true",
+    "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
+    "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",
+    "-Dorg.slf4j.simpleLogger.showDateTime=true",
+    "-Dorg.slf4j.simpleLogger.dateTimeFormat=yyyy-MM-dd'T'HH:mm:ssXXX",
+)
+_QUICK_COMPILER = "-XX:TieredStopAtLevel=1"
+
+
+class LocalKafka:
+    """A broker on loopback that keeps its data in `folder`, and its addresses, from one start to the next.
+
+    `secure_protocol` (SSL, SASL_SSL or SASL_PLAINTEXT) adds a listener named SECURE at `secure_address`. Its
+    certificates and users, like any other broker property, go in `settings`. A `brief` broker spends less CPU on
+    compiling itself, which suits tests and slows long work.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        port: int | None = None,
+        *,
+        secure_protocol: str | None = None,
+        settings: Mapping[str, object] | None = None,
+        brief: bool = False,
+    ) -> None:
+        self._folder = folder.absolute()
+        self._settings = settings or {}
+        self._protocols = {"PLAIN": "PLAINTEXT", "CONTROLLER": "PLAINTEXT"}
+        if secure_protocol:
+            self._protocols["SECURE"] = secure_protocol
+        self._ports = {listener: free_port() for listener in self._protocols} | ({"PLAIN": port} if port else {})
+        self._java = [jars.java(), *_JAVA_OPTIONS, "-cp", jars.class_path()]
+        self._properties = self._folder / "server.properties"
+        command = [*self._java, *([_QUICK_COMPILER] if brief else []), "kafka.Kafka", str(self._properties)]
+        self.child = Child("Kafka", command, self._folder / "kafka.log")
+
+    @property
+    def address(self) -> str:
+        return self._address("PLAIN")
+
+    @property
+    def secure_address(self) -> str:
+        return self._address("SECURE")
+
+    def start(self) -> None:
+        """Start the broker, and return when it takes requests."""
+        for port in self._ports.values():
+            require_free(port, "Kafka")
+        write_private(self._properties, _properties_text(_SETTINGS | self._listeners() | dict(self._settings)))
+        if not (self._folder / "data" / "meta.properties").exists():
+            self._format()
+        self.child.start()
+        self.child.wait_until(lambda: _STARTED in self.child.output(last_bytes=2**20), _START_SECONDS)
+
+    def stop(self) -> None:
+        self.child.stop()
+
+    def kill(self) -> None:
+        self.child.kill()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def _address(self, listener: str) -> str:
+        return f"{LOOPBACK}:{self._ports[listener]}"
+
+    def _listeners(self) -> dict[str, object]:
+        urls = {name: f"{name}://{self._address(name)}" for name in self._protocols}
+        return {
+            "log.dirs": self._folder / "data",
+            "listeners": ",".join(urls.values()),
+            "advertised.listeners": ",".join(urls.values()),
+            "listener.security.protocol.map": ",".join(f"{name}:{kind}" for name, kind in self._protocols.items()),
+            "controller.quorum.voters": f"1@{self._address('CONTROLLER')}",
+        }
+
+    def _format(self) -> None:
+        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        arguments = ["format", f"--cluster-id={cluster_id}", f"--config={self._properties}"]
+        tool = Child("Kafka", [*self._java, _QUICK_COMPILER, "kafka.tools.StorageTool", *arguments], self.child.log)
+        tool.start()
+        tool.finish(_START_SECONDS)
+        if tool.exit_status:
+            raise tool.failure("could not format its data folder")
+
+
+def _properties_text(settings: Mapping[str, object]) -> str:
+    return "".join(f"{name}={_escaped(str(value))}\n" for name, value in settings.items())
+
+
+def _escaped(value: str) -> str:
+    """Java reads a properties file as Latin-1, with `\\uXXXX` for any UTF-16 unit."""
+    units = memoryview(value.encode("utf-16")).cast("H")[1:]
+    return "".join(chr(unit) if 32 <= unit < 127 and chr(unit) != "\\" else f"\\u{unit:04x}" for unit in units)
