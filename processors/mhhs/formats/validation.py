@@ -1,0 +1,273 @@
+"""Whether an input row is usable, for files and messages alike. The processors trust what passes.
+
+A reading's flag, quantity, sign and duration are not judged here: those are rejections (MDS 2.1).
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import polars as pl
+
+from mhhs.formats.fields import (
+    FLAG_LIST,
+    LOSS_FACTOR_ID,
+    MPAN,
+    TEXT,
+    UPPER_TEXT,
+    Field,
+    code,
+    days,
+    decimal,
+    item,
+    optional,
+    times,
+    whole,
+)
+from mhhs.rules import codes
+from mhhs.rules.parameters import DEFAULTS, HIGHEST_MAX_KWH
+
+FIRST_YEAR, LAST_YEAR = 1990, 2099
+"""The years in which energy can be settled."""
+
+MOST_PERIODS_IN_MESSAGE = 500_000
+MOST_PARTS_IN_NOTICE = 100_000
+
+PROBLEMS = pl.Schema({"row": pl.UInt32(), "column": pl.String(), "cause": pl.String()})
+
+_DAY = days(FIRST_YEAR, LAST_YEAR)
+_TIME = times(FIRST_YEAR, LAST_YEAR)
+_ANY_TIME = optional(times(1900, 9999))
+_DAY_RANGE = {"from_day": optional(days(1, 9999)), "to_day": optional(days(1, 9999))}
+_DAY_AND_PERIOD = {"settlement_day": _DAY, "period": whole(1, 25 * 60 // min(codes.PERIOD_MINUTES))}
+_FACTOR = decimal(whole_digits=2)
+_WH = whole(0, HIGHEST_MAX_KWH * 1000, " Wh")
+_GSP_GROUP = code(codes.GSP_GROUPS)
+_SEGMENT = code(codes.MARKET_SEGMENTS, {"SMART": "S", "ADVANCED": "A", "UNMETERED": "U"})
+_CONNECTION = code(codes.CONNECTION_TYPES)
+_DOMESTIC = code(
+    ("T", "F"), dict.fromkeys(("TRUE", "YES", "Y", "1"), "T") | dict.fromkeys(("FALSE", "NO", "N", "0"), "F")
+)
+_STATUS = code(codes.STATUSES, {"ENERGISED": "E", "DEENERGISED": "D", "DISCONNECTED": "X"})
+_CATEGORY = {"market_segment": _SEGMENT, "connection_type": _CONNECTION, "quantity": code(codes.QUANTITIES)}
+
+SPAN = {"first_end": _TIME, "minutes": whole(1, 1440), "quality": item(UPPER_TEXT)}
+_WINDOW = {"mpan": MPAN, "start": _TIME, "end": _TIME}
+
+FIELDS: Mapping[str, Mapping[str, Field]] = {
+    "readings": {
+        "mpan": MPAN,
+        "quantity": optional(UPPER_TEXT),
+        "sender": optional(UPPER_TEXT),
+        "sent_at": _ANY_TIME,
+        "event": code(codes.EVENTS),
+        "dispute_id": optional(TEXT),
+    },
+    "registrations": {
+        "mpan": MPAN,
+        "effective_from": times(1900, 2199),
+        "supplier": item(UPPER_TEXT),
+        "data_service": item(UPPER_TEXT),
+        "gsp_group": item(_GSP_GROUP),
+        "distributor": item(UPPER_TEXT),
+        "market_segment": item(_SEGMENT),
+        "connection_type": item(_CONNECTION),
+        "direction": item(code(codes.DIRECTIONS, {"IMPORT": "I", "EXPORT": "E"})),
+        "domestic": item(_DOMESTIC),
+        "status": item(_STATUS),
+        "llf_id": item(LOSS_FACTOR_ID),
+        "duos_tariff": item(TEXT),
+        "dispute_id": optional(TEXT),
+    },
+    "calendar": {
+        "settlement_day": _DAY,
+        "run": code((*codes.RUN_TYPES, codes.ANNUAL_CONSUMPTION)),
+        "run_at": _ANY_TIME,
+        "id": optional(TEXT),
+    },
+    "parameters": {"name": code(tuple(DEFAULTS)), "value": decimal(whole_digits=9), **_DAY_RANGE},
+    "consumption_classes": {
+        "ccc_id": TEXT,
+        "component": code(("C", "L")),
+        **_CATEGORY,
+        "qualities": FLAG_LIST,
+        "scaling_weight": _FACTOR,
+        **_DAY_RANGE,
+    },
+    "load_shapes": {
+        **_CATEGORY,
+        "gsp_group": optional(_GSP_GROUP),
+        "domestic": optional(_DOMESTIC),
+        "period_end": _TIME,
+        "wh": _WH,
+    },
+    "line_loss_factors": {"distributor": UPPER_TEXT, "llf_id": LOSS_FACTOR_ID, **_DAY_AND_PERIOD, "factor": _FACTOR},
+    "bm_units": {
+        "bm_unit": UPPER_TEXT,
+        "supplier": UPPER_TEXT,
+        "gsp_group": _GSP_GROUP,
+        "kind": code(("base", "additional")),
+        **_DAY_RANGE,
+    },
+    "additional_bm_units": {"mpan": MPAN, "bm_unit": UPPER_TEXT, **_DAY_RANGE},
+    "storage_register": {"mpan": MPAN, **_DAY_RANGE},
+    "demand_control": {
+        "event_id": TEXT,
+        "stage": TEXT,
+        "kind": code(codes.STAGE_KINDS),
+        "start": _TIME,
+        "end": optional(_TIME),
+        "mw": decimal(whole_digits=6),
+    },
+    "system_prices": {**_DAY_AND_PERIOD, "gbp_per_mwh": decimal(whole_digits=6, signed=True)},
+    "disconnections": {
+        "event_id": TEXT,
+        "distributor": replace(UPPER_TEXT, keeps_empty=True),
+        "notice_id": TEXT,
+        "part": whole(1, MOST_PARTS_IN_NOTICE),
+        "parts": whole(1, MOST_PARTS_IN_NOTICE),
+        "notified_at": _ANY_TIME,
+        **_WINDOW,
+    },
+    "reference_days": {"event_id": TEXT, "settlement_day": _DAY, "reference_day": _DAY},
+    "non_bm_stor": {"event_id": TEXT, "mpan": MPAN, **_DAY_AND_PERIOD, "wh": _WH, "notified_at": _ANY_TIME},
+    "correction_factors": {
+        "gsp_group": _GSP_GROUP,
+        **_DAY_AND_PERIOD,
+        "import_factor": _FACTOR,
+        "export_factor": _FACTOR,
+    },
+    "participants": {"dip_id": UPPER_TEXT, "mpid": UPPER_TEXT, "role": optional(UPPER_TEXT)},
+    "tariff_loss_factors": {"distributor": UPPER_TEXT, "duos_tariff": TEXT, "llf_id": LOSS_FACTOR_ID},
+}
+
+_NESTED = {"spans": SPAN, "rows": _WINDOW}
+_IN_ORDER = (("start", "end"), ("from_day", "to_day"), ("part", "parts"))
+
+
+def normalised(name: str, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The usable rows, tidied and in order, and the `PROBLEMS` of the others, by their index in `rows`.
+
+    Columns that the schema does not have pass through, so a caller can tag each row with its origin.
+    `disconnections` may be nested, or flat with a window in each row.
+    """
+    rows, found = judged(FIELDS[name], rows)
+    for column in _NESTED.keys() & set(rows.columns):
+        rows, nested = _judged_within(column, rows)
+        found += nested
+    if name == "parameters":
+        found += _parameter_problems(rows)
+    if "spans" in rows.columns:
+        found += _span_problems(rows)
+    problems = pl.concat([PROBLEMS.to_frame(), *found])
+    if problems.is_empty():
+        return rows, problems
+    problems = problems.unique(["row", "column"], keep="first", maintain_order=True).sort("row", maintain_order=True)
+    return rows.filter(~pl.int_range(pl.len(), dtype=pl.UInt32).is_in(problems["row"].implode())), problems
+
+
+def judged(fields: Mapping[str, Field], rows: pl.DataFrame) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
+    """Every row, tidied, and frames of the problems found."""
+    found: list[pl.DataFrame] = []
+    for column, field in fields.items():
+        if column in rows.columns and not _is_clean(rows[column], field):
+            written = rows.select(column)
+            rows = rows.with_columns(_tidied(rows[column], field))
+            cause = _cause(rows[column], field, pl.col("written"))
+            found.append(_problems(written.select(written=column).hstack([rows[column]]), column, cause))
+    for first, last in _IN_ORDER:
+        if first in fields and {first, last} <= set(rows.columns):
+            cause = pl.format(f"{{}} is before {first}, which is {{}}.", shown(pl.col(last)), shown(pl.col(first)))
+            found += _where(rows, pl.col(last) < pl.col(first), last, cause)
+    return rows, found
+
+
+def shown(value: pl.Expr) -> pl.Expr:
+    """A value as an error quotes it: cut short, and with nothing that a terminal would act on."""
+    text = value.cast(pl.String).str.replace(r" (\d\d:\d\d:\d\d)\.000000\+00:00$", "T${1}Z")
+    short = pl.when(text.str.len_chars() > 60).then(text.str.head(57) + "...").otherwise(text)
+    return pl.format('"{}"', short.str.replace_all(r"\p{Cc}", "?"))
+
+
+def _tidied(values: pl.Series, field: Field) -> pl.Expr:
+    tidy = field.tidy(pl.col(values.name))
+    if values.dtype == pl.String and not field.keeps_empty:
+        tidy = tidy.replace("", None)
+    return tidy.alias(values.name)
+
+
+def _cause(tidied: pl.Series, field: Field, written: pl.Expr) -> pl.Expr:
+    value = pl.col(tidied.name)
+    cause = pl.when(value.is_null()).then(pl.lit("is blank, and is needed." if field.required else None, pl.String))
+    if field.keeps_empty:
+        cause = cause.when(value == "").then(None)  # type: ignore[assignment]
+    for fault in field.faults:
+        cause = cause.when(fault.applies(value)).then(shown(written) + " " + fault.cause)  # type: ignore[assignment]
+    return cause.otherwise(None)
+
+
+def _is_clean(values: pl.Series, field: Field) -> bool:
+    """Whether a column needs neither tidying nor words of blame, as is nearly always so."""
+    if values.null_count() and field.required:
+        return False
+    if values.null_count() == len(values):
+        return True
+    value = pl.col(values.name)
+    sample = (values.unique() if field.repeats else values).to_frame().drop_nulls()
+    if field.keeps_empty:
+        sample = sample.filter(value != "")
+    flaws = [_tidied(values, field).ne_missing(value), *(fault.applies(value) for fault in field.faults)]
+    return not sample.select(pl.any_horizontal(flaws).any()).item()
+
+
+def _problems(rows: pl.DataFrame, column: str, cause: pl.Expr) -> pl.DataFrame:
+    row = pl.int_range(pl.len(), dtype=pl.UInt32)
+    return rows.select(row=row, column=pl.lit(column), cause=cause).drop_nulls("cause")
+
+
+def _where(rows: pl.DataFrame, faulty: pl.Expr, column: str, cause: pl.Expr) -> Iterator[pl.DataFrame]:
+    if rows.select(faulty.any()).item():
+        yield _problems(rows, column, pl.when(faulty).then(cause))
+
+
+def _members(rows: pl.DataFrame, column: str) -> pl.DataFrame:
+    """The records of a list column, each with the index of the row that owns it."""
+    lists = rows.select(column).with_row_index("owner").filter(pl.col(column).list.len() > 0)
+    return lists.explode(column).unnest(column)
+
+
+def _of_owners(members: pl.DataFrame, problems: pl.DataFrame) -> pl.DataFrame:
+    return problems.with_columns(row=members["owner"].gather(problems["row"]))
+
+
+def _judged_within(column: str, rows: pl.DataFrame) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
+    fields = _NESTED[column]
+    members = _members(rows, column)
+    tidied, found = judged(fields, members)
+    if tidied is not members:
+        tidy = [field.tidy(pl.field(name)).alias(name) for name, field in fields.items()]
+        rows = rows.with_columns(pl.col(column).list.eval(pl.element().struct.with_fields(tidy)))
+    return rows, [_of_owners(members, problems) for problems in found]
+
+
+def _span_problems(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    spans = _members(rows, "spans").with_columns(periods=pl.col("wh").list.len().cast(pl.Int64))
+    if spans["periods"].sum() > MOST_PERIODS_IN_MESSAGE:
+        spans = spans.with_columns(in_message=pl.col("periods").sum().over(pl.col("owner").set_sorted()))
+        cause = pl.lit(f"the message has more than {MOST_PERIODS_IN_MESSAGE:,} periods. Split it.")
+        for problems in _where(spans, pl.col("in_message") > MOST_PERIODS_IN_MESSAGE, "spans", cause):
+            yield _of_owners(spans, problems)
+    last_end = pl.col("first_end").dt.epoch("us") + (pl.col("periods") - 1) * pl.col("minutes") * 60_000_000
+    too_late = last_end >= pl.datetime(LAST_YEAR + 1, 1, 1).dt.epoch("us")
+    for problems in _where(spans, too_late, "first_end", pl.lit(f"the periods run past the year {LAST_YEAR}.")):
+        yield _of_owners(spans, problems)
+
+
+def _parameter_problems(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    name, value = pl.col("name"), pl.col("value").cast(pl.Decimal(38, 9), strict=False)
+    lengths = ", ".join(map(str, codes.PERIOD_MINUTES))
+    odd_length = pl.all_horizontal(value != minutes for minutes in codes.PERIOD_MINUTES)
+    for faulty, cause in (
+        ((name == "period_minutes") & odd_length, f" is not one of {lengths}."),
+        ((name == "max_kwh") & (value > HIGHEST_MAX_KWH), f" is above {HIGHEST_MAX_KWH:,}."),
+    ):
+        yield from _where(rows, faulty, "value", shown(pl.col("value")) + cause)
