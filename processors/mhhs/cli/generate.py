@@ -1,0 +1,67 @@
+"""`mhhs generate`."""
+
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mhhs.cli.app import TOOLS, app
+
+DISCONNECTED_SHARE = 0.034
+"""That of 9 August 2019, when 1.15 million customers were cut off."""
+
+
+class FileFormat(StrEnum):
+    CSV = "csv"
+    PARQUET = "parquet"
+
+
+@app.command(rich_help_panel=TOOLS)
+def generate(
+    folder: Annotated[Path, typer.Argument(help="A new or empty folder.")],
+    meters: Annotated[int, typer.Option("--meters", "--mpans", help="How many MPANs.")] = 10_000,
+    day: Annotated[
+        datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], metavar="DAY", help="The first settlement day.", show_default="2025-01-15"),
+    ] = None,
+    days: Annotated[int, typer.Option(help="How many settlement days.")] = 1,
+    run: Annotated[
+        list[str] | None, typer.Option(help="A run of each day. Repeat for more.", show_default="II and SF")
+    ] = None,
+    event: Annotated[
+        bool, typer.Option(help="Add a demand control event on the last day, and its reference day's readings.")
+    ] = True,
+    file_format: Annotated[FileFormat, typer.Option("--format", case_sensitive=False)] = FileFormat.CSV,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same files.")] = 1,
+) -> None:
+    """Make up a realistic portfolio of any size, as a folder for `mhhs settle`.
+
+    It has gaps, bad values, and revisions and back-dated changes of supplier that come between the II and SF runs.
+
+    Example: `mhhs generate portfolio --meters 100000 --days 2 --format parquet`
+    """
+    import math
+    import shlex
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from mhhs.generator.folder import write_folder
+    from mhhs.generator.portfolio import Portfolio
+
+    portfolio = Portfolio(
+        meters=meters,
+        first_day=day.date() if day else Portfolio.first_day,
+        days=days,
+        runs=tuple(name.upper() for name in run or ("II", "SF")),
+        disconnected=math.ceil(meters * DISCONNECTED_SHARE) if event else 0,
+        seed=seed,
+    )
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("Generating", total=meters * sum(each.periods for each in portfolio.metered_days))
+        rows = write_folder(portfolio, folder, file_format.value, lambda count: progress.advance(task, count))
+    typer.echo(f"Wrote {rows['readings']:,} made-up readings of {meters:,} MPANs to {folder}.")
+    typer.echo(f"Settle them with: mhhs settle {shlex.quote(str(folder))} --out settled")

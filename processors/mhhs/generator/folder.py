@@ -1,0 +1,97 @@
+"""A portfolio as a settlement folder."""
+
+import shutil
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from pathlib import Path
+from typing import Literal
+
+import polars as pl
+
+from mhhs.errors import InputError
+from mhhs.generator import messages, standing
+from mhhs.generator.meters import SWITCHING_SHARE, Meters
+from mhhs.generator.portfolio import Portfolio
+from mhhs.rules.days import moment
+
+Format = Literal["csv", "parquet"]
+
+_IN_PARTS = {"readings", "registrations", "load_shapes", "line_loss_factors"}
+_BYTES_OF_A_METER_DAY = {"csv": 4200, "parquet": 250}
+_READING_COLUMNS = ("mpan", "period_end", "kwh", "quality", "quantity", "sender", "sent_at")
+
+
+def write_folder(
+    portfolio: Portfolio, folder: Path, file_format: Format = "csv", advance: Callable[[int], None] = lambda _: None
+) -> Counter[str]:
+    """Write the folder, whole or not at all, and count each table's rows. `advance` is told of readings written."""
+    _check_room(portfolio, folder, file_format)
+    rows: Counter[str] = Counter()
+    parts: Counter[str] = Counter()
+    with tempfile.TemporaryDirectory(prefix=".generating-", dir=folder) as draft:
+        for name, table in _tables(portfolio):
+            parts[name] += 1
+            rows[name] += len(table)
+            stem = f"{name}/{parts[name]:06}" if name in _IN_PARTS else name
+            _write(table, Path(draft, f"{stem}.{file_format}"))
+            if name == "readings":
+                advance(len(table))
+        for entry in Path(draft).iterdir():
+            entry.rename(folder / entry.name)
+    return rows
+
+
+def _check_room(portfolio: Portfolio, folder: Path, file_format: Format) -> None:
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} is there already, and is not an empty folder. Remove it, or name another.")
+    needed = portfolio.meters * len(portfolio.metered_days) * _BYTES_OF_A_METER_DAY[file_format]
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    free = shutil.disk_usage(nearest).free
+    if needed > free:
+        raise InputError(
+            f"{folder}: this needs about {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. "
+            "Ask for fewer meters or days, or for Parquet, which is far smaller than CSV."
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+
+
+def _tables(portfolio: Portfolio) -> Iterator[standing.Table]:
+    for name, table in standing.standing_tables(portfolio):
+        if name == "load_shapes":
+            yield name, _in_unit(table, "kwh", 3)
+        elif name == "non_bm_stor":
+            yield name, _in_unit(table, "mwh", 6)
+        else:
+            yield name, table
+    if portfolio.runs:
+        yield "calendar", standing.calendar(portfolio)
+    for numbers in portfolio.batches():
+        yield "registrations", Meters(portfolio, numbers).registrations()
+    for numbers in portfolio.batches(SWITCHING_SHARE * 10):
+        changes = Meters(portfolio, numbers).supplier_changes()
+        yield "registrations", changes.with_columns(received_at=moment(portfolio.supplier_changes_at))
+    for wave in (messages.first_messages, messages.revisions):
+        for day in portfolio.metered_days:
+            for sent in wave(portfolio, day):
+                yield "readings", _in_unit(sent.rows(), "kwh", 3).select(_READING_COLUMNS)
+
+
+def _in_unit(table: pl.DataFrame, unit: str, decimals: int) -> pl.DataFrame:
+    exact = pl.col("wh").cast(pl.Decimal(18, 0)) * pl.lit(Decimal(1).scaleb(-decimals))
+    return table.with_columns(exact.cast(pl.Decimal(18, decimals))).rename({"wh": unit})
+
+
+def _write(table: pl.DataFrame, path: Path) -> None:
+    path.parent.mkdir(exist_ok=True)
+    if path.suffix == ".parquet":
+        table.write_parquet(path)
+    else:
+        table.with_columns(_as_text(column) for column in table if column.dtype == pl.Datetime).write_csv(path)
+
+
+def _as_text(times: pl.Series) -> pl.Series:
+    """Formatting a time is slow, and few are distinct."""
+    distinct = times.unique().sort()
+    return distinct.dt.strftime("%Y-%m-%dT%H:%M:%SZ").gather(distinct.search_sorted(times))
