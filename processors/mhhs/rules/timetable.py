@@ -14,6 +14,9 @@ PRESETS = {
 """Roughly today's timetable, and the one planned from July 2027. Elexon's published calendar governs."""
 
 
+USUAL_TIME = time(9)
+
+
 class Entry(NamedTuple):
     settlement_day: date
     run: str

@@ -1,0 +1,145 @@
+"""The charts of both pages, as inline SVG. Each is a figure for every period, drawn in steps.
+
+A series has a look, which the style sheet gives a tone and a pattern or dash, so that colour is never the only clue.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import accumulate
+from typing import Any
+from xml.etree import ElementTree
+
+import leather
+from markupsafe import Markup
+
+from mhhs.rules.days import SettlementDay
+
+_WIDTH, _HEIGHT = 460, 220
+_MOST_TICKS = 6
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    look: str
+    """An area (solid, hatched, dotted) or a line (line, dashed)."""
+    values: Sequence[int | Decimal | None]
+
+    @property
+    def is_area(self) -> bool:
+        return self.look not in ("line", "dashed")
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    unit: str
+    series: Sequence[Series]
+    svg: Markup
+
+
+def clock_ticks(day: SettlementDay, first: int = 1, last: int | None = None) -> dict[int, str]:
+    """Labels in local time, by how many periods they are from the start of `first`."""
+    times = [f"{start:%H:%M}" for start in day.clock_starts()] + ["24:00"]
+    shown = times[first - 1 : (last or day.periods) + 1]
+    if len(shown) < len(times):
+        return spaced_ticks(shown)
+    return {place: time for place, time in enumerate(shown) if time.endswith(":00") and int(time[:2]) % 4 == 0}
+
+
+def spaced_ticks(labels: Sequence[str], offset: float = 0) -> dict[Any, str]:
+    """As many of the labels as fit, evenly spaced."""
+    step = -(-len(labels) // _MOST_TICKS)
+    return {place + offset: labels[place] for place in range(0, len(labels), step)}
+
+
+def energy_chart(title: str, ticks: dict[Any, str], *series_wh: Series) -> Chart:
+    """A chart of watt-hours, in the unit that suits them."""
+    highest = max((abs(int(value or 0)) for series in series_wh for value in series.values), default=0)
+    unit, places = ("GWh", 9) if highest >= 10**9 else ("MWh", 6) if highest >= 10**6 else ("kWh", 3)
+    scaled = [
+        Series(series.name, series.look, [wh and Decimal(wh).scaleb(-places) for wh in series.values])
+        for series in series_wh
+    ]
+    return chart(title, unit, ticks, *scaled)
+
+
+def chart(title: str, unit: str, ticks: dict[Any, str], *series: Series) -> Chart:
+    """Areas are stacked, the first at the bottom. Lines lie over them."""
+    layers = list(_layers(series))
+    heights = [0, *(value for _, values in layers for value in values if value is not None)]
+    drawing = leather.Chart()
+    drawing.set_x_scale(_Periods(len(series[0].values)))
+    drawing.add_x_axis(list(ticks), lambda place, *_: ticks[place])
+    drawing.add_y_scale(min(heights), max(heights))
+    drawing.add_y_axis(tick_formatter=lambda value, *_: f"{value.normalize() + 0:,f}")
+    for one, values in layers:
+        drawing.add_series(leather.Series([(0, 0)]), _Steps(one, values))
+    svg = ElementTree.Element("svg", {"viewBox": f"0 0 {_WIDTH} {_HEIGHT}", "role": "img", "aria-label": title})
+    svg.append(drawing.to_svg_group(_WIDTH, _HEIGHT))
+    _leave_styling_to_the_page(svg)
+    return Chart(title, unit, series, Markup(ElementTree.tostring(svg, encoding="unicode")))
+
+
+def _layers(series: Sequence[Series]) -> Iterator[tuple[Series, Sequence[Any]]]:
+    """Back to front, each with the height of its top edge."""
+    areas = [one for one in series if one.is_area]
+    tops = accumulate(
+        ([value or 0 for value in one.values] for one in areas),
+        lambda below, values: [base + value for base, value in zip(below, values, strict=True)],
+    )
+    yield from reversed(list(zip(areas, tops, strict=True)))
+    yield from ((one, one.values) for one in series if not one.is_area)
+
+
+def _leave_styling_to_the_page(svg: ElementTree.Element) -> None:
+    for element in svg.iter():
+        for name in ("fill", "stroke-width", "font-family", "font-size"):
+            element.attrib.pop(name, None)
+        for name in element.attrib.keys() & {"x", "y", "x1", "x2", "y1", "y2"}:
+            element.set(name, f"{float(element.attrib[name]):.4g}")
+
+
+class _Periods(leather.Scale):  # type: ignore[misc]
+    """Runs from the start of the first period to the end of the last, where leather's own would round outwards."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+
+    def contains(self, place: float) -> bool:
+        return 0 <= place <= self._count
+
+    def project(self, place: float, left: float, right: float) -> float:
+        return left + (right - left) * place / self._count
+
+
+class _Steps(leather.Shape):  # type: ignore[misc]
+    """A level for each period. A sloping line would suggest readings between them."""
+
+    def __init__(self, series: Series, levels: Sequence[Any]) -> None:
+        self._series, self._levels = series, levels
+
+    def validate_series(self, series: object) -> None:
+        """Any will do: the levels are the shape's own."""
+
+    def legend_to_svg(self, series: object, palette: object) -> list[object]:
+        """The page has the legend, where it can wrap."""
+        return []
+
+    def to_svg(self, width: float, height: float, x_scale: Any, y_scale: Any, *_: object) -> ElementTree.Element:
+        def x(place: int) -> str:
+            return f"{x_scale.project(place, 0, width):.4g}"
+
+        def y(level: Decimal | int) -> str:
+            return f"{float(y_scale.project(level, height, 0)):.4g}"
+
+        joined = self._series.is_area
+        path = [f"M0 {y(0)}"] if joined else []
+        for place, level in enumerate(self._levels):
+            if level is not None:
+                path.append(f"V{y(level)}H{x(place + 1)}" if joined else f"M{x(place)} {y(level)}H{x(place + 1)}")
+            joined = level is not None
+        if self._series.is_area:
+            path.append(f"V{y(0)}Z")
+        return ElementTree.Element("path", {"class": self._series.look, "d": "".join(path)})

@@ -1,0 +1,131 @@
+"""Lays out the live console."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from mhhs.console.charts import Chart, Series, chart, clock_ticks, energy_chart
+from mhhs.console.events import MOST_CHARTED_EVENTS, EventView, threshold_charts
+from mhhs.console.pages import render
+from mhhs.console.runs import Run
+from mhhs.console.snapshot import Snapshot
+from mhhs.console.tables import MOST_ROWS, Cell, Table, mwh_cell, share_cell, table
+from mhhs.console.wording import clock_time
+from mhhs.rules.days import SettlementDay
+
+MOST_DETAILED_DAYS = 7
+
+
+@dataclass(frozen=True)
+class _DayView:
+    day: date
+    expected: int
+    received: int
+    charts: list[Chart]
+    coverage: list[Table]
+
+
+def live_page(snapshot: Snapshot, chosen: date | None = None) -> str:
+    """The page, with the latest open days in detail, or else the chosen one."""
+    coverage, finished = snapshot.table("coverage"), snapshot.table("runs")
+    days = sorted({*coverage["settlement_day"], *snapshot.table("periods")["settlement_day"]}, reverse=True)
+    detailed = [chosen] if chosen and chosen in days else days[:MOST_DETAILED_DAYS]
+    events = snapshot.table("events").head(MOST_CHARTED_EVENTS).to_dicts()
+    return render(
+        "live.html",
+        fetches=True,
+        snapshot=snapshot,
+        expected=coverage["expected"].sum(),
+        received=coverage["received"].sum(),
+        lag=snapshot.table("lag")["lag"].sum(),
+        failed=(finished["status"] != "completed").sum(),
+        open_days=_open_days(coverage),
+        days=[_day(snapshot, day) for day in detailed],
+        runs=[_open_runs(snapshot), _upcoming_runs(snapshot), _finished_runs(finished)],
+        lag_table=_lag(snapshot.table("lag")),
+        dead_letters=_dead_letters(snapshot.table("dead-letters")),
+        events=[EventView(event, threshold_charts(event)) for event in events],
+    )
+
+
+def _gaps(coverage: pl.DataFrame, column: str) -> pl.DataFrame:
+    totals = coverage.group_by(column).agg(pl.col("expected", "received").sum())
+    return totals.with_columns(missing=pl.col("expected") - pl.col("received"))
+
+
+def _open_days(coverage: pl.DataFrame) -> Table:
+    gaps = _gaps(coverage, "settlement_day").sort("settlement_day", descending=True)
+    rows = (
+        [Cell(str(day), link=f"?day={day}#days"), share_cell(received, expected, bar=True), missing, expected]
+        for day, expected, received, missing in gaps.iter_rows()
+    )
+    return table("Every open day", ("Day", "Received", "Missing values", "Expected values"), rows)
+
+
+def _day(snapshot: Snapshot, day: date) -> _DayView:
+    coverage, periods = (snapshot.table(name).filter(settlement_day=day) for name in ("coverage", "periods"))
+    return _DayView(
+        day,
+        int(coverage["expected"].sum()),
+        int(coverage["received"].sum()),
+        _day_charts(day, periods) if periods.height else [],
+        [_coverage(coverage, "supplier", "Supplier"), _coverage(coverage, "data_service", "Data service")],
+    )
+
+
+def _day_charts(day: date, periods: pl.DataFrame) -> list[Chart]:
+    shape = SettlementDay(day, periods["minutes"][0])
+    totals, ticks = {row["period"]: row for row in periods.to_dicts()}, clock_ticks(shape)
+
+    def series(name: str, look: str, column: str) -> Series:
+        return Series(name, look, [totals.get(number, {}).get(column, 0) for number in range(1, shape.periods + 1)])
+
+    energy = series("Import", "solid", "import_wh"), series("Export", "line", "export_wh")
+    return [
+        energy_chart("Import and export so far", ticks, *energy),
+        chart("Values received", "count", ticks, series("Values", "solid", "values")),
+    ]
+
+
+def _coverage(coverage: pl.DataFrame, column: str, name: str) -> Table:
+    gaps = _gaps(coverage, column).sort("missing", column, descending=[True, False])
+    rows = (
+        [party or "(none)", share_cell(received, expected, bar=True), missing]
+        for party, expected, received, missing in gaps.iter_rows()
+    )
+    return table(f"By {name.lower()}, largest gap first", (name, "Received", "Missing values"), rows)
+
+
+def _open_runs(snapshot: Snapshot) -> Table:
+    rows = ([day, f"{run}-{number}"] for day, run, number in snapshot.table("open-runs").iter_rows())
+    return table("Open", ("Day", "Run"), rows)
+
+
+def _upcoming_runs(snapshot: Snapshot) -> Table:
+    upcoming = snapshot.table("upcoming-runs").iter_rows()
+    rows = ([day, run, clock_time(run_at) if run_at else "at once"] for day, run, run_at, _ in upcoming)
+    return table("Upcoming", ("Day", "Run", "Due"), rows)
+
+
+def _finished_runs(manifests: pl.DataFrame) -> Table:
+    def row(run: Run) -> list[object]:
+        if not run.completed:
+            return [run.key.day, run.key.name, Cell("Failed", alarming=True), *[None] * 4]
+        wh = run.energy
+        shares = [share_cell(part, wh.total) for part in (wh.actual, wh.defaulted)]
+        return [run.key.day, run.key.name, "Completed", mwh_cell(wh.imported), mwh_cell(wh.export), *shares]
+
+    headings = ("Day", "Run", "Status", "Import MWh", "Export MWh", "Actual", "Defaulted")
+    return table("Finished", headings, map(row, map(Run, manifests.head(MOST_ROWS + 1).to_dicts())))
+
+
+def _lag(lag: pl.DataFrame) -> Table:
+    totals = lag.group_by("group", "topic").agg(pl.col("lag").sum())
+    rows = totals.sort("lag", "group", "topic", descending=[True, False, False]).iter_rows()
+    return table("Lag", ("Consumer", "Topic", "Offsets behind"), rows)
+
+
+def _dead_letters(letters: pl.DataFrame) -> Table:
+    rows = ([clock_time(received_at), *rest] for received_at, *rest in letters.iter_rows())
+    return table("Latest dead letters", ("Received", "Topic", "Partition", "Offset", "Cause"), rows)

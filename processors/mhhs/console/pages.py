@@ -1,0 +1,40 @@
+"""Renders the templates. Everything put into one is escaped, unless it is our own style, script or chart."""
+
+import base64
+import hashlib
+from functools import cache
+from importlib.resources import files
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from mhhs.console import wording
+
+
+def render(template: str, *, fetches: bool = False, **content: object) -> str:
+    """A whole page. Its policy lets the browser run our script alone, and fetch nothing but, if live, the page."""
+    script = _asset("page.js")
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = f"default-src 'none'; style-src 'unsafe-inline'; img-src data:; script-src 'sha256-{digest}'"
+    policy += "; connect-src 'self'" if fetches else ""
+    page = _environment().get_template(template)
+    return page.render(content, style=_asset("page.css"), script=script, policy=policy)
+
+
+@cache
+def _asset(name: str) -> Markup:
+    return Markup(files("mhhs.console").joinpath("templates", name).read_text(encoding="utf-8"))
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("mhhs.console"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    helpers = (wording.mwh, wording.energy, wording.share, wording.counted, wording.long_day, wording.clock_time)
+    environment.filters |= {helper.__name__: helper for helper in helpers}
+    return environment

@@ -1,0 +1,103 @@
+"""Gathers what the report and the terminal summary say, from the output batches as they pass."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from mhhs.console.runs import RUN_COLUMNS, Energy, Row, Run, RunKey
+from mhhs.console.tally import Tally
+
+BREAKDOWNS = ("supplier", "gsp_group", "ccc_id")
+
+_CONSUMPTION = pl.col("component") == "C"
+_ONE = pl.lit(1, pl.Int64).alias("count")
+
+
+class Report:
+    """Keeps totals, never rows: its size grows with runs, suppliers and senders, and not with MPANs."""
+
+    def __init__(self) -> None:
+        self._runs: dict[RunKey, Run] = {}
+        self._events: dict[str, Row] = {}
+        volumes = ("import_wh", "export_wh", "losses_wh")
+        self.volumes = {column: Tally((*RUN_COLUMNS, column), volumes) for column in BREAKDOWNS}
+        self.movement = Tally(RUN_COLUMNS, ["moved_wh"])
+        self.disconnected = Tally((*RUN_COLUMNS, "event_id", "period"), ("reference_wh", "settled_wh", "wh"))
+        self.findings = Tally((*RUN_COLUMNS, "kind", "fails_run"), ("count", "wh"), ("subject", "message"))
+        self.rejections_by_code = Tally(["code"], ["count"], ["message"])
+        self.rejections_by_sender = Tally(["sender", "code"], ["count"])
+        self.dead_letters = Tally(["topic"], ["count"], ["cause"])
+
+    def add(self, name: str, frame: pl.DataFrame) -> None:
+        """Take any output batch. A run's batches may come in any order."""
+        match name:
+            case "manifests":
+                manifests = frame.drop("inputs", "cut", "reports").to_dicts()
+                self._runs |= {run.key: run for run in map(Run, manifests)}
+            case "dce_assessments":
+                self._events |= {event["event_id"]: event for event in frame.to_dicts()}
+            case "bm_unit_volumes":
+                self._add_volumes(frame)
+            case "volume_changes":
+                moved = _of_periods("change_wh").list.eval(pl.element().abs()).list.sum()
+                self.movement.add(frame.filter(_CONSUMPTION).with_columns(moved_wh=moved))
+            case "dde_volumes":
+                self.disconnected.add(_by_period(frame.filter(_CONSUMPTION), *RUN_COLUMNS, "event_id"))
+            case "findings":
+                self.findings.add(frame.with_columns(_ONE))
+            case "rejections":
+                rejected = _by_period(frame, "sender").with_columns(_ONE)
+                self.rejections_by_code.add(rejected)
+                self.rejections_by_sender.add(rejected)
+            case "dead_letters":
+                self.dead_letters.add(frame.with_columns(_ONE))
+
+    @property
+    def runs(self) -> list[Run]:
+        """By day, and within a day in the order in which they ran."""
+        return sorted(self._runs.values(), key=lambda run: run.key.day)
+
+    @property
+    def failed(self) -> list[Run]:
+        return [run for run in self.runs if not run.completed]
+
+    @property
+    def latest(self) -> dict[date, Run]:
+        """The last completed run of each day, which is the one that stands."""
+        return {run.key.day: run for run in self.runs if run.completed}
+
+    @property
+    def energy(self) -> Energy:
+        """Each day counts once, however many runs it had."""
+        return Energy.of(period for run in self.latest.values() for period in run.manifest["control_totals"])
+
+    @property
+    def events(self) -> list[Row]:
+        """The latest assessment of each."""
+        return [self._events[event_id] for event_id in sorted(self._events)]
+
+    def write(self, path: Path, source: str = "", notes: Sequence[str] = ()) -> None:
+        """Write the page, with links to the files that lie beside it by now. `notes` are remarks on the input."""
+        from mhhs.console.report_page import report_page
+
+        path.write_text(report_page(self, path.parent, source, notes), encoding="utf-8", errors="replace")
+
+    def _add_volumes(self, frame: pl.DataFrame) -> None:
+        wh, imported = _of_periods("wh").list.sum(), pl.col("quantity") == "AI"
+        rows = frame.with_columns(wh=wh).with_columns(
+            import_wh=pl.col("wh") * (_CONSUMPTION & imported),
+            export_wh=pl.col("wh") * (_CONSUMPTION & ~imported),
+            losses_wh=pl.col("wh") * ~_CONSUMPTION,
+        )
+        for tally in self.volumes.values():
+            tally.add(rows)
+
+
+def _of_periods(field: str) -> pl.Expr:
+    return pl.col("periods").list.eval(pl.element().struct.field(field))
+
+
+def _by_period(frame: pl.DataFrame, *columns: str) -> pl.DataFrame:
+    return frame.select(*columns, "periods").explode("periods").drop_nulls("periods").unnest("periods")

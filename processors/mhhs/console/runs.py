@@ -1,0 +1,93 @@
+"""A run as its manifest describes it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from mhhs.rules.days import SettlementDay
+
+Row = dict[str, Any]
+
+RUN_COLUMNS = ("settlement_day", "run", "number")
+
+
+class RunKey(NamedTuple):
+    day: date
+    run: str
+    number: int
+
+    @classmethod
+    def of(cls, message: Mapping[str, Any]) -> "RunKey":
+        return cls(*(message[column] for column in RUN_COLUMNS))
+
+    @property
+    def name(self) -> str:
+        return f"{self.run}-{self.number}"
+
+    @property
+    def folder(self) -> str:
+        return f"{self.day}/{self.name}"
+
+
+@dataclass(frozen=True)
+class Energy:
+    """Settled watt-hours. Import and export together are actual, estimated or defaulted."""
+
+    total: int
+    export: int
+    actual: int
+    defaulted: int
+    losses: int
+    unsettled: int
+
+    @classmethod
+    def of(cls, control_totals: Iterable[Row]) -> "Energy":
+        periods = list(control_totals)
+        columns = ("class_wh", "export_wh", "actual_wh", "defaulted_wh", "losses_wh", "unsettled_wh")
+        return cls(*(sum(period[column] for period in periods) for column in columns))
+
+    @property
+    def imported(self) -> int:
+        return self.total - self.export
+
+    @property
+    def net(self) -> int:
+        return self.imported - self.export
+
+    @property
+    def estimated(self) -> int:
+        return self.total - self.actual - self.defaulted
+
+
+@dataclass(frozen=True)
+class Run:
+    manifest: Row
+
+    @cached_property
+    def key(self) -> RunKey:
+        return RunKey.of(self.manifest)
+
+    @property
+    def completed(self) -> bool:
+        return bool(self.manifest["status"] == "completed")
+
+    @property
+    def day(self) -> SettlementDay:
+        return SettlementDay(self.key.day, self.manifest["period_minutes"])
+
+    @cached_property
+    def energy(self) -> Energy:
+        return Energy.of(self.manifest["control_totals"])
+
+    @property
+    def mpans(self) -> int:
+        """The most that were registered in any one period."""
+        return max((period["registered"] for period in self.manifest["control_totals"]), default=0)
+
+    @cached_property
+    def periods(self) -> list[Energy]:
+        """One for every period of the day."""
+        totals = {period["period"]: [period] for period in self.manifest["control_totals"]}
+        return [Energy.of(totals.get(number, [])) for number in range(1, self.day.periods + 1)]

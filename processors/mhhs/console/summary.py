@@ -1,0 +1,52 @@
+"""The summary that a settlement prints in the terminal."""
+
+from collections.abc import Sequence
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from mhhs.console.attention import Notice, notices
+from mhhs.console.report import Report
+from mhhs.console.runs import Run
+from mhhs.console.wording import counted, energy, mwh, printable, share
+
+_MOST_RUNS = 20
+_STYLES = {"Failed": "bold red", "Check": "yellow", "Note": "cyan"}
+
+
+def print_summary(report: Report, notes: Sequence[str] = (), console: Console | None = None) -> None:
+    """Print the runs, their total and what needs attention. `notes` are remarks on the input."""
+    console = console or Console()
+    runs, total = report.runs, report.energy
+    if runs:
+        console.print(_runs_table(runs[-_MOST_RUNS:]))
+    if len(runs) > _MOST_RUNS:
+        console.print(Text(f"These are the last {_MOST_RUNS} of {len(runs):,} runs."))
+    console.print(Text(f"{len(runs) - len(report.failed):,} of {counted(len(runs), 'run')} completed.", "bold"))
+    if total.total:
+        line = (
+            f"{energy(total.imported)} imported and {energy(total.export)} exported on "
+            f"{counted(len(report.latest), 'day')}: {share(total.actual, total.total)} actual, "
+            f"{share(total.estimated, total.total)} estimated, {share(total.defaulted, total.total)} defaulted."
+        )
+        console.print(Text(line), soft_wrap=True)
+    for level, text, _ in (*notices(report), *(Notice("Note", note, "") for note in notes)):
+        console.print(Text.assemble((f"{level}: ", _STYLES[level]), printable(text)), soft_wrap=True)
+
+
+def _runs_table(runs: list[Run]) -> Table:
+    table = Table("Day", "Run", box=None, pad_edge=False, padding=(0, 0, 0, 2))
+    for heading in ("Import MWh", "Export MWh", "Actual", "Estimated", "Defaulted"):
+        table.add_column(heading, justify="right", overflow="fold")
+    for run in runs:
+        table.add_row(str(run.key.day), Text(run.key.name), *_figures(run))
+    return table
+
+
+def _figures(run: Run) -> list[Text]:
+    if not run.completed:
+        return [Text("failed", _STYLES["Failed"])]
+    wh = run.energy
+    shares = [share(part, wh.total) for part in (wh.actual, wh.estimated, wh.defaulted)]
+    return [Text(figure) for figure in (mwh(wh.imported), mwh(wh.export), *shares)]

@@ -1,0 +1,62 @@
+"""The tables of both pages. They are built here, so that one small template draws them all."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+from mhhs.console.wording import NOTHING, mwh, share
+
+MOST_ROWS = 500
+_LONGEST_TEXT = 400
+
+
+class Cell(NamedTuple):
+    text: str
+    number: float | None = None
+    """What a figure sorts by."""
+    bar: float | None = None
+    """From 0 to 1: the length of a bar beside the figure."""
+    link: str | None = None
+    alarming: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headings: Sequence[str]
+    rows: list[list[Cell]]
+    cut_short: bool
+
+    @property
+    def figures(self) -> list[bool]:
+        """Which columns hold figures."""
+        return [any(cell.number is not None for cell in column) for column in zip(*self.rows, strict=True)]
+
+
+def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+    """A table of the first `MOST_ROWS` rows, so that a page stays small: put the rows that matter first."""
+    cells = [[_cell(value) for value in row] for row in islice(rows, MOST_ROWS + 1)]
+    return Table(title, headings, cells[:MOST_ROWS], len(cells) > MOST_ROWS)
+
+
+def mwh_cell(wh: int | None, longest: int = 0) -> Cell:
+    return Cell(mwh(wh), wh or 0, abs(wh or 0) / longest if longest else None)
+
+
+def count_cell(count: int, longest: int = 0) -> Cell:
+    return Cell(f"{count:,}", count, count / longest if longest else None)
+
+
+def share_cell(part: int, whole: int, bar: bool = False) -> Cell:
+    fraction = part / whole if whole else 0
+    return Cell(share(part, whole), fraction, min(fraction, 1) if bar else None)
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, Cell):
+        return value
+    if isinstance(value, int):
+        return count_cell(value)
+    text = NOTHING if value in (None, "") else str(value)
+    return Cell(text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…")

@@ -1,0 +1,36 @@
+"""Sums over more rows than fit in memory."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+
+_WAITING_ROWS = 50_000
+_WAITING_FRAMES = 200
+
+
+class Tally:
+    """Sums columns by keys, and keeps the first value of each example column. Its size is that of the result."""
+
+    def __init__(self, keys: Sequence[str], sums: Sequence[str], examples: Sequence[str] = ()) -> None:
+        self._keys, self._sums, self._examples = keys, sums, examples
+        self._frames: list[pl.DataFrame] = []
+        self._waiting_rows = 0
+
+    def add(self, rows: pl.DataFrame) -> None:
+        self._frames.append(rows[[*self._keys, *self._sums, *self._examples]])
+        self._waiting_rows += rows.height
+        if self._waiting_rows > _WAITING_ROWS or len(self._frames) > _WAITING_FRAMES:
+            self._fold()
+
+    def rows(self) -> list[dict[str, Any]]:
+        """In the order first seen. A sum of nothing but nulls is null."""
+        if self._waiting_rows:
+            self._fold()
+        return self._frames[0].to_dicts() if self._frames else []
+
+    def _fold(self) -> None:
+        sums = [pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in self._sums]
+        examples = [pl.col(name).first() for name in self._examples]
+        self._frames = [pl.concat(self._frames).group_by(self._keys, maintain_order=True).agg(*sums, *examples)]
+        self._waiting_rows = 0
