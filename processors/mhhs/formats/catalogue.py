@@ -3,7 +3,7 @@
 import json
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 import polars as pl
@@ -13,7 +13,7 @@ from mhhs.errors import InputError
 DEFAULT_PREFIX = "mhhs"
 KEY_SEPARATOR = "/"
 
-_DAY_MS = 86_400_000
+_UNIT_MS = {"hour": 3_600_000, "day": 86_400_000}
 _PACKAGE = Path(__file__).resolve().parents[1]
 _CONTRACT = _PACKAGE / "_contract" if (_PACKAGE / "_contract").is_dir() else _PACKAGE.parents[1]
 _COLUMN_TYPES: dict[str, pl.DataType] = {
@@ -33,11 +33,12 @@ class Topic(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     direction: Literal["in", "out", "internal"]
     key: tuple[str, ...]
     partitions: int | Literal["scaled"]
-    retention_days: int | Literal["forever"]
+    retention: Annotated[str, msgspec.Meta(pattern=r"^(forever|\d+ (hour|day)s?)$")]
     compacted: bool
     description: str
     schema: str | None = None
     group: Literal["standing", "run_report"] | None = None
+    config: dict[str, str] = {}
     name: str = ""
 
     def kafka_name(self, prefix: str = DEFAULT_PREFIX) -> str:
@@ -48,11 +49,13 @@ class Topic(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     def kafka_config(self) -> dict[str, str]:
         """The broker stamps each record, so a sender's clock can neither reorder history nor have it deleted early."""
+        number, _, unit = self.retention.partition(" ")
         return {
             "cleanup.policy": "compact" if self.compacted else "delete",
-            "retention.ms": str(-1 if self.retention_days == "forever" else self.retention_days * _DAY_MS),
+            "retention.ms": str(int(number) * _UNIT_MS[unit.removesuffix("s")] if unit else -1),
             "retention.bytes": "-1",
             "message.timestamp.type": "LogAppendTime",
+            **self.config,
         }
 
 
@@ -94,6 +97,11 @@ def avro_schema(name: str) -> dict[str, Any]:
         raise InputError(f'the topic "{name}" does not hold Avro messages.')
     schema: dict[str, Any] = json.loads((_CONTRACT / "avro_schemas" / f"{file}.avsc").read_bytes())
     return schema
+
+
+def released_schemas() -> list[dict[str, Any]]:
+    """Every version of every schema that has been released, since topics still hold messages written with them."""
+    return [json.loads(line) for line in (_CONTRACT / "avro_schemas" / "released.jsonl").read_bytes().splitlines()]
 
 
 def frame_schema(name: str) -> pl.Schema:
