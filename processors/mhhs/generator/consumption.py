@@ -53,7 +53,7 @@ def used_wh(meters: Meters, day: SettlementDay) -> Ints:
 def load_shape_wh(day: SettlementDay) -> Ints:
     """By site, GSP group and period. Export defaults to zero."""
     imports = np.array([site.direction == "I" for site in market.SITES])
-    return market.usual_wh(day).astype(np.int64) * imports[:, None, None]
+    return np.where(imports[:, None, None], market.usual_wh(day).astype(np.int64), 0)
 
 
 def troubled_period(meters: Meters, day: SettlementDay) -> Ints:

@@ -1,0 +1,1 @@
+"""The settlement rules a second time: slowly, a value at a time, and sharing no code with the engine."""

@@ -1,0 +1,1 @@
+"""Small seeded histories, crowded with everything that is easy to get wrong."""
