@@ -1,0 +1,64 @@
+"""Messages that wait to be written in order, on disk when there are too many for memory."""
+
+import uuid
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import polars as pl
+
+PIECE_ROWS = 500_000
+"""About how many rows of a file are sorted and written at once."""
+
+_MARKS_PER_PIECE = 50
+_FRAME_OVERHEAD_BYTES = 10_000
+_MESSAGES_PER_ROW_GROUP = 4096
+
+
+class Spool:
+    """Takes batches in any order, and gives them back as pieces in the order of one field, the key.
+
+    Each spill is a file sorted by the key, with a mark, a sample of the key, at even steps through its rows. The marks
+    of all the files cut the keys into ranges of about equal size, and a piece is one range of every file.
+    """
+
+    def __init__(self, key: str, folder: Path) -> None:
+        self.messages = 0
+        self.bytes_held = 0
+        self._key, self._folder = key, folder
+        self._held: list[pl.DataFrame] = []
+        self._files: list[Path] = []
+        self._marks: list[str] = []
+
+    def add(self, frame: pl.DataFrame) -> None:
+        self._held.append(frame)
+        self.messages += frame.height
+        self.bytes_held += int(frame.estimated_size()) + _FRAME_OVERHEAD_BYTES
+
+    def spill(self) -> None:
+        if not self._held:
+            return
+        frame = pl.concat(self._held).sort(self._key)
+        steps = _row_counts(frame).cum_sum() // (PIECE_ROWS // _MARKS_PER_PIECE)
+        self._marks += frame[self._key].filter(steps > steps.shift(fill_value=0)).to_list()
+        self._files.append(self._folder / f"{uuid.uuid4().hex}.parquet")
+        frame.write_parquet(self._files[-1], compression="lz4", row_group_size=_MESSAGES_PER_ROW_GROUP)
+        self._held, self.bytes_held = [], 0
+
+    def pieces(self) -> Iterator[pl.DataFrame]:
+        """All the messages. Those with the same key are in the same piece."""
+        if not self._files and _row_counts(held := pl.concat(self._held)).sum() <= PIECE_ROWS:
+            yield held
+            return
+        self.spill()
+        cuts = sorted(set(sorted(self._marks)[_MARKS_PER_PIECE::_MARKS_PER_PIECE]))
+        for low, high in pairwise(["", *cuts, None]):
+            key = pl.col(self._key)
+            in_range = key >= pl.lit(low) if high is None else key.is_between(pl.lit(low), pl.lit(high), closed="left")
+            yield pl.scan_parquet(self._files, glob=False, hive_partitioning=False).filter(in_range).collect()
+
+
+def _row_counts(frame: pl.DataFrame) -> pl.Series:
+    if isinstance(frame.schema.get("periods"), pl.List):
+        return frame["periods"].list.len().cast(pl.Int64)
+    return pl.ones(frame.height, pl.Int64, eager=True)

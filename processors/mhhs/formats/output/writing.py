@@ -1,0 +1,66 @@
+"""Tables as CSV that is safe to open in a spreadsheet, and as Parquet."""
+
+import io
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO
+
+import polars as pl
+
+TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
+
+# Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
+_FORMULA = r"(^|;)(\s*[=+\-@]|[\t\r])"
+_NEGATIVE_NUMBER = r"^-[0-9]+(\.[0-9]+)?$"
+
+
+def csv_text(table: pl.DataFrame) -> str:
+    """A table as it would be in an output file."""
+    text = io.BytesIO()
+    _append_csv(table, text, header=True)
+    return text.getvalue().decode()
+
+
+def write_table(pieces: Iterable[pl.DataFrame], *paths: Path) -> None:
+    """Write a table, a piece at a time, to each path: as Parquet if its name ends so, and otherwise as CSV.
+
+    There must be a first piece, which may be empty.
+    """
+    with ExitStack() as stack:
+        csv_files = [stack.enter_context(path.open("wb")) for path in paths if path.suffix != ".parquet"]
+        parquet_files = [_ParquetFile(path, stack) for path in paths if path.suffix == ".parquet"]
+        for index, piece in enumerate(pieces):
+            for file in csv_files:
+                _append_csv(piece, file, header=index == 0)
+            for parquet in parquet_files:
+                parquet.append(piece)
+
+
+def _append_csv(table: pl.DataFrame, file: IO[bytes], header: bool) -> None:
+    texts = (_inert(column) for column in table if column.dtype == pl.String)
+    table.with_columns(texts).write_csv(file, include_header=header, datetime_format=TIME_FORMAT)
+
+
+def _inert(column: pl.Series) -> pl.Series:
+    """Text with an apostrophe wherever a spreadsheet would start a formula, and nothing for an empty cell."""
+    distinct = column.filter(column.ne_missing(column.shift()))
+    if not distinct.str.contains(f"^$|{_FORMULA}").any():
+        return column
+    text = pl.first()
+    quoted = pl.when(text.str.contains(_NEGATIVE_NUMBER)).then(text).otherwise(text.str.replace_all(_FORMULA, "$1'$2"))
+    return column.to_frame().select(pl.when(text != "").then(quoted)).to_series().alias(column.name)
+
+
+class _ParquetFile:
+    def __init__(self, path: Path, stack: ExitStack) -> None:
+        self._path, self._stack = path, stack
+        self._writer = None
+
+    def append(self, piece: pl.DataFrame) -> None:
+        from pyarrow.parquet import ParquetWriter
+
+        table = piece.rechunk().to_arrow()
+        writer = self._writer or self._stack.enter_context(ParquetWriter(self._path, table.schema, compression="zstd"))
+        writer.write_table(table)
+        self._writer = writer
