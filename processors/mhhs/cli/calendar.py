@@ -19,7 +19,7 @@ _YEARS = range(1990, 2091)
 def calendar(
     first: Annotated[datetime, typer.Argument(formats=["%Y-%m-%d"], metavar="FIRST", help="The first settlement day.")],
     last: Annotated[
-        datetime | None, typer.Argument(formats=["%Y-%m-%d"], metavar="[LAST]", help="The last, if there are several.")
+        datetime | None, typer.Argument(formats=["%Y-%m-%d"], metavar="LAST", help="The last, if there are several.")
     ] = None,
     timetable: Annotated[
         str, typer.Option(help="`current`, `2027`, or your own runs and working days, as in `II=4,SF=7`.")

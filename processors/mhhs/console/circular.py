@@ -27,7 +27,7 @@ def working(assessment: Assessment) -> str:
             f"{one.settlement_day!s:<12}{one.period:>6}{one.size_mwh:>14}{one.gbp_per_mwh or 'missing':>14}"
             for one in assessment.periods
         ]
-    deadline = assessment.deadline and f"the end of {long_day(assessment.deadline)}"
+    deadline = f"the end of {long_day(assessment.deadline)}" if assessment.deadline else None
     return _text([*lines, *_facts(assessment, {"Tell parties by": deadline})])
 
 

@@ -1,0 +1,148 @@
+import base64
+import json
+import logging
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from mhhs.console import logs
+from mhhs.console.monitor import STALLED_AFTER_SECONDS, Monitor
+from mhhs.console.server import serve
+from mhhs.console.snapshot import TABLES, Snapshot
+from mhhs.errors import InputError, ServiceError
+from tests.console.batches import NOW, FixedSource, snapshot
+
+
+def ask(url, path, method="GET", **headers):
+    connection = HTTPConnection(urlsplit(url).netloc, timeout=30)
+    try:
+        connection.request(method, path, headers=headers)
+        reply = connection.getresponse()
+        body = reply.read().decode()
+        return reply.status, json.loads(body) if reply.headers["Content-Type"] == "application/json" else body
+    finally:
+        connection.close()
+
+
+def console(current, token=None):
+    return serve(Monitor("runs"), "127.0.0.1", 0, token, FixedSource(current))
+
+
+@pytest.fixture(scope="module")
+def url():
+    with console(snapshot()) as address:
+        yield address
+
+
+def test_a_worker_is_ready_when_it_says_so_and_healthy_while_its_loop_turns():
+    now = [0]
+    monitor = Monitor("ledger", clock=lambda: now[0])
+    with serve(monitor, "127.0.0.1", 0) as url:
+
+        def probes():
+            return ask(url, "/health")[0], ask(url, "/ready")[0]
+
+        assert probes() == (200, 503)
+        monitor.ready = True
+        assert probes() == (200, 200)
+        now[0] = STALLED_AFTER_SECONDS
+        assert probes() == (503, 503)
+        monitor.beat()
+        assert probes() == (200, 200)
+
+
+def test_metrics_count_what_the_worker_did():
+    monitor = Monitor("intake")
+    monitor.took("mhhs.readings", 5)
+    monitor.took("mhhs.readings", 2)
+    monitor.count("aborts")
+    with serve(monitor, "127.0.0.1", 0) as url:
+        families = text_string_to_metric_families(ask(url, "/metrics")[1])
+    samples = {sample.name: (sample.labels, sample.value) for family in families for sample in family.samples}
+    assert samples["mhhs_records_in_total"] == ({"role": "intake", "topic": "mhhs.readings"}, 7)
+    assert samples["mhhs_aborts_total"] == ({"role": "intake"}, 1)
+
+
+def test_following_next_gives_every_row_once(url):
+    path, ids = "/api/v1/upcoming-runs?limit=10&run=R1", []
+    while path:
+        page = ask(url, path)[1]
+        path, ids = page["next"], ids + [row["id"] for row in page["rows"]]
+    assert ids == [f"entry {day}" for day in range(1, 26)]
+
+
+def test_rows_can_be_picked_by_their_columns(url):
+    page = ask(url, "/api/v1/coverage?supplier=BETA&settlement_day=2025-10-26")[1]
+    assert (page["total"], page["taken_at"]) == (1, "2025-10-27T09:00:00Z")
+    assert page["rows"] == [
+        {"settlement_day": "2025-10-26", "supplier": "BETA", "data_service": None, "expected": 100, "received": 25}
+    ]
+
+
+def test_the_index_leads_to_every_table(url):
+    tables = ask(url, "/api/v1")[1]["tables"]
+    assert {name for name, path in tables.items() if ask(url, path)[1]["rows"]} == set(TABLES)
+
+
+@pytest.mark.parametrize("query", ["limit=0", "limit=1001", "offset=-1", "offset=²", "colour=red", "settlement_day=x"])
+def test_a_bad_parameter_is_named(url, query):
+    status, body = ask(url, f"/api/v1/coverage?{query}".replace("²", "%C2%B2"))
+    assert status == 400
+    assert query.partition("=")[0] in body["error"]
+
+
+def test_nothing_else_is_served_and_nothing_can_be_written(url):
+    assert ask(url, "/api/v1/secrets")[0] == 404
+    assert ask(url, "/api/v1/runs", "POST")[0] == 501
+
+
+def test_without_a_token_only_this_machines_names_are_answered(url):
+    assert ask(url, "/api/v1", Host="localhost:8750")[0] == 200
+    assert ask(url, "/api/v1", Host="127.0.0.1.example.invalid")[0] == 403
+
+
+def test_with_a_token_everything_but_the_probes_needs_it():
+    basic = "Basic " + base64.b64encode(b"anyone:open:sesame").decode()
+    with console(snapshot(), "open:sesame") as url:
+        assert ask(url, "/health")[0] == 200
+        for path in ("/", "/metrics", "/api/v1/runs"):
+            offers = ("", "Bearer open", "Bearer é", "Basic ?", "Bearer open:sesame", basic)
+            assert [ask(url, path, Authorization=offer)[0] for offer in offers] == [401, 401, 401, 401, 200, 200]
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "::", ""])
+def test_binding_beyond_loopback_needs_a_token(host):
+    with pytest.raises(InputError, match="MHHS_CONSOLE_TOKEN"), serve(Monitor("runs"), host, 0, ""):
+        pass
+
+
+def test_a_port_in_use_is_a_clear_error(url):
+    with pytest.raises(ServiceError, match="cannot listen"), serve(Monitor("runs"), "127.0.0.1", urlsplit(url).port):
+        pass
+
+
+def test_a_source_that_is_down_is_reported_and_the_worker_stays_healthy():
+    with console(ServiceError("Redis is down.")) as url:
+        assert ask(url, "/") == (503, {"error": "Redis is down."})
+        assert ask(url, "/health")[0] == 200
+
+
+def test_a_new_stack_has_a_page():
+    with console(Snapshot(NOW)) as url:
+        assert "No open day has readings yet" in ask(url, "/")[1]
+
+
+@pytest.mark.parametrize("as_json", [True, False])
+def test_a_log_entry_is_one_line_whatever_it_quotes(as_json, capsys, monkeypatch):
+    monkeypatch.setattr(logging.root, "handlers", [])
+    logs.configure(as_json, "intake")
+    logging.getLogger("mhhs.test").info("cause: %s", "one\ntwo")
+    logging.captureWarnings(False)
+    (line,) = capsys.readouterr().err.splitlines()
+    if as_json:
+        entry = json.loads(line)
+        assert (entry["level"], entry["role"], entry["message"]) == ("INFO", "intake", "cause: one\ntwo")
+    else:
+        assert line.endswith("Z INFO intake: cause: one\\ntwo")
