@@ -52,7 +52,7 @@ class Table:
             rows = rows.drop(fields, strict=False).filter(pl.col("periods").list.len() > 0)
             rows = rows.explode("periods").unnest("periods")
         columns = (_COMPUTED.get(name, pl.col(name)).alias(name) for name in self.columns)
-        return rows.select(columns).sort(self.columns).collect()
+        return rows.select(columns).collect().sort(self.columns)
 
 
 def _by_period(batch: str, columns: str) -> Table:

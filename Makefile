@@ -1,0 +1,49 @@
+# Each target sets up what it needs in .venv. Python 3.11 or later is enough for the demo; the tests that use Kafka
+# also need Docker, or Java 17 and Maven.
+
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: help demo test lint bench constraints
+
+help:
+	@echo "make demo         generate a portfolio and settle it, with no services"
+	@echo "make test         run the linters and every test; TESTS=tests/rules runs some"
+	@echo "make lint         run ruff, mypy and the import rules"
+	@echo "make bench        measure speed and memory"
+	@echo "make constraints  pin the newest versions of all libraries in constraints.txt"
+
+demo: .venv/.product
+	rm -rf demo/input
+	$(BIN)/mhhs generate demo/input
+	$(BIN)/mhhs settle demo/input --out demo/output
+
+test: lint
+	$(BIN)/pytest $(TESTS)
+
+lint: .venv/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.tools
+	$(BIN)/python -m bench
+
+constraints:
+	$(PYTHON) -m venv --clear build/newest
+	build/newest/bin/python -m pip install --quiet --editable '.[dev]'
+	build/newest/bin/python -m pip freeze --exclude-editable > constraints.txt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mhhs needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.product: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/.tools: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[dev]'
+	@touch $@ .venv/.product
