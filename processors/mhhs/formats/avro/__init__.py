@@ -1,0 +1,1 @@
+"""Avro messages: framing, schema versions, and whole batches to and from columns."""

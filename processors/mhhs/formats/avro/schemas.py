@@ -1,0 +1,126 @@
+"""Avro schemas as trees of types, and whether one can read what another wrote."""
+
+import itertools
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import fastavro.schema
+import pyarrow as pa
+
+from mhhs.formats.limits import MAX_NESTING, MAX_SCHEMA_TYPES, UnusableMessageError
+
+_PRIMITIVES = {"null", "boolean", "int", "long", "float", "double", "bytes", "string"}
+_ARROW_TYPES = {
+    "boolean": pa.bool_(),
+    "bytes": pa.large_binary(),
+    "date": pa.date32(),
+    "int": pa.int32(),
+    "long": pa.int64(),
+    "string": pa.large_string(),
+    "timestamp-micros": pa.timestamp("us", "UTC"),
+}
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    type: "Type"
+    has_default: bool
+
+
+@dataclass(frozen=True)
+class Type:
+    kind: str
+    """A primitive's name, or record, array, map, union, enum or fixed."""
+    name: str = ""
+    """A record's name without its namespace, or a primitive's logical type."""
+    fields: tuple[Field, ...] = ()
+    members: tuple["Type", ...] = ()
+    """A union's branches, or the one type that an array or map holds."""
+    size: int = 0
+    """A fixed's bytes, or an enum's symbols."""
+
+    @property
+    def inner(self) -> "Type":
+        """What an array holds, or the branch of one of our own unions that is not null."""
+        return self.members[-1]
+
+    @cached_property
+    def arrow(self) -> pa.DataType:
+        """How a column holds it. Only the types that our own schemas use have one."""
+        if self.kind == "record":
+            return pa.struct([(field.name, field.type.arrow) for field in self.fields])
+        if self.kind == "array":
+            return pa.large_list(self.inner.arrow)
+        return self.inner.arrow if self.kind == "union" else _ARROW_TYPES[self.name or self.kind]
+
+
+class Schema:
+    """One version of a message's schema, ours or a sender's."""
+
+    def __init__(self, definition: Any) -> None:
+        try:
+            named: dict[str, Any] = {}
+            self.parsed = fastavro.parse_schema(definition, named)
+            canonical = fastavro.schema.to_parsing_canonical_form(definition)
+        except Exception as error:  # fastavro has no one class of error for a malformed schema.
+            raise UnusableMessageError(f"its schema is not valid Avro: {error!r:.200}") from error
+        self.definition = definition
+        self.type = _tree(self.parsed, named, 0, itertools.count())
+        self.fingerprint = bytes.fromhex(fastavro.schema.fingerprint(canonical, "CRC-64-AVRO"))
+        self.physical = fastavro.parse_schema(json.loads(canonical))
+        """Without its logical types, so that fastavro leaves dates and times as numbers."""
+
+
+def _tree(node: Any, named: dict[str, Any], depth: int, counter: Iterator[int]) -> Type:
+    if depth > MAX_NESTING or next(counter) > MAX_SCHEMA_TYPES:
+        raise UnusableMessageError(f"its schema has over {MAX_NESTING} levels or {MAX_SCHEMA_TYPES:,} types")
+
+    def child(inner: Any) -> Type:
+        return _tree(inner, named, depth + 1, counter)
+
+    match node:
+        case str():
+            return Type(node) if node in _PRIMITIVES else child(named[node])
+        case list():
+            return Type("union", members=tuple(map(child, node)))
+        case {"type": "record" | "error", "name": name, "fields": fields}:
+            members = tuple(Field(field["name"], child(field["type"]), "default" in field) for field in fields)
+            return Type("record", name.rpartition(".")[2], members)
+        case {"type": "array", "items": inner} | {"type": "map", "values": inner}:
+            return Type(node["type"], members=(child(inner),))
+        case {"type": "enum", "symbols": symbols}:
+            return Type("enum", size=len(symbols))
+        case {"type": "fixed", "size": int(size)} if size >= 0:
+            return Type("fixed", size=size)
+        case {"type": str(kind)} if kind in _PRIMITIVES:
+            return Type(kind, str(node.get("logicalType", "")))
+    raise UnusableMessageError(f"its schema holds a type that is not valid Avro: {node!r:.100}")
+
+
+def incompatibilities(reader: Type, writer: Type, place: str = "the message") -> Iterator[str]:
+    """Why a reader of one of our schemas could not read everything that the writer's schema allows.
+
+    This is Avro's schema resolution, but for one more demand: logical types must agree, or else milliseconds would be
+    read as microseconds.
+    """
+    if writer.kind == "union":
+        for branch in writer.members:
+            yield from incompatibilities(reader, branch, place)
+    elif reader.kind == "union":
+        if writer.kind != "null":
+            yield from incompatibilities(reader.inner, writer, place)
+    elif reader.name != writer.name or (reader.kind != writer.kind and (writer.kind, reader.kind) != ("int", "long")):
+        yield f"{place} is {writer.name or writer.kind} where {reader.name or reader.kind} is expected"
+    elif reader.kind == "array":
+        yield from incompatibilities(reader.inner, writer.inner, place)
+    elif reader.kind == "record":
+        written = {field.name: field.type for field in writer.fields}
+        for field in reader.fields:
+            if field.name in written:
+                yield from incompatibilities(field.type, written[field.name], f"the field {field.name}")
+            elif not field.has_default:
+                yield f"the field {field.name} is missing and has no default"

@@ -1,0 +1,73 @@
+"""DIP messages as batches."""
+
+import codecs
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from mhhs.formats import catalogue
+from mhhs.formats.decoded import Decoded
+from mhhs.formats.dip import registration
+from mhhs.formats.dip.consumption import reading, readings_frame
+from mhhs.formats.dip.load_shapes import load_shape_rows
+from mhhs.formats.dip.payloads import Payload, payloads
+from mhhs.formats.limits import UnusableMessageError
+
+BATCH_OF_INTERFACE = {
+    "IF-021": "readings",
+    "IF-022": "load_shapes",
+    **dict.fromkeys(registration.INTERFACES, "registrations"),
+}
+
+_JSON_START = re.compile(rb"(\xef\xbb\xbf)?\s*[\[{]")
+
+
+def is_json(value: bytes) -> bool:
+    return _JSON_START.match(value) is not None
+
+
+def read_dip(name: str, bodies: Sequence[bytes], require_reasons: bool) -> Decoded:
+    """The rows of record values, each of which is a DIP body with any number of payloads."""
+    inbox = Inbox(name, require_reasons)
+    dead = []
+    for index, body in enumerate(bodies):
+        try:
+            inbox.add(index, payloads(body.removeprefix(codecs.BOM_UTF8)))
+        except UnusableMessageError as error:
+            dead.append((index, str(error)))
+    return inbox.decoded(dead)
+
+
+class Inbox:
+    """Gathers the rows of one batch."""
+
+    def __init__(self, name: str, require_reasons: bool) -> None:
+        self._name = name
+        self._require_reasons = require_reasons
+        self._rows: list[Any] = []
+        self._origins: list[int] = []
+
+    def add(self, origin: int, body: Iterable[Payload]) -> None:
+        """All of the body, or none of it and an UnusableMessageError."""
+        rows = [row for payload in body for row in self._rows_of(payload)]
+        self._rows += rows
+        self._origins += [origin] * len(rows)
+
+    def decoded(self, dead: list[tuple[int, str]]) -> Decoded:
+        columns = catalogue.row_schema(self._name)
+        is_readings = self._name == "readings" and self._rows
+        frame = readings_frame(self._rows) if is_readings else pl.DataFrame(self._rows, columns)
+        return Decoded(frame, np.array(self._origins, np.int64), dead)
+
+    def _rows_of(self, payload: Payload) -> Iterable[Any]:
+        home = BATCH_OF_INTERFACE.get(payload.interface)
+        if home is None:
+            raise UnusableMessageError(f"mhhs does not read the DIP interface {payload.interface[:60]!r}")
+        if home != self._name:
+            raise UnusableMessageError(f"{payload.interface} belongs on the {home.replace('_', '-')} topic")
+        if home == "readings":
+            return [reading(payload, self._require_reasons)]
+        return load_shape_rows(payload) if home == "load_shapes" else registration.registration_rows(payload)

@@ -1,0 +1,148 @@
+"""The envelope of a DIP message and the values in it. We read more leniently than we write."""
+
+import re
+from datetime import UTC, datetime
+from decimal import ROUND_HALF_UP, Decimal
+from functools import cache, lru_cache
+from typing import Any
+
+import msgspec
+from msgspec import Raw, Struct, field
+
+from mhhs.formats.limits import UnusableMessageError
+from mhhs.rules import days
+
+Kwh = str | int | float | None
+
+_DISPUTE = re.compile(r"\s*dispute\s*[:=]\s*(\S.*)", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})([eE][-+]?[0-9]{1,2})?")
+_NO_READING = ("", "-", "null", "nan")
+_LARGEST_KWH = 10**15
+
+
+class Interface(Struct):
+    id: str = field(name="interfaceID")
+    event_code: str = field(name="eventCode")
+
+
+class Sender(Struct):
+    dip_id: str = field(name="senderDIPID")
+    sent_at: str = field(name="senderTimestamp")
+    note: str | None = field(name="subText", default=None)
+    correlation_id: str | None = field(name="senderCorrelationID", default=None)
+
+
+class Delivery(Struct):
+    received_at: str | None = field(name="transactionTimestamp", default=None)
+
+
+class Site(Struct):
+    mpan: str = field(name="MPANCore")
+    distributor: str | None = field(name="distributorDIPID", default=None)
+    gsp_group: str | None = field(name="GSPGroupID", default=None)
+
+
+class Response(Struct):
+    code: str = field(name="responseCode")
+
+
+class Common(Struct):
+    interface: Interface = field(name="S0")
+    sender: Sender = field(name="S1")
+    delivery: Delivery | None = field(name="D0", default=None)
+    site: Site | None = field(name="M0", default=None)
+    response: Response | None = field(name="R0", default=None)
+
+
+class Payload(Struct):
+    common: Common = field(name="CommonBlock")
+    custom: Raw = field(name="CustomBlock")
+
+    @property
+    def interface(self) -> str:
+        return self.common.interface.id.upper().replace("PUB-", "IF-")
+
+    @property
+    def event(self) -> str:
+        return self.common.interface.event_code.strip("[] ")
+
+    @property
+    def site(self) -> Site:
+        if self.common.site is None:
+            raise UnusableMessageError(f"the {self.interface} message has no M0 block to name its MPAN")
+        return self.common.site
+
+    @property
+    def dispute_id(self) -> str | None:
+        """The DIP has no item for a trading dispute, so a sender names one in its subText, as `dispute: ID`."""
+        named = _DISPUTE.match(self.common.sender.note or "")
+        return named[1] if named else None
+
+    @property
+    def received_at(self) -> int:
+        """When the DIP took the message, or failing that, when it was sent."""
+        delivered = self.common.delivery.received_at if self.common.delivery else None
+        return instant(delivered or self.common.sender.sent_at)
+
+
+class _Entry(Struct):
+    """One member of a body: a payload in its wrapper, or the payload's blocks alone."""
+
+    payload: Payload | None = None
+    common: Common | None = field(name="CommonBlock", default=None)
+    custom: Raw = field(name="CustomBlock", default=Raw())
+
+    def unwrapped(self) -> Payload:
+        if self.payload:
+            return self.payload
+        if self.common is None or not self.custom:
+            raise UnusableMessageError(
+                "the JSON is not a DIP message: it has no payload with CommonBlock and CustomBlock"
+            )
+        return Payload(self.common, self.custom)
+
+
+def payloads(body: bytes | Raw) -> list[Payload]:
+    entries = parsed(body, list[_Entry] | _Entry)
+    return [entry.unwrapped() for entry in (entries if isinstance(entries, list) else [entries])]
+
+
+@cache
+def _decoder(shape: Any) -> "msgspec.json.Decoder[Any]":
+    return msgspec.json.Decoder(shape, strict=False)
+
+
+def parsed(json: Any, shape: Any) -> Any:
+    try:
+        return _decoder(shape).decode(json)
+    except msgspec.ValidationError as error:
+        raise UnusableMessageError(f"not a valid DIP message: {error!s:.300}") from None
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise UnusableMessageError(f"not valid JSON in UTF-8: {error!s:.300}") from None
+    except RecursionError:
+        raise UnusableMessageError("the JSON is nested too deeply") from None
+
+
+def written_time(text: str) -> datetime:
+    """A time with the offset that it was written with, or UTC if it has none."""
+    try:
+        moment = datetime.fromisoformat(text if len(text) <= 40 else "")
+    except ValueError:
+        raise UnusableMessageError(f"{text[:60]!r} is not a time such as 2026-01-15T00:30:00+00:00") from None
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+@lru_cache(maxsize=1 << 16)
+def instant(text: str) -> int:
+    return days.instant(written_time(text))
+
+
+@lru_cache(maxsize=1 << 16)
+def watt_hours(kwh: Kwh) -> int | None:
+    """Rounded half away from zero. None is no reading, which is never zero."""
+    text = "" if kwh is None else str(kwh)
+    if len(text) <= 70 and text.strip().lower() in _NO_READING:
+        return None
+    if len(text) > 70 or not _NUMBER.fullmatch(text.strip()) or abs(Decimal(text)) >= _LARGEST_KWH:
+        raise UnusableMessageError(f"{text[:60]!r} is not a number of kWh such as 0.123")
+    return int(Decimal(text).quantize(Decimal("0.001"), ROUND_HALF_UP).scaleb(3))
