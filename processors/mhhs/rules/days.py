@@ -19,6 +19,9 @@ MINUTE = 60_000_000
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
+CLOCK_TOLERANCE = 100_000
+"""How far two senders' clocks may differ before we trust them to say which message was published first."""
+
 LONDON = ZoneInfo("Europe/London")
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

@@ -1,0 +1,105 @@
+"""Figures by settlement period: a frame of keys beside matrices with a row for each key and a column for each period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from mhhs.rules.days import Ints, Mask
+from mhhs.rules.spans import Array, run_starts
+
+
+def groups(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
+    """The distinct rows in order of first appearance, and which of them each row is."""
+    if keys.is_empty():
+        return keys, np.zeros(0, np.int64)
+    first_row = keys.with_row_index("_row").select(pl.col("_row").min().over(keys.columns)).to_series().to_numpy()
+    is_first = first_row == np.arange(len(keys))
+    return keys.filter(is_first), (np.cumsum(is_first) - 1)[first_row]
+
+
+def row_of(keys: pl.DataFrame, table: pl.DataFrame) -> Ints:
+    """For each row of `keys`, the row of `table` that has the same values, or −1. The table's rows are distinct."""
+    numbered = table.select(keys.columns).with_row_index("_row")
+    found = keys.join(numbered, on=keys.columns, how="left", maintain_order="left", nulls_equal=True)
+    return found["_row"].cast(pl.Int64).fill_null(-1).to_numpy()
+
+
+def nested(keys: pl.DataFrame, owner: Ints, periods: pl.DataFrame) -> pl.DataFrame:
+    """The keys that own a row of `periods`, each with a list of those rows. `owner` is sorted."""
+    rows = pl.DataFrame({"owner": pl.Series(owner).set_sorted(), "periods": periods.to_struct()})
+    lists = rows.group_by("owner", maintain_order=True).agg("periods")
+    return keys[lists["owner"]].with_columns(lists["periods"])
+
+
+@dataclass(frozen=True)
+class PeriodTable:
+    keys: pl.DataFrame
+    figures: dict[str, Array]
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __getitem__(self, figure: str) -> Array:
+        return self.figures[figure]
+
+    def mask(self, condition: pl.Expr) -> Mask:
+        """Whether each key meets the condition. Null does not."""
+        return self.keys.select(condition.fill_null(False)).to_series().to_numpy()
+
+    def where(self, condition: pl.Expr | Mask) -> "PeriodTable":
+        wanted = self.mask(condition) if isinstance(condition, pl.Expr) else condition
+        return self if wanted.all() else self.take(np.flatnonzero(wanted))
+
+    def take(self, rows: Ints) -> "PeriodTable":
+        return PeriodTable(self.keys[rows], {name: matrix[rows] for name, matrix in self.figures.items()})
+
+    def with_keys(self, **columns: pl.Expr | pl.Series) -> "PeriodTable":
+        return PeriodTable(self.keys.with_columns(**columns), self.figures)
+
+    def with_figures(self, **figures: Array) -> "PeriodTable":
+        return PeriodTable(self.keys, self.figures | figures)
+
+    def only(self, *figures: str) -> "PeriodTable":
+        return PeriodTable(self.keys, {name: self.figures[name] for name in figures})
+
+    def negated(self) -> "PeriodTable":
+        return PeriodTable(self.keys, {name: -matrix for name, matrix in self.figures.items()})
+
+    def summed(self, by: Sequence[str]) -> "PeriodTable":
+        """A row for each distinct value of these keys."""
+        keys, group = groups(self.keys.select(by))
+        if len(keys) == len(self):
+            return PeriodTable(keys, self.figures)
+        order = np.argsort(group, kind="stable")
+        starts = np.flatnonzero(run_starts(group[order]))
+        sums = {name: np.add.reduceat(matrix[order], starts, axis=0) for name, matrix in self.figures.items()}
+        return PeriodTable(keys, sums)
+
+    def sorted(self) -> "PeriodTable":
+        return self.take(self.keys.select(pl.arg_sort_by(self.keys.columns)).to_series().to_numpy())
+
+    def total(self, figure: str, condition: pl.Expr | None = None) -> Ints:
+        """A figure's sum in each period, over the keys that meet the condition."""
+        matrix = self[figure] if condition is None else self[figure][self.mask(condition)]
+        total: Ints = matrix.sum(axis=0, dtype=np.int64)
+        return total
+
+    def listed(self, present: Mask, **figures: Array) -> pl.DataFrame:
+        """Each key that is present in any period, with a list of those periods and their figures."""
+        owner, index = np.nonzero(present)
+        columns = {name: matrix[present].astype(np.int64, copy=False) for name, matrix in figures.items()}
+        return nested(self.keys, owner, pl.DataFrame({"period": (index + 1).astype(np.int32), **columns}))
+
+    @staticmethod
+    def concatenated(parts: Sequence["PeriodTable"]) -> "PeriodTable":
+        if len(parts) == 1:
+            return parts[0]
+        figures = {name: np.concatenate([part[name] for part in parts]) for name in parts[0].figures}
+        return PeriodTable(pl.concat([part.keys for part in parts], how="diagonal"), figures)
+
+    @staticmethod
+    def merged(parts: Sequence["PeriodTable"]) -> "PeriodTable":
+        """The sum of several tables, key by key."""
+        return PeriodTable.concatenated(parts).summed(parts[0].keys.columns)
