@@ -6,15 +6,20 @@ shift another. One that is malformed, or merely unusual, is declined: its row is
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from mhhs.formats.avro.schemas import Type
 from mhhs.rules.days import Ints, Mask
 
 _LONGEST_NUMBER = 9
 """Bytes. The ten-byte numbers, beyond ±2**62, are declined."""
+
+_LONG_STRETCH = 8
+"""Items that stay together in stretches this long are quicker to copy than to pick one by one."""
 
 _FEW_MESSAGES = 32
 _ROUNDS_FOR_FEW = 400
@@ -36,7 +41,7 @@ def _runs(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
     return positions, offsets
 
 
-def _unzigzag(numbers: Ints) -> Ints:
+def _unzigzag(numbers: NDArray[Any]) -> NDArray[Any]:
     return (numbers >> 1) ^ -(numbers & 1)
 
 
@@ -174,25 +179,34 @@ class _Cursors:
         self._move(rows, at[offsets[1:] - 1] + 1)
 
         # Work back from each number's last byte. What precedes its first byte is the last byte of another number.
-        numbers = self.data[at].astype(np.int64)
-        at -= 1
-        byte = self.data[at]
-        more = byte >> 7
-        numbers <<= more * 7
-        numbers |= (byte & 0x7F) * more
-        longer = np.flatnonzero(more & (self.data[at - 1] >> 7))
-        for place in range(1, _LONGEST_NUMBER - 1):
-            if not len(longer):
+        # Nearly all have one or two bytes, which are quicker to put together in 16 bits.
+        last, before = self.data.take(at).astype(np.int16), self.data.take(at - 1)
+        more = before >> 7
+        short = last << more * 7 | (before & 0x7F) * more
+        numbers = _unzigzag(short).astype(np.int64)
+        longer = np.flatnonzero(more & self.data.take(at - 2) >> 7 != 0)
+        numbers[longer], too_long = self._extended(short[longer].astype(np.int64), at[longer] - 2)
+        self._decline(rows[np.searchsorted(offsets, longer[too_long], side="right") - 1])
+        return pa.array(numbers)
+
+    def _extended(self, numbers: Ints, at: Ints) -> tuple[Ints, Ints]:
+        """Numbers whose last two bytes are read, with their bytes from `at` backwards; and which are too long."""
+        going = np.arange(len(numbers))
+        for place in range(_LONGEST_NUMBER - 2):
+            if not len(going):
                 break
-            numbers[longer] = numbers[longer] << 7 | self.data[at[longer] - place] & 0x7F
-            longer = longer[self.data[at[longer] - place - 1] > 0x7F]
-        self._decline(rows[np.searchsorted(offsets, longer, side="right") - 1])
-        return pa.array(_unzigzag(numbers))
+            numbers[going] = numbers[going] << 7 | self.data[at[going] - place] & 0x7F
+            going = going[self.data[at[going] - place - 1] > 0x7F]
+        return _unzigzag(numbers), going
 
 
 def _in_order(item: Type, pieces: list[pa.Array], owners: list[tuple[Ints, Ints]]) -> pa.Array:
     """The items of all the rounds, with each array's together."""
     if not pieces:
         return pa.array([], item.arrow)
-    owner = np.concatenate([np.repeat(arrays, counts) for arrays, counts in owners])
-    return pa.concat_arrays(pieces).take(np.argsort(owner, kind="stable"))
+    order = np.argsort(np.concatenate([np.repeat(arrays, counts) for arrays, counts in owners]), kind="stable")
+    items, breaks = pa.concat_arrays(pieces), np.flatnonzero(np.diff(order) != 1) + 1
+    if len(breaks) * _LONG_STRETCH > len(order):
+        return items.take(order)
+    stretches = zip(order[np.append(0, breaks)].tolist(), np.diff([0, *breaks, len(order)]).tolist(), strict=True)
+    return pa.concat_arrays([items.slice(start, length) for start, length in stretches])

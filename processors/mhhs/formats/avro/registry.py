@@ -17,7 +17,7 @@ _NO_SUCH_SCHEMA = 40403
 
 
 class SchemaRegistry:
-    """A registry at `http[s]://[user:password@]host[:port]`. Answers are kept, since an id never changes its meaning."""
+    """A registry at `http[s]://[user:password@]host[:port]`. Answers are kept, as ids never change."""
 
     def __init__(self, url: str, timeout_seconds: float = 10) -> None:
         parts = urlsplit(url)
