@@ -69,7 +69,7 @@ def snapshot(text="BETA", received=25):
         "coverage": [(DAY, "ALFA", "SDS1", 50, 50), (DAY, text, None, 100, received)],
         "upcoming-runs": [(date(2025, 10, day), "R1", NOW, f"entry {day}") for day in range(1, 26)],
         "open-runs": [(DAY, "R2", 1)],
-        "lag": [("mhhs.intake", "mhhs.readings", 0, 7), ("mhhs.intake", "mhhs.readings", 1, 5)],
+        "lag": [("intake-readings", "mhhs.readings", 2, 7), ("ledger", "mhhs.ledger", 0, 5)],
         "dead-letters": [(NOW, "mhhs.readings", 0, 12, text)],
     }
     tables = {name: pl.DataFrame(table, table_schema(name), orient="row") for name, table in rows.items()}
@@ -83,7 +83,7 @@ class FixedSource:
     def __init__(self, current):
         self.current = current
 
-    def snapshot(self):
+    def snapshot(self, table=None):
         if isinstance(self.current, Exception):
             raise self.current
         return self.current

@@ -44,6 +44,10 @@ def test_a_day_counts_once_by_its_last_completed_run():
     assert [run.key.name for run in report.failed] == ["R1-1"]
 
 
+def test_annual_consumption_does_not_displace_a_days_volumes():
+    assert report_of(manifest("SF"), manifest("AC", periods=0)).energy.total == 50_000
+
+
 def test_a_suppliers_import_export_and_losses_are_kept_apart():
     report = report_of(
         volumes("ALFA", 100, 200),

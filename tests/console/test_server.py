@@ -65,6 +65,13 @@ def test_metrics_count_what_the_worker_did():
     assert samples["mhhs_aborts_total"] == ({"role": "intake"}, 1)
 
 
+def test_metrics_have_the_stacks_lag_only_while_it_can_be_measured(url):
+    assert 'mhhs_lag{group="ledger",topic="mhhs.ledger"} 5.0' in ask(url, "/metrics")[1]
+    with console(ServiceError("Redis is down.")) as down:
+        status, metrics = ask(down, "/metrics")
+    assert (status, "mhhs_lag" in metrics, "mhhs_ready" in metrics) == (200, False, True)
+
+
 def test_following_next_gives_every_row_once(url):
     path, ids = "/api/v1/upcoming-runs?limit=10&run=R1", []
     while path:

@@ -9,7 +9,7 @@ from mhhs.console.charts import Chart, Series, chart, clock_ticks, energy_chart
 from mhhs.console.events import MOST_CHARTED_EVENTS, EventView, threshold_charts
 from mhhs.console.pages import render
 from mhhs.console.runs import Run
-from mhhs.console.snapshot import Snapshot
+from mhhs.console.snapshot import MOST_DEAD_LETTERS, Snapshot
 from mhhs.console.tables import MOST_ROWS, Cell, Table, mwh_cell, share_cell, table
 from mhhs.console.wording import clock_time
 from mhhs.rules.days import SettlementDay
@@ -40,6 +40,7 @@ def live_page(snapshot: Snapshot, chosen: date | None = None) -> str:
         received=coverage["received"].sum(),
         lag=snapshot.table("lag")["lag"].sum(),
         failed=(finished["status"] != "completed").sum(),
+        most_dead_letters=MOST_DEAD_LETTERS,
         open_days=_open_days(coverage),
         days=[_day(snapshot, day) for day in detailed],
         runs=[_open_runs(snapshot), _upcoming_runs(snapshot), _finished_runs(finished)],
@@ -112,6 +113,8 @@ def _finished_runs(manifests: pl.DataFrame) -> Table:
     def row(run: Run) -> list[object]:
         if not run.completed:
             return [run.key.day, run.key.name, Cell("Failed", alarming=True), *[None] * 4]
+        if not run.settled:
+            return [run.key.day, run.key.name, "Completed", *[None] * 4]
         wh = run.energy
         shares = [share_cell(part, wh.total) for part in (wh.actual, wh.defaulted)]
         return [run.key.day, run.key.name, "Completed", mwh_cell(wh.imported), mwh_cell(wh.export), *shares]
@@ -121,9 +124,9 @@ def _finished_runs(manifests: pl.DataFrame) -> Table:
 
 
 def _lag(lag: pl.DataFrame) -> Table:
-    totals = lag.group_by("group", "topic").agg(pl.col("lag").sum())
-    rows = totals.sort("lag", "group", "topic", descending=[True, False, False]).iter_rows()
-    return table("Lag", ("Consumer", "Topic", "Offsets behind"), rows)
+    totals = lag.group_by("group", maintain_order=True).agg(pl.col("workers").max(), pl.col("lag").sum())
+    rows = ([group, workers or Cell("none", 0, alarming=True), behind] for group, workers, behind in totals.iter_rows())
+    return table("Lag", ("Consumer group", "Workers", "Offsets behind"), rows)
 
 
 def _dead_letters(letters: pl.DataFrame) -> Table:

@@ -6,6 +6,9 @@ from typing import Literal
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector, generate_latest
 
+from mhhs.console.snapshot import Source
+from mhhs.errors import ServiceError
+
 STALLED_AFTER_SECONDS = 300
 
 Event = Literal["aborts", "rebuilds", "runs_completed", "runs_failed"]
@@ -62,3 +65,22 @@ class Monitor:
 
     def _gauge(self, name: str, meaning: str, read: Callable[[], float]) -> None:
         Gauge(f"mhhs_{name}", meaning, ["role"], registry=self._registry).labels(self.role).set_function(read)
+
+
+def lag_metrics(source: Source | None) -> bytes:
+    """The whole stack's lag. It is left out while it cannot be measured, because an old figure would mislead."""
+    try:
+        snapshot = source.snapshot("lag") if source else None
+    except ServiceError:
+        return b""
+    if snapshot is None or snapshot.warnings:
+        return b""
+    registry = CollectorRegistry()
+    behind = Gauge(
+        "mhhs_lag", "Offsets that a consumer group has yet to commit.", ["group", "topic"], registry=registry
+    )
+    members = Gauge("mhhs_workers", "Workers in a consumer group.", ["group"], registry=registry)
+    for group, topic, workers, lag in snapshot.table("lag").iter_rows():
+        behind.labels(group, topic).set(lag)
+        members.labels(group).set(workers)
+    return generate_latest(registry)

@@ -66,7 +66,7 @@ class Report:
     @property
     def latest(self) -> dict[date, Run]:
         """The last completed run of each day, which is the one that stands."""
-        return {run.key.day: run for run in self.runs if run.completed}
+        return {run.key.day: run for run in self.runs if run.settled}
 
     @property
     def energy(self) -> Energy:
@@ -79,10 +79,10 @@ class Report:
         return [self._events[event_id] for event_id in sorted(self._events)]
 
     def write(self, path: Path, source: str = "", notes: Sequence[str] = ()) -> None:
-        """Write the page, with links to the files that lie beside it by now. `notes` are remarks on the input."""
+        """Write the page, which links to the output folder that it is in. `notes` are remarks on the input."""
         from mhhs.console.report_page import report_page
 
-        path.write_text(report_page(self, path.parent, source, notes), encoding="utf-8", errors="replace")
+        path.write_text(report_page(self, source, notes), encoding="utf-8", errors="replace")
 
     def _add_volumes(self, frame: pl.DataFrame) -> None:
         wh, imported = _of_periods("wh").list.sum(), pl.col("quantity") == "AI"

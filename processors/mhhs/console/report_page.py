@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from mhhs.console.attention import Notice, notices
 from mhhs.console.charts import Chart, Series, clock_ticks, energy_chart
@@ -13,8 +12,11 @@ from mhhs.console.report import Report
 from mhhs.console.runs import Row, Run, RunKey
 from mhhs.console.tables import Cell, Table, count_cell, mwh_cell, share_cell, table
 from mhhs.console.tally import Tally
+from mhhs.formats.catalogue import RUN_REPORTS
+from mhhs.formats.output.tables import TABLES
 
 MOST_DETAILED_DAYS = 14
+_RUN_TABLES = [name for name, layout in TABLES.items() if layout.batch in RUN_REPORTS]
 _BREAKDOWN_NAMES = {"supplier": "Supplier", "gsp_group": "GSP group", "ccc_id": "Class"}
 
 
@@ -24,10 +26,9 @@ class _DayView:
     charts: list[Chart]
     breakdowns: list[Table]
     periods: Table
-    files: list[str]
 
 
-def report_page(report: Report, folder: Path, source: str, notes: Sequence[str]) -> str:
+def report_page(report: Report, source: str, notes: Sequence[str]) -> str:
     runs = {run.key.folder: run for run in report.runs}
     volumes = {column: _by_run(tally) for column, tally in report.volumes.items()}
     days = [
@@ -36,7 +37,6 @@ def report_page(report: Report, folder: Path, source: str, notes: Sequence[str])
             list(_day_charts(run, runs.get(f"{run.key.day}/{run.manifest['previous_run']}"))),
             [_breakdown(column, rows[run.key]) for column, rows in volumes.items()],
             _periods(run),
-            _files(folder / run.key.folder),
         )
         for run in list(report.latest.values())[::-1][:MOST_DETAILED_DAYS]
     ]
@@ -50,7 +50,7 @@ def report_page(report: Report, folder: Path, source: str, notes: Sequence[str])
         findings=_findings(report),
         rejections=_rejections(report),
         events=list(_events(report)),
-        files=_files(folder),
+        run_files=[f"{name}.csv" for name in _RUN_TABLES],
     )
 
 
@@ -61,10 +61,6 @@ def _by_run(tally: Tally) -> defaultdict[RunKey, list[Row]]:
     return rows
 
 
-def _files(folder: Path) -> list[str]:
-    return sorted(path.name for pattern in ("*.csv", "manifest.json") for path in folder.glob(pattern))
-
-
 def _runs(report: Report) -> Table:
     moved = {RunKey.of(row): row["moved_wh"] for row in report.movement.rows()}
 
@@ -72,6 +68,8 @@ def _runs(report: Report) -> Table:
         named = [run.key.day, Cell(run.key.name, link=f"{run.key.folder}/manifest.json")]
         if not run.completed:
             return [*named, Cell("Failed", link=f"{run.key.folder}/findings.csv", alarming=True), *[None] * 8]
+        if not run.settled:
+            return [*named, Cell("Completed", link=f"{run.key.folder}/annual_consumption.csv"), *[None] * 8]
         wh = run.energy
         return [
             *named,

@@ -6,6 +6,7 @@ from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.rules.days import SettlementDay
 
 Row = dict[str, Any]
@@ -72,6 +73,11 @@ class Run:
     @property
     def completed(self) -> bool:
         return bool(self.manifest["status"] == "completed")
+
+    @property
+    def settled(self) -> bool:
+        """Whether it published volumes, which a failed run and one for annual consumption do not."""
+        return self.completed and self.key.run != ANNUAL_CONSUMPTION
 
     @property
     def day(self) -> SettlementDay:

@@ -15,7 +15,7 @@ import msgspec
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from mhhs.console import access, api
-from mhhs.console.monitor import Monitor
+from mhhs.console.monitor import Monitor, lag_metrics
 from mhhs.console.snapshot import TABLES, Source
 from mhhs.errors import InputError, MhhsError, ServiceError
 
@@ -125,7 +125,7 @@ class _Handler(BaseHTTPRequestHandler):
     def _content(self, path: str, query: dict[str, str]) -> _Reply:
         source, table = self.server.source, path.removeprefix(f"{api.ROOT}/")
         if path == "/metrics":
-            return _Reply(HTTPStatus.OK, CONTENT_TYPE_LATEST, self.server.monitor.metrics())
+            return _Reply(HTTPStatus.OK, CONTENT_TYPE_LATEST, self.server.monitor.metrics() + lag_metrics(source))
         if source is None:
             return _error(HTTPStatus.NOT_FOUND, "This worker has /health, /ready and /metrics.")
         if path == "":
@@ -136,7 +136,7 @@ class _Handler(BaseHTTPRequestHandler):
         if path == api.ROOT:
             return _json(api.index(source.snapshot()))
         if table in TABLES:
-            return _json(api.page(source.snapshot(), table, query))
+            return _json(api.page(source.snapshot(table), table, query))
         return _error(HTTPStatus.NOT_FOUND, f"There is nothing here. {api.ROOT} lists the tables.")
 
 

@@ -8,6 +8,8 @@ import polars as pl
 
 from mhhs.formats.catalogue import frame_schema
 
+MOST_DEAD_LETTERS = 100
+
 _INSTANT = pl.Datetime("us", "UTC")
 
 _COLUMNS: dict[str, dict[str, pl.DataType | type[pl.DataType]]] = {
@@ -28,7 +30,7 @@ _COLUMNS: dict[str, dict[str, pl.DataType | type[pl.DataType]]] = {
     },
     "upcoming-runs": {"settlement_day": pl.Date, "run": pl.String, "run_at": _INSTANT, "id": pl.String},
     "open-runs": {"settlement_day": pl.Date, "run": pl.String, "number": pl.Int32},
-    "lag": {"group": pl.String, "topic": pl.String, "partition": pl.Int32, "lag": pl.Int64},
+    "lag": {"group": pl.String, "topic": pl.String, "workers": pl.Int32, "lag": pl.Int64},
     "dead-letters": {
         "received_at": _INSTANT,
         "topic": pl.String,
@@ -62,5 +64,5 @@ class Snapshot:
 
 
 class Source(Protocol):
-    def snapshot(self) -> Snapshot:
-        """The latest there is. Called from several threads. Raises ServiceError if there is none to be had."""
+    def snapshot(self, table: str | None = None) -> Snapshot:
+        """The latest of every table, or at least of this one. Called from several threads; may raise ServiceError."""

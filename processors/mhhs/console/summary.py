@@ -47,6 +47,8 @@ def _runs_table(runs: list[Run]) -> Table:
 def _figures(run: Run) -> list[Text]:
     if not run.completed:
         return [Text("failed", _STYLES["Failed"])]
+    if not run.settled:
+        return [Text("completed")]
     wh = run.energy
     shares = [share(part, wh.total) for part in (wh.actual, wh.estimated, wh.defaulted)]
     return [Text(figure) for figure in (mwh(wh.imported), mwh(wh.export), *shares)]
