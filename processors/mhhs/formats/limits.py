@@ -9,6 +9,12 @@ MAX_WRITTEN_BYTES = 990_000
 MAX_DEAD_LETTER_BYTES = 3_900_000
 """How much of an unusable message its dead letter keeps."""
 
+MAX_FILED_MESSAGE_BYTES = 20_000_000
+"""One DIP message, or one line, in a file. It may be laid out for reading."""
+
+MAX_UTF16_FILE_BYTES = 500_000_000
+"""A DIP file in UTF-16 is converted in memory."""
+
 MAX_NESTING = 32
 """Levels in a sender's Avro schema."""
 

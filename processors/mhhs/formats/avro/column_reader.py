@@ -42,7 +42,8 @@ def _runs(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
 
 
 def _unzigzag(numbers: NDArray[Any]) -> NDArray[Any]:
-    return (numbers >> 1) ^ -(numbers & 1)
+    signed: NDArray[Any] = (numbers >> 1) ^ -(numbers & 1)
+    return signed
 
 
 class _Cursors:

@@ -63,7 +63,7 @@ def _divided(name: str, messages: pl.DataFrame, too_large: list[int]) -> pl.Data
         pieces = _pieces(name, message, _DIVISIBLE[name])
         if name == "disconnections":
             numbered = pieces.with_columns(part=pl.int_range(1, pl.len() + 1), parts=pl.len())
-            pieces = numbered.cast(dict(message.schema)) if message["parts"].item() == 1 else message
+            pieces = numbered.cast(message.schema) if message["parts"].item() == 1 else message
         frames += [messages[done:index], pieces]
         done = index + 1
     return pl.concat([*frames, messages[done:]])

@@ -1,0 +1,117 @@
+"""What all the DIP messages that we write have in common: parties, headers, and how values are spelt."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from typing import Any
+
+import msgspec
+import polars as pl
+
+Row = Mapping[str, Any]
+Json = dict[str, Any]
+
+ROLE = "MDS"
+ENVIRONMENTS = ("DEV", "SIT", "SITB", "UIT", "PRD")
+_DIP_ID_LENGTH = 10
+
+
+@dataclass(frozen=True)
+class Draft:
+    """One payload, before it is addressed."""
+
+    interface: str
+    event: str
+    day: date
+    recipients: tuple[tuple[str | None, str | None], ...]
+    """Each party as the outputs name it, with its DIP role if that is certain."""
+    custom: Json
+    common: Json = field(default_factory=dict)
+    """Its M0 and R0 blocks."""
+    notes: tuple[str, ...] = ()
+    """What the schema has no place for. It goes in subText."""
+
+
+class Parties:
+    """The participants table: DIP ids and market participant ids, each from the other."""
+
+    def __init__(self) -> None:
+        self._mpids: dict[str, str] = {}
+        self._dip_ids: dict[tuple[str, str | None], str] = {}
+        self.own_id = "0" * _DIP_ID_LENGTH
+        self.unlisted: set[str] = set()
+
+    def add(self, rows: pl.DataFrame) -> None:
+        for dip_id, mpid, role in rows.select("dip_id", "mpid", "role").iter_rows():
+            self._mpids[dip_id] = mpid
+            self._dip_ids[mpid, role] = self._dip_ids[mpid, "any"] = dip_id
+            if role == ROLE:
+                self.own_id = dip_id
+
+    def mpid(self, party: str) -> str:
+        return self._mpids.get(party, party)
+
+    def dip_id(self, party: str | None, role: str | None = None) -> str:
+        """A party that the table lacks is given its own id, padded with zeros."""
+        if party is None or party in self._mpids or len(party) == _DIP_ID_LENGTH:
+            return party or "0" * _DIP_ID_LENGTH
+        for listed_as in (role, None, "any"):
+            if dip_id := self._dip_ids.get((party, listed_as)):
+                return dip_id
+        self.unlisted.add(party)
+        if len(party) > _DIP_ID_LENGTH:
+            return hashlib.sha256(party.encode()).hexdigest()[:_DIP_ID_LENGTH]
+        return party.rjust(_DIP_ID_LENGTH, "0")
+
+
+def addressed(draft: Draft, recipient: str, sender: str, environment: str, now: datetime) -> bytes:
+    """The payload as a member of a body. Its reference comes from its content, so a repeat can be recognised."""
+    custom = msgspec.json.encode(draft.custom)
+    digest = hashlib.sha256(msgspec.json.encode([recipient, draft.common, draft.notes]) + custom).hexdigest()[:24]
+    common = {
+        "S0": {
+            "interfaceID": draft.interface,
+            "schemaVersion": "008" if draft.interface.startswith("REP") else "011",
+            "eventCode": f"[{draft.event}]",
+        },
+        "S1": {
+            "environmentTag": environment,
+            "subText": " ".join(draft.notes)[:500] or None,
+            "senderUniqueReference": f"S-{draft.interface.rstrip('AB')}-{sender}-{ROLE}-{draft.day:%Y%m%d}-{digest}",
+            "senderTimestamp": stamp(now),
+            "senderDIPID": sender,
+            "senderRoleID": ROLE,
+            "senderCorrelationID": None,
+            "DIPConnectionProviderID": None,
+        },
+        "A0": {"primaryRecipients": [recipient], "secondaryRecipients": [], "always": []},
+        **draft.common,
+    }
+    return msgspec.json.encode({"payload": {"CommonBlock": common, "CustomBlock": msgspec.Raw(custom)}})
+
+
+def stamp(moment: datetime) -> str:
+    return moment.astimezone(UTC).isoformat(timespec="seconds")
+
+
+def midnight(day: date) -> str:
+    return f"{day.isoformat()}T00:00:00+00:00"
+
+
+def kwh(wh: int) -> str:
+    return _decimal(wh, 3)
+
+
+def mwh(wh: int) -> str:
+    return _decimal(wh, 6)
+
+
+def class_id(ccc_id: str | None) -> int | str | None:
+    """Elexon's class ids are numbers. Any other is written as it is."""
+    return int(ccc_id) if ccc_id and ccc_id.isascii() and ccc_id.isdigit() else ccc_id
+
+
+def _decimal(units: int, places: int) -> str:
+    whole, fraction = divmod(abs(units), 10**places)
+    return f"{'-' if units < 0 else ''}{whole}.{fraction:0{places}}"

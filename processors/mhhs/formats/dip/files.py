@@ -1,0 +1,127 @@
+"""DIP messages saved as files in a settlement folder: a JSON array of them, one alone, or a body on each line."""
+
+import codecs
+import mmap
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from msgspec import Raw
+
+from mhhs.errors import InputError
+from mhhs.formats import catalogue
+from mhhs.formats.dip.inbox import BATCH_OF_INTERFACE, Inbox, is_json
+from mhhs.formats.dip.payloads import Payload, parsed, payloads
+from mhhs.formats.dip.registration import participant_rows
+from mhhs.formats.downloads import Context
+from mhhs.formats.history import Step
+from mhhs.formats.limits import MAX_FILED_MESSAGE_BYTES, MAX_UTF16_FILE_BYTES, UnusableMessageError
+
+_HEAD_BYTES = 65_536
+_MESSAGES_IN_STEP = 20_000
+_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+
+Placed = tuple[str, bytes | Raw]
+"""A message, and where it is in its file."""
+
+
+def read_download(path: Path, context: Context) -> Iterator[Step] | None:
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    if head.startswith(_UTF16_MARKS):
+        head = head.decode("utf-16", "replace").encode()
+    is_dip = is_json(head) and (b'"CommonBlock"' in head or b'"CustomBlock"' in head)
+    return _steps(path, context) if is_dip else None
+
+
+def _steps(path: Path, context: Context) -> Iterator[Step]:
+    messages = _messages(path)
+    ignored: set[str] = set()
+    while some := list(islice(messages, _MESSAGES_IN_STEP)):
+        yield from _steps_of(some, context, ignored)
+    if ignored:
+        context.warn(f"{path.name}: its {', '.join(sorted(ignored)[:10])} messages are not an input, and were ignored.")
+
+
+def _steps_of(messages: list[Placed], context: Context, ignored: set[str]) -> Iterator[Step]:
+    names = dict.fromkeys(BATCH_OF_INTERFACE.values())
+    inboxes = {name: Inbox(name, context.options.require_reasons) for name in names}
+    places: list[str] = []
+    received_at: list[int] = []
+    participants: dict[tuple[str, str, str | None], None] = {}
+    for place, payload in _payloads(messages, context):
+        name = BATCH_OF_INTERFACE.get(payload.interface)
+        if name is None:
+            ignored.add(repr(payload.interface[:20]))
+            continue
+        try:
+            at = payload.received_at
+            named = list(participant_rows(payload)) if name == "registrations" else []
+            inboxes[name].add(len(places), [payload])
+        except UnusableMessageError as error:
+            context.bad_row(place, f"{error}.")
+            continue
+        participants |= dict.fromkeys(named)
+        places.append(place)
+        received_at.append(at)
+    if participants:
+        yield Step("participants", pl.DataFrame(list(participants), catalogue.row_schema("participants"), orient="row"))
+    for name, inbox in inboxes.items():
+        decoded = inbox.decoded([]).validated(name)
+        for origin, cause in decoded.dead:
+            context.bad_row(places[origin], cause)
+        if len(decoded.frame):
+            times = pl.Series("received_at", np.array(received_at)[decoded.origins]).cast(pl.Datetime("us", "UTC"))
+            yield Step(name, decoded.frame if name in catalogue.STANDING else decoded.frame.with_columns(times))
+
+
+def _payloads(messages: list[Placed], context: Context) -> Iterator[tuple[str, Payload]]:
+    for place, message in messages:
+        if len(message) > MAX_FILED_MESSAGE_BYTES:
+            context.bad_row(place, f"it has {len(message):,} bytes, and {MAX_FILED_MESSAGE_BYTES:,} is the most.")
+            continue
+        try:
+            yield from ((place, payload) for payload in payloads(message))
+        except UnusableMessageError as error:
+            context.bad_row(place, f"{error}.")
+
+
+def _messages(path: Path) -> Iterator[Placed]:
+    content = _content(path)
+    start = len(codecs.BOM_UTF8) if content[:3] == codecs.BOM_UTF8 else 0
+    try:
+        whole = parsed(memoryview(content)[start:], Raw)
+    except UnusableMessageError as error:
+        if "trailing characters" not in str(error):
+            raise InputError(f"{path.name}: {error}. Save the file again, whole.") from None
+        return _lines(content, start)
+    members = parsed(whole, list[Raw]) if memoryview(whole)[:1] == b"[" else [whole]
+    return ((f"message {number}", member) for number, member in enumerate(members, 1))
+
+
+def _lines(content: bytes | mmap.mmap, start: int) -> Iterator[Placed]:
+    number = 0
+    while start < len(content):
+        end = content.find(b"\n", start) + 1 or len(content)
+        number += 1
+        if line := content[start : min(end, start + MAX_FILED_MESSAGE_BYTES + 1)].lstrip():
+            yield f"line {number}", line
+        start = end
+
+
+def _content(path: Path) -> bytes | mmap.mmap:
+    """The file in UTF-8. It is mapped, so that it may be larger than memory."""
+    with path.open("rb") as file:
+        content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    if content[:2] not in _UTF16_MARKS:
+        return content
+    if len(content) > MAX_UTF16_FILE_BYTES:
+        raise InputError(
+            f"{path.name}: JSON of over {MAX_UTF16_FILE_BYTES:,} bytes must be saved as UTF-8, not UTF-16."
+        )
+    try:
+        return content[:].decode("utf-16").encode()
+    except UnicodeError as error:
+        raise InputError(f"{path.name}: it begins as UTF-16, but {error}. Save it as UTF-8.") from None

@@ -1,0 +1,132 @@
+"""Output batches as DIP messages, each for one recipient and holding only its data."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import UTC, date, datetime
+from itertools import chain
+from typing import NamedTuple
+
+import polars as pl
+
+from mhhs.errors import InputError
+from mhhs.formats import catalogue
+from mhhs.formats.dip import mpan_messages
+from mhhs.formats.dip.envelope import ENVIRONMENTS, Draft, Parties, Row, addressed
+from mhhs.formats.dip.reports import RunReports
+from mhhs.formats.limits import MAX_WRITTEN_BYTES
+
+ENVIRONMENT_VARIABLE = "MHHS_DIP_ENVIRONMENT"
+
+RunKey = tuple[date, str, int]
+
+_RUN_FIELDS = ["settlement_day", "run", "number"]
+_AWAIT_MANIFEST = (
+    *("defaults", "de_energised_consumption", "duos_volumes", "embedded_volumes"),
+    *("bm_unit_volumes", "dde_volumes", "findings"),
+)
+
+
+class DipMessage(NamedTuple):
+    recipient: str
+    """As the outputs name it: a market participant id, or a DIP id."""
+    interface: str
+    run: RunKey | None
+    value: bytes
+    """A JSON array of payloads."""
+
+    @property
+    def key(self) -> bytes:
+        return f"{self.recipient}{catalogue.KEY_SEPARATOR}{self.interface}".encode()
+
+
+class DipOutbox:
+    """Takes every output batch, a run's manifest last, and also the `participants` table whenever that comes."""
+
+    def __init__(self, participants: pl.DataFrame | None = None) -> None:
+        self._environment = os.environ.get(ENVIRONMENT_VARIABLE, ENVIRONMENTS[0])
+        if self._environment not in ENVIRONMENTS:
+            raise InputError(f"{ENVIRONMENT_VARIABLE} must be one of {', '.join(ENVIRONMENTS)}.")
+        self._parties = Parties()
+        self._waiting: dict[RunKey, dict[str, list[pl.DataFrame]]] = defaultdict(lambda: defaultdict(list))
+        self._warnings: dict[str, None] = {}
+        if participants is not None:
+            self._parties.add(participants)
+
+    def add(self, name: str, frame: pl.DataFrame) -> Iterable[DipMessage]:
+        """The messages that this batch completes. They are made as they are taken, so that few are in memory."""
+        if name == "participants":
+            self._parties.add(frame)
+        elif name in _AWAIT_MANIFEST:
+            for run, part in _by_run(frame):
+                self._waiting[run][name].append(part)
+        elif name == "rejections":
+            drafts = (mpan_messages.rejections(row, self._parties) for row in frame.iter_rows(named=True))
+            return self._messages(None, chain.from_iterable(drafts))
+        elif name == "annual_consumption":
+            return chain.from_iterable(self._messages(run, self._annual(part)) for run, part in _by_run(frame))
+        elif name == "manifests":
+            return chain.from_iterable([self._of_run(manifest) for manifest in frame.to_dicts()])
+        return ()
+
+    def warnings(self) -> list[str]:
+        """Why the DIP would refuse, or could not deliver, some of the messages taken so far."""
+        unlisted = sorted(self._parties.unlisted)
+        names = ", ".join(unlisted[:10]) + (f" and {len(unlisted) - 10} more" if len(unlisted) > 10 else "")
+        lacking = f"The participants table has no DIP id for {names}, so their DIP messages carry stand-in ids."
+        return [*self._warnings, *([lacking] if unlisted else [])]
+
+    def _annual(self, frame: pl.DataFrame) -> Iterator[Draft]:
+        return (mpan_messages.annual_consumption(row, self._parties) for row in frame.iter_rows(named=True))
+
+    def _of_run(self, manifest: Row) -> Iterable[DipMessage]:
+        run: RunKey = (manifest["settlement_day"], manifest["run"], manifest["number"])
+        parts = self._waiting.pop(run, {})
+        if manifest["status"] != "completed":
+            return ()
+        frames = {
+            name: pl.concat(parts.get(name) or [catalogue.frame_schema(name).to_frame()]) for name in _AWAIT_MANIFEST
+        }
+        if manifest["period_minutes"] != 30:
+            self._warnings["The DIP's schemas allow only 30-minute periods. The true length was written."] = None
+        if (frames["bm_unit_volumes"]["periods"].list.eval(pl.element().struct["wh"]).list.min() < 0).any():
+            self._warnings["The schema of REP-006 forbids negative losses. The true values were written."] = None
+        dated = {**manifest, "run_at": manifest["run_at"] or datetime.now(UTC)}
+        return self._messages(run, self._run_drafts(dated, frames))
+
+    def _run_drafts(self, manifest: Row, frames: dict[str, pl.DataFrame]) -> Iterator[Draft]:
+        for row in frames["defaults"].iter_rows(named=True):
+            yield mpan_messages.defaults(row, manifest, self._parties)
+        for row in frames["de_energised_consumption"].iter_rows(named=True):
+            yield mpan_messages.de_energised_consumption(row, manifest, self._parties)
+        reports = RunReports(manifest, self._parties)
+        yield from reports.supplier_duos(frames["duos_volumes"])
+        yield from reports.distributor_duos(frames["duos_volumes"])
+        yield from reports.embedded_networks(frames["embedded_volumes"])
+        yield from reports.bm_units(frames["bm_unit_volumes"], frames["dde_volumes"])
+        yield from reports.defaulted_loss_factors(frames["findings"])
+
+    def _messages(self, run: RunKey | None, drafts: Iterable[Draft]) -> Iterator[DipMessage]:
+        """A recipient's payloads of one interface share a message until it is full."""
+        now = datetime.now(UTC)
+        bodies: dict[tuple[str, str], bytearray] = defaultdict(bytearray)
+        for draft in drafts:
+            for party, dip_id in self._recipients(draft):
+                payload = addressed(draft, dip_id, self._parties.own_id, self._environment, now)
+                body = bodies[party, draft.interface]
+                if body and len(body) + len(payload) + 4 > MAX_WRITTEN_BYTES:
+                    yield DipMessage(party, draft.interface, run, b"[" + body + b"]")
+                    body.clear()
+                body += b",\n" + payload if body else payload
+        for (party, interface), body in bodies.items():
+            yield DipMessage(party, interface, run, b"[" + body + b"]")
+
+    def _recipients(self, draft: Draft) -> Iterable[tuple[str, str]]:
+        known = dict.fromkeys((party, self._parties.dip_id(party, role)) for party, role in draft.recipients if party)
+        if not known:
+            self._warnings["Some rejections have no sender and no registered party, so no IF-014 tells of them."] = None
+        return known
+
+
+def _by_run(frame: pl.DataFrame) -> Iterable[tuple[RunKey, pl.DataFrame]]:
+    return frame.partition_by(_RUN_FIELDS, as_dict=True).items()
