@@ -1,10 +1,43 @@
 """Line losses (MDS 8 and 11.2)."""
 
+import numpy as np
 import polars as pl
 
-from mhhs.rules.codes import ITEM_ENDED
+from mhhs.rules.arithmetic import BILLION, product
+from mhhs.rules.codes import ITEM_ENDED, LOSS_FACTOR_OF_TARIFF
+from mhhs.rules.days import Ints, Mask, SettlementDay
+from mhhs.rules.period_table import groups, row_of
+
+FACTOR_OF = ("distributor", "llf_id")
+_MISSING = -1
 
 
 def loss_factor_id(written: pl.Expr) -> pl.Expr:
     """Ids are text, compared in upper case and padded to 3: `1` is `001`, and `1E1` is no number."""
     return pl.when(written == ITEM_ENDED).then(written).otherwise(written.str.to_uppercase().str.pad_start(3, "0"))
+
+
+def with_tariff_ids(values: pl.DataFrame, tariff_loss_factors: pl.DataFrame) -> pl.DataFrame:
+    """Where the id follows the DUoS tariff, look it up. A tariff that is not listed is its own id."""
+    follows = pl.col("llf_id") == LOSS_FACTOR_OF_TARIFF
+    if not values.select(follows.any()).item():
+        return values
+    listed = tariff_loss_factors.rename({"llf_id": "listed_id"})
+    values = values.join(listed, on=["distributor", "duos_tariff"], how="left", maintain_order="left")
+    of_tariff = pl.coalesce("listed_id", loss_factor_id(pl.col("duos_tariff")))
+    return values.with_columns(llf_id=pl.when(follows).then(of_tariff).otherwise("llf_id")).drop("listed_id")
+
+
+def loss_factors(cases: pl.DataFrame, factors: pl.DataFrame, day: SettlementDay) -> tuple[Ints, Mask]:
+    """LLF in billionths for each case and period, and where it is missing. A missing factor is 1."""
+    factors = factors.filter(pl.col("period") <= day.periods)
+    ids, row = groups(factors.select(FACTOR_OF))
+    table = np.full((len(ids) + 1, day.periods), _MISSING)
+    table[row, factors["period"].to_numpy() - 1] = factors["billionths"].to_numpy()
+    case = row_of(cases.select(FACTOR_OF), ids)
+    return np.where(table == _MISSING, BILLION, table)[case], (table == _MISSING)[case]
+
+
+def losses(wh: Ints, factor_billionths: Ints) -> tuple[Ints, Ints]:
+    """(LLF − 1) × consumption, unrounded: whole watt-hours and billionths of one."""
+    return product(wh, factor_billionths - BILLION)

@@ -1,0 +1,85 @@
+"""A day's running totals: held energy and the count of held values, for each period and kind of value."""
+
+import numpy as np
+import polars as pl
+
+from mhhs.ledger.columns import Column, DistinctRows
+from mhhs.ledger.registry import Registry
+from mhhs.ledger.store import Store
+from mhhs.rules.codes import DE_ENERGISED, FLAGS
+from mhhs.rules.days import SettlementDay
+from mhhs.rules.holding import NO_FLAG
+from mhhs.rules.period_table import PeriodTable
+from mhhs.rules.registration import ITEMS, UNSET, Registrations
+from mhhs.rules.spans import Array, Spans, ranges
+from mhhs.rules.validation import EXPORT, IMPORT
+
+_NOT_REPORTED_ON = ITEMS.index("data_service")
+_FLAG_TEXTS = pl.Series([*FLAGS, *[None] * (NO_FLAG + 1 - len(FLAGS))], dtype=pl.String)
+
+
+class Aggregates:
+    """Totals are kept by registration items and flag, so new factors, shapes or classes need no rescan."""
+
+    def __init__(self, store: Store, name: str, day: SettlementDay, registry: Registry) -> None:
+        self._day, self._registry = day, registry
+        self._kinds = DistinctRows(store, f"{name}/kinds", len(ITEMS) + 3)
+        self._wh = Column(store, f"{name}/wh", np.int64, day.periods)
+        self._count_steps = Column(store, f"{name}/count_steps", np.int32, day.periods + 1)
+
+    @property
+    def size_bytes(self) -> int:
+        return self._wh.values.nbytes * 2
+
+    def add(self, placed: Spans, sign: int) -> None:
+        """Put values in, or with a sign of −1 take them out. Each span has its `profile`."""
+        placed = with_zeros_apart(placed, self._registry)
+        kinds = kinds_of(placed.tags, self._registry)
+        kinds[:, _NOT_REPORTED_ON] = UNSET
+        row = self._kinds.numbers(kinds)
+        for column in (self._wh, self._count_steps):
+            column.grow_to(len(self._kinds.column))
+            column.touch(row)
+        accumulate(self._wh.values, self._count_steps.values, row, placed, self._day, sign)
+
+    def cells(self) -> PeriodTable:
+        keys = described(self._kinds.column.values, self._registry)
+        return PeriodTable(keys, {"wh": self._wh.values, "count": counts(self._count_steps.values)})
+
+    def save(self) -> None:
+        for column in (self._kinds.column, self._wh, self._count_steps):
+            column.save()
+
+
+def with_zeros_apart(placed: Spans, registry: Registry) -> Spans:
+    """Tag the zeros of de-energised MPANs, which are counted but not settled."""
+    de_energised = registry.registrations(placed["profile"]).equals("status", DE_ENERGISED)
+    placed = placed.tagged(zero=de_energised).singles(de_energised)
+    return placed.tagged(zero=placed["zero"] & (placed.wh[placed.offset] == 0))
+
+
+def kinds_of(placed: dict[str, Array], registry: Registry) -> Array:
+    """For each span: its items, its flag, whether its quantity disagrees with the direction, and whether it is zero."""
+    registration = registry.registrations(placed["profile"])
+    disagrees = registration.disagrees(placed["quantity"] == IMPORT, placed["quantity"] == EXPORT)
+    return np.column_stack([registration.items, placed["flag"].astype(np.int32), disagrees, placed["zero"]])
+
+
+def described(kinds: Array, registry: Registry) -> pl.DataFrame:
+    flag, disagrees, zero = kinds[:, len(ITEMS) :].T
+    items = Registrations(kinds[:, : len(ITEMS)], registry.words).frame()
+    return items.with_columns(quality=_FLAG_TEXTS.gather(flag), disagrees=disagrees != 0, zero=zero != 0)
+
+
+def accumulate(wh: Array, count_steps: Array, row: Array, spans: Spans, day: SettlementDay, sign: int = 1) -> None:
+    """Add each span to its row. A count is kept as its step from the period before, so a span changes it twice."""
+    first = day.index(spans.first_end)
+    add = np.add if sign > 0 else np.subtract
+    add.at(wh.reshape(-1), ranges(row * day.periods + first, spans.count), spans.wh)
+    first_step = row * (day.periods + 1) + first
+    np.add.at(count_steps.reshape(-1), first_step, np.int32(sign))
+    np.add.at(count_steps.reshape(-1), first_step + spans.count, np.int32(-sign))
+
+
+def counts(count_steps: Array) -> Array:
+    return np.cumsum(count_steps[:, :-1], axis=1, dtype=np.int32)

@@ -1,0 +1,88 @@
+"""One day's values MPAN by MPAN, as they stand or as they stood at an earlier cut."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from mhhs.ledger.aggregates import accumulate, counts, described, kinds_of, with_zeros_apart
+from mhhs.ledger.book import Book
+from mhhs.ledger.registry import Knowledge, Registry
+from mhhs.readings import mpan_texts
+from mhhs.rules import holding
+from mhhs.rules.days import Ints, Mask, SettlementDay
+from mhhs.rules.period_table import PeriodTable, groups
+from mhhs.rules.registration import Stretches
+from mhhs.rules.settlement import settled
+from mhhs.rules.spans import Spans, ranges
+from mhhs.rules.standing import Standing
+from mhhs.rules.validation import EXPORT, IMPORT
+
+
+@dataclass(frozen=True)
+class DayView:
+    """Everywhere here, a span's `owner` is a place in the `slots` that were asked for."""
+
+    book: Book
+    registry: Registry
+    knowledge: Knowledge
+    journal_end: int
+
+    @staticmethod
+    def current(book: Book, registry: Registry) -> "DayView":
+        return DayView(book, registry, book.knowledge, book.journal.end)
+
+    @property
+    def day(self) -> SettlementDay:
+        return self.book.day
+
+    def stretches(self, slots: Ints) -> Stretches:
+        return self.registry.stretches(slots, self.day, self.knowledge)[0]
+
+    def accepted(self, slots: Ints) -> Spans:
+        return self.book.journal.read(self.book.latest.values[slots], self.journal_end)
+
+    def values(self, slots: Ints) -> Spans:
+        """The held values, and the gaps that energised MPANs have among the usable ones, each with its `profile`."""
+        stretches = self.stretches(slots)
+        held = stretches.placed(holding.held(self.accepted(slots), self.day))
+        registration = self.registry.registrations(held["profile"])
+        usable = ~registration.disagrees(held["quantity"] == IMPORT, held["quantity"] == EXPORT)
+        first = held["owner"] * self.day.periods + self.day.index(held.first_end)
+        covered = np.zeros((len(slots), self.day.periods), bool)
+        covered.reshape(-1)[ranges(first[usable], held.count[usable])] = True
+        return Spans.concatenated([held, self.gaps(covered, stretches)])
+
+    def gaps(self, covered: Mask, stretches: Stretches) -> Spans:
+        placed = stretches.placed(holding.gaps(covered, self.day))
+        return placed.where(self.registry.registrations(placed["profile"]).energised)
+
+    def cells(self, values: Spans, slots: Ints) -> PeriodTable:
+        """A cell for each MPAN and kind of value."""
+        values = with_zeros_apart(values, self.registry)
+        alike = pl.DataFrame({tag: values[tag] for tag in ("owner", "profile", "flag", "quantity", "zero")})
+        distinct, row = groups(alike)
+        wh = np.zeros((len(distinct), self.day.periods), np.int64)
+        count_steps = np.zeros((len(distinct), self.day.periods + 1), np.int32)
+        accumulate(wh, count_steps, row, values, self.day)
+        tags = {tag.name: tag.to_numpy() for tag in distinct}
+        mpans = mpan_texts(self.registry.mpans[slots[tags["owner"]]])
+        keys = described(kinds_of(tags, self.registry), self.registry).with_columns(mpans)
+        return PeriodTable(keys, {"wh": wh, "count": counts(count_steps)})
+
+    def settled(self, slots: Ints, standing: Standing) -> PeriodTable:
+        """What a run settles for each of these MPANs, worked from the journal and not from the aggregates."""
+        return settled(with_lists(self.cells(self.values(slots), slots), standing), standing.on(self.day))
+
+
+def with_lists(mpan_cells: PeriodTable, standing: Standing) -> PeriodTable:
+    """Add what the standing data says of each MPAN: its additional BM Unit, and whether it is storage."""
+    mapped = standing["additional_bm_units"].rename({"bm_unit": "mapped_unit"})
+    keys = mpan_cells.keys.join(mapped, on="mpan", how="left", maintain_order="left")
+    storage = pl.col("mpan").is_in(standing["storage_register"]["mpan"].implode())
+    return PeriodTable(keys.with_columns(storage=storage), mpan_cells.figures)
+
+
+def unlisted(cells: PeriodTable) -> PeriodTable:
+    """Cells as the aggregates count them: in the base BM Unit, and not storage."""
+    return cells.with_keys(mapped_unit=pl.lit(None, pl.String), storage=pl.lit(False))

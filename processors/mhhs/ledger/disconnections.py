@@ -1,0 +1,73 @@
+"""A partition's share of the disconnection volumes of a run."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from mhhs.barriers import Totals
+from mhhs.ledger.book import CHUNK_MPANS
+from mhhs.ledger.day_view import DayView
+from mhhs.readings import mpan_numbers
+from mhhs.rules import controls, disconnection, findings, volumes
+from mhhs.rules.days import SettlementDay
+from mhhs.rules.findings import Finding
+from mhhs.rules.period_table import PeriodTable
+from mhhs.rules.standing import Event, Standing
+
+Views = Callable[[SettlementDay], DayView]
+
+
+@dataclass(frozen=True)
+class Lost:
+    """What some MPANs lost in one event. `cells` is None if the reference day has another period length."""
+
+    event: Event
+    cells: PeriodTable | None
+    findings: pl.DataFrame
+
+
+def disconnection_totals(views: Views, standing: Standing) -> Iterator[Totals]:
+    for some in standing["disconnections"].select(pl.col("mpan").unique(maintain_order=True)).iter_slices(CHUNK_MPANS):
+        for lost in lost_by(some, views, standing):
+            yield Totals(findings=lost.findings)
+            if lost.cells is not None:
+                cells = lost.cells.only("wh", "count", "reference_wh", "settled_wh")
+                cells = cells.with_keys(event_id=pl.lit(lost.event.event_id))
+                classes = volumes.class_totals(volumes.by_loss_factor(cells, ["event_id", *volumes.BM_UNIT]), standing)
+                control = controls.of_periods(wh=cells.total("wh"), count=cells.total("count"))
+                yield Totals({"dde": classes, "dde_controls": control.with_keys(event_id=pl.lit(lost.event.event_id))})
+
+
+def lost_by(mpans: pl.DataFrame, views: Views, standing: Standing) -> Iterator[Lost]:
+    """For each event in turn, since an MPAN and period count once, under the first."""
+    view = views(standing.day)
+    slots = view.registry.slots(mpan_numbers(mpans["mpan"]))
+    event_day = view.settled(slots[slots >= 0], standing)
+    unclaimed = np.ones((len(mpans), standing.day.periods), bool)
+    for event in standing.events:
+        windows = standing["disconnections"].filter(event_id=event.event_id)
+        impacted = disconnection.impacted_periods(mpans, windows, event, standing.day) & unclaimed
+        unclaimed &= ~impacted
+        if event.reference_day.minutes != standing.day.minutes:
+            yield Lost(event, None, findings.listed([]))
+            continue
+        cells = disconnection.impacted_cells(event_day, mpans, impacted)
+        reference = views(event.reference_day).settled(slots[(slots >= 0) & impacted.any(axis=1)], standing)
+        found = [
+            findings.listed(_no_shape(event, disconnection.missing_reference_shapes(cells, reference, event, standing))),
+            _not_counted(event, mpans.filter(impacted.any(axis=1)).join(cells.keys, on="mpan", how="anti")),
+        ]
+        yield Lost(event, disconnection.volumes(cells, reference, event, standing), pl.concat(found))
+
+
+def _no_shape(event: Event, categories: list[str]) -> Iterator[Finding]:
+    for category in categories:
+        message = f"The reference day, {event.reference_day.date}, needs load shape {category} and lacks it."
+        yield findings.event_left_out(event.event_id, message)
+
+
+def _not_counted(event: Event, mpans: pl.DataFrame) -> pl.DataFrame:
+    message = f"The MPAN is listed for event {event.event_id}, but was not registered and energised during it."
+    return findings.found(mpans, "disconnected_mpan_not_counted", pl.col("mpan"), pl.lit(message))

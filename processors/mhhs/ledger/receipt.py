@@ -1,0 +1,148 @@
+"""Judges one day's periods against the registration, and words the rejections (MDS 2.1, 2.2)."""
+
+import string
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from mhhs.formats.catalogue import frame_schema
+from mhhs.ledger.registry import Registry
+from mhhs.ledger.shelf import Shelf
+from mhhs.readings import UNSENT, Readings, mpan_texts
+from mhhs.rules import validation
+from mhhs.rules.arithmetic import decimal_text
+from mhhs.rules.days import CLOCK_TOLERANCE, MINUTE, SettlementDay
+from mhhs.rules.period_table import nested
+from mhhs.rules.registration import NEVER
+from mhhs.rules.spans import Array, Spans, run_starts
+
+_INSTANT = pl.Datetime("us", "UTC")
+_ISO = "%Y-%m-%dT%H:%M:%S%.fZ"
+
+
+@dataclass
+class Receipt:
+    """The messages of a block, cut down to their periods on one settlement day."""
+
+    readings: Readings
+    day: SettlementDay
+    max_wh: int
+    mpids: dict[str, str]
+    registry: Registry
+    shelf: Shelf
+
+    def __post_init__(self) -> None:
+        readings = self.readings
+        self._slots = self.registry.slots(readings.mpan)
+        self._knowledge = knowledge = self.shelf.knowledge(self.day.date)
+        received_by = readings.received_at + CLOCK_TOLERANCE
+        self._stretches, self._known = self.registry.stretches(self._slots, self.day, knowledge, received_by)
+        self._sender_names = self._names_of(readings.origins["sender"].to_list())
+        self._disputed = readings.origins["dispute_id"].is_not_null().to_numpy()
+        placed = self._stretches.placed(readings.spans.tagged(owner=readings.spans["message"]))
+        self.spans = validation.judged(placed, validation.REGISTRATION_CHECKS, self._case)
+
+    def accepted(self) -> Spans:
+        spans = self.spans.where(self.spans["codes"] == 0)
+        message = spans["message"]
+        used, origin = np.unique(self.readings.origin[message], return_inverse=True)
+        return spans.tagged(
+            slot=self._slots[message],
+            sender=self.registry.words.add(self.readings.origins["sender"].gather(used))[origin],
+            dispute_id=self.registry.words.add(self.readings.origins["dispute_id"].gather(used))[origin],
+            sent_at=self.readings.sent_at[message],
+            received_at=self.readings.received_at[message],
+        )
+
+    def rejections(self) -> pl.DataFrame | None:
+        """A message for each reading message with a rejected period, listing every copy and code."""
+        if not self.spans["codes"].any():
+            return None
+        rejected = self.spans.where(self.spans["codes"] != 0)
+        is_first = run_starts(rejected["message"])
+        headers = self._headers(rejected.where(is_first))
+        periods = self._periods(rejected.tagged(header=np.cumsum(is_first) - 1).singles(), headers)
+        return nested(headers, periods["header"].to_numpy(), periods.drop("header")).select(frame_schema("rejections").names())
+
+    def _names_of(self, senders: list[str | None]) -> Array:
+        """A sender and an appointment may each be given as a DIP id or as an MPID."""
+        others = defaultdict[str | None, list[str]](list)
+        for dip_id, mpid in self.mpids.items():
+            others[dip_id].append(mpid)
+            others[mpid].append(dip_id)
+        names = [[self.registry.words.find(name) for name in (sender, *others[sender])] for sender in senders]
+        most = max(map(len, names))
+        return np.array([row + [-1] * (most - len(row)) for row in names])
+
+    def _case(self, spans: Spans) -> validation.AsRegistered:
+        message = spans["message"]
+        origin = self.readings.origin[message]
+        return validation.AsRegistered(
+            spans=spans,
+            day=self.day,
+            closed=self.shelf.is_closed(self.day.date),
+            max_wh=self.max_wh,
+            known=self._known[message],
+            sender_names=self._sender_names[origin],
+            disputed=self._disputed[origin] & (not self.shelf.is_forgotten(self.day.date)),
+            registration=self.registry.registrations(spans["profile"]),
+            connected_from=self._stretches.connected_from[message],
+        )
+
+    def _headers(self, spans: Spans) -> pl.DataFrame:
+        message = spans["message"]
+        origins = self.readings.origins[self.readings.origin[message]]
+        parties = self.registry.registrations(spans["profile"]).frame()
+        return parties.select(
+            mpan_texts(self.readings.mpan[message]),
+            pl.lit(self.day.date).alias("settlement_day"),
+            origins["sender"],
+            pl.Series("sent_at", self.readings.sent_at[message]).replace(UNSENT, None).cast(_INSTANT),
+            origins["quantity"],
+            *("supplier", "data_service", "distributor", "gsp_group", "connection_type"),
+            self.registry.connection_type_from(self.readings.mpan[message], self.day, self._knowledge),
+        )
+
+    def _periods(self, singles: Spans, headers: pl.DataFrame) -> pl.DataFrame:
+        message = singles["message"]
+        copies = headers.select("mpan", "sender", "sent_at", "quantity")[singles["header"]].with_columns(
+            header=singles["header"],
+            place=np.arange(len(singles)),
+            period_end=pl.Series(singles.first_end).cast(_INSTANT),
+            minutes=(singles.step // MINUTE).astype(np.int32),
+            wh=singles.wh,
+            quality=pl.Series(self.readings.flags).gather(singles["flag"]),
+            known=self._known[message],
+            connected_from=pl.Series(self._stretches.connected_from[message]).replace(NEVER, None).cast(_INSTANT),
+            max_wh=pl.lit(self.max_wh, pl.Int64),
+        )
+        found = int(np.bitwise_or.reduce(singles["codes"]))
+        coded = [
+            copies.filter(singles["codes"] & bit != 0).with_columns(code=pl.lit(code), message=_text_of(code))
+            for code, bit in validation.BITS.items()
+            if found & bit
+        ]
+        in_order = pl.concat(coded).sort("place", maintain_order=True)
+        return in_order.select("header", "period_end", "minutes", "wh", "quality", "code", "message")
+
+
+def _text_of(code: str) -> pl.Expr:
+    text = _filled(validation.TEXTS[code])
+    return pl.when("known").then(text).otherwise(_filled(validation.UNKNOWN_MPAN_TEXT)) if code == "ECS1001" else text
+
+
+def _filled(template: str) -> pl.Expr:
+    fields = {
+        "end": pl.col("period_end").dt.strftime(_ISO),
+        "utc_date": (pl.col("period_end") - pl.duration(microseconds=1)).dt.date(),
+        "sent_at": pl.col("sent_at").dt.strftime(_ISO),
+        "connected_from": pl.col("connected_from").dt.strftime(_ISO),
+        "kwh": decimal_text(pl.col("wh"), 3),
+        "max_kwh": decimal_text(pl.col("max_wh"), 3),
+    }
+    pieces = []
+    for text, field, _, _ in string.Formatter().parse(template):
+        pieces += [pl.lit(text), fields.get(field, pl.col(field))] if field else [pl.lit(text)]
+    return pl.concat_str(pieces, ignore_nulls=True)

@@ -1,0 +1,173 @@
+"""Every registration change of a partition's MPANs, kept so that any earlier state of knowledge can be seen again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from mhhs.blocks import Block
+from mhhs.ledger.columns import Column, DistinctRows
+from mhhs.ledger.mpan_index import MpanIndex
+from mhhs.ledger.store import Store
+from mhhs.rules.days import DAY, Ints, Mask, SettlementDay
+from mhhs.rules.registration import ITEMS, NEVER, Registrations, Stretches, Timelines, Words
+from mhhs.rules.spans import Array, run_starts
+
+UNKNOWN = 0
+"""The profile of an MPAN that has no change in view."""
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """Which changes count for a day: the first `changes` received, but after `closed_at` only those with a dispute."""
+
+    changes: int
+    closed_at: int | None = None
+
+    @property
+    def undisputed(self) -> int:
+        return self.changes if self.closed_at is None else min(self.changes, self.closed_at)
+
+
+class Registry:
+    """Changes are only ever added. A profile is a distinct row of items; millions of MPANs share few of them."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.words = Words(texts) if (texts := store.fact("words")) else Words()
+        self._saved_words = len(self.words)
+        self._profiles = DistinctRows(store, "registry/profiles", len(ITEMS))
+        self._profiles.numbers(np.full((1, len(ITEMS)), 0))
+        # A row for each change. `previous` chains the changes of one MPAN, counting from 1.
+        self._slot = Column(store, "registry/slot", np.int32)
+        self._effective_from = Column(store, "registry/effective_from", np.int64)
+        self._received_at = Column(store, "registry/received_at", np.int64)
+        self._change = Column(store, "registry/change", np.int32)
+        self._disputed = Column(store, "registry/disputed", np.bool_)
+        self._previous = Column(store, "registry/previous", np.uint32)
+        # A row for each MPAN. It has the profile `final` from `final_from` on, which spares most look-ups the chain.
+        self._mpan = Column(store, "registry/mpan", np.int64)
+        self._latest = Column(store, "registry/latest", np.uint32)
+        self._final = Column(store, "registry/final", np.int32)
+        self._final_from = Column(store, "registry/final_from", np.int64)
+        self._index = MpanIndex(self._mpan.values)
+
+    @property
+    def mpans(self) -> Ints:
+        return self._mpan.values
+
+    @property
+    def changes(self) -> int:
+        return len(self._slot)
+
+    def slots(self, mpans: Ints) -> Ints:
+        return self._index.slots(mpans)
+
+    def registrations(self, profiles: Array | None = None) -> Registrations:
+        """The items of these profiles, or of all."""
+        items = self._profiles.column.values
+        return Registrations(items if profiles is None else items.take(profiles, axis=0), self.words)
+
+    def changed_since(self, changes: int, before: int) -> Ints:
+        """The slots with a change after the first `changes` that took effect before an instant."""
+        return np.unique(self._slot.values[changes:][self._effective_from.values[changes:] < before]).astype(np.int64)
+
+    def add(self, block: Block) -> None:
+        order = np.argsort(block.arrays["mpan"], kind="stable")
+        given = {name: array[order] for name, array in block.arrays.items()}
+        is_first = run_starts(given["mpan"])
+        slots = self._slots_made(given["mpan"][is_first])
+        slot = slots[np.cumsum(is_first) - 1]
+        rows = self._slot.append(slot)
+        self._effective_from.append(given["effective_from"])
+        self._received_at.append(given["received_at"])
+        self._change.append(self._profiles.numbers(self._numbered(block))[given["items"]])
+        self._disputed.append(given["disputed"])
+        self._previous.append(np.where(is_first, self._latest.values[slot], rows))
+        is_last = np.roll(is_first, -1)
+        self._latest.put(slots, rows[is_last] + 1)
+        self._final.put(slots, self._change.values[rows[is_last]])
+        self._final_from.put(slots, given["effective_from"][is_last])
+        self._merge_changes(slots[self._previous.values[rows[is_last]] > 0])
+
+    def stretches(
+        self, slots: Ints, day: SettlementDay, knowledge: Knowledge, received_by: Ints | None = None
+    ) -> tuple[Stretches, Mask]:
+        """The day of each slot, and whether its MPAN is known. Changes after a slot's `received_by` are hidden."""
+        known = slots >= 0
+        profile, connected_from = np.full(len(slots), UNKNOWN, np.int32), np.full(len(slots), NEVER)
+        owner, start = np.arange(len(slots)), np.full(len(slots), day.start)
+        if not known.any():
+            return Stretches(day, owner, start, profile, connected_from), known
+        latest = self._latest.values[slots]
+        steady = known & (latest <= knowledge.undisputed) & (self._final_from.values[slots] <= day.start - DAY // 2)
+        if received_by is not None:
+            steady &= self._received_at.values[latest - 1] <= received_by
+        profile = np.where(steady, self._final.values[slots], profile)
+        others = np.flatnonzero(known & ~steady)
+        if len(others):
+            timelines = self.timelines(slots[others], knowledge, None if received_by is None else received_by[others])
+            connected_from[others] = timelines.connected_from(len(others))
+            whose, starts, items = timelines.stretches(day)
+            whose, profiles, first = others[whose], self._profiles.numbers(items), starts == day.start
+            known[others] = False
+            known[whose] = True
+            profile[whose[first]] = profiles[first]
+            after = whose[~first] + 1
+            owner, start = np.insert(owner, after, whose[~first]), np.insert(start, after, starts[~first])
+            profile = np.insert(profile, after, profiles[~first])
+        return Stretches(day, owner, start, profile, connected_from), known
+
+    def timelines(self, slots: Ints, knowledge: Knowledge, received_by: Ints | None = None) -> Timelines:
+        """The changes in view. Their `owner` is a place in `slots`."""
+        owners, rows = [np.arange(len(slots))], [self._latest.values[slots].astype(np.int64) - 1]
+        while len(rows[-1]):
+            previous = self._previous.values[rows[-1]].astype(np.int64) - 1
+            owners.append(owners[-1][previous >= 0])
+            rows.append(previous[previous >= 0])
+        owner, row = np.concatenate(owners), np.concatenate(rows)
+        in_view = (row < knowledge.undisputed) | ((row < knowledge.changes) & self._disputed.values[row])
+        if received_by is not None:
+            in_view &= self._received_at.values[row] <= received_by[owner]
+        owner, row = owner[in_view], row[in_view]
+        order = np.lexsort((row, self._received_at.values[row], self._effective_from.values[row], owner))
+        owner, row = owner[order], row[order]
+        return Timelines(owner, self._effective_from.values[row], self.registrations(self._change.values[row]).items)
+
+    def connection_type_from(self, mpans: Ints, day: SettlementDay, knowledge: Knowledge) -> pl.Series:
+        """When each MPAN's connection type at the end of the day took effect."""
+        slots = self.slots(mpans)
+        since = np.full(len(mpans), NEVER)
+        if (slots >= 0).any():
+            since[slots >= 0] = self.timelines(slots[slots >= 0], knowledge).connection_type_from((slots >= 0).sum(), day)
+        return pl.Series("connection_type_from", since).replace(NEVER, None).cast(pl.Datetime("us", "UTC"))
+
+    def save(self) -> None:
+        if self._saved_words != len(self.words):
+            self._store.put_fact("words", self.words.texts)
+            self._saved_words = len(self.words)
+        for column in (self._profiles.column, *(value for value in vars(self).values() if isinstance(value, Column))):
+            column.save()
+
+    def _slots_made(self, mpans: Ints) -> Ints:
+        slots = self.slots(mpans)
+        new = slots < 0
+        slots[new] = self._mpan.append(mpans[new])
+        self._index.add(mpans[new], slots[new])
+        for column in (self._latest, self._final, self._final_from):
+            column.grow_to(len(self._mpan))
+        return slots
+
+    def _numbered(self, block: Block) -> Array:
+        columns = []
+        for texts in block.tables["items"].select(ITEMS):
+            distinct = texts.drop_nulls().unique().sort()
+            numbers = self.words.add(distinct)
+            columns.append(texts.replace_strict(distinct, numbers, default=0).fill_null(0).to_numpy())
+        return np.column_stack(columns)
+
+    def _merge_changes(self, slots: Ints) -> None:
+        timelines = self.timelines(slots, Knowledge(self.changes))
+        is_last = np.roll(run_starts(timelines.owner), -1)
+        self._final.put(slots, self._profiles.numbers(timelines.in_force[is_last]))
+        self._final_from.put(slots, timelines.effective_from[is_last])

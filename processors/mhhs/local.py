@@ -1,0 +1,70 @@
+"""The three processors in one process, with no broker: blocks go straight from one to the next."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from mhhs.blocks import Block, Output, Routed
+from mhhs.formats.history import Step
+from mhhs.intake import Intake
+from mhhs.ledger import Ledger
+from mhhs.runs import MemoryState, Runs, Trigger
+
+
+class Engine:
+    def __init__(self, work_dir: Path, partitions: int = 1, check_clock: bool = True) -> None:
+        self.state = MemoryState()
+        self.runs = Runs(self.state, partitions)
+        self._intake = Intake(partitions, check_clock)
+        self._ledgers = [Ledger(work_dir / f"ledger-{n}.db", n, partitions, durable=False) for n in range(partitions)]
+        self._offsets = [0] * partitions
+        self._rows = Counter[str]()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for ledger in self._ledgers:
+            ledger.close()
+
+    def play(self, step: Step) -> Iterator[Output]:
+        """Take one step of a history. Calendar entries fire at once, since the history has put them in their place."""
+        name, rows = step.name, step.frame
+        self._rows[name] += len(rows)
+        if name == "calendar":
+            for entry in rows.select("settlement_day", "run", "run_at", "id").rows():
+                yield from self._run(Trigger.of(*entry))
+            return
+        if name not in ("readings", "registrations"):
+            yield from self.runs.take(name, rows)
+        yield from (output for output in self._apply(self._routed(step)) if not isinstance(output, Block))
+
+    def ask(self, question: Block, partitions: list[int] | None = None) -> Iterator[Block]:
+        for number in range(len(self._ledgers)) if partitions is None else partitions:
+            yield from self._ledgers[number].answer(question)
+
+    def _routed(self, step: Step) -> list[Routed]:
+        in_order = np.zeros(len(step.frame), np.int64)  # equal times of receipt, so that order alone decides
+        match step.name:
+            case "readings":
+                return self._intake.readings(step.frame, in_order)
+            case "registrations":
+                return self._intake.registrations(step.frame, in_order)
+            case "parameters":
+                return self._intake.parameters(step.frame)
+            case "participants":
+                return self._intake.participants(step.frame)
+        return []
+
+    def _run(self, trigger: Trigger) -> Iterator[Output]:
+        inputs = [(table, 0, rows) for table, rows in sorted(self._rows.items()) if table != "calendar"]
+        run, barriers = self.runs.open(trigger, inputs)
+        return self.runs.finish(run, (block for block in self._apply(barriers) if isinstance(block, Block)))
+
+    def _apply(self, routed: Iterable[Routed]) -> Iterator[Output | Block]:
+        for number, block in routed:
+            yield from self._ledgers[number].apply(block, self._offsets[number])
+            self._offsets[number] += 1

@@ -1,0 +1,20 @@
+"""Which BM Unit an MPAN's energy belongs to (MDS 2.4, 7)."""
+
+import polars as pl
+
+from mhhs.rules.standing import latest
+
+_OWNER = ("supplier", "gsp_group")
+
+
+def with_bm_unit(values: pl.DataFrame, bm_units: pl.DataFrame) -> pl.DataFrame:
+    """The `mapped_unit` if it is listed as additional for this supplier and group; else their base unit."""
+    listed = latest(bm_units, "bm_unit").filter(kind="additional")
+    additional = listed.select(*_OWNER, mapped_unit="bm_unit", additional_unit="bm_unit")
+    base = latest(latest(bm_units, "bm_unit").filter(kind="base"), *_OWNER).select(*_OWNER, base_unit="bm_unit")
+    return (
+        values.join(additional, on=(*_OWNER, "mapped_unit"), how="left", maintain_order="left")
+        .join(base, on=_OWNER, how="left", maintain_order="left")
+        .with_columns(bm_unit=pl.coalesce("additional_unit", "base_unit", pl.format("2_{}{}000", "gsp_group", "supplier")))
+        .drop("additional_unit", "base_unit")
+    )

@@ -1,0 +1,44 @@
+"""Consumption component classes (MDS 3)."""
+
+from itertools import product
+
+import polars as pl
+
+from mhhs.rules.codes import ACTUAL_FLAGS, CONNECTION_TYPES, FLAGS, MARKET_SEGMENTS, QUANTITIES
+from mhhs.rules.standing import latest
+
+CLASS_OF = ("market_segment", "quantity", "connection_type", "quality")
+CONSUMPTION, LOSSES = "C", "L"
+
+
+def by_flag(class_rows: pl.DataFrame) -> pl.DataFrame:
+    """The class table with a row for each flag of each class."""
+    flags = class_rows.with_columns(quality=pl.col("qualities").str.split(" ")).drop("qualities")
+    return latest(flags.explode("quality", empty_as_null=False), "component", *CLASS_OF)
+
+
+def with_classes(values: pl.DataFrame, classes: pl.DataFrame) -> pl.DataFrame:
+    """Add `consumption_class` and `losses_class`, which are null where the table has none."""
+    for component, name in ((CONSUMPTION, "consumption_class"), (LOSSES, "losses_class")):
+        ids = classes.filter(component=component).select(*CLASS_OF, pl.col("ccc_id").alias(name))
+        values = values.join(ids, on=CLASS_OF, how="left", maintain_order="left")
+    return values
+
+
+def illustrative_classes() -> pl.DataFrame:
+    """A complete table for users who lack Elexon's. Its ids are not real: X-S-AI-W-ACT-C reads as its columns do."""
+    kinds = {"ACT": ACTUAL_FLAGS, "EST": tuple(flag for flag in FLAGS if flag not in ACTUAL_FLAGS)}
+    return pl.DataFrame(
+        {
+            "ccc_id": f"X-{segment}-{quantity}-{connection}-{kind}-{component}",
+            "component": component,
+            "market_segment": segment,
+            "quantity": quantity,
+            "connection_type": connection,
+            "qualities": " ".join(kinds[kind]),
+            "scaling_weight": "1",
+        }
+        for segment, quantity, connection, kind, component in product(
+            MARKET_SEGMENTS, QUANTITIES, CONNECTION_TYPES, kinds, (CONSUMPTION, LOSSES)
+        )
+    )

@@ -1,0 +1,81 @@
+"""Control totals (MDS 13.2). Each side of a check comes from a different record, so that damage to one shows."""
+
+import numpy as np
+import polars as pl
+
+from mhhs.rules.days import Ints
+from mhhs.rules.duos import whole_current
+from mhhs.rules.findings import Finding
+from mhhs.rules.period_table import PeriodTable
+from mhhs.rules.settlement import actual, de_energised
+
+_BALANCES = {
+    "registered MPANs": (("registered",), ("settled_from_data", "defaulted", "not_settled")),
+    "energy": (("held_wh", "defaulted_wh"), ("class_wh", "unsettled_wh")),
+    "DUoS energy": (("duos_wh",), ("whole_current_wh",)),
+}
+
+
+def of_periods(**figures: Ints) -> PeriodTable:
+    """Figures that have no key."""
+    return PeriodTable(pl.DataFrame({"all": [True]}), {name: figure[None, :] for name, figure in figures.items()})
+
+
+def cell_controls(cells: PeriodTable) -> PeriodTable:
+    settled, defaulted = pl.col("settled"), pl.col("defaulted")
+    return of_periods(
+        settled_from_data=cells.total("count", settled & ~defaulted),
+        settled_de_energised=cells.total("count", settled & de_energised),
+        defaulted=cells.total("count", defaulted),
+        defaulted_wh=cells.total("wh", defaulted),
+        unsettled_wh=cells.total("wh", ~settled),
+        actual_wh=cells.total("wh", settled & actual),
+    )
+
+
+def control_totals(totals: dict[str, PeriodTable], bm_unit_volumes: PeriodTable) -> pl.DataFrame:
+    """A row for each period. `census` counts the register and the held energy; `controls` counts the cells."""
+    census, cells, classes = totals["census"], totals["controls"], totals["classes"]
+    return pl.DataFrame(
+        {
+            "period": np.arange(1, census["registered"].shape[1] + 1, dtype=np.int32),
+            "registered": census.total("registered"),
+            "settled_from_data": cells.total("settled_from_data"),
+            "defaulted": cells.total("defaulted"),
+            "not_settled": census.total("not_energised") - cells.total("settled_de_energised"),
+            "held_wh": census.total("held_wh"),
+            "defaulted_wh": cells.total("defaulted_wh"),
+            "class_wh": bm_unit_volumes.total("wh", pl.col("component") == "C"),
+            "unsettled_wh": cells.total("unsettled_wh"),
+            "duos_wh": totals["duos"].total("wh"),
+            "whole_current_wh": classes.total("wh", whole_current),
+            "actual_wh": cells.total("actual_wh"),
+            "export_wh": classes.total("wh", pl.col("quantity") == "AE"),
+            "losses_wh": bm_unit_volumes.total("wh", pl.col("component") == "L"),
+        }
+    )
+
+
+def imbalances(controls: pl.DataFrame) -> list[Finding]:
+    return [
+        finding
+        for subject, (left, right) in _BALANCES.items()
+        for finding in imbalance(
+            subject,
+            (" + ".join(left), controls.select(left).sum_horizontal().to_numpy()),
+            (" + ".join(right), controls.select(right).sum_horizontal().to_numpy()),
+        )
+    ]
+
+
+def imbalance(subject: str, left: tuple[str, Ints], right: tuple[str, Ints], allowed: Ints | int = 0) -> list[Finding]:
+    """A finding that fails the run, if two named totals differ in any period."""
+    wrong = np.flatnonzero(np.abs(left[1] - right[1]) > allowed)
+    if not len(wrong):
+        return []
+    first = wrong[0]
+    message = (
+        f"Control totals disagree in {len(wrong)} of the periods. In period {first + 1}, {left[0]} is {left[1][first]} "
+        f"and {right[0]} is {right[1][first]}. Rebuild the ledger's store from the log, then run the day again."
+    )
+    return [Finding("control_totals", subject, message, fails_run=True)]

@@ -1,0 +1,83 @@
+"""The volume that each MPAN lost in a demand disconnection event (DDE 3.14 and 3.16)."""
+
+import numpy as np
+import polars as pl
+
+from mhhs.rules.days import Ints, Mask, SettlementDay
+from mhhs.rules.period_table import PeriodTable, row_of
+from mhhs.rules.settlement import energised, takes_a_shape
+from mhhs.rules.shapes import category_name, shaped
+from mhhs.rules.standing import Event, Standing
+
+
+def overlaps(starts: Ints, ends: Ints, day: SettlementDay) -> Mask:
+    """For each stretch of time and each period: whether they overlap. Ends are excluded."""
+    period_ends = day.period_ends
+    return (starts[:, None] < period_ends) & (ends[:, None] > period_ends - day.step) & (starts < ends)[:, None]
+
+
+def impacted_periods(mpans: pl.DataFrame, windows: pl.DataFrame, event: Event, day: SettlementDay) -> Mask:
+    """For each MPAN: the periods that overlap one of its windows, and also overlap the event."""
+    owner = row_of(windows.select("mpan"), mpans)
+    windows, owner = windows.filter(owner >= 0), owner[owner >= 0]
+    row, period = np.nonzero(overlaps(windows["start"].to_numpy(), windows["end"].to_numpy(), day))
+    impacted = np.zeros((len(mpans), day.periods), bool)
+    impacted[owner[row], period] = True
+    return impacted & overlaps(np.array([event.start]), np.array([event.end]), day)
+
+
+def reference_periods(day: SettlementDay, reference_day: SettlementDay) -> Ints:
+    """For each period, the index of the one that starts at the same clock time on the reference day.
+
+    A long reference day gives the first of the two. If a short one lacks the time, it gives the hour after.
+    """
+    starts = reference_day.clock_starts()
+    return np.array(
+        [starts.index(time if time in starts else time.replace(hour=time.hour + 1)) for time in day.clock_starts()]
+    )
+
+
+def disconnected_wh(reference_wh: Ints, settled_wh: Ints, non_bm_stor_wh: Ints) -> Ints:
+    """ADDV and BMDDV: demand that was lost, less what the site shed on instruction."""
+    return np.maximum(0, reference_wh - settled_wh - non_bm_stor_wh)
+
+
+def impacted_cells(mpan_cells: PeriodTable, mpans: pl.DataFrame, impacted: Mask) -> PeriodTable:
+    """What the run settles in the impacted periods. The MPAN must be registered and energised."""
+    cells = mpan_cells.where(pl.col("settled") & energised)
+    count = cells["count"] * impacted[row_of(cells.keys.select("mpan"), mpans)]
+    return PeriodTable(cells.keys, {"settled_wh": cells["wh"] * count, "count": count}).where(count.any(axis=1))
+
+
+def volumes(cells: PeriodTable, reference_cells: PeriodTable, event: Event, standing: Standing) -> PeriodTable:
+    """Add `reference_wh`, `stor_wh` and the volume `wh` to impacted cells."""
+    same_quantity = reference_cells.where(pl.col("settled")).only("wh").summed(["mpan", "quantity"])
+    matched = np.pad(same_quantity["wh"][:, reference_periods(standing.day, event.reference_day)], ((0, 1), (0, 0)))
+    reference_wh = matched[row_of(cells.keys.select("mpan", "quantity"), same_quantity.keys)] * cells["count"]
+    stor_wh = _non_bm_stor(cells, event, standing) * cells["count"]
+    wh = disconnected_wh(reference_wh, cells["settled_wh"], stor_wh)
+    return cells.with_figures(reference_wh=reference_wh, stor_wh=stor_wh, wh=wh)
+
+
+def missing_reference_shapes(
+    cells: PeriodTable, reference_cells: PeriodTable, event: Event, standing: Standing
+) -> list[str]:
+    """The load shapes that the reference day lacks, in a period that an impacted one is compared with."""
+    lacking = reference_cells.where(takes_a_shape & pl.col("lacks_shape"))
+    if not len(lacking):
+        return []
+    gaps = ~shaped(lacking.keys, standing["load_shapes"], event.reference_day).found & (lacking["count"] > 0)
+    needed = cells.only("count").summed(["mpan", "quantity"])
+    wanted = np.pad(needed["count"], ((0, 1), (0, 0)))[row_of(lacking.keys.select("mpan", "quantity"), needed.keys)]
+    used = (gaps[:, reference_periods(standing.day, event.reference_day)] & (wanted > 0)).any(axis=1)
+    return lacking.keys.filter(used).select(category_name().unique()).to_series().to_list()
+
+
+def _non_bm_stor(cells: PeriodTable, event: Event, standing: Standing) -> Ints:
+    """NonBM, which applies to the advanced segment alone."""
+    rows = standing["non_bm_stor"].filter(pl.col("period") <= standing.day.periods, event_id=event.event_id)
+    advanced = cells.keys.select("mpan", "market_segment").with_row_index("row").filter(market_segment="A")
+    matched = advanced.join(rows, on="mpan")
+    stor_wh = np.zeros(cells["count"].shape, np.int64)
+    stor_wh[matched["row"].to_numpy(), matched["period"].to_numpy() - 1] = matched["wh"].to_numpy()
+    return stor_wh

@@ -1,0 +1,31 @@
+"""What a run reports MPAN by MPAN: the values that it defaulted (MDS 9.2, 14), and de-energised consumption (9.3)."""
+
+import numpy as np
+import polars as pl
+
+from mhhs.rules.period_table import PeriodTable
+from mhhs.rules.settlement import de_energised, takes_a_shape
+from mhhs.rules.shapes import shaped
+from mhhs.rules.standing import Standing
+
+RUNS_WITHOUT_DEFAULTS = ("II",)
+
+
+def defaults(mpan_cells: PeriodTable, standing: Standing) -> pl.DataFrame:
+    """A message for each MPAN, registration and load shape. Export is defaulted to zero, with no shape."""
+    cells = mpan_cells.where(pl.col("defaulted")).with_keys(ccc_id=pl.col("consumption_class"))
+    shapes = shaped(cells.keys, standing["load_shapes"], standing.day)
+    names = pl.concat([shapes.names, pl.Series(["zero"])])
+    source = np.where(cells.mask(takes_a_shape)[:, None], shapes.source, len(names) - 1)
+    left, messages = cells["count"] > 0, []
+    while not messages or left.any():  # once, unless a shape has gaps that a wider one filled
+        first = source[np.arange(len(cells)), left.argmax(axis=1)]
+        these = left & (source == first[:, None])
+        messages.append(cells.with_keys(load_shape=names.gather(first)).listed(these, wh=cells["wh"]))
+        left &= ~these
+    return pl.concat(messages)
+
+
+def de_energised_consumption(mpan_cells: PeriodTable) -> pl.DataFrame:
+    cells = mpan_cells.where(pl.col("settled") & de_energised)
+    return cells.listed(cells["count"] > 0, wh=cells["wh"])

@@ -1,0 +1,169 @@
+"""What a run has to say beside its volumes. Some findings fail it; the rest are listed with the energy concerned."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from mhhs.rules.classes import CLASS_OF
+from mhhs.rules.codes import DE_ENERGISED, DISCONNECTED, UNDEFINED
+from mhhs.rules.days import Ints, SettlementDay
+from mhhs.rules.losses import FACTOR_OF, loss_factors
+from mhhs.rules.period_table import PeriodTable
+from mhhs.rules.registration import NEEDED_ITEMS
+from mhhs.rules.shapes import CATEGORY, category_name, shaped
+from mhhs.rules.standing import Standing
+
+DERIVED_SHAPE, EVENT_LEFT_OUT = "derived_load_shape", "event_left_out"
+
+_SCHEMA = pl.Schema(
+    {"kind": pl.String, "subject": pl.String, "message": pl.String, "wh": pl.Int64, "fails_run": pl.Boolean}
+)
+
+
+class Finding(NamedTuple):
+    kind: str
+    subject: str
+    message: str
+    wh: int | None = None
+    fails_run: bool = False
+
+
+def listed(findings: Iterable[Finding]) -> pl.DataFrame:
+    return pl.DataFrame(list(findings), _SCHEMA, orient="row")
+
+
+def merged(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    """The same finding from several partitions becomes one, with their energy summed."""
+    total = pl.when(pl.col("wh").is_not_null().any()).then(pl.col("wh").sum())
+    same = ["kind", "subject", "message", "fails_run"]
+    return pl.concat([listed([]), *frames]).group_by(same).agg(total).sort(same).select(_SCHEMA.names())
+
+
+def found(
+    rows: pl.DataFrame, kind: str, subject: pl.Expr, message: pl.Expr, wh: Ints | None = None, fails_run: bool = False
+) -> pl.DataFrame:
+    """A finding for each row."""
+    energy = pl.lit(None) if wh is None else pl.Series(wh)
+    made = rows.with_columns(kind=pl.lit(kind), subject=subject, message=message, wh=energy, fails_run=fails_run)
+    return made.select(_SCHEMA.names()).cast(_SCHEMA)
+
+
+def periods_text(indexes: Ints) -> str:
+    """Such as `periods 1 to 4, 9`."""
+    runs = np.split(indexes + 1, np.flatnonzero(np.diff(indexes) > 1) + 1)
+    named = ", ".join(str(run[0]) if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs)
+    return f"period {named}" if len(indexes) == 1 else f"periods {named}"
+
+
+def missing_shapes(cells: PeriodTable, standing: Standing) -> pl.DataFrame:
+    cases = cells.keys.filter("lacks_shape").select(CATEGORY).unique()
+    lacking = ~shaped(cases, standing["load_shapes"], standing.day).found
+    cases = cases.with_columns(periods=pl.Series([periods_text(np.flatnonzero(row)) for row in lacking], dtype=str))
+    message = pl.format(
+        "Values are missing, and load shape {} (segment/connection type/quantity/GSP group/domestic) has none for {}. "
+        "Load it, or for a folder use --derive-load-shapes, then run the day again.",
+        category_name(),
+        "periods",
+    )
+    return found(cases, "missing_load_shape", category_name(), message, fails_run=True)
+
+
+def missing_classes(cells: PeriodTable) -> pl.DataFrame:
+    frames = []
+    for column, component in (("consumption_class", "C"), ("losses_class", "L")):
+        lacking = cells.where(pl.col("settled") & pl.col(column).is_null()).summed(CLASS_OF)
+        lacking = lacking.where((lacking["count"] > 0).any(axis=1))
+        message = pl.format(
+            f"The class table has no {component} row for segment {{}}, quantity {{}}, connection type {{}} and flag "
+            "{} on this day. Add one, then run the day again.",
+            *CLASS_OF,
+        )
+        subject = pl.concat_str(*CLASS_OF, pl.lit(component), separator="/")
+        frames.append(found(lacking.keys, "missing_class", subject, message, _day_wh(lacking), fails_run=True))
+    return pl.concat(frames)
+
+
+def missing_loss_factors(volumes: PeriodTable, standing: Standing) -> pl.DataFrame:
+    _, missing = loss_factors(volumes.keys, standing["line_loss_factors"], standing.day)
+    rows = np.flatnonzero(missing.any(axis=1))
+    lacking = PeriodTable(volumes.keys[rows], {name: volumes[name][rows] * missing[rows] for name in ("wh", "count")})
+    lacking = lacking.summed(["gsp_group", *FACTOR_OF])
+    lacking = lacking.where((lacking["count"] > 0).any(axis=1))
+    what = pl.format("Distributor {} has no loss factor for id {}", *FACTOR_OF).fill_null("MPANs have no loss factor id")
+    message = pl.format("{} in some or all periods, so 1 was used. GSP group {}.", what, "gsp_group")
+    subject = pl.concat_str("distributor", pl.col("llf_id").fill_null(""), separator="/")
+    return found(lacking.keys, "missing_loss_factor", subject, message, _day_wh(lacking))
+
+
+def derived_shapes(cells: PeriodTable) -> pl.DataFrame:
+    rows = cells.where(pl.col("derived_shape")).summed(CATEGORY)
+    message = pl.lit("Missing values of this category took a shape derived from the readings, not Elexon's.")
+    return found(rows.keys, DERIVED_SHAPE, category_name(), message, _day_wh(rows))
+
+
+def unlisted_distributors(cells: PeriodTable) -> pl.DataFrame:
+    rows = cells.where(pl.col("settled") & pl.col("unlisted_distributor").is_not_null()).summed(["unlisted_distributor"])
+    rows = rows.where((rows["count"] > 0).any(axis=1))
+    message = pl.lit("The participants table lacks this DIP id, so its MPANs were given their GSP group's host.")
+    return found(rows.keys, "unknown_participant", pl.col("unlisted_distributor"), message, _day_wh(rows))
+
+
+def unsettled_energy(mpan_cells: PeriodTable) -> pl.DataFrame:
+    rows = mpan_cells.where(~pl.col("settled"))
+    rows = rows.where(_day_wh(rows) > 0)
+    reason = (
+        pl.when(~pl.col("registered"))
+        .then(pl.lit("the MPAN is not registered"))
+        .when(pl.col("status") == DISCONNECTED)
+        .then(pl.lit("the MPAN is disconnected"))
+        .when("disagrees")
+        .then(pl.lit("its quantity disagrees with the registered direction"))
+        .when(pl.col("status") == DE_ENERGISED)
+        .then(pl.lit("it is an estimate and the MPAN is de-energised"))
+        .otherwise(pl.lit("the MPAN's status is undefined"))
+    )
+    message = pl.format("Held energy was not settled, because {}.", reason)
+    return found(rows.keys, "unsettled_energy", pl.col("mpan"), message, _day_wh(rows))
+
+
+def stale_mappings(mpan_cells: PeriodTable) -> pl.DataFrame:
+    rows = mpan_cells.where(pl.col("settled") & (pl.col("mapped_unit") != pl.col("bm_unit")))
+    message = pl.format(
+        "The MPAN is mapped to {}, which is not an additional BM Unit of {} in {} on this day. It was settled in {}.",
+        *("mapped_unit", "supplier", "gsp_group", "bm_unit"),
+    )
+    return found(rows.keys, "stale_bm_unit_mapping", pl.col("mpan"), message, _day_wh(rows))
+
+
+def incomplete_registrations(registrations: pl.DataFrame) -> pl.DataFrame:
+    """For MPANs that lack a needed item for some of the day, or whose status is undefined."""
+    lacks = [pl.when(pl.col(item).is_null()).then(pl.lit(item)) for item in NEEDED_ITEMS]
+    cause = (
+        pl.when(pl.col("registered") & (pl.col("status") == UNDEFINED))
+        .then(pl.lit("its status is U, which is undefined"))
+        .otherwise(pl.format("it has no {}", pl.concat_str(lacks, separator=", ", ignore_nulls=True)))
+    )
+    message = pl.format("The MPAN was not settled for some or all of the day, because {}.", cause)
+    return found(registrations, "incomplete_registration", pl.col("mpan"), message)
+
+
+def event_left_out(event_id: str, cause: str) -> Finding:
+    return Finding(EVENT_LEFT_OUT, event_id, f"{cause} The event's disconnection volumes were left out.")
+
+
+def other_period_length(day: SettlementDay, wh: int) -> Finding:
+    message = f"Values were accepted while the day had {day.minutes}-minute periods. They were not settled."
+    return Finding("unsettled_energy", f"{day.minutes}-minute periods", message, wh)
+
+
+def day_dropped(day: date) -> Finding:
+    message = "Retention has dropped this day's values. Restore a backup that holds them to run it again."
+    return Finding("day_dropped", str(day), message, fails_run=True)
+
+
+def _day_wh(rows: PeriodTable) -> Ints:
+    total: Ints = rows["wh"].sum(axis=1)
+    return total

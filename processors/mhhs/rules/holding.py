@@ -1,0 +1,37 @@
+"""Which of the accepted values for a period is held (MDS 4.3), and where there is none."""
+
+import numpy as np
+
+from mhhs.rules.days import Mask, SettlementDay
+from mhhs.rules.spans import Spans, ranges, run_starts
+
+NO_FLAG = 255
+"""The `flag` tag of periods that have no value."""
+
+
+def is_held(accepted: Spans, day: SettlementDay) -> Mask:
+    """For each value: whether it was sent last or, on a tie, received last. Actual or not makes no difference."""
+    rank = np.argsort(np.lexsort((accepted["entry"], accepted["received_at"], accepted["sent_at"]))).astype(np.int32)
+    rank = np.repeat(rank, accepted.count)
+    place = ranges(accepted["owner"] * day.periods + day.index(accepted.first_end), accepted.count)
+    highest = np.zeros(place.max(initial=0) + 1, np.int32)
+    np.maximum.at(highest, place, rank)
+    return np.equal(rank, highest[place])
+
+
+def held(accepted: Spans, day: SettlementDay) -> Spans:
+    """The held periods among all that were accepted for each `owner` on the day."""
+    if np.bincount(accepted["owner"]).max(initial=0) <= 1:
+        return accepted
+    wins = is_held(accepted, day)
+    pieces = accepted.split(np.flatnonzero(run_starts(wins)))
+    return pieces.where(wins[pieces.offset])
+
+
+def gaps(covered: Mask, day: SettlementDay) -> Spans:
+    """The periods with no value. `covered` has a row for each owner and a column for each period."""
+    edges = np.flatnonzero(np.diff(covered, axis=1, prepend=True, append=True))
+    owner, first = np.divmod(edges[::2], day.periods + 1)
+    count = edges[1::2] - edges[::2]
+    tags = {"owner": owner, "flag": np.full(len(owner), NO_FLAG), "quantity": np.zeros(len(owner), np.uint8)}
+    return Spans(day.period_ends[first], np.full(len(owner), day.step), count, np.zeros(count.sum(), np.int64), tags)

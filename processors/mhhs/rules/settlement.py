@@ -1,0 +1,72 @@
+"""What a run settles for an MPAN in a period (MDS 9), and where it is allocated.
+
+Cells are sums of like values: their keys are the registration items, `registered`, `quality` (null where no value is
+held), `disagrees`, `zero`, `mapped_unit` and `storage`; their figures are `wh` and `count`. They may be one MPAN's or
+millions', because every rule here is linear.
+"""
+
+import numpy as np
+import polars as pl
+
+from mhhs.rules.bm_units import with_bm_unit
+from mhhs.rules.classes import with_classes
+from mhhs.rules.codes import ACTUAL_FLAGS, DE_ENERGISED, DEFAULT_FLAGS, ENERGISED, QUANTITY_OF_DIRECTION
+from mhhs.rules.losses import with_tariff_ids
+from mhhs.rules.period_table import PeriodTable
+from mhhs.rules.registration import host_distributor
+from mhhs.rules.shapes import shaped
+from mhhs.rules.standing import Standing
+
+DIP_ID_LENGTH = 10
+
+energised = pl.col("registered") & (pl.col("status") == ENERGISED)
+de_energised = pl.col("registered") & (pl.col("status") == DE_ENERGISED)
+actual = pl.col("quality").is_in(ACTUAL_FLAGS)
+usable = ~pl.col("disagrees")
+"""A held value whose quantity disagrees with the direction is as none."""
+
+takes_a_shape = pl.col("defaulted") & (pl.col("direction") == "I")
+"""A missing export value is zero instead."""
+
+_is_settled = usable & (energised | (de_energised & actual & ~pl.col("zero")))
+_default_flag = pl.concat_str("direction", "market_segment").replace_strict(
+    {direction + segment: flag for (direction, segment), flag in DEFAULT_FLAGS.items()}, default=None
+)
+
+
+def settled(cells: PeriodTable, standing: Standing) -> PeriodTable:
+    """The cells with `settled`, `defaulted`, BM Unit and classes among their keys, and defaults given their energy."""
+    keys = _with_known_parties(cells.keys, standing["participants"]).with_columns(
+        settled=_is_settled.fill_null(False),
+        defaulted=(energised & pl.col("quality").is_null()).fill_null(False),
+        quantity=pl.col("direction").replace_strict(QUANTITY_OF_DIRECTION, default=None, return_dtype=pl.String),
+    )
+    keys = keys.with_columns(quality=pl.when("defaulted").then(_default_flag).otherwise("quality"))
+    keys = with_tariff_ids(keys, standing["tariff_loss_factors"])
+    keys = with_classes(with_bm_unit(keys, standing["bm_units"]), standing["consumption_classes"])
+    return _with_shapes(PeriodTable(keys, cells.figures), standing)
+
+
+def _with_shapes(cells: PeriodTable, standing: Standing) -> PeriodTable:
+    """Also adds `lacks_shape` and `derived_shape`, which hold if they do in any period that is defaulted."""
+    rows = np.flatnonzero(cells.mask(takes_a_shape))
+    lacks, derived = np.zeros(len(cells), bool), np.zeros(len(cells), bool)
+    if len(rows):
+        shapes, count = shaped(cells.keys[rows], standing["load_shapes"], standing.day), cells["count"][rows]
+        wh = cells["wh"].copy()
+        wh[rows] = shapes.wh * count
+        cells = cells.with_figures(wh=wh)
+        lacks[rows] = (~shapes.found & (count != 0)).any(axis=1)
+        is_derived = np.append(shapes.names.str.ends_with("(derived)").to_numpy(), False)
+        derived[rows] = (is_derived[shapes.source] & (count != 0)).any(axis=1)
+    return cells.with_keys(lacks_shape=pl.Series(lacks), derived_shape=pl.Series(derived))
+
+
+def _with_known_parties(keys: pl.DataFrame, participants: pl.DataFrame) -> pl.DataFrame:
+    """Reports name parties by MPID. A distributor known only by an unlisted DIP id is taken to be the host."""
+    keys = keys.with_columns(pl.col("supplier", "distributor").replace(participants["dip_id"], participants["mpid"]))
+    unlisted = pl.col("distributor").str.len_bytes() == DIP_ID_LENGTH
+    return keys.with_columns(
+        unlisted_distributor=pl.when(unlisted).then("distributor"),
+        distributor=pl.when(unlisted).then(host_distributor()).otherwise("distributor"),
+    )

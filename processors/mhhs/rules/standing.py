@@ -1,0 +1,44 @@
+"""The standing data that a run uses, frozen for its day."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import polars as pl
+
+from mhhs.rules.days import SettlementDay
+
+
+def covering(rows: pl.DataFrame, day: date) -> pl.DataFrame:
+    """The rows whose dates include the day. A blank date is open."""
+    in_force = (pl.col("from_day") <= day).fill_null(True) & (pl.col("to_day") >= day).fill_null(True)
+    return rows.filter(in_force).drop("from_day", "to_day")
+
+
+def latest(rows: pl.DataFrame, *thing: str) -> pl.DataFrame:
+    """A later row about the same thing replaces an earlier one."""
+    return rows.unique(thing, keep="last", maintain_order=True)
+
+
+@dataclass(frozen=True)
+class Event:
+    """A demand control event that is to be settled. `start` and `end` are instants."""
+
+    event_id: str
+    start: int
+    end: int
+    reference_day: SettlementDay
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Each table holds the rows in force, one for each thing. `load_shapes` also covers the events' reference days."""
+
+    day: SettlementDay
+    tables: dict[str, pl.DataFrame]
+    events: tuple[Event, ...] = field(default=())
+
+    def __getitem__(self, table: str) -> pl.DataFrame:
+        return self.tables[table]
+
+    def on(self, day: SettlementDay) -> "Standing":
+        return replace(self, day=day)

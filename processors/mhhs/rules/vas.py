@@ -1,0 +1,91 @@
+"""The Volume Allocation Service's part in a disconnection: correction and allocation (DDE 3.22 to 3.26)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from mhhs.rules.arithmetic import BILLION, billionths, rounded_ratio
+from mhhs.rules.controls import imbalance
+from mhhs.rules.days import Ints, Mask
+from mhhs.rules.findings import Finding, periods_text
+from mhhs.rules.period_table import PeriodTable, groups, row_of
+from mhhs.rules.spans import Array
+from mhhs.rules.standing import Standing, latest
+
+_SCALE = BILLION * BILLION
+"""Unrounded corrected values are Python integers, in this many parts of a watt-hour."""
+
+
+@dataclass(frozen=True)
+class Allocation:
+    corrected: PeriodTable
+    """TBMDDV as `wh`, with CORDC as `corrected_wh` where `has_factor`."""
+    allocated: PeriodTable
+    """BMUADDV as `wh`, where `count` is at least 1."""
+    findings: list[Finding]
+
+
+def corrected(total_wh: Array, factor: Array, weight: Array) -> Array:
+    """CORDC, DDE 3.23: total × (1 + (factor − 1) × weight). The factor and the weight are in billionths."""
+    exact: Array = total_wh.astype(object) * (_SCALE + (factor - BILLION).astype(object) * weight.astype(object))
+    return exact
+
+
+def allocate(totals: PeriodTable, standing: Standing) -> Allocation:
+    """Correct the rounded class totals of DDE 3.18, and net them for each BM Unit: import less export (DDE 3.24)."""
+    classes = latest(standing["consumption_classes"], "ccc_id", "component")
+    classes = classes[row_of(totals.keys.select("ccc_id", "component"), classes)]
+    exports = (classes["quantity"] == "AE").to_numpy()
+    weight = classes.select(billionths(pl.col("scaling_weight"))).to_series().to_numpy()
+    factor, has_factor = _factors(totals.keys, exports, standing)
+
+    counted = has_factor & (totals["count"] > 0)
+    exact = np.zeros(counted.shape, object)
+    exact[counted] = corrected(totals["wh"][counted], factor[counted], weight[np.nonzero(counted)[0]])
+    sign = np.where(exports, -1, 1)[:, None]
+    net = PeriodTable(totals.keys, {"wh": exact * sign, "count": counted.astype(np.int64)})
+    net = net.summed(["event_id", "bm_unit"]).sorted()
+
+    result = totals.with_figures(corrected_wh=_rounded(exact, counted), has_factor=has_factor)
+    allocated = net.with_figures(wh=_rounded(net["wh"], net["count"] > 0))
+    findings = _missing_factors(totals, has_factor) + imbalance(
+        "allocated disconnection energy",
+        ("the allocated volume", allocated.total("wh")),
+        ("corrected import less export", (result["corrected_wh"] * sign).sum(axis=0)),
+        allowed=counted.sum(axis=0),  # each is rounded on its own
+    )
+    return Allocation(result, allocated, findings)
+
+
+def _factors(keys: pl.DataFrame, exports: Mask, standing: Standing) -> tuple[Ints, Mask]:
+    """GCFI or GCFE for each row and period, and whether the group has factors for the period."""
+    rows = standing["correction_factors"].filter(pl.col("period") <= standing.day.periods)
+    gsp_groups, group = groups(rows.select("gsp_group"))
+    table = np.full((2, len(gsp_groups) + 1, standing.day.periods), -1)
+    given = rows.select(billionths(pl.col("import_factor", "export_factor"))).to_numpy()
+    table[:, group, rows["period"].to_numpy() - 1] = given.T
+    factor = table[exports.astype(int), row_of(keys.select("gsp_group"), gsp_groups)]
+    return factor, factor >= 0
+
+
+def _rounded(exact: Array, wanted: Mask) -> Ints:
+    wh = np.zeros(exact.shape, np.int64)
+    wh[wanted] = [rounded_ratio(value, _SCALE) for value in exact[wanted]]
+    return wh
+
+
+def _missing_factors(totals: PeriodTable, has_factor: Mask) -> list[Finding]:
+    figures = {"wh": totals["wh"] * ~has_factor, "count": totals["count"] * ~has_factor}
+    lacking = PeriodTable(totals.keys, figures).summed(["event_id", "gsp_group"])
+    return [
+        Finding(
+            "missing_correction_factor",
+            f"{event_id}/{gsp_group}",
+            f"GSP group {gsp_group} has no correction factors for {periods_text(np.flatnonzero(count))}, "
+            "so its disconnection volumes there are neither corrected nor allocated.",
+            int(wh.sum()),
+        )
+        for (event_id, gsp_group), wh, count in zip(lacking.keys.rows(), lacking["wh"], lacking["count"], strict=True)
+        if count.any()
+    ]

@@ -1,0 +1,89 @@
+"""All the standing data received, and the rows of it that are in force on a day."""
+
+import hashlib
+from collections.abc import Iterable
+from datetime import date
+
+import polars as pl
+
+from mhhs.formats.catalogue import row_schema
+from mhhs.rules import classes, shapes
+from mhhs.rules.arithmetic import billionths
+from mhhs.rules.days import settlement_days
+from mhhs.rules.parameters import Parameters
+from mhhs.rules.standing import covering, latest
+from mhhs.runs.state import Records
+
+_BY_DAY = {
+    "load_shapes": (*shapes.CATEGORY, "period_end"),
+    "line_loss_factors": ("distributor", "llf_id", "period"),
+    "correction_factors": ("gsp_group", "period"),
+    "system_prices": ("period",),
+    "non_bm_stor": ("event_id", "mpan", "period"),
+    "reference_days": ("event_id",),
+}
+"""The tables that are filed by settlement day, so that a run reads only its own; and what makes a row the same."""
+
+
+class StandingData:
+    def __init__(self, records: Records) -> None:
+        self._records = records
+
+    @property
+    def version(self) -> int:
+        """How many batches have been received."""
+        return self._records.count("standing")
+
+    def add(self, name: str, rows: pl.DataFrame) -> None:
+        batch = f"{self._records.next('standing'):012}"
+        if name not in _BY_DAY:
+            self._records.put_rows(f"standing/{name}/{batch}", rows)
+            return
+        if name == "load_shapes":
+            days = pl.Series(settlement_days(rows["period_end"].dt.epoch("us").to_numpy())).cast(pl.Date)
+        else:
+            days = rows["settlement_day"]
+        for (day,), of_day in rows.with_columns(_day=days).partition_by("_day", as_dict=True, include_key=False).items():
+            self._records.put_rows(f"standing/{name}/{day}/{batch}", of_day)
+
+    def table(self, name: str) -> pl.DataFrame:
+        """Every row, in the order received; for a table that is filed by day, day by day."""
+        return self._records.rows(f"standing/{name}/", row_schema(name))
+
+    def on(self, name: str, *days: date) -> pl.DataFrame:
+        """The rows in force of a table that is filed by day."""
+        each = (self._records.rows(f"standing/{name}/{day}/", row_schema(name)) for day in sorted(set(days)))
+        return pl.concat([row_schema(name).to_frame(), *(latest(rows, *_BY_DAY[name]) for rows in each)])
+
+    def parameters(self) -> Parameters:
+        return Parameters().amended(self.table("parameters"))
+
+    def has_classes(self) -> bool:
+        return any(True for _ in self._records.state.keys("standing/consumption_classes/"))
+
+    def frozen(self, day: date, reference_days: Iterable[date]) -> dict[str, pl.DataFrame]:
+        """The tables of a run, but for the disconnection lists."""
+        class_rows = covering(self.table("consumption_classes"), day)
+        factors = self.on("line_loss_factors", day)
+        return {
+            "consumption_classes": classes.by_flag(class_rows if self.has_classes() else classes.illustrative_classes()),
+            "load_shapes": self.on("load_shapes", day, *reference_days),
+            "line_loss_factors": factors.select(*_BY_DAY["line_loss_factors"], billionths=billionths(pl.col("factor"))),
+            "bm_units": covering(self.table("bm_units"), day),
+            "additional_bm_units": latest(covering(self.table("additional_bm_units"), day), "mpan"),
+            "storage_register": latest(covering(self.table("storage_register"), day), "mpan"),
+            "participants": latest(self.table("participants"), "dip_id"),
+            "tariff_loss_factors": latest(self.table("tariff_loss_factors"), "distributor", "duos_tariff"),
+            "non_bm_stor": self.on("non_bm_stor", day),
+            "correction_factors": self.on("correction_factors", day),
+        }
+
+    def forget(self, day: date) -> None:
+        """Drop a day's bulky rows."""
+        for name in ("load_shapes", "line_loss_factors", "correction_factors", "non_bm_stor"):
+            self._records.drop(f"standing/{name}/{day}/")
+
+
+def fingerprint(rows: pl.DataFrame) -> str:
+    """The same for the same rows in any order."""
+    return hashlib.sha256(rows.sort(pl.all()).write_csv().encode()).hexdigest()

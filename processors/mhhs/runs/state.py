@@ -1,0 +1,73 @@
+"""Where Runs keeps what it knows: bytes by key. A service keeps them in Redis; one process, in memory."""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+import polars as pl
+
+from mhhs import blocks
+from mhhs.blocks import Block
+
+
+class State(Protocol):
+    def get(self, key: str) -> bytes | None: ...
+    def put(self, key: str, value: bytes) -> None: ...
+    def delete(self, key: str) -> None: ...
+    def keys(self, prefix: str) -> Iterable[str]: ...
+
+
+class MemoryState:
+    def __init__(self) -> None:
+        self._values: dict[str, bytes] = {}
+
+    def get(self, key: str) -> bytes | None:
+        return self._values.get(key)
+
+    def put(self, key: str, value: bytes) -> None:
+        self._values[key] = value
+
+    def delete(self, key: str) -> None:
+        self._values.pop(key, None)
+
+    def keys(self, prefix: str) -> list[str]:
+        return [key for key in self._values if key.startswith(prefix)]
+
+
+class Records:
+    """Blocks by key. Every value is a block, and so carries a format version and a checksum."""
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+
+    def get(self, key: str) -> Block | None:
+        data = self.state.get(key)
+        return None if data is None else blocks.decode(data)
+
+    def put(self, key: str, block: Block) -> None:
+        self.state.put(key, blocks.encode(block))
+
+    def under(self, prefix: str) -> dict[str, Block]:
+        """Every block whose key begins so, in the order of the keys."""
+        return {key: block for key in sorted(self.state.keys(prefix)) if (block := self.get(key))}
+
+    def put_rows(self, key: str, rows: pl.DataFrame) -> None:
+        self.put(key, Block("rows", tables={"rows": rows}))
+
+    def rows(self, prefix: str, schema: pl.Schema) -> pl.DataFrame:
+        """The rows of every block under a prefix. A column that older ones lack is null."""
+        frames = [schema.to_frame(), *(block.tables["rows"] for block in self.under(prefix).values())]
+        return pl.concat(frames, how="diagonal").select(schema.names())
+
+    def drop(self, prefix: str) -> None:
+        for key in list(self.state.keys(prefix)):
+            self.state.delete(key)
+
+    def count(self, name: str) -> int:
+        block = self.get(f"count/{name}")
+        return int(block.facts["count"]) if block else 0
+
+    def next(self, name: str) -> int:
+        """Add one to a count, and return it."""
+        count = self.count(name) + 1
+        self.put(f"count/{name}", Block("count", {"count": count}))
+        return count
