@@ -1,0 +1,76 @@
+"""The options that every command on a running stack shares."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+Command = Callable[..., None]
+
+_CONNECTION = "Connection"
+_WORK = "Work"
+
+
+def _option(name: str, kind: Any, meaning: str, panel: str, default: str | None = None) -> inspect.Parameter:
+    option = typer.Option(
+        help=meaning, envvar=f"MHHS_{name.upper()}", rich_help_panel=panel, show_default=default or False
+    )
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
+    )
+
+
+_CONNECTION_OPTIONS = (
+    _option("kafka", str, "The brokers, as HOST:PORT.", _CONNECTION, "127.0.0.1:9092"),
+    _option("prefix", str, "What the names of the topics and groups begin with.", _CONNECTION, "mhhs"),
+    _option("schema_registry", str, "A registry's URL, for Confluent framing.", _CONNECTION),
+    _option("tls", bool, "Use TLS to Kafka.", _CONNECTION),
+    _option("tls_ca", Path, "The PEM file of the authority to trust. Implies TLS.", _CONNECTION),
+    _option("tls_certificate", Path, "Our own certificate, as PEM. Implies TLS.", _CONNECTION),
+    _option("tls_key", Path, "The certificate's key, as PEM.", _CONNECTION),
+    _option("sasl_mechanism", str, "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.", _CONNECTION, "PLAIN"),
+    _option("sasl_user", str, "Log in as this user, with the password in MHHS_SASL_PASSWORD.", _CONNECTION),
+)
+_WORKER_OPTIONS = (
+    _option(
+        "redis",
+        str,
+        "Its URL; rediss:// for TLS. A password goes in MHHS_REDIS_PASSWORD.",
+        _WORK,
+        "redis://127.0.0.1:6379",
+    ),
+    _option("state_dir", Path, "The folder for the ledger's stores. Workers may share one.", _WORK, "mhhs-state"),
+    _option("session_seconds", float, "How long a silent worker keeps its partitions.", _WORK, "10"),
+    _option("check_clock", bool, "Reject readings sent more than a day in the future (APP1003).", _WORK, "on"),
+    _option("require_reasons", bool, "Reject DIP readings that lack a reason code (ECS1015, ECS1016).", _WORK),
+    _option("dip", bool, "Also publish the outputs as DIP JSON, on the topic dip-out.", _WORK),
+    _option("snapshot_hours", float, "The time between snapshots of the ledger. 0 takes none.", _WORK, "24"),
+    _option("keep_days", int, "Drop a closed day's readings when it is this many days old.", _WORK, "keep all"),
+)
+
+
+def with_connection(command: Command) -> Command:
+    """Turns the command's `settings` parameter into the options that say how to reach Kafka."""
+    return _with_options(command, _CONNECTION_OPTIONS)
+
+
+def with_worker_settings(command: Command) -> Command:
+    return _with_options(command, _CONNECTION_OPTIONS + _WORKER_OPTIONS)
+
+
+def _with_options(command: Command, options: tuple[inspect.Parameter, ...]) -> Command:
+    @functools.wraps(command)
+    def with_settings(**arguments: Any) -> None:
+        from mhhs.streaming.settings import Settings
+
+        given = {option.name: arguments.pop(option.name) for option in options}
+        command(settings=Settings.from_environment(**given), **arguments)
+
+    signature = inspect.signature(command)
+    parameters = [*(each for each in signature.parameters.values() if each.name != "settings"), *options]
+    with_settings.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    with_settings.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_settings

@@ -1,0 +1,28 @@
+"""`mhhs snapshot`."""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from mhhs.cli._service import with_connection
+from mhhs.cli.app import SERVICE, app
+
+if TYPE_CHECKING:
+    from mhhs.streaming.settings import Settings
+
+
+@app.command(rich_help_panel=SERVICE)
+@with_connection
+def snapshot(*, settings: "Settings") -> None:
+    """Have each ledger partition put a copy of its store in Kafka now, as it does by itself each day.
+
+    A worker with no store starts from the latest copy. The ledger topic is trimmed up to the copy before that.
+
+    Example: `mhhs snapshot --kafka 127.0.0.1:9092`
+    """
+    from mhhs.blocks import Block
+    from mhhs.streaming.cluster import Cluster
+    from mhhs.streaming.questions import SNAPSHOT, Asker
+
+    for answer in Asker(Cluster(settings)).ask(Block(SNAPSHOT)):
+        typer.echo(f"Ledger partition {answer.facts['partition']} has a snapshot at offset {answer.facts['position']}.")

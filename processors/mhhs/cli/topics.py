@@ -1,0 +1,57 @@
+"""`mhhs topics`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mhhs.cli._service import with_connection
+from mhhs.cli.app import SERVICE, app
+
+if TYPE_CHECKING:
+    from mhhs.streaming.settings import Settings
+
+topics = typer.Typer(no_args_is_help=True, help="Make or list the Kafka topics.")
+app.add_typer(topics, name="topics", rich_help_panel=SERVICE)
+
+
+@topics.command()
+@with_connection
+def create(
+    partitions: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=1024,
+            envvar="MHHS_PARTITIONS",
+            help="The ledger's partitions: the most workers that can share it. It cannot be changed in place.",
+            show_default="2",
+        ),
+    ] = None,
+    replicas: Annotated[
+        int | None, typer.Option(min=1, envvar="MHHS_REPLICAS", help="Copies of each.", show_default="the broker's")
+    ] = None,
+    *,
+    settings: "Settings",
+) -> None:
+    """Make the topics that are missing. It is safe to repeat.
+
+    Example: `mhhs topics create --kafka 127.0.0.1:9092 --partitions 8`
+    """
+    from mhhs.formats import catalogue
+    from mhhs.streaming.cluster import Cluster
+    from mhhs.streaming.layout import create_topics
+
+    made = create_topics(Cluster(settings), partitions, replicas)
+    typer.echo(f"Made {len(made)} topics; {len(catalogue.topics()) - len(made)} were there already.")
+
+
+@topics.command("list")
+def list_topics() -> None:
+    """Show what each topic is for. It needs no broker.
+
+    Example: `mhhs topics list`
+    """
+    from mhhs.formats import catalogue
+
+    for name, topic in catalogue.topics().items():
+        typer.echo(f"{name.replace('_', '-'):<26}{topic.direction:<10}{topic.description}")

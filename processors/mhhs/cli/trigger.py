@@ -1,0 +1,61 @@
+"""`mhhs trigger`."""
+
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mhhs.cli._service import with_connection
+from mhhs.cli.app import SERVICE, app
+from mhhs.errors import InputError
+
+if TYPE_CHECKING:
+    from mhhs.streaming.settings import Settings
+
+RUN_FAILED = 1
+
+
+@app.command(rich_help_panel=SERVICE)
+@with_connection
+def trigger(
+    day: Annotated[datetime, typer.Argument(formats=["%Y-%m-%d"], metavar="DAY", help="The settlement day.")],
+    run: Annotated[str, typer.Argument(help="II, SF, R1, R2, R3, RF, DR or DF; or AC for annual consumption.")],
+    at: Annotated[
+        str | None, typer.Option(help="When, in ISO 8601; UTC if it has no offset.", show_default="now")
+    ] = None,
+    entry_id: Annotated[
+        str | None, typer.Option("--id", help="An entry with this id fires once, however often it is sent.")
+    ] = None,
+    wait: Annotated[bool, typer.Option(help="Wait for the run, and exit with 1 if it fails.")] = False,
+    *,
+    settings: "Settings",
+) -> None:
+    """Ask the workers for a run of a day. Each trigger makes a new run, unless it repeats an id.
+
+    Example: `mhhs trigger 2025-01-15 SF --wait`
+    """
+    from mhhs.console.wording import printable
+    from mhhs.streaming.client import Client
+
+    if wait and at:
+        raise InputError("--wait is for a run that is made now. Leave out either --wait or --at.")
+    run_at = _time(at) if at else None
+    client = Client(settings)
+    if not wait:
+        sent_id = client.trigger(day.date(), run, at=run_at, entry_id=entry_id)
+        typer.echo(f"Asked for {run.upper()} of {day.date()}, as calendar entry {sent_id}.")
+        return
+    made = client.run(day.date(), run, entry_id=entry_id)
+    typer.echo(f"{made.settlement_day}/{made.run}-{made.number} {made.manifest['status']}.")
+    if not made.completed:
+        for message in made.report("findings").filter("fails_run")["message"]:
+            typer.echo(printable(message), err=True)
+        raise typer.Exit(RUN_FAILED)
+
+
+def _time(written: str) -> datetime:
+    try:
+        moment = datetime.fromisoformat(written)
+    except ValueError:
+        raise InputError(f"--at: {written!r} is not a time. Write it like 2025-01-20T09:00:00Z.") from None
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)

@@ -1,0 +1,193 @@
+"""One installation's topics and groups on a Kafka cluster. Topics go by their names in the catalogue."""
+
+import time
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+from confluent_kafka import (
+    ConsumerGroupState,
+    ConsumerGroupTopicPartitions,
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    TopicCollection,
+    TopicPartition,
+)
+from confluent_kafka.admin import AdminClient, OffsetSpec
+
+from mhhs.errors import InputError, ServiceError
+from mhhs.formats import catalogue
+from mhhs.formats.avro.registry import SchemaRegistry
+from mhhs.streaming.failures import kafka_errors, patiently
+from mhhs.streaming.groups import Group
+from mhhs.streaming.settings import Settings
+
+Place = tuple[str, int]
+"""A topic and one of its partitions."""
+
+Offsets = dict[Place, int]
+"""For each partition, the offset of the next record."""
+
+REQUEST_SECONDS = 20.0
+_ATTEMPT_S = 2.0
+"""A request that finds no coordinator or leader waits out its whole time, so it is better made again."""
+
+_CONNECT_ATTEMPTS = 6
+_QUIET_AND_PROMPT = {"log_level": 0, "retry.backoff.ms": 10, "reconnect.backoff.max.ms": 1000}
+
+
+class Cluster:
+    """A connection for asking where things stand. It may be shared between threads."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._names = {topic.kafka_name(settings.prefix): name for name, topic in catalogue.topics().items()}
+        self._complaints: dict[int, str] = {}
+        with kafka_errors():
+            self.admin = AdminClient(self.config() | {"error_cb": _noting_in(self._complaints)})
+        self._counts = self._connect()
+
+    def config(self) -> dict[str, Any]:
+        return self.settings.client_config() | _QUIET_AND_PROMPT
+
+    @cached_property
+    def registry(self) -> SchemaRegistry | None:
+        """The schema registry, where messages use Confluent framing."""
+        return SchemaRegistry(url) if (url := self.settings.schema_registry) else None
+
+    def topic(self, name: str) -> str:
+        return catalogue.topic(name).kafka_name(self.settings.prefix)
+
+    def name_of(self, topic: str | None) -> str:
+        return self._names[str(topic)]
+
+    @patiently
+    def refresh(self) -> dict[str, int]:
+        """Look again at which of our topics exist, and how many partitions each has."""
+        self.admin.poll(0)
+        self._counts = self._partition_counts(_ATTEMPT_S)
+        return self._counts
+
+    def partitions(self, name: str) -> int:
+        if name not in self._counts and name not in self.refresh():
+            raise InputError(
+                f"Kafka at {self.settings.kafka} has no topic {self.topic(name)}. "
+                "Run `mhhs topics create`, or check the prefix."
+            )
+        return self._counts[name]
+
+    def places(self, *names: str) -> list[Place]:
+        return [(name, partition) for name in names for partition in range(self.partitions(name))]
+
+    @patiently
+    def identity(self, name: str) -> str:
+        """The topic's id, which differs for a topic of the same name that was made again or on another cluster."""
+        (answer,) = self.admin.describe_topics(
+            TopicCollection([self.topic(name)]), request_timeout=_ATTEMPT_S
+        ).values()
+        identity = answer.result().topic_id
+        halves = (identity.get_most_significant_bits(), identity.get_least_significant_bits())
+        return "".join(f"{half % 2**64:016x}" for half in halves)
+
+    def starts(self, places: Iterable[Place]) -> Offsets:
+        return self._offsets(places, OffsetSpec.earliest(), IsolationLevel.READ_UNCOMMITTED)
+
+    def ends(self, places: Iterable[Place]) -> Offsets:
+        """Past every record that Kafka has acknowledged, even one that waits behind an open transaction."""
+        return self._offsets(places, OffsetSpec.latest(), IsolationLevel.READ_UNCOMMITTED)
+
+    def stable_ends(self, places: Iterable[Place]) -> Offsets:
+        """As far as a reader can get without waiting for a transaction."""
+        return self._offsets(places, OffsetSpec.latest(), IsolationLevel.READ_COMMITTED)
+
+    @patiently
+    def committed(self, group: Group, places: Iterable[Place], *, settled: bool = False) -> Offsets:
+        """The offsets that the group has. With `settled`, wait for any transaction that is about to change them."""
+        wanted = [TopicPartition(self.topic(name), partition) for name, partition in places]
+        request = ConsumerGroupTopicPartitions(group.kafka_name(self.settings.prefix), wanted)
+        (answer,) = self.admin.list_consumer_group_offsets(
+            [request], require_stable=settled, request_timeout=_ATTEMPT_S
+        ).values()
+        return self.to_offsets(answer.result().topic_partitions)
+
+    @patiently
+    def set_offsets(self, group: Group, offsets: Offsets) -> None:
+        """For a group with no members."""
+        request = ConsumerGroupTopicPartitions(group.kafka_name(self.settings.prefix), self.to_kafka(offsets))
+        (answer,) = self.admin.alter_consumer_group_offsets([request], request_timeout=_ATTEMPT_S).values()
+        self.to_offsets(answer.result().topic_partitions)
+
+    def has_reached(self, group: Group, ends: Offsets, patience_s: float = 0.0) -> bool:
+        """Whether the group has committed everything before these offsets, or does so in the time allowed."""
+        wanted = {place: end for place, end in ends.items() if end and place[0] in group.reads}
+        started = time.monotonic()
+        while wanted and not reached(self.committed(group, wanted), wanted):
+            waited_s = time.monotonic() - started
+            if waited_s >= patience_s:
+                return False
+            time.sleep(min(0.005 + waited_s / 4, 0.1))
+        return True
+
+    @patiently
+    def members(self, group: Group, *, settled: bool = False) -> int:
+        """How many workers are in the group. With `settled`, none count while its partitions are being shared out."""
+        (answer,) = self.admin.describe_consumer_groups(
+            [group.kafka_name(self.settings.prefix)], request_timeout=_ATTEMPT_S
+        ).values()
+        if (error := answer.exception()) and error.args[0].code() == KafkaError.GROUP_ID_NOT_FOUND:
+            return 0
+        described = answer.result()
+        return 0 if settled and described.state != ConsumerGroupState.STABLE else len(described.members)
+
+    @patiently
+    def delete_before(self, offsets: Offsets) -> None:
+        for answer in self.admin.delete_records(self.to_kafka(offsets), request_timeout=_ATTEMPT_S).values():
+            answer.result()
+
+    def to_kafka(self, offsets: Mapping[Place, int]) -> list[TopicPartition]:
+        return [TopicPartition(self.topic(name), partition, offset) for (name, partition), offset in offsets.items()]
+
+    def to_offsets(self, found: Iterable[TopicPartition]) -> Offsets:
+        offsets = {}
+        for each in found:
+            if each.error:
+                raise KafkaException(each.error)
+            if each.offset >= 0:
+                offsets[self.name_of(each.topic), each.partition] = each.offset
+        return offsets
+
+    @patiently
+    def _offsets(self, places: Iterable[Place], which: OffsetSpec, isolation: IsolationLevel) -> Offsets:
+        wanted = {TopicPartition(self.topic(name), partition): which for name, partition in places}
+        answers = self.admin.list_offsets(wanted, isolation_level=isolation, request_timeout=_ATTEMPT_S)
+        return {(self.name_of(at.topic), at.partition): answer.result().offset for at, answer in answers.items()}
+
+    def _partition_counts(self, timeout_s: float) -> dict[str, int]:
+        found = self.admin.list_topics(timeout=timeout_s).topics
+        return {name: len(found[topic].partitions) for topic, name in self._names.items() if topic in found}
+
+    def _connect(self) -> dict[str, int]:
+        """Gives a slow broker some seconds, and one that refuses us only one."""
+        for _ in range(_CONNECT_ATTEMPTS):
+            try:
+                return self._partition_counts(timeout_s=1.0)
+            except KafkaException:
+                self.admin.poll(0)
+                if KafkaError._ALL_BROKERS_DOWN in self._complaints:
+                    break
+        if refusal := self._complaints.get(KafkaError._AUTHENTICATION) or self._complaints.get(KafkaError._SSL):
+            raise InputError(f"cannot log in to Kafka at {self.settings.kafka}. Check TLS and SASL: {refusal}")
+        raise ServiceError(
+            f"cannot reach Kafka at {self.settings.kafka}. "
+            "Check the address and any TLS and SASL settings, or start a local stack with `mhhs up`."
+        )
+
+
+def reached(positions: Offsets, ends: Offsets) -> bool:
+    return all(positions.get(place, 0) >= end for place, end in ends.items())
+
+
+def _noting_in(complaints: dict[int, str]) -> Any:
+    """Keeps the client's latest complaint of each kind, without a reference back to the client."""
+    return lambda error: complaints.update({error.code(): " ".join(error.str().split())})

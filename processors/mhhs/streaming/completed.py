@@ -1,0 +1,88 @@
+"""Published runs. A manifest's record says where the rest of its run lies, so a reader needs only that topic."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Any, Self
+
+import msgspec
+import polars as pl
+from confluent_kafka import Message
+
+from mhhs.errors import InputError
+from mhhs.formats.catalogue import RUN_REPORTS, frame_schema
+from mhhs.streaming.batches import by_topic, output_frame
+from mhhs.streaming.cluster import Cluster
+from mhhs.streaming.reader import header_of, read_between
+from mhhs.streaming.term import Term
+from mhhs.streaming.writer import Records
+
+MANIFESTS = ("manifests", 0)
+REPORTS = tuple(dict.fromkeys((*RUN_REPORTS, "annual_consumption")))
+
+_HEADER = "mhhs.reports"
+
+
+class _Stretch(msgspec.Struct, frozen=True):
+    """Offsets of one partition that hold a run's records and no other's, as only one worker publishes runs."""
+
+    report: str
+    partition: int
+    start: int
+    end: int
+
+
+def records_of_run(term: Term, outputs: Iterable[Records]) -> Iterator[Records]:
+    """The records of a run's outputs, for one transaction. The manifest is written when Kafka has all the rest."""
+    places = term.cluster.places(*REPORTS)
+    starts = term.cluster.ends(places)
+    for records in outputs:
+        if records.name == "manifests":
+            ends = term.ends_so_far(places)
+            stretches = [
+                _Stretch(*place, starts[place], ends[place]) for place in places if ends[place] > starts[place]
+            ]
+            yield replace(records, headers={_HEADER: msgspec.json.encode(stretches)})
+        else:
+            yield records
+
+
+@dataclass(frozen=True)
+class PublishedRun:
+    """A run that has ended. Its reports are fetched from Kafka when they are asked for."""
+
+    settlement_day: date
+    run: str
+    number: int
+    completed: bool
+    """False if the run failed, when its only report is `findings`."""
+    manifest: dict[str, Any] = field(repr=False)
+    _cluster: Cluster = field(repr=False)
+    _stretches: list[_Stretch] = field(repr=False)
+
+    @classmethod
+    def _of(cls, cluster: Cluster, message: Message) -> Self:
+        manifest = output_frame(cluster, "manifests", [message]).row(0, named=True)
+        stretches = msgspec.json.decode(header_of(message, _HEADER) or b"[]", type=list[_Stretch])
+        day, run, number = manifest["settlement_day"], manifest["run"], manifest["number"]
+        return cls(day, run, number, manifest["status"] == "completed", manifest, cluster, stretches)
+
+    def report(self, name: str) -> pl.DataFrame:
+        """One report, such as `bm_unit_volumes`: a row for each message, with the fields of its Avro schema."""
+        frames = [frame for _, frame in self.batches(name)]
+        return pl.concat(frames) if frames else pl.DataFrame(schema=frame_schema(name))
+
+    def batches(self, *names: str) -> Iterator[tuple[str, pl.DataFrame]]:
+        """The named reports, or all of them, a batch at a time. For reports that are too large to hold."""
+        for name in set(names) - set(REPORTS):
+            raise InputError(f'a run has no report "{name}". The reports are: {", ".join(REPORTS)}.')
+        wanted = [each for each in self._stretches if each.report in (names or REPORTS)]
+        starts = {(each.report, each.partition): each.start for each in wanted}
+        ends = {(each.report, each.partition): each.end for each in wanted}
+        for messages in read_between(self._cluster, starts, ends):
+            for name, batch in by_topic(self._cluster, messages, REPORTS):
+                yield name, output_frame(self._cluster, name, batch)
+
+
+def published_run(cluster: Cluster, manifest: Message) -> PublishedRun:
+    return PublishedRun._of(cluster, manifest)

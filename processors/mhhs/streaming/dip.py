@@ -1,0 +1,34 @@
+"""Outputs on their way to Kafka, with their DIP messages beside them where the installation wants those."""
+
+from collections.abc import Iterable, Iterator
+
+import polars as pl
+
+from mhhs.blocks import Output
+from mhhs.formats.dip import DipOutbox
+from mhhs.streaming.batches import arrivals, records_of
+from mhhs.streaming.cluster import Cluster
+from mhhs.streaming.reader import read_between
+from mhhs.streaming.writer import Records
+
+
+class Outlet:
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        self._participants: list[pl.DataFrame] = []
+        self._read = dict.fromkeys(cluster.places("participants"), 0)
+
+    def records(self, outputs: Iterable[Output]) -> Iterator[Records]:
+        """A run's outputs must come in one call. Its DIP messages go ahead of its manifest."""
+        outbox = self._outbox() if self._cluster.settings.dip else None
+        for name, frame in outputs:
+            for message in outbox.add(name, frame) if outbox else ():
+                yield Records("dip_out", [message.key], [message.value])
+            yield from records_of(self._cluster, [(name, frame)])
+
+    def _outbox(self) -> DipOutbox:
+        ends = self._cluster.stable_ends(self._read)
+        for messages in read_between(self._cluster, self._read, ends):
+            self._participants.append(arrivals(self._cluster, "participants", messages).frame)
+        self._read = ends
+        return DipOutbox(pl.concat(self._participants) if self._participants else None)

@@ -1,0 +1,68 @@
+"""What the Kafka client's errors mean for us: try again, or stop and tell the operator."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+from confluent_kafka import KafkaError, KafkaException
+
+from mhhs.errors import InputError, MhhsError, ServiceError, StoredDataError
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+
+_PATIENCE_S = 30.0
+_REFUSALS = {
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
+    KafkaError.INVALID_SESSION_TIMEOUT,
+    KafkaError.INVALID_TRANSACTION_TIMEOUT,
+    KafkaError.INVALID_REPLICATION_FACTOR,
+    KafkaError._AUTHENTICATION,
+    KafkaError._INVALID_ARG,
+}
+
+
+def explained(error: KafkaError) -> MhhsError:
+    """A `ServiceError` may pass by itself. Any other needs an operator."""
+    if error.code() in _REFUSALS:
+        return InputError(f"Kafka refused: {error.str()}. Check the settings, and this user's ACLs.")
+    return ServiceError(f"Kafka: {error.str()}")
+
+
+def records_deleted(topic: str, partition: int, offset: int) -> StoredDataError:
+    return StoredDataError(
+        f"Kafka no longer holds offset {offset} of {topic} partition {partition}, which is still needed. "
+        'Going on would lose data. See "Deleted records" in docs/operations.md.'
+    )
+
+
+@contextmanager
+def kafka_errors() -> Iterator[None]:
+    """Turns the client's exceptions into ours. It also works as a decorator."""
+    try:
+        yield
+    except KafkaException as error:
+        raise explained(error.args[0]) from error
+
+
+def patiently(request: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """For a request that is safe to repeat: keeps asking while a broker restarts or a leader moves."""
+
+    @wraps(request)
+    def repeated(*arguments: Arguments.args, **options: Arguments.kwargs) -> Answer:
+        deadline = time.monotonic() + _PATIENCE_S
+        while True:
+            try:
+                with kafka_errors():
+                    return request(*arguments, **options)
+            except ServiceError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.1)
+
+    return repeated

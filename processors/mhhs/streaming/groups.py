@@ -1,0 +1,30 @@
+"""The consumer groups, and what each one reads."""
+
+from dataclasses import dataclass
+
+from mhhs.formats.catalogue import STANDING
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    shared: tuple[str, ...]
+    """The topics whose partitions Kafka shares out among the members."""
+    reads: tuple[str, ...]
+    """The topics whose offsets the group commits. Its lag is measured on these."""
+
+    @property
+    def role(self) -> str:
+        return self.name.partition("-")[0]
+
+    def kafka_name(self, prefix: str) -> str:
+        return f"{prefix}.{self.name}"
+
+
+CHANGES = Group("intake-changes", ("parameters", "registrations"), ("parameters", "registrations"))
+READINGS = Group("intake-readings", ("readings",), ("readings",))
+LEDGER = Group("ledger", ("ledger",), ("ledger",))
+RUNS = Group("runs", ("calendar",), (*STANDING, "disconnections", "calendar"))
+"""The calendar has one partition, so one member is at work and the others stand by."""
+
+GROUPS = (CHANGES, READINGS, LEDGER, RUNS)

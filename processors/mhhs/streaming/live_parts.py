@@ -1,0 +1,115 @@
+"""Measures each part of the console: a block of the tables that `mhhs.console.snapshot` names."""
+
+from collections import Counter
+from functools import cached_property
+from typing import Any, cast
+
+import polars as pl
+import redis
+
+from mhhs.blocks import Block
+from mhhs.console.snapshot import MOST_DEAD_LETTERS, table_schema
+from mhhs.errors import ServiceError
+from mhhs.formats import messages
+from mhhs.runs import Runs
+from mhhs.streaming import run_state
+from mhhs.streaming.cluster import Cluster, Offsets
+from mhhs.streaming.groups import GROUPS
+from mhhs.streaming.questions import Asker
+from mhhs.streaming.reader import read_between
+from mhhs.streaming.status import group_status
+
+_KEYS = {"periods": ("settlement_day", "minutes", "period"), "coverage": ("settlement_day", "supplier", "data_service")}
+
+
+class Parts:
+    def __init__(self, cluster: Cluster, client: redis.Redis) -> None:
+        self._cluster = cluster
+        self._state = _WorkingCopy(client, run_state.hash_name(cluster.settings.prefix))
+        self._letters = _table("dead-letters", [])
+        self._letters_read: Offsets = {}
+
+    def open_days(self) -> Block:
+        """The sum of every ledger partition's running totals."""
+        answers = list(self._asker.ask(Block("live")))
+        tallies: Counter[str] = Counter()
+        for answer in answers:
+            tallies.update(answer.facts["tallies"])
+        tables = {}
+        for name, keys in _KEYS.items():
+            rows = pl.concat(_as(name, answer.tables[name]) for answer in answers)
+            tables[name] = rows.group_by(keys).sum().sort(keys)
+        return Block("console", {"tallies": dict(tallies)}, tables)
+
+    @run_state.redis_errors()
+    def runs(self) -> Block:
+        self._state.require_present()
+        runs = Runs(self._state, self._cluster.partitions("ledger"))
+        upcoming = [(each.settlement_day, each.run, each.run_at, each.id) for each in runs.upcoming()]
+        tables = {
+            "upcoming-runs": _table("upcoming-runs", upcoming).sort("run_at", maintain_order=True),
+            "open-runs": _table("open-runs", [(run.day, run.run, run.number) for run in runs.open_runs()]),
+            "runs": runs.manifests().reverse(),
+            "events": runs.assessments().sort("start", "event_id", descending=True, nulls_last=True),
+        }
+        return Block("console", tables=tables)
+
+    def lag(self) -> Block:
+        rows = [
+            (status.group, self._cluster.topic(name), status.workers, lag)
+            for status in (group_status(self._cluster, group) for group in GROUPS)
+            for name, lag in status.lag.items()
+        ]
+        return Block("console", tables={"lag": _table("lag", rows)})
+
+    def dead_letters(self) -> Block:
+        """The latest, newest first. A transaction marker may follow each one, so they can span twice the offsets."""
+        places = self._cluster.places("dead_letters")
+        ends = self._cluster.stable_ends(places)
+        starts = {
+            place: max(start, self._letters_read.get(place, 0), ends[place] - 2 * MOST_DEAD_LETTERS)
+            for place, start in self._cluster.starts(places).items()
+        }
+        letters = self._letters
+        for batch in read_between(self._cluster, starts, ends, limit=20):
+            values = [message.value() for message in batch]
+            decoded = messages.decode("dead_letters", values, registry=self._cluster.registry)
+            letters = pl.concat([_as("dead-letters", decoded.frame).reverse(), letters])
+        self._letters, self._letters_read = letters.head(MOST_DEAD_LETTERS), ends
+        return Block("console", tables={"dead-letters": self._letters})
+
+    @cached_property
+    def _asker(self) -> Asker:
+        return Asker(self._cluster)
+
+
+class _WorkingCopy:
+    """The runs processor's state as Redis has it, for reading only."""
+
+    def __init__(self, client: redis.Redis, name: str) -> None:
+        self._redis, self._name = client, name
+
+    def require_present(self) -> None:
+        if not self._redis.exists(self._name):
+            raise ServiceError("Redis is empty until the runs worker has rebuilt it from Kafka.")
+
+    def get(self, key: str) -> bytes | None:
+        return cast(bytes | None, self._redis.hget(self._name, key))
+
+    def keys(self, prefix: str) -> list[str]:
+        stored = (key.decode() for key in cast(list[bytes], self._redis.hkeys(self._name)))
+        return sorted(key for key in stored if key.startswith(prefix))
+
+    def put(self, key: str, value: bytes) -> None:
+        raise TypeError("the console must not change the state")
+
+    def delete(self, key: str) -> None:
+        raise TypeError("the console must not change the state")
+
+
+def _table(name: str, rows: list[Any]) -> pl.DataFrame:
+    return pl.DataFrame(rows, table_schema(name), orient="row")
+
+
+def _as(name: str, rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.select(pl.col(column).cast(kind) for column, kind in table_schema(name).items())

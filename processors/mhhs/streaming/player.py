@@ -1,0 +1,102 @@
+"""Playing a history through the workers of a running stack."""
+
+import uuid
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Self
+
+import polars as pl
+
+from mhhs.blocks import Output
+from mhhs.formats.catalogue import frame_schema
+from mhhs.formats.history import Step
+from mhhs.streaming.batches import by_topic, output_frame, records_of
+from mhhs.streaming.cluster import Cluster, Offsets
+from mhhs.streaming.completed import MANIFESTS, PublishedRun, published_run
+from mhhs.streaming.groups import CHANGES, GROUPS, LEDGER, READINGS, RUNS
+from mhhs.streaming.reader import Reader, read_between
+from mhhs.streaming.settings import Settings
+from mhhs.streaming.waiting import Vigil, catch_up
+from mhhs.streaming.writer import Writer
+
+_BETWEEN_RUNS = ("rejections", "dce_assessments", "dead_letters")
+_SLICE_ROWS = 50_000
+
+
+class Publisher:
+    """Sends steps to the input topics.
+
+    Left to themselves, workers may take a change in ahead of earlier readings, and later input ahead of a barrier.
+    A `paced` publisher waits for them at those two points, so that the history's order is kept exactly.
+    """
+
+    def __init__(self, cluster: Cluster, *, paced: bool) -> None:
+        self._cluster = cluster
+        self._paced = paced
+        self._writer = Writer(cluster)
+        self._readings_ahead = False
+
+    def publish(self, name: str, frame: pl.DataFrame) -> None:
+        self._cluster.partitions(name)
+        if self._paced and self._readings_ahead and name in CHANGES.reads:
+            catch_up(self._cluster, READINGS)
+            self._readings_ahead = False
+        self._writer.send(records_of(self._cluster, ((name, rows) for rows in frame.iter_slices(_SLICE_ROWS))))
+        self._readings_ahead |= name == "readings"
+        if self._paced and name == "calendar":
+            catch_up(self._cluster, RUNS, needing=GROUPS)
+
+
+class Player:
+    """Like `local.Engine`, but on Kafka. Call `drain` after the last step, for the outputs that belong to no run."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._cluster = cluster = Cluster(settings)
+        self._publisher = Publisher(cluster, paced=True)
+        self._starts: Offsets = cluster.ends(cluster.places(*_BETWEEN_RUNS))
+        self._manifests = Reader(cluster, cluster.ends([MANIFESTS]))
+        self.warnings: list[str] = []
+        if any(cluster.ends(cluster.places("ledger", *CHANGES.reads, *READINGS.reads, *RUNS.reads)).values()):
+            self.warnings.append(
+                f"Kafka at {settings.kafka} already held data under the prefix {settings.prefix}. "
+                "It counts in these runs, and their numbers follow on from earlier ones."
+            )
+
+    def play(self, step: Step) -> Iterator[Output]:
+        if step.name != "calendar":
+            self._publisher.publish(step.name, step.frame)
+            return
+        for entry in step.frame.iter_slices(1):
+            run = self._run_now(entry)
+            yield from run.batches()
+            yield "manifests", pl.DataFrame([run.manifest], frame_schema("manifests"))
+
+    def drain(self) -> Iterator[Output]:
+        """The rejections, assessments and dead letters of all that has been played, once the workers have done it."""
+        catch_up(self._cluster, CHANGES, READINGS, RUNS, LEDGER)
+        starts, self._starts = self._starts, self._cluster.ends(self._starts)
+        for messages in read_between(self._cluster, starts, self._starts):
+            for name, batch in by_topic(self._cluster, messages, _BETWEEN_RUNS):
+                yield name, output_frame(self._cluster, name, batch)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._manifests.close()
+
+    def _run_now(self, entry: pl.DataFrame) -> PublishedRun:
+        identity, run_at = uuid.uuid4().hex, pl.col("run_at")
+        entry = entry.with_columns(id=pl.lit(identity), run_at=pl.when(run_at <= datetime.now(UTC)).then(run_at))
+        self._publisher.publish("calendar", entry)
+        return awaited_run(self._cluster, self._manifests, identity)
+
+
+def awaited_run(cluster: Cluster, manifests: Reader, trigger_id: str) -> PublishedRun:
+    vigil = Vigil(cluster, *GROUPS)
+    while True:
+        for message in manifests.take(1, 0.5):
+            run = published_run(cluster, message)
+            if run.manifest["trigger_id"] == trigger_id:
+                return run
+        vigil.check()

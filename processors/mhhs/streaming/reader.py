@@ -1,0 +1,112 @@
+"""Reading committed records from known offsets, outside any group."""
+
+import time
+from collections.abc import Iterator
+from typing import Self
+
+from confluent_kafka import Consumer, KafkaError, Message
+
+from mhhs.errors import MhhsError, ServiceError
+from mhhs.streaming.cluster import Cluster, Offsets, reached
+from mhhs.streaming.failures import explained, kafka_errors, records_deleted
+
+GLANCE_S = 0.02
+"""A transaction marker moves the position without waking the reader, so a wait for an offset looks this often."""
+
+_STALLED_S = 60.0
+_CONFIG = {
+    "isolation.level": "read_committed",
+    "enable.auto.commit": False,
+    "auto.offset.reset": "error",
+    "fetch.queue.backoff.ms": 10,
+    "fetch.error.backoff.ms": 50,
+    "queued.min.messages": 200_000,
+    "queued.max.messages.kbytes": 65_536,
+    "max.partition.fetch.bytes": 4 * 2**20,
+}
+
+
+class Reader:
+    """Never skips: records that Kafka has deleted are an error."""
+
+    @kafka_errors()
+    def __init__(self, cluster: Cluster, starts: Offsets) -> None:
+        self._cluster = cluster
+        self._starts = starts
+        self._partitions = cluster.to_kafka(starts)
+        self._consumer = Consumer(cluster.config() | _CONFIG | {"group.id": f"{cluster.settings.prefix}.reader"})
+        self._consumer.assign(self._partitions)
+
+    @property
+    @kafka_errors()
+    def positions(self) -> Offsets:
+        """Where reading has got to. This passes transaction markers, which the offsets of records do not."""
+        return self._starts | self._cluster.to_offsets(self._consumer.position(self._partitions))
+
+    @kafka_errors()
+    def take(self, limit: int, wait_s: float) -> list[Message]:
+        """Whatever has been fetched, as soon as there is anything."""
+        first = self._consumer.poll(wait_s)
+        return [] if first is None else self._checked([first, *self._consumer.consume(max(limit - 1, 0), 0)])
+
+    @kafka_errors()
+    def fill(self, limit: int, wait_s: float) -> list[Message]:
+        """As many records as the limit, or those that come in the time."""
+        return self._checked(self._consumer.consume(limit, wait_s))
+
+    def read_to(self, ends: Offsets, limit: int = 10_000) -> Iterator[list[Message]]:
+        """Batches until these offsets are reached. The last may go beyond them."""
+        deadline = time.monotonic() + _STALLED_S
+        while not reached(self.positions, ends):
+            if messages := self.take(limit, GLANCE_S):
+                yield messages
+                deadline = time.monotonic() + _STALLED_S
+            elif time.monotonic() > deadline:
+                raise ServiceError(f"Kafka at {self._cluster.settings.kafka} has sent nothing for {_STALLED_S:.0f} s.")
+
+    def close(self) -> None:
+        self._consumer.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _checked(self, messages: list[Message]) -> list[Message]:
+        for failed in filter(Message.error, messages):
+            raise self._failure(failed)
+        return messages
+
+    def _failure(self, failed: Message) -> MhhsError:
+        error = failed.error()
+        assert error is not None
+        if error.code() != KafkaError._AUTO_OFFSET_RESET:
+            return explained(error)
+        place = self._cluster.name_of(failed.topic()), failed.partition() or 0
+        return records_deleted(str(failed.topic()), place[1], self.positions[place])
+
+
+def read_between(cluster: Cluster, starts: Offsets, ends: Offsets, limit: int = 10_000) -> Iterator[list[Message]]:
+    """Batches of exactly the committed records from `starts` up to `ends`."""
+    ends = {place: end for place, end in ends.items() if end > starts[place]}
+    if not ends:
+        return
+    bounds = {(cluster.topic(name), partition): end for (name, partition), end in ends.items()}
+    with Reader(cluster, {place: starts[place] for place in ends}) as reader:
+        for messages in reader.read_to(ends, limit):
+            if within := [each for each in messages if offset_of(each) < bounds[_origin(each)]]:
+                yield within
+
+
+def offset_of(message: Message) -> int:
+    return message.offset() or 0
+
+
+def header_of(message: Message, name: str) -> bytes | None:
+    value = dict(message.headers() or ()).get(name)
+    return value.encode() if isinstance(value, str) else value
+
+
+def _origin(message: Message) -> tuple[str, int]:
+    return str(message.topic()), message.partition() or 0

@@ -1,0 +1,187 @@
+"""The runs processor's state. The compacted run-state topic is the truth, and one Redis hash is its working copy."""
+
+import struct
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, cast
+
+import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from mhhs.blocks import PART_BYTES
+from mhhs.errors import InputError, ServiceError, StoredDataError
+from mhhs.runs import MemoryState
+from mhhs.streaming.cluster import REQUEST_SECONDS, Cluster
+from mhhs.streaming.reader import read_between
+from mhhs.streaming.settings import Settings
+from mhhs.streaming.writer import Records
+
+FORMAT_VERSION = 1
+PLACE = ("run_state", 0)
+
+_PIECE_PREFIX = struct.Struct("<BI")
+"""The format version, and how many pieces the value has."""
+
+_STAMP = "\0stamp"
+"""The field of the hash that says which topic it is a copy of, and up to which offset."""
+
+
+def hash_name(prefix: str) -> str:
+    return f"{prefix}:run-state"
+
+
+def published_state(cluster: Cluster) -> MemoryState:
+    """The state as last committed, read from Kafka alone. Changing it changes nothing in the stack."""
+    state = MemoryState()
+    for key, value in _values(cluster, cluster.stable_ends([PLACE])[PLACE]):
+        state.put(key, value)
+    return state
+
+
+def connect(settings: Settings) -> redis.Redis:
+    """A client that never sends a command twice."""
+    try:
+        return redis.Redis.from_url(
+            settings.redis,
+            password=settings.redis_password,
+            retry=Retry(NoBackoff(), 0),
+            socket_connect_timeout=5,
+            socket_timeout=REQUEST_SECONDS,
+        )
+    except ValueError:
+        raise InputError("the Redis URL cannot be read. Write it as redis://HOST:PORT.") from None
+
+
+@contextmanager
+def redis_errors() -> Iterator[None]:
+    try:
+        yield
+    except redis.AuthenticationError as error:
+        raise InputError("Redis refused the login. Set MHHS_REDIS_PASSWORD.") from error
+    except redis.RedisError as error:
+        raise ServiceError(f"cannot use Redis: {error}") from error
+
+
+class MirroredState:
+    """Changes wait in memory, go to Kafka within a transaction, and reach Redis after it has committed.
+
+    Every read and write checks the hash's stamp. So a Redis that was emptied, rolled back or written by a fenced worker
+    is noticed before anything is worked out from it.
+    """
+
+    @redis_errors()
+    def __init__(self, cluster: Cluster, client: redis.Redis) -> None:
+        self._cluster = cluster
+        self._redis = client
+        self._hash = hash_name(cluster.settings.prefix)
+        self._source = f"{FORMAT_VERSION}:{cluster.identity('run_state')}:".encode()
+        self._changes: dict[str, bytes | None] = {}
+        self._stamp = cast(bytes | None, client.hget(self._hash, _STAMP)) or b""
+        end = cluster.ends([PLACE])[PLACE]
+        self.rebuilt = not self._is_current(end)
+        if self.rebuilt:
+            self._rebuild(end)
+
+    def get(self, key: str) -> bytes | None:
+        return self._changes[key] if key in self._changes else cast(bytes | None, self._read("HGET", key))
+
+    def put(self, key: str, value: bytes) -> None:
+        self._changes[key] = value
+
+    def delete(self, key: str) -> None:
+        self._changes[key] = None
+
+    def keys(self, prefix: str) -> list[str]:
+        stored = {key.decode() for key in self._read("HKEYS")} - {_STAMP} - self._changes.keys()
+        changed = {key for key, value in self._changes.items() if value is not None}
+        return sorted(key for key in stored | changed if key.startswith(prefix))
+
+    def records(self) -> Iterator[Records]:
+        """The changes, in pieces that fit a record, with tombstones for the pieces that a value no longer has."""
+        for key, value in self._changes.items():
+            pieces: list[bytes | None] = [] if value is None else [*_pieces(value)]
+            pieces += [None] * (_piece_count(self._read("HSTRLEN", key)) - len(pieces))
+            yield Records("run_state", [f"{key}#{index}".encode() for index in range(len(pieces))], pieces, 0)
+
+    @redis_errors()
+    def mirror(self, end: int) -> None:
+        """Copy to Redis the changes that Kafka has now committed, all of which lie before `end`."""
+        stamp = self._source + str(end).encode()
+        with self._redis.pipeline() as pipeline:
+            pipeline.watch(self._hash)  # type: ignore[no-untyped-call]
+            self._check(pipeline.hget(self._hash, _STAMP))
+            pipeline.multi()
+            for key, value in {**self._changes, _STAMP: stamp}.items():
+                if value is None:
+                    pipeline.hdel(self._hash, key)
+                else:
+                    pipeline.hset(self._hash, key, value)
+            pipeline.execute()
+        self._stamp = stamp
+        self._changes.clear()
+
+    @redis_errors()
+    def _read(self, command: str, *arguments: str) -> Any:
+        with self._redis.pipeline() as pipeline:
+            pipeline.hget(self._hash, _STAMP)
+            pipeline.execute_command(command, self._hash, *arguments)  # type: ignore[no-untyped-call]
+            stamp, answer = pipeline.execute()
+        self._check(stamp)
+        return answer
+
+    def _check(self, stamp: object) -> None:
+        if stamp != self._stamp:
+            raise ServiceError("Redis no longer holds this worker's copy of the state, so it is rebuilt from Kafka.")
+
+    def _is_current(self, end: int) -> bool:
+        if not self._stamp.startswith(self._source):
+            return False
+        copied = int(self._stamp.removeprefix(self._source))
+        return copied <= end and not any(read_between(self._cluster, {PLACE: copied}, {PLACE: end}, limit=1))
+
+    def _rebuild(self, end: int) -> None:
+        """The new hash takes the old one's place in one step."""
+        self._stamp = self._source + str(end).encode()
+        with self._redis.pipeline() as pipeline:
+            pipeline.delete(self._hash)
+            for key, value in (*_values(self._cluster, end), (_STAMP, self._stamp)):
+                pipeline.hset(self._hash, key, value)
+            pipeline.execute()
+
+
+def _piece_count(length: int) -> int:
+    return max(1, -(-length // PART_BYTES))
+
+
+def _pieces(value: bytes) -> Iterator[bytes]:
+    count = _piece_count(len(value))
+    for index in range(count):
+        yield _PIECE_PREFIX.pack(FORMAT_VERSION, count) + value[index * PART_BYTES : (index + 1) * PART_BYTES]
+
+
+def _values(cluster: Cluster, end: int) -> Iterator[tuple[str, bytes]]:
+    latest: dict[str, dict[int, bytes]] = defaultdict(dict)
+    for batch in read_between(cluster, {PLACE: 0}, {PLACE: end}, limit=100):
+        for message in batch:
+            key, _, index = (message.key() or b"").decode().rpartition("#")
+            if piece := message.value():
+                latest[key][int(index)] = piece
+            else:
+                latest[key].pop(int(index), None)
+    while latest:
+        key, pieces = latest.popitem()
+        if pieces:
+            yield key, _joined(key, pieces)
+
+
+def _joined(key: str, pieces: dict[int, bytes]) -> bytes:
+    version, count = _PIECE_PREFIX.unpack_from(pieces[min(pieces)])
+    if version > FORMAT_VERSION:
+        raise StoredDataError(
+            f"the run state has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade mhhs."
+        )
+    if sorted(pieces) != list(range(count)):
+        raise StoredDataError(f'the run-state topic lacks part of "{key}". Restore from a backup.')
+    return b"".join(pieces[index][_PIECE_PREFIX.size :] for index in range(count))

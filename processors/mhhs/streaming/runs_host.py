@@ -1,0 +1,161 @@
+"""The runs processor on Kafka and Redis. Its outputs, barriers and changes of state commit together."""
+
+import logging
+import time
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+
+import msgspec
+import redis
+from confluent_kafka import Message
+
+from mhhs.blocks import Output
+from mhhs.runs import RunId, Runs, Trigger
+from mhhs.streaming import completed, partials, run_state
+from mhhs.streaming.batches import arrivals, by_topic, ledger_records, records_of
+from mhhs.streaming.cluster import Offsets, Place, reached
+from mhhs.streaming.dip import Outlet
+from mhhs.streaming.groups import CHANGES, READINGS, RUNS
+from mhhs.streaming.layout import ledger_partitions
+from mhhs.streaming.reader import GLANCE_S, Reader
+from mhhs.streaming.term import Term
+from mhhs.streaming.writer import Records
+
+BATCH_RECORDS = 1_000
+
+_PATIENCE_S = 0.25
+"""How long one call waits for a transaction or for intake. The timer takes up whatever is left waiting."""
+
+_BOOKMARKS = "host/bookmarks"
+_log = logging.getLogger(__name__)
+
+
+class _Bookmarks(msgspec.Struct):
+    """How far the topics have been read. It is kept with the state, so that the two cannot part."""
+
+    inputs: list[tuple[Place, int]] = []
+    partials: dict[str, int] = {}
+    """For each open run, an offset before any of its partials."""
+
+
+class RunsHost:
+    """Each method does what can be done now, and is safe to call at any time and any number of times."""
+
+    def __init__(self, term: Term, client: redis.Redis) -> None:
+        self._term = term
+        self._cluster = cluster = term.cluster
+        self._partitions = ledger_partitions(cluster)
+        self._state = run_state.MirroredState(cluster, client)
+        if self._state.rebuilt:
+            _log.info("Redis has a new copy of the run state")
+            term.monitor.count("rebuilds")
+        self._runs = Runs(self._state, self._partitions)
+        bookmarks = msgspec.json.decode(self._state.get(_BOOKMARKS) or b"{}", type=_Bookmarks)
+        self._taken = dict.fromkeys(cluster.places(*RUNS.reads), 0) | dict(bookmarks.inputs)
+        self._inputs = term.reader(self._taken)
+        self._partials_from = bookmarks.partials
+        self._partials = term.reader({partials.PLACE: min(self._partials_from.values(), default=self._partials_end())})
+        self._gathered = partials.Gathered(self._partitions)
+        self._outlet = Outlet(cluster)
+        self._waiting: set[str] = set()
+        self._cut: Offsets = {}
+        self._commit([])
+
+    def take_in(self, through: Offsets | None = None) -> None:
+        """Take in the standing data, notices and calendar entries that have come, waiting briefly for `through`."""
+        for messages in self._arrived(self._inputs, through or {}):
+            if self._inputs.positions != self._taken:
+                self._taken = self._inputs.positions
+                batches = by_topic(self._cluster, messages, RUNS.reads)
+                self._commit(records_of(self._cluster, (out for batch in batches for out in self._take(*batch))))
+                for name, batch in batches:
+                    self._term.monitor.took(name, len(batch))
+
+    def open_due_runs(self) -> None:
+        """Note the end of every input, and open the runs once all of it has been taken in. Ingestion goes on."""
+        if not self._waiting:
+            self._waiting = {trigger.id for trigger in self._due()}
+            if not self._waiting:
+                return
+            self._cut = self._cluster.ends(self._cluster.places(*CHANGES.reads, *READINGS.reads, *RUNS.reads))
+        if self._cut_is_in():
+            for trigger in self._due():
+                if trigger.id in self._waiting:
+                    self._open(trigger)
+            self._waiting = set()
+
+    def finish_runs(self, through: Offsets | None = None) -> None:
+        """Publish the runs that every ledger partition has answered, in the order in which they were opened."""
+        for messages in self._arrived(self._partials, through or {}):
+            self._gathered.add(messages, set(self._partials_from))
+        for run in self._runs.open_runs() if self._partials_from else ():
+            if not self._gathered.is_whole(run.key):
+                break
+            self._finish(run)
+
+    def drop_old_days(self) -> None:
+        if (keep_days := self._cluster.settings.keep_days) is not None:
+            routed = self._runs.retention(datetime.now(UTC).date(), keep_days)
+            self._commit(ledger_records(routed, self._partitions))
+
+    def _arrived(self, reader: Reader, through: Offsets) -> Iterator[list[Message]]:
+        deadline = time.monotonic() + _PATIENCE_S
+        yield reader.take(BATCH_RECORDS, 0)
+        while not reached(reader.positions, through) and time.monotonic() < deadline:
+            yield reader.take(BATCH_RECORDS, GLANCE_S)
+
+    def _take(self, name: str, messages: list[Message]) -> Iterator[Output]:
+        arrived = arrivals(self._cluster, name, messages)
+        yield from arrived.dead_letters
+        if not arrived.frame.is_empty():
+            yield from self._runs.take(name, arrived.frame)
+
+    def _due(self) -> list[Trigger]:
+        return self._runs.due(time.time_ns() // 1000)
+
+    def _cut_is_in(self) -> bool:
+        own = {place: end for place, end in self._cut.items() if place in self._taken}
+        self.take_in(own)
+        return reached(self._taken, own) and all(
+            self._cluster.has_reached(group, self._cut, _PATIENCE_S) for group in (CHANGES, READINGS)
+        )
+
+    def _open(self, trigger: Trigger) -> None:
+        inputs = [(self._cluster.topic(name), partition, end) for (name, partition), end in sorted(self._cut.items())]
+        run, barriers = self._runs.open(trigger, inputs)
+        self._partials_from[run.key] = self._partials.positions[partials.PLACE]
+        self._commit(ledger_records(barriers, self._partitions))
+        _log.info("run %s is open", run.key)
+
+    def _finish(self, run: RunId) -> None:
+        del self._partials_from[run.key]
+        statuses: list[str] = []
+
+        def outputs() -> Iterator[Output]:
+            for name, frame in self._runs.finish(run, self._gathered.take(run.key)):
+                statuses.extend(frame["status"] if name == "manifests" else ())
+                yield name, frame
+
+        self._commit(completed.records_of_run(self._term, self._outlet.records(outputs())))
+        self._term.monitor.count("runs_completed" if statuses == ["completed"] else "runs_failed")
+        _log.info("run %s has %s", run.key, *statuses)
+
+    def _commit(self, outputs: Iterable[Records]) -> None:
+        """The group's offsets only tell others how far we are. The calendar's stays behind while an entry is due."""
+        state_end: Offsets = {}
+        reported = dict(self._taken)
+
+        def with_state() -> Iterator[Records]:
+            yield from outputs
+            if self._due():
+                del reported["calendar", 0]
+            bookmarks = _Bookmarks(list(self._taken.items()), self._partials_from)
+            self._state.put(_BOOKMARKS, msgspec.json.encode(bookmarks))
+            yield from self._state.records()
+            state_end.update(self._term.ends_so_far([run_state.PLACE]))
+
+        self._term.commit(with_state(), reported)
+        self._state.mirror(state_end[run_state.PLACE])
+
+    def _partials_end(self) -> int:
+        return self._cluster.ends([partials.PLACE])[partials.PLACE]

@@ -1,0 +1,107 @@
+"""Copies of a ledger partition's store, kept in Kafka so that any worker can start from one."""
+
+import hashlib
+import time
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from mhhs.blocks import PART_BYTES
+from mhhs.errors import StoredDataError
+from mhhs.streaming.cluster import Cluster
+from mhhs.streaming.reader import read_between
+from mhhs.streaming.writer import Records, Writer
+
+FORMAT_VERSION = 1
+KEPT = 2
+"""The ledger is trimmed only up to the older of these, so that one damaged snapshot loses nothing."""
+
+
+class Snapshot(msgspec.Struct, frozen=True):
+    """A record of the index, written once the whole file is in the snapshots topic."""
+
+    version: int
+    key: str
+    position: int
+    """The store holds the ledger's records before this offset."""
+    start: int
+    end: int
+    sha256: str
+    taken_at_s: float
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+class Snapshots:
+    """The snapshots of one ledger partition."""
+
+    def __init__(self, cluster: Cluster, partition: int) -> None:
+        self._cluster = cluster
+        self._partition = partition
+        self._files = ("snapshots", partition)
+
+    def kept(self) -> list[Snapshot]:
+        """The latest ones, newest first."""
+        index = [("snapshot_index", self._partition)]
+        batches = read_between(self._cluster, self._cluster.starts(index), self._cluster.ends(index))
+        found = [_decoded(message.value() or b"") for batch in batches for message in batch]
+        return sorted(found, key=lambda each: (each.position, each.taken_at_s), reverse=True)[:KEPT]
+
+    def upload(self, file: Path, position: int) -> Snapshot:
+        writer, key = Writer(self._cluster), uuid.uuid4().hex
+        start = self._cluster.ends([self._files])[self._files]
+        writer.send(Records("snapshots", [key.encode()], [piece], self._partition) for piece in _pieces(file))
+        end = self._cluster.ends([self._files])[self._files]
+        snapshot = Snapshot(FORMAT_VERSION, key, position, start, end, _digest(file), time.time())
+        writer.send([Records("snapshot_index", [None], [msgspec.json.encode(snapshot)], self._partition)])
+        return snapshot
+
+    def download(self, snapshot: Snapshot, file: Path) -> bool:
+        """Whether the snapshot came whole. If not, no file is left."""
+        if snapshot.start < self._cluster.starts([self._files])[self._files]:
+            return False
+        with file.open("wb") as out:
+            for batch in read_between(self._cluster, {self._files: snapshot.start}, {self._files: snapshot.end}, 16):
+                out.writelines(each.value() or b"" for each in batch if each.key() == snapshot.key.encode())
+        whole = _digest(file) == snapshot.sha256
+        if not whole:
+            file.unlink()
+        return whole
+
+    def trim(self) -> None:
+        """Delete the ledger records and the snapshots that the kept ones have made needless."""
+        kept = self.kept()
+        if len(kept) == KEPT:
+            self._cluster.delete_before(
+                {
+                    ("ledger", self._partition): min(each.position for each in kept),
+                    self._files: min(each.start for each in kept),
+                }
+            )
+
+
+def _decoded(record: bytes) -> Snapshot:
+    try:
+        version = msgspec.json.decode(record, type=_Versioned).version
+        if version > FORMAT_VERSION:
+            raise StoredDataError(
+                f"a snapshot has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade mhhs."
+            )
+        return msgspec.json.decode(record, type=Snapshot)
+    except msgspec.DecodeError as error:
+        raise StoredDataError(f"the snapshot index holds a record that mhhs did not write: {error}") from error
+
+
+def _pieces(file: Path) -> Iterator[bytes]:
+    with file.open("rb") as source:
+        while piece := source.read(PART_BYTES):
+            yield piece
+
+
+def _digest(file: Path) -> str:
+    with file.open("rb") as source:
+        return hashlib.file_digest(source, "sha256").hexdigest()

@@ -1,0 +1,46 @@
+"""Waiting for the workers. A backlog may take any time, but waiting for workers that are not there is an error."""
+
+import time
+
+from mhhs.errors import ServiceError
+from mhhs.streaming.cluster import Cluster
+from mhhs.streaming.groups import Group
+
+ABSENCE_S = 30.0
+"""Long enough for a worker that died to be started again."""
+
+_CHECK_S = 1.0
+
+
+class Vigil:
+    """Call `check` as often as you like while you wait for these groups."""
+
+    def __init__(self, cluster: Cluster, *groups: Group) -> None:
+        self._cluster = cluster
+        self._checked_at_s = time.monotonic()
+        self._seen_at_s = dict.fromkeys(groups, self._checked_at_s)
+
+    def check(self) -> None:
+        now_s = time.monotonic()
+        if now_s < self._checked_at_s + _CHECK_S:
+            return
+        self._checked_at_s = now_s
+        for group, seen_at_s in self._seen_at_s.items():
+            if self._cluster.members(group):
+                self._seen_at_s[group] = now_s
+            elif now_s > seen_at_s + ABSENCE_S:
+                raise absent(self._cluster, group)
+
+
+def absent(cluster: Cluster, group: Group) -> ServiceError:
+    return ServiceError(
+        f"no {group.role} worker is running on Kafka at {cluster.settings.kafka}. Start one with `mhhs worker`."
+    )
+
+
+def catch_up(cluster: Cluster, *groups: Group, needing: tuple[Group, ...] = ()) -> None:
+    """Return when each group in turn has committed all that its topics hold, for which it may need other groups."""
+    for group in groups:
+        ends, vigil = cluster.ends(cluster.places(*group.reads)), Vigil(cluster, group, *needing)
+        while not cluster.has_reached(group, ends, _CHECK_S):
+            vigil.check()

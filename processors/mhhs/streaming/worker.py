@@ -1,0 +1,136 @@
+"""A worker process: a thread for each seat of its roles. The first failure that retrying cannot mend stops them all."""
+
+import asyncio
+import fcntl
+import itertools
+import logging
+import threading
+import time
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mhhs.console.monitor import Monitor
+from mhhs.streaming import run_state
+from mhhs.streaming.cluster import Cluster
+from mhhs.streaming.groups import CHANGES, LEDGER, READINGS, RUNS, Group
+from mhhs.streaming.intake_host import IntakeHost
+from mhhs.streaming.layout import ledger_partitions
+from mhhs.streaming.ledger_host import LedgerHost
+from mhhs.streaming.runs_host import RunsHost
+from mhhs.streaming.seat import Host, Seat
+from mhhs.streaming.term import Term
+
+_STANDBY_S = 0.2
+_STOP_S = 20.0
+_log = logging.getLogger(__name__)
+
+
+class Worker:
+    def __init__(self, cluster: Cluster, roles: Collection[str], monitor: Monitor) -> None:
+        self.stop = threading.Event()
+        self._cluster = cluster
+        self._roles = roles
+        self._monitor = monitor
+        self._seats: list[Seat[Any]] = []
+        self._failures: list[BaseException] = []
+
+    def run(self) -> None:
+        """Work until `stop` is set, or raise what made that impossible."""
+        ledger_partitions(self._cluster)
+        with ExitStack() as resources:
+            threads = [
+                threading.Thread(target=self._guarded, args=(loop,), daemon=True) for loop in [*self._loops(resources)]
+            ]
+            for thread in threads:
+                thread.start()
+            self._watch()
+            deadline = time.monotonic() + _STOP_S
+            for thread in threads:
+                thread.join(max(0, deadline - time.monotonic()))
+        if self._failures:
+            raise self._failures[0]
+
+    def _loops(self, resources: ExitStack) -> Iterator[Callable[[], None]]:
+        if "intake" in self._roles:
+            for group in (CHANGES, READINGS):
+                yield partial(self._step_until_stopped, self._seat(group, IntakeHost), IntakeHost.step)
+        if {"ledger", "runs"}.isdisjoint(self._roles):
+            return
+        folder = resources.enter_context(own_folder(self._cluster.settings.state_dir))
+        if "ledger" in self._roles:
+            stores = folder / self._cluster.identity("ledger")
+            seat = self._seat(LEDGER, partial(LedgerHost, folder=stores))
+            yield partial(self._step_until_stopped, seat, LedgerHost.step)
+        if "runs" in self._roles:
+            client = resources.enter_context(run_state.connect(self._cluster.settings))
+            with run_state.redis_errors():
+                client.ping()
+            yield partial(self._host_agents, self._seat(RUNS, partial(RunsHost, client=client)), folder)
+
+    def _seat(self, group: Group, begin: Callable[[Term], Host]) -> Seat[Host]:
+        seat = Seat(self._cluster, group, begin, self._monitor)
+        self._seats.append(seat)
+        return seat
+
+    def _step_until_stopped(self, seat: Seat[Host], step: Callable[[Host], None]) -> None:
+        try:
+            while not self.stop.is_set():
+                seat.turn(step, _STANDBY_S)
+        finally:
+            seat.leave()
+
+    def _host_agents(self, seat: Seat[RunsHost], folder: Path) -> None:
+        from mhhs.streaming import agents  # Faust is slow to import, and the other roles need not wait for it
+
+        def turn(work: agents.Work) -> None:
+            if not self.stop.is_set():
+                self._guarded(partial(seat.turn, work))
+
+        with ThreadPoolExecutor(1, "runs") as thread:
+
+            async def desk(work: agents.Work) -> None:
+                await asyncio.get_running_loop().run_in_executor(thread, turn, work)
+
+            try:
+                asyncio.run(agents.run_until(self.stop, partial(agents.application, self._cluster, desk, folder)))
+            finally:
+                thread.submit(seat.leave).result()
+
+    def _guarded(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except BaseException as failure:
+            self._failures.append(failure)
+            self.stop.set()
+
+    def _watch(self) -> None:
+        """The worker is ready while every seat is, and alive while every seat keeps turning."""
+        beaten_at_s = 0.0
+        while not self.stop.wait(0.1):
+            ready = all(seat.seated for seat in self._seats)
+            if ready and not self._monitor.ready:
+                _log.info("ready")
+            self._monitor.ready = ready
+            if all(seat.turned_at_s > beaten_at_s for seat in self._seats):
+                beaten_at_s = time.monotonic()
+                self._monitor.beat()
+        self._monitor.ready = False
+
+
+@contextmanager
+def own_folder(state_dir: Path) -> Iterator[Path]:
+    """The first numbered folder that no living worker holds. Workers on one machine can thus share a setting."""
+    for number in itertools.count(1):
+        folder = Path(state_dir) / f"worker-{number}"
+        folder.mkdir(parents=True, exist_ok=True)
+        with (folder / "lock").open("w") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                continue
+            yield folder
+            return

@@ -1,0 +1,141 @@
+"""Things that go wrong. Each returns whether it really happened, and leaves the workers running again."""
+
+import resource
+import shutil
+import signal
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from random import Random
+
+from mhhs.blocks import Block
+from mhhs.streaming import run_state
+from mhhs.streaming.groups import GROUPS
+from mhhs.streaming.questions import SNAPSHOT
+from mhhs.streaming.reader import read_between
+from mhhs.streaming.stack import LocalKafka, LocalRedis
+from mhhs.streaming.writer import Records, Writer
+from tests.streaming.rig import SESSION_SECONDS, Rig, Worker
+
+PAST_SESSION_S = SESSION_SECONDS + 2.0
+COMMIT_STEPS = [
+    (group.name, step)
+    for group in GROUPS
+    for step in ("written", "offsets", "committed", "saved")
+    if step != "saved" or group.role != "intake"
+]
+
+
+@dataclass
+class Faults:
+    rig: Rig
+    draw: Random
+    broker: LocalKafka | None = None
+    redis: LocalRedis | None = None
+    patience_s: float = 60.0
+    """How long a fault waits for the moment that it needs."""
+
+    def kill(self) -> bool:
+        self._any_worker().start()
+        return True
+
+    def kill_at(self, group: str, step: str) -> bool:
+        sprung = self._trapped(group, step, signal.SIGKILL)
+        for worker in sprung:
+            worker.start()
+        return bool(sprung)
+
+    def pause(self) -> bool:
+        worker = self._any_worker()
+        worker.send(signal.SIGSTOP)
+        time.sleep(PAST_SESSION_S)
+        worker.send(signal.SIGCONT)
+        return True
+
+    def pause_at(self, group: str, step: str) -> bool:
+        sprung = self._trapped(group, step, signal.SIGSTOP)
+        time.sleep(PAST_SESSION_S if sprung else 0)
+        for worker in sprung:
+            worker.send(signal.SIGCONT)
+        return bool(sprung)
+
+    def leave_and_join(self) -> bool:
+        worker = self._any_worker()
+        worker.stop()
+        worker.start()
+        return True
+
+    def delete_state(self) -> bool:
+        """From under a running worker, which may then be killed as well."""
+        worker = self._any_worker()
+        had_stores = bool(worker.stores())
+        shutil.rmtree(worker.state_dir, ignore_errors=True)
+        if self.draw.random() < 0.5:
+            worker.start()
+        return had_stores
+
+    def cut_state_short(self) -> bool:
+        worker = self._any_worker()
+        worker.kill()
+        stores = worker.stores()
+        for store in stores:
+            with store.open("r+b") as file:
+                file.truncate(self.draw.randrange(store.stat().st_size + 1))
+        worker.start()
+        return bool(stores)
+
+    def fill_disk(self) -> bool:
+        """No file may grow, as on a full disk. The worker must stop by itself, and is then given room."""
+        worker = self._any_worker()
+        resource.prlimit(worker.pid, resource.RLIMIT_FSIZE, (worker.log.stat().st_size + 8192, resource.RLIM_INFINITY))
+        stopped = self._comes_true(lambda: not worker.running)
+        worker.start()
+        return stopped
+
+    def empty_redis(self) -> bool:
+        if self.redis:
+            self.redis.kill()
+            self.redis.start(empty=True)
+            return True
+        with run_state.connect(self.rig.settings) as client:
+            return self._comes_true(lambda: client.delete(run_state.hash_name(self.rig.settings.prefix)))
+
+    def restart_broker(self) -> bool:
+        self.broker.kill()
+        self.broker.start()
+        return True
+
+    def repeat_trigger(self) -> bool:
+        cluster, place = self.rig.cluster, ("calendar", 0)
+        sent = [each for batch in read_between(cluster, {place: 0}, cluster.ends([place])) for each in batch][-3:]
+        Writer(cluster).send([Records("calendar", [each.key() for each in sent], [each.value() for each in sent])])
+        return bool(sent)
+
+    def snapshot(self) -> None:
+        """No fault, but it trims the log that later faults recover from. Nobody waits for the answer."""
+        partitions = range(self.rig.partitions)
+        Writer(self.rig.cluster).send(Records.of_block("questions", each, "-", Block(SNAPSHOT)) for each in partitions)
+
+    def _any_worker(self) -> Worker:
+        return self.draw.choice(self.rig.workers)
+
+    def _trapped(self, group: str, step: str, action: signal.Signals) -> list[Worker]:
+        """The workers that came to the step. As all are trapped, that is whichever holds the group's partitions."""
+        for worker in self.rig.workers:
+            worker.set_trap(group, step, action)
+        self._comes_true(lambda: not all(worker.trap.exists() for worker in self.rig.workers))
+        sprung = []
+        for worker in self.rig.workers:
+            try:
+                worker.trap.unlink()
+            except FileNotFoundError:
+                sprung.append(worker)
+        return sprung
+
+    def _comes_true(self, condition: Callable[[], object]) -> bool:
+        deadline = time.monotonic() + self.patience_s
+        while time.monotonic() < deadline:
+            if condition():
+                return True
+            time.sleep(0.01)
+        return False

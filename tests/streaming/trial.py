@@ -1,0 +1,105 @@
+"""Plays made-up days through a rig, then sets all that it published against the same days settled in one process."""
+
+import hashlib
+import threading
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from datetime import date, timedelta
+
+import polars as pl
+from mhhs.local import Engine
+
+from mhhs.blocks import Block, Output
+from mhhs.formats.history import Step
+from mhhs.generator.portfolio import Portfolio
+from mhhs.generator.steps import history
+from mhhs.streaming.batches import by_topic, output_frame
+from mhhs.streaming.completed import REPORTS
+from mhhs.streaming.player import Player
+from mhhs.streaming.questions import Asker
+from mhhs.streaming.reader import read_between
+from mhhs.streaming.writer import Records, Writer
+from tests.streaming.rig import Rig
+
+COMPARED = (*REPORTS, "rejections", "manifests")
+PARTICULAR_TO_KAFKA = ("inputs", "cut", "trigger_id", "standing_version", "run_at")
+
+
+class Trial:
+    """A round is one day of a portfolio: its standing data, registrations, readings, revisions and runs."""
+
+    def __init__(self, rig: Rig, seed: int, meters: int, pause_s: float = 0.0) -> None:
+        self.steps: list[Step] = []
+        self.garbage = 0
+        self.runs = 0
+        self._rig, self._seed, self._meters, self._pause_s = rig, seed, meters, pause_s
+
+    @property
+    def messages(self) -> int:
+        return self.garbage + sum(len(step.frame) for step in self.steps if step.name in ("readings", "registrations"))
+
+    def play_until(self, enough: threading.Event) -> None:
+        """Play whole rounds, at least one."""
+        writer = Writer(self._rig.cluster)
+        with Player(self._rig.settings) as player:
+            for number in range(10_000):
+                for step in self._round(number):
+                    self.runs += sum(name == "manifests" for name, _ in player.play(step))
+                    self.steps.append(step)
+                    if step.name in ("readings", "registrations"):
+                        self.garbage += 1
+                        writer.send([Records(step.name, [None], [b"garbage %d" % self.garbage])])
+                        enough.wait(self._pause_s)
+                if enough.is_set():
+                    break
+            list(player.drain())
+
+    def differences(self) -> list[str]:
+        with Engine(self._rig.folder / "reference", self._rig.partitions) as engine:
+            wanted = _counted(output for step in self.steps for output in engine.play(step))
+            wanted_tallies = _tallies(engine.ask(Block("live"), None))
+        found = _counted(self._published(COMPARED))
+        lines = [
+            f"{name}: {(wanted[name] - found[name]).total()} missing, {(found[name] - wanted[name]).total()} unexpected"
+            for name in COMPARED
+            if wanted[name] != found[name]
+        ]
+        assert wanted["manifests"] and wanted["rejections"] and wanted["bm_unit_volumes"], "there is nothing to compare"
+        letters = Counter(value for _, frame in self._published(("dead_letters",)) for value in frame["value"])
+        if letters != Counter(b"garbage %d" % number for number in range(1, self.garbage + 1)):
+            lines.append(f"dead letters: {letters.total()} for {self.garbage} bad messages")
+        if (tallies := _tallies(Asker(self._rig.cluster).ask(Block("live")))) != wanted_tallies:
+            lines.append(f"tallies: {dict(tallies)}, not {dict(wanted_tallies)}")
+        return lines
+
+    def _round(self, number: int) -> Iterator[Step]:
+        portfolio = Portfolio(
+            self._meters,
+            first_day=date(2022, 1, 10) + timedelta(days=number),
+            runs=("II", "RF") if number % 3 == 2 else ("II", "SF"),
+            disconnected=self._meters // 20 if number % 10 == 1 else 0,
+            seed=self._seed + number // 4,
+            batch_meters=self._meters // 5,
+        )
+        return history(portfolio)
+
+    def _published(self, names: tuple[str, ...]) -> Iterator[Output]:
+        """All that a read_committed consumer sees, from the beginning."""
+        cluster = self._rig.cluster
+        places = cluster.places(*names)
+        for messages in read_between(cluster, cluster.starts(places), cluster.ends(places)):
+            for name, batch in by_topic(cluster, messages, names):
+                yield name, output_frame(cluster, name, batch)
+
+
+def _counted(outputs: Iterable[Output]) -> dict[str, Counter[bytes]]:
+    counts: dict[str, Counter[bytes]] = {name: Counter() for name in COMPARED}
+    for name, frame in outputs:
+        if name in counts:
+            lines = frame.select(pl.exclude(PARTICULAR_TO_KAFKA)).write_ndjson().encode().splitlines()
+            counts[name].update(hashlib.blake2b(line, digest_size=12).digest() for line in lines)
+    return counts
+
+
+def _tallies(answers: Iterable[Block]) -> Counter[str]:
+    return sum((Counter(answer.facts["tallies"]) for answer in answers), Counter())
