@@ -1,0 +1,54 @@
+"""`mhhs check`: everything that is wrong with a folder, without settling it."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mhhs.cli._reading import with_reading_options
+from mhhs.cli.app import FOLDERS, app
+from mhhs.errors import InputError
+
+if TYPE_CHECKING:
+    from mhhs.formats.folder import Folder, ReadOptions
+
+
+@app.command(rich_help_panel=FOLDERS)
+@with_reading_options
+def check(folder: Annotated[Path, typer.Argument(help="The settlement folder.")], *, reading: "ReadOptions") -> None:
+    """List all the problems of a folder at once, without settling it.
+
+    The exit status is 0 if `mhhs settle` could read the folder with the same options, and 2 if not.
+
+    Example: `mhhs check january`
+    """
+    from mhhs.formats.folder import Folder
+    from mhhs.formats.folder.summary import MOST_LISTED, counted
+
+    read = Folder(folder, replace(reading, skip_bad_rows=True), work_dir=None, progress=None)
+    summary = read.summary
+    try:
+        for _ in read.steps():  # a message that is too long shows only once its rows have been put together
+            pass
+    except InputError as error:
+        summary.refusals.append(str(error))
+    for line in [*_contents(read), *summary.counts(), *(f"Warning: {warning}" for warning in summary.warnings)]:
+        typer.echo(line)
+    for problem in [*summary.refusals, *summary.skipped]:
+        typer.echo(problem)
+    if len(summary.skipped) == MOST_LISTED:
+        typer.echo(f"Only the first {MOST_LISTED:,} problems are listed.")
+    bad_rows = f"{counted(summary.skipped_rows, 'row')} cannot be read"
+    if summary.refusals or (summary.skipped_rows and not reading.skip_bad_rows):
+        faults = [counted(len(summary.refusals), "fault") + " in whole files"] * bool(summary.refusals)
+        raise InputError(f"{folder} cannot be settled: {' and '.join(faults + [bad_rows] * bool(summary.skipped))}.")
+    typer.echo(f"{folder} can be read{f', though {bad_rows}' if summary.skipped else ''}.")
+
+
+def _contents(read: "Folder") -> list[str]:
+    lines = [f"{rows:>13,}  {name}" for name, rows in sorted(read.summary.rows.items())]
+    if read.runs.height:
+        days = read.runs["settlement_day"].sort()
+        lines.append(f"{read.runs.height:>13,}  runs to make, of {days[0]} to {days[-1]}")
+    return lines

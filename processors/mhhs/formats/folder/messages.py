@@ -1,0 +1,86 @@
+"""Spans, in any order, put together as reading messages."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from itertools import pairwise
+from typing import cast
+
+import numpy as np
+import polars as pl
+
+from mhhs.errors import InputError
+from mhhs.formats.catalogue import frame_schema
+from mhhs.formats.folder.spans import lists
+from mhhs.formats.history import Step
+from mhhs.formats.validation import MOST_PERIODS_IN_MESSAGE
+from mhhs.rules.days import MINUTE
+
+STEP_MESSAGES = 200_000
+STEP_PERIODS = 12_000_000
+
+_IDENTITY = ("file", "number", "mpan", "quantity", "sender", "sent_at", "received_at", "event", "dispute_id")
+_LABELS = ("quantity", "sender", "event", "dispute_id", "quality")
+
+
+def packed(spans: pl.DataFrame, file: int) -> pl.DataFrame:
+    """Spans in the form in which they wait: small, and holding on to none of the file's text."""
+    narrow = spans["wh"].cast(pl.List(pl.Int32), strict=False)
+    fits = not narrow.explode().has_nulls()
+    return spans.with_columns(
+        pl.col("mpan").cast(pl.Int64),
+        pl.col(_LABELS).cast(pl.Categorical),
+        pl.coalesce("received_at", "sent_at"),
+        file=pl.lit(file, pl.UInt32),
+        wh=narrow if fits else "wh",
+    )
+
+
+def message_steps(spans: pl.DataFrame) -> Iterator[Step]:
+    """`spans` must have every span of its messages. They come out by time of receipt, file and first row."""
+    wh = spans["wh"].rechunk()
+    ordered = _in_order(spans.with_columns(periods=wh.list.len().cast(pl.Int64)).drop("wh"))
+    firsts = ordered["starts_message"].arg_true().to_numpy()
+    periods_before = np.concatenate([[0], ordered["periods"].cum_sum().to_numpy()])[np.append(firsts, ordered.height)]
+    if (too_long := np.flatnonzero(np.diff(periods_before) > MOST_PERIODS_IN_MESSAGE)).size:
+        raise InputError(
+            f"readings: MPAN {ordered['mpan'][int(firsts[too_long[0]])]:013} has more than "
+            f"{MOST_PERIODS_IN_MESSAGE:,} periods in one message. Split its file."
+        )
+    steps = max(-(-len(firsts) // STEP_MESSAGES), -(-int(periods_before[-1]) // STEP_PERIODS))
+    cuts = [int(firsts[len(firsts) * step // steps]) for step in range(steps)]
+    for start, stop in pairwise([*dict.fromkeys(cuts), ordered.height]):
+        part = ordered[start:stop]
+        yield Step("readings", _nested(part, wh), cast("datetime | None", part["received_at"].max()))
+
+
+def _in_order(spans: pl.DataFrame) -> pl.DataFrame:
+    identity = [column for column in _IDENTITY if column in spans.columns and _varies(spans[column])] or ["mpan"]
+    spans = spans.with_row_index("place").with_columns(pl.col("line").min().over(identity))
+    order = [column for column in ("received_at", "file", "line", "first_end") if _varies(spans[column])]
+    spans = spans.sort(order, maintain_order=True) if order else spans
+
+    def changes(column: str) -> pl.Expr:
+        return pl.col(column).ne_missing(pl.col(column).shift())
+
+    end, step = pl.col("first_end").to_physical(), pl.col("minutes").cast(pl.Int64) * MINUTE
+    starts_message = changes("file") | changes("line")
+    follows_on = end.eq_missing((end + pl.col("periods") * step).shift()) & ~changes("minutes") & ~changes("quality")
+    return spans.with_columns(starts_message=starts_message, starts_span=starts_message | ~follows_on)
+
+
+def _varies(column: pl.Series) -> bool:
+    return bool(column.ne_missing(column[:1]).any())
+
+
+def _nested(pieces: pl.DataFrame, wh: pl.Series) -> pl.DataFrame:
+    values = wh.gather(pieces["place"]).explode().cast(pl.Int64)
+    counts = np.add.reduceat(pieces["periods"].to_numpy(), pieces["starts_span"].arg_true().to_numpy())
+    spans = pieces.filter("starts_span")
+    records = spans.select("first_end", "minutes", pl.col("quality").cast(pl.String), wh=lists(values, counts))
+    firsts = spans["starts_message"].arg_true().to_numpy().astype(np.int64)
+    messages = spans.filter("starts_message").with_columns(
+        pl.col("mpan").cast(pl.String).str.zfill(13),
+        pl.col(_LABELS).cast(pl.String),
+        spans=lists(records.to_struct(), np.diff(firsts, append=spans.height)),
+    )
+    return messages.select(*frame_schema("readings"), pl.selectors.by_name("format_codes", require_all=False))

@@ -1,0 +1,92 @@
+"""Rows that wait for their turn: in memory while they fit, and on disk after that."""
+
+import io
+import tempfile
+import weakref
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+import polars as pl
+
+HELD_BYTES = 400 << 20
+PORTION_BYTES = 100 << 20
+_BUCKETS = 64
+
+
+class Spool:
+    """Keeps frames under a turn. They come back in portions, each with all the turn's rows of its MPANs, in order."""
+
+    def __init__(self, work_dir: Path | None) -> None:
+        self._work_dir = work_dir
+        self._held: defaultdict[int, list[pl.DataFrame]] = defaultdict(list)
+        self._held_bytes = 0
+        self._file: IO[bytes] | None = None
+        self._stored: defaultdict[int, defaultdict[int, list[tuple[int, int]]]] = defaultdict(lambda: defaultdict(list))
+        """The offset and length of each frame on disk, by turn and by bucket of MPANs."""
+
+    def turns(self) -> set[int]:
+        return self._held.keys() | self._stored.keys()
+
+    def add(self, turn: int, rows: pl.DataFrame) -> None:
+        if rows.height:
+            self._held[turn].append(rows)
+            self._held_bytes += _size(rows)
+        if self._held_bytes > HELD_BYTES:
+            self._spill()
+
+    def drop(self, *turns: int) -> None:
+        for turn in turns:
+            self._held_bytes -= sum(map(_size, self._held.pop(turn, [])))
+            self._stored.pop(turn, None)
+
+    def portions(self, turn: int) -> Iterator[pl.DataFrame]:
+        if turn not in self._stored:
+            if turn in self._held:
+                yield _joined(self._held[turn])
+            return
+        self._spill()
+        frames, size = [], 0
+        for _, extents in sorted(self._stored[turn].items()):
+            frames += [self._load(offset, length) for offset, length in extents]
+            size += sum(length for _, length in extents)
+            if size >= PORTION_BYTES:
+                yield _joined(frames)
+                frames, size = [], 0
+        if frames:
+            yield _joined(frames)
+
+    def _spill(self) -> None:
+        file = self._opened()
+        while self._held:
+            turn, frames = self._held.popitem()
+            rows = _joined(frames).with_columns(bucket=pl.col("mpan").hash() % _BUCKETS)
+            for (bucket,), part in rows.partition_by("bucket", include_key=False, as_dict=True).items():
+                offset = file.seek(0, io.SEEK_END)
+                file.write(part.write_ipc_stream(None).getbuffer())
+                self._stored[turn][bucket].append((offset, file.tell() - offset))
+        self._held_bytes = 0
+
+    def _load(self, offset: int, length: int) -> pl.DataFrame:
+        file = self._opened()
+        file.seek(offset)
+        return pl.read_ipc_stream(file.read(length))
+
+    def _opened(self) -> IO[bytes]:
+        """A file with no name, which goes when the spool or the process does."""
+        if self._file is None:
+            if self._work_dir:
+                self._work_dir.mkdir(parents=True, exist_ok=True)
+            self._file = tempfile.TemporaryFile(dir=self._work_dir)  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+        return self._file
+
+
+def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat(frames, how="diagonal_relaxed")
+
+
+def _size(rows: pl.DataFrame) -> int:
+    """Polars leaves out of its estimate the 16 bytes that locate each text."""
+    return int(rows.estimated_size()) + 16 * rows.height * rows.dtypes.count(pl.String())

@@ -1,0 +1,84 @@
+"""What reading a folder found: counts, warnings, and whatever could not be read."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from mhhs.errors import InputError
+
+MOST_LISTED = 100_000
+"""Bad rows beyond this are counted, and not kept."""
+
+_SHOWN_IN_ERROR = 20
+_SHOWN_IN_NOTES = 200
+
+
+@dataclass(frozen=True)
+class BadRow:
+    file: str
+    place: str
+    """Such as `line 412`."""
+    column: str | None
+    cause: str
+
+    def __str__(self) -> str:
+        return f"{', '.join(filter(None, (self.file, self.place, self.column)))}: {self.cause}"
+
+
+@dataclass
+class Summary:
+    rows: Counter[str] = field(default_factory=Counter)
+    """The usable rows of each table. For readings, the periods."""
+    blank_kwh: int = 0
+    rounded_kwh: int = 0
+    warnings: list[str] = field(default_factory=list)
+    refusals: list[str] = field(default_factory=list)
+    """Faults of a whole file or of the folder, which skipping rows cannot get round."""
+    skipped: list[BadRow] = field(default_factory=list)
+    """An entry for each unreadable cell or row."""
+    skipped_rows: int = 0
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def skip(self, problems: Iterable[BadRow], rows: int) -> None:
+        self.skipped_rows += rows
+        for problem in problems:
+            if len(self.skipped) == MOST_LISTED:
+                break
+            self.skipped.append(problem)
+
+    def counts(self) -> list[str]:
+        counts = []
+        if self.blank_kwh:
+            counts.append(f"{counted(self.blank_kwh, 'row')} had a blank kWh, which is no reading.")
+        if self.rounded_kwh:
+            counts.append(f"{counted(self.rounded_kwh, 'value')} rounded to the watt-hour (kWh to 3 decimals).")
+        return counts
+
+    def notes(self) -> list[str]:
+        """All that the user should be told after a settlement."""
+        notes = self.counts() + [f"Warning: {warning}" for warning in self.warnings]
+        if self.skipped_rows:
+            notes.append(f"Skipped {counted(self.skipped_rows, 'row')} that could not be read.")
+            notes += [f"Skipped {problem}" for problem in self.skipped[:_SHOWN_IN_NOTES]]
+            if len(self.skipped) > _SHOWN_IN_NOTES:
+                notes.append("mhhs check lists the other skipped rows.")
+        return notes
+
+    def raise_if_unusable(self, skip_bad_rows: bool) -> None:
+        bad_rows = [] if skip_bad_rows else self.skipped
+        lines = self.refusals + [str(problem) for problem in bad_rows[:_SHOWN_IN_ERROR]]
+        if self.refusals:
+            lines += [f"Warning: {warning}" for warning in self.warnings]
+        if len(bad_rows) > _SHOWN_IN_ERROR:
+            lines.append("There are more. mhhs check lists them all.")
+        if bad_rows:
+            lines.append("Mend the input, or give --skip-bad-rows to go on without such rows.")
+        if lines:
+            raise InputError("\n".join(lines))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,107 @@
+"""The MPAN of each row of a meter export."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from mhhs.errors import InputError
+from mhhs.formats.fields import MPAN
+from mhhs.formats.meter_exports.cells import Cells
+from mhhs.formats.meter_exports.headings import Heading
+from mhhs.formats.meter_exports.layout import Layout
+from mhhs.formats.meter_exports.options import ImportOptions
+from mhhs.formats.tables import open_table
+from mhhs.formats.tables.table import quoted
+from mhhs.formats.validation import judged, shown
+
+_MAP_ADVICE = "Give --sites FILE, a table of site and mpan"
+
+
+def mpans(cells: Cells, layout: Layout, options: ImportOptions) -> pl.Series:
+    column = layout.columns.get("meter")
+    if options.mpan:
+        return _one_mpan(cells, column or layout.columns.get("site"), options.mpan)
+    if options.sites:
+        site_heading, sites = _read_sites(options.sites, options)
+        named_alike = (heading for heading in _headings(cells) if heading.words == site_heading.words)
+        stated = column if "meter" in options.columns else None
+        if column := stated or next(named_alike, None) or column or layout.columns.get("site"):
+            return _mapped(cells, column, sites, options.sites)
+    if column := column or _unlabelled(cells, layout):
+        return _checked(cells, column, cells.read(column, cells.values.digits(cells[column]), required=True))
+    raise cells.table.refusal(
+        f"no column holds MPANs. {_MAP_ADVICE}, and --column meter=HEADING; or --mpan if the file is of one meter."
+    )
+
+
+def _headings(cells: Cells) -> list[Heading]:
+    return [Heading(position, text) for position, text in enumerate(cells.table.header)]
+
+
+def _unlabelled(cells: Cells, layout: Layout) -> Heading | None:
+    """The one column that holds nothing but 13-digit numbers."""
+    taken = {*layout.energy_columns, *layout.time_columns}
+    spare = (heading for heading in _headings(cells) if heading not in taken)
+    found = [heading for heading in spare if _all_mpans(cells.values.digits(cells[heading]).values)]
+    if len(found) != 1:
+        return None
+    cells.table.warn(f"{quoted(found[0].text)} was taken as the MPAN, as it holds 13 digits. See --column.")
+    return found[0]
+
+
+def _all_mpans(texts: pl.Series) -> bool:
+    return texts.count() > 0 and texts.str.contains("^[0-9]{13}$").all()
+
+
+def _checked(cells: Cells, column: Heading, texts: pl.Series) -> pl.Series:
+    for problems in judged({"mpan": replace(MPAN, required=False)}, texts.to_frame("mpan"))[1]:
+        is_site = pl.col("cause").str.ends_with("core alone.")
+        cause = pl.when(is_site).then(pl.col("cause") + " If it is a site id, give --sites.").otherwise("cause")
+        cells.blame(problems.select(line=cells.lines.gather(problems["row"]), cause=cause), column.text)
+    return texts
+
+
+def _one_mpan(cells: Cells, column: Heading | None, mpan: str) -> pl.Series:
+    mpan = mpan.replace(" ", "")
+    if not _all_mpans(pl.Series([mpan])):
+        raise InputError(f"--mpan: {quoted(mpan)} is not 13 digits. Give the MPAN's core alone.")
+    if column and (meters := cells[column].drop_nulls().n_unique()) > 1:
+        raise cells.table.refusal(f"has {meters:,} meters under {quoted(column.text)}, not one. {_MAP_ADVICE}.")
+    return pl.repeat(mpan, len(cells.lines), eager=True)
+
+
+def _mapped(cells: Cells, column: Heading, sites: dict[str, str], path: Path) -> pl.Series:
+    """An id that is not in the map, but is an MPAN, stands for itself."""
+    site = pl.col("site")
+    itself = pl.when(site.str.contains("^[0-9]{13}$")).then(site)
+    rows = pl.DataFrame({"line": cells.lines, "site": cells.texts(column, required=True)}).with_columns(
+        mpan=site.str.to_lowercase().replace_strict(sites, default=itself, return_dtype=pl.String)
+    )
+    cause = shown(site) + f" is not in {path.name}. Add it there, or name the column of ids with --column meter."
+    cells.blame(rows.with_columns(cause=pl.when(pl.col("mpan").is_null()).then(cause)), column.text)
+    return rows["mpan"]
+
+
+def _read_sites(path: Path, options: ImportOptions) -> tuple[Heading, dict[str, str]]:
+    """The heading of the map's site ids, and the MPAN of each id in lower case."""
+
+    def is_header(texts: Sequence[str]) -> bool:
+        return len(texts) > 1 and any(Heading(0, text).role == "meter" for text in texts)
+
+    cells = Cells(open_table(path, replace(options.table, delimiter=None, sheet=None), is_header), [], [])
+    meter = [heading for heading in _headings(cells) if heading.role == "meter"][-1]
+    others = [heading for heading in _headings(cells) if heading != meter]
+    if not others:
+        raise cells.table.refusal("needs a column of site ids beside the MPANs.")
+    site = next((heading for heading in others if heading.role == "site"), others[0])
+    ids = cells.texts(site, required=True).str.to_lowercase()
+    found = _checked(cells, meter, cells.read(meter, cells.values.digits(cells[meter]), required=True))
+    if problems := cells.described_problems():
+        raise InputError(problems[0])
+    sites: dict[str, str] = {}
+    for line, name, mpan in zip(cells.lines, ids, found, strict=True):
+        if sites.setdefault(name, mpan) != mpan:
+            raise cells.table.refusal(f"{quoted(name)} has two MPANs, {sites[name]} and {mpan}. Keep one.", line)
+    return site, sites

@@ -1,0 +1,16 @@
+"""How a settlement folder is to be read."""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+from mhhs.formats.tables.options import TableOptions
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    days: tuple[date, ...] = ()
+    """Days that get an SF run after all input."""
+    skip_bad_rows: bool = False
+    table: TableOptions = field(default_factory=TableOptions)
+    demand_control_kind: str | None = None
+    """The kind of stage behind a Demand Control Instruction whose flag does not say."""

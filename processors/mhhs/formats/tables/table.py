@@ -1,0 +1,86 @@
+"""A table as a file holds it: a header, and rows of cells that have not been interpreted yet."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import polars as pl
+
+from mhhs.errors import InputError
+from mhhs.formats.tables.options import TableOptions
+
+MOST_TITLE_ROWS = 50
+MOST_COLUMNS = 2_000
+
+HeaderTest = Callable[[Sequence[str]], int]
+"""How like the wanted header a row is: zero or False for not at all. The first of the best rows is taken."""
+
+
+@dataclass(frozen=True)
+class Chunk:
+    cells: pl.DataFrame
+    """A column for each of the header's, by position: text, unless the file has types. Blank rows are left out."""
+    lines: pl.Series
+    """Each row's line in the file, counted from 1."""
+    share_read: float
+    broken: list[tuple[int, str]] = field(default_factory=list)
+    """The line and the cause, for each row that could not be split into the header's cells."""
+
+
+class Table(ABC):
+    header: list[str]
+    row_word = "line"
+    has_decimal_points = True
+    """Whether the kind of file makes a point the decimal mark, unless a comma is seen."""
+
+    def __init__(self, path: Path, options: TableOptions, name: str) -> None:
+        self.path, self.options, self.name = path, options, name
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def chunks(self) -> Iterator[Chunk]:
+        """Every row below the header, from the start on each call."""
+
+    def warn(self, text: str) -> None:
+        if (warning := f"{self.name}: {text}") not in self.warnings:
+            self.warnings.append(warning)
+
+    def refusal(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.name}, {self.row_word} {line}: {cause}" if line else f"{self.name}: {cause}")
+
+    def _take_header(self, rows: Sequence[Sequence[str]], index: int) -> None:
+        """Make `rows[index]` the header, without any unnamed columns at its end."""
+        self.header = [name.strip() for name in without_blank_end(rows[index])]
+        if len(self.header) > MOST_COLUMNS:
+            raise self.refusal(f"has more than {MOST_COLUMNS:,} columns.")
+        if any(sum(bool(cell.strip()) for cell in row) > 2 for row in rows[:index]):
+            self.warn(f"the header is on {self.row_word} {index + 1}, and what is above it was ignored.")
+
+    def _no_header(self, first_rows: Iterable[str]) -> InputError:
+        first = next((row.strip() for row in first_rows if row.strip()), None)
+        if first is None:
+            return self.refusal("is empty. A table needs at least its header.")
+        return self.refusal(f"has no header that names its columns. It begins {quoted(first)}.")
+
+
+def quoted(text: str) -> str:
+    """A cell as an error shows it: cut short, and with nothing that a terminal would act on."""
+    short = text if len(text) <= 60 else text[:57] + "..."
+    return '"' + "".join(letter if letter.isprintable() else "?" for letter in short) + '"'
+
+
+def without_blank_end(cells: Sequence[str]) -> Sequence[str]:
+    length = len(cells)
+    while length and not cells[length - 1].strip():
+        length -= 1
+    return cells[:length]
+
+
+def text_schema(width: int) -> pl.Schema:
+    return pl.Schema({str(position): pl.String() for position in range(width)})
+
+
+def text_frame(rows: Sequence[Sequence[str]], width: int) -> pl.DataFrame:
+    columns = zip(*rows, strict=True) if rows else [()] * width
+    return pl.DataFrame([pl.Series(str(position), cells, pl.String) for position, cells in enumerate(columns)])

@@ -1,0 +1,112 @@
+"""A sheet of an xlsx workbook, with each cell turned into the text that it stands for."""
+
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, time, timedelta
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+import polars as pl
+from openpyxl.styles.numbers import is_datetime
+
+from mhhs.errors import InputError
+from mhhs.formats.tables.options import TableOptions
+from mhhs.formats.tables.table import MOST_TITLE_ROWS, Chunk, HeaderTest, Table, text_frame, without_blank_end
+
+MOST_UNZIPPED_BYTES = 512 << 20
+MOST_ROWS = 1 << 20
+_CHUNK_ROWS = 50_000
+
+
+class WorkbookTable(Table):
+    row_word = "row"
+
+    def __init__(self, path: Path, options: TableOptions, name: str, is_header: HeaderTest) -> None:
+        super().__init__(path, options, name)
+        with self._opened() as book:
+            tops = {sheet.title: list(islice(_rows(sheet), MOST_TITLE_ROWS)) for sheet in book.worksheets}
+        if options.sheet is not None and len(tops) > 1:
+            if options.sheet not in tops:
+                raise self.refusal(f'has no sheet "{options.sheet}". Its sheets are {", ".join(tops)}.')
+            tops = {options.sheet: tops[options.sheet]}
+        likeness = {
+            title: [int(is_header([cell.strip() for cell in row])) for row in top] for title, top in tops.items()
+        }
+        best = max((score for scores in likeness.values() for score in scores), default=0)
+        if not best:
+            raise self._no_header(",".join(row) for top in tops.values() for row in top)
+        self._sheet, *others = (title for title, scores in likeness.items() if best in scores)
+        if others:
+            raise self.refusal(f"the sheets {', '.join([self._sheet, *others])} each hold this table. Give --sheet.")
+        for title, scores in likeness.items():
+            if title != self._sheet and any(score > 1 for score in scores):
+                self.warn(f'the sheet "{self._sheet}" was read, and "{title}" was ignored. --sheet chooses.')
+        self._header_row = likeness[self._sheet].index(best) + 1
+        self._take_header(tops[self._sheet], self._header_row - 1)
+
+    def chunks(self) -> Iterator[Chunk]:
+        with self._opened() as book:
+            numbered = islice(enumerate(_rows(book[self._sheet]), start=1), self._header_row, None)
+            while batch := list(islice(numbered, _CHUNK_ROWS)):
+                if batch[-1][0] > MOST_ROWS:
+                    raise self.refusal(f"has more than the {MOST_ROWS:,} rows that a sheet can hold.")
+                yield self._chunk(batch)
+
+    def _chunk(self, batch: list[tuple[int, list[str]]]) -> Chunk:
+        width = len(self.header)
+        kept = {number: row + [""] * (width - len(row)) for number, row in batch if 0 < len(row) <= width}
+        broken = [(number, "the row has a value to the right of the header.") for number, row in batch if row[width:]]
+        cells = text_frame(list(kept.values()), width).select(pl.all().replace("", None))
+        return Chunk(cells, pl.Series(list(kept), dtype=pl.Int64), 0.5, broken)
+
+    @contextmanager
+    def _opened(self) -> Iterator[Any]:
+        try:
+            with self.path.open("rb") as file:
+                if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > MOST_UNZIPPED_BYTES:
+                    raise self.refusal(f"unzips to more than {MOST_UNZIPPED_BYTES >> 20} MB. Save it as CSV.")
+                with warnings.catch_warnings(action="ignore"):
+                    book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+                yield book
+        except InputError:
+            raise
+        except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
+            raise self.refusal("is damaged, or is not an xlsx workbook. Save it again, as xlsx or CSV.") from error
+
+
+def _rows(sheet: Any) -> Iterator[list[str]]:
+    sheet.reset_dimensions()  # some programs state them wrongly, which would lose rows
+    for row in sheet.iter_rows():
+        yield list(without_blank_end([_text(cell) for cell in row]))
+
+
+def _text(cell: Any) -> str:
+    match value := cell.value:
+        case None:
+            return ""
+        case bool():
+            return str(value)
+        case datetime():
+            # A sheet holds a time as a fraction of a day, so one that was filled down drifts by milliseconds.
+            moment = (value + timedelta(milliseconds=500)).replace(microsecond=0)
+            is_bare_date = moment.time() == time() and is_datetime(cell.number_format.lower()) == "date"
+            return (moment.date() if is_bare_date else moment if abs(moment - value) < _DRIFT else value).isoformat()
+        case int() | float():
+            return _number(value, cell.number_format)
+    return str(value)
+
+
+_DRIFT = timedelta(milliseconds=10)
+
+
+def _number(value: float, number_format: str) -> str:
+    """To the 15 digits that a spreadsheet keeps. The format shows what became of an id such as 007 or 1E1."""
+    if "E+" in number_format.upper():
+        return f"{value:.14E}"
+    text = f"{value:.15g}"
+    return text.zfill(len(number_format)) if re.fullmatch("0+", number_format) else text
