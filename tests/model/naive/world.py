@@ -9,8 +9,20 @@ from tests.model.history import Change, Row, Standing
 from tests.model.naive import clock
 
 HOSTS = {
-    "_A": "EELC", "_B": "EMEB", "_C": "LOND", "_D": "MANW", "_E": "MIDE", "_F": "NEEB", "_G": "NORW",
-    "_H": "SOUT", "_J": "SEEB", "_K": "SWAE", "_L": "SWEB", "_M": "YELG", "_N": "SPOW", "_P": "HYDE",
+    "_A": "EELC",
+    "_B": "EMEB",
+    "_C": "LOND",
+    "_D": "MANW",
+    "_E": "MIDE",
+    "_F": "NEEB",
+    "_G": "NORW",
+    "_H": "SOUT",
+    "_J": "SEEB",
+    "_K": "SWAE",
+    "_L": "SWEB",
+    "_M": "YELG",
+    "_N": "SPOW",
+    "_P": "HYDE",
 }
 ACTUAL = {"A", "A1", "A2", "A3", "AAE1", "AAE2", "AAE3", "E2", "E6"}
 ZEROS = {"ZE", "ZE1", "ZE2", "ZE3"}

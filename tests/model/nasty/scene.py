@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 
 from tests.model.naive import clock
 
-NOW = datetime(2027, 1, 1, tzinfo=UTC)
+NOW = datetime(2026, 9, 1, tzinfo=UTC)
 """The clock at intake."""
 
 SPRING, AUTUMN = date(2025, 3, 30), date(2025, 10, 26)

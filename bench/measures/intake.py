@@ -1,0 +1,106 @@
+"""Messages a second, from the readings topic into the aggregates. Each sample is a further day."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from decimal import Decimal
+from functools import cache
+
+import msgspec
+
+from bench import rivals
+from bench.harness import Bench
+from bench.service import service
+from bench.topics import Records, readings
+from mhhs.formats.messages import Encoded
+from mhhs.generator.portfolio import Portfolio
+from mhhs.generator.totals import expected_totals
+from mhhs.rules.days import SettlementDay
+
+RATE = "messages/s"
+FAUST_SHARE = 0.04
+"""Faust would take minutes over a day of the full load."""
+
+
+def intake(bench: Bench, meters: int) -> None:
+    """Intake beside Kafka Streams, a plain Faust agent and bare consuming."""
+    portfolio = Portfolio(meters, days=bench.repeats)
+    ours = bench.record("mhhs", RATE, *_our_rates(bench, portfolio))
+    streams = bench.record("Kafka Streams", RATE, *rivals.kafka_streams_rates(bench, portfolio))
+    bench.record("mhhs over Kafka Streams (target: 2 or more)", "×", ours / streams)
+    fewer = Portfolio(max(int(meters * FAUST_SHARE), 1), days=bench.repeats)
+    faust = bench.record(f"Faust agent, on {fewer.meters:,} MPANs", RATE, *rivals.faust_rates(bench, fewer))
+    bench.record("mhhs over Faust (target: 10 or more)", "×", ours / faust)
+    bare = bench.record("bare consuming", RATE, *rivals.bare_rates(bench, portfolio))
+    bench.record("mhhs over bare consuming", "×", ours / bare)
+
+
+def workers(bench: Bench, meters: int) -> None:
+    """Intake with one worker, and with two."""
+    portfolio = Portfolio(meters, days=bench.repeats)
+    one = bench.record("one worker", RATE, *_our_rates(bench, portfolio, workers=1))
+    two = bench.record("two workers", RATE, *_our_rates(bench, portfolio, workers=2))
+    bench.record("two over one", "×", two / one)
+
+
+def dip(bench: Bench, meters: int) -> None:
+    """Intake of DIP JSON (IF-021)."""
+    portfolio = Portfolio(meters, days=bench.repeats)
+    with service(bench) as ours:
+        ours.register(portfolio)
+        rates = [
+            expected_totals(portfolio, day).messages / ours.take(_as_dip(portfolio, day))
+            for day in portfolio.settled_days
+        ]
+        ours.check_days(portfolio)
+    bench.record("mhhs", RATE, *rates)
+
+
+def _our_rates(bench: Bench, portfolio: Portfolio, workers: int | None = None) -> list[float]:
+    with service(bench, workers) as ours:
+        ours.register(portfolio)
+        rates = list(ours.rates(portfolio))
+        ours.check_days(portfolio)
+    return rates
+
+
+def _as_dip(portfolio: Portfolio, day: SettlementDay) -> Iterator[Records]:
+    for step in readings(portfolio, day):
+        keys = [mpan.encode() for mpan in step.frame["mpan"]]
+        yield step.name, Encoded(keys, [_if_021(message, day) for message in step.frame.iter_rows(named=True)])
+
+
+def _if_021(message: dict, day: SettlementDay) -> bytes:
+    periods = [
+        {"sp": end, "v": str(Decimal(wh).scaleb(-3)), "q": span["quality"], "e": None, "arc": None}
+        for span in message["spans"]
+        for end, wh in zip(_ends_from(span["first_end"], day), span["wh"], strict=False)
+    ]
+    common = {
+        "S0": {"interfaceID": "IF-021", "schemaVersion": "011", "eventCode": "[ActivePower]"},
+        "S1": {
+            "environmentTag": "DEV",
+            "subText": None,
+            "senderUniqueReference": f"S-IF-021-{message['sender']}-SDS-{day.date:%Y%m%d}-{message['mpan']}",
+            "senderTimestamp": message["sent_at"].isoformat(),
+            "senderDIPID": message["sender"],
+            "senderRoleID": "SDS",
+            "senderCorrelationID": None,
+            "DIPConnectionProviderID": None,
+        },
+        "M0": {"MPANCore": message["mpan"], "distributorDIPID": "2500000002", "GSPGroupID": "_C"},
+    }
+    utc_date = {"settlementDayDate": f"{day.date}T00:00:00+00:00", "periodDuration": day.minutes}
+    custom = {
+        "B044": {"issuingDataServiceDIPID": message["sender"]},
+        "B067": {"connectionTypeIndicator": "W", "connectionTypeEffectiveFromDate": "2020-01-01T00:00:00+00:00"},
+        "B900": {
+            "MQID": {"measurementQuantityID": message["quantity"]},
+            "settlementDayConsumptionPeriods": [{"settlementDay": utc_date, "consumptionPeriods": periods}],
+        },
+    }
+    return msgspec.json.encode([{"payload": {"CommonBlock": common, "CustomBlock": custom}}])
+
+
+@cache
+def _ends_from(first_end: datetime, day: SettlementDay) -> list[str]:
+    return [(first_end + timedelta(minutes=n * day.minutes)).isoformat() for n in range(day.periods)]

@@ -1,0 +1,60 @@
+"""How time, memory and disk grow, up to a national day."""
+
+from bench.harness import Bench
+from bench.service import service
+from bench.topics import avro, readings
+from mhhs.generator import steps
+from mhhs.generator.portfolio import Portfolio
+from mhhs.generator.totals import expected_totals
+
+DISK_BYTES_A_METER = 900
+"""The input topics, the ledger's topic and store, and the outputs, with room to spare."""
+
+
+def scaling(bench: Bench, meters: int) -> None:
+    """Ten times the days and ten times the MPANs, each beside the first three days; and state on disk."""
+    micros, peaks_mb, state_bytes = _days(bench, Portfolio(meters, days=10))
+    base = bench.record("days 1 to 3", "µs a message", *micros[:3])
+    later = bench.record("days 8 to 10", "µs a message", *micros[-3:])
+    bench.record("10× the days (target: 1.3 or less)", "×", later / base)
+    bench.record("peak memory on day 1", "MB", peaks_mb[0])
+    bench.record("peak memory on day 10", "MB", peaks_mb[-1])
+    bench.record("state after 10 days (target: 150 or less)", "bytes an MPAN-day", state_bytes / meters / 10)
+
+    micros, peaks_mb, state_bytes = _days(bench, Portfolio(10 * meters))
+    wider = bench.record(f"{10 * meters:,} MPANs", "µs a message", *micros)
+    bench.record("10× the MPANs (target: 1.3 or less)", "×", wider / base)
+    bench.record("peak memory with 10× the MPANs", "MB", *peaks_mb)
+    bench.record("state after one day, registrations included", "bytes an MPAN", state_bytes / meters / 10)
+
+
+def national(bench: Bench, meters: int) -> None:
+    """One day of Great Britain, taken in and settled. Each phase is reported as it ends."""
+    bench.require_disk(meters * DISK_BYTES_A_METER / 1e9)
+    portfolio = Portfolio(meters)
+    day = portfolio.last_day
+    expected = expected_totals(portfolio, day)
+    bench.record("reading messages", "", expected.messages)
+    with service(bench) as ours, ours.memory() as memory:
+        ours.take(avro(steps.standing_data(portfolio)))
+        bench.record("taking in the registrations", "s", ours.take(avro(steps.registrations(portfolio))))
+        bench.record("peak memory so far, registered", "MB", memory.peak_mb)
+        seconds = ours.take(avro(readings(portfolio, day)))
+        bench.record("taking in the readings (target: 900 or less)", "s", seconds)
+        bench.record("which is", "messages/s", expected.messages / seconds)
+        bench.record("peak memory so far, taken in", "MB", memory.peak_mb)
+        bench.record("taking in the back-dated changes", "s", ours.take(avro(steps.supplier_changes(portfolio))))
+        bench.record("trigger to manifest, totals checked (target: 60 or less)", "s", ours.checked_run(day, expected))
+        bench.record("peak memory of all workers (target: under 8,000)", "MB", memory.peak_mb)
+        ours.check_rejections(expected.rejected_values)
+        bench.record("state, registrations included", "bytes an MPAN", ours.state_bytes() / meters)
+
+
+def _days(bench: Bench, portfolio: Portfolio) -> tuple[list[float], list[float], int]:
+    """Microseconds a message and the peak memory so far, for each day; then the state's size."""
+    with service(bench) as ours:
+        ours.register(portfolio)
+        with ours.memory() as memory:
+            by_day = [(1e6 / rate, memory.peak_mb) for rate in ours.rates(portfolio)]
+        ours.check_days(portfolio)
+        return [micros for micros, _ in by_day], [peak for _, peak in by_day], ours.state_bytes()

@@ -1,0 +1,130 @@
+"""Running the peers, and checking their totals."""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+from confluent_kafka import Producer
+
+from bench.harness import Bench, BenchError, check, seconds_until
+from bench.topics import Offsets, Records, Topics, avro, readings
+from mhhs.generator import steps
+from mhhs.generator.portfolio import Portfolio
+from mhhs.generator.totals import Totals, expected_totals
+from mhhs.streaming.stack import Child, jars
+
+PEERS = Path(__file__).parent / "peers"
+PARTITIONS = 4
+
+
+def kafka_streams_rates(bench: Bench, portfolio: Portfolio) -> list[float]:
+    """Messages a second, for each of the portfolio's days."""
+    with _peer(bench, "Kafka Streams", _kafka_streams_command()) as (child, topics):
+
+        def publish(records: Iterable[Records]) -> Offsets:
+            ends = topics.stage(records)
+            topics.release()
+            return ends
+
+        rates = _rates(portfolio, child, topics, publish)
+        _check_sums(portfolio, topics, lambda stored: np.frombuffer(stored, ">i8").reshape(-1, 2).sum(axis=0))
+    return rates
+
+
+def faust_rates(bench: Bench, portfolio: Portfolio) -> list[float]:
+    with _peer(bench, "Faust", [sys.executable, "-m", "bench.peers.faust_agent"]) as (child, topics):
+        producer = Producer({"bootstrap.servers": bench.kafka, "partitioner": "murmur2", "compression.type": "gzip"})
+
+        def publish(records: Iterable[Records]) -> Offsets:
+            """Faust reads uncommitted records, so it is paused instead."""
+            child.send(signal.SIGSTOP)
+            ends = topics.produce(producer, records)
+            child.send(signal.SIGCONT)
+            return ends
+
+        rates = _rates(portfolio, child, topics, publish)
+        child.stop()
+        _check_sums(portfolio, topics, lambda stored: np.sum(json.loads(stored), axis=1))
+    return rates
+
+
+def bare_rates(bench: Bench, portfolio: Portfolio) -> list[float]:
+    """Fetching each message's value into Python and doing nothing with it."""
+    rates = []
+    with bench.scratch() as folder:
+        topics = Topics(bench.kafka, folder.name)
+        topics.create(PARTITIONS, "readings")
+        with closing(topics.consumer(topics.name("readings"))) as consumer:
+            for day in portfolio.settled_days:
+                messages, seen = expected_totals(portfolio, day).messages, 0
+                topics.stage(avro(readings(portfolio, day)))
+                topics.release()
+                started = time.perf_counter()
+                while seen < messages:
+                    seen += len([record.value() for record in consumer.consume(min(5000, messages - seen), 1)])
+                rates.append(messages / (time.perf_counter() - started))
+        topics.delete()
+    return rates
+
+
+def duckdb_seconds(folder: Path, file_format: str, out: Path, expected: Totals) -> tuple[float, float]:
+    """The query alone, and the whole process."""
+    started = time.perf_counter()
+    command = [sys.executable, PEERS / "duckdb_day.py", folder, file_format, out]
+    found = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.splitlines()[-1])
+    seconds = time.perf_counter() - started
+    check("DuckDB's totals", (found["held_wh"], found["held_values"]), (expected.held_wh, expected.held_values))
+    return found["seconds"], seconds
+
+
+def _kafka_streams_command() -> list[str]:
+    project = PEERS / "kafka-streams"
+    if not shutil.which("mvn"):
+        raise BenchError("the Kafka Streams peer is built with Maven, and `mvn` was not found.")
+    subprocess.run(["mvn", "--batch-mode", "--quiet", "compile"], cwd=project, check=True)
+    options = ["-Xms2g", "-Xmx2g", "-XX:+UseParallelGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
+    class_path = f"{project}/target/classes:{project}/target/dependency/*"
+    return [jars.java(), *options, "-cp", class_path, "mhhs.bench.Peer"]
+
+
+@contextmanager
+def _peer(bench: Bench, name: str, command: list[str]) -> Iterator[tuple[Child, Topics]]:
+    with bench.scratch() as folder:
+        topics = Topics(bench.kafka, folder.name)
+        topics.create(PARTITIONS, "readings", "registrations")
+        child = Child(name, [*command, bench.kafka, topics.prefix, str(folder / "state")], folder / "log")
+        child.start()
+        try:
+            yield child, topics
+        finally:
+            child.kill()
+        topics.delete()
+
+
+def _rates(
+    portfolio: Portfolio, child: Child, topics: Topics, publish: Callable[[Iterable[Records]], Offsets]
+) -> list[float]:
+    def seconds(records: Iterable[Records]) -> float:
+        ends = publish(records)
+        return seconds_until(lambda: topics.has_read(topics.prefix, ends), child)
+
+    seconds(avro(steps.registrations(portfolio)))
+    return [
+        expected_totals(portfolio, day).messages / seconds(avro(readings(portfolio, day)))
+        for day in portfolio.settled_days
+    ]
+
+
+def _check_sums(portfolio: Portfolio, topics: Topics, wh_and_count: Callable[[bytes], np.ndarray]) -> None:
+    changelog = topics.read_all(f"{topics.prefix}-sums-changelog")
+    latest = {(record.partition(), record.key()): record.value() for batch in changelog for record in batch}
+    days = [expected_totals(portfolio, day) for day in portfolio.settled_days]
+    expected = [sum(day.held_wh for day in days), sum(day.held_values for day in days)]
+    check("the peer's watt-hours and count", sum(map(wh_and_count, latest.values())).tolist(), expected)

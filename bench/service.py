@@ -1,0 +1,162 @@
+"""Our workers, as a user runs them, with all validation and exactly-once on."""
+
+import shutil
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from mhhs.streaming.status import wait_until_ready
+
+from bench.harness import Bench, BenchError, MemoryWatch, check, folder_bytes, seconds_until
+from bench.topics import Records, Topics, avro, readings
+from mhhs.formats.messages import decode
+from mhhs.generator import steps
+from mhhs.generator.portfolio import Portfolio
+from mhhs.generator.totals import Totals, expected_totals
+from mhhs.rules.days import SettlementDay
+from mhhs.streaming.cluster import Cluster
+from mhhs.streaming.groups import CHANGES, LEDGER, READINGS, RUNS, Group
+from mhhs.streaming.layout import create_topics
+from mhhs.streaming.settings import Settings
+from mhhs.streaming.stack import Child
+
+Manifest = dict[str, Any]
+
+START_SECONDS = 120
+
+
+@contextmanager
+def service(bench: Bench, workers: int | None = None) -> Iterator["Service"]:
+    with bench.scratch() as folder:
+        running = Service(bench, folder, workers or bench.workers)
+        try:
+            running.start()
+            wait_until_ready(running.settings, START_SECONDS, workers=len(running.workers))
+            yield running
+        finally:
+            for worker in running.workers:
+                worker.kill()
+        running.topics.delete()
+
+
+class Service:
+    def __init__(self, bench: Bench, folder: Path, workers: int) -> None:
+        self.settings = Settings(kafka=bench.kafka, redis=bench.redis, prefix=folder.name)
+        self.topics = Topics(bench.kafka, folder.name)
+        self._cluster = Cluster(self.settings)
+        create_topics(self._cluster)
+        self._state = folder / "state"
+        environment = {
+            "MHHS_KAFKA": bench.kafka,
+            "MHHS_REDIS": bench.redis,
+            "MHHS_PREFIX": folder.name,
+            "MHHS_STATE_DIR": str(self._state),
+            "MHHS_HTTP_PORT": "0",
+            "MHHS_SNAPSHOT_HOURS": "0",
+        }
+        command = [sys.executable, "-m", "mhhs", "worker"]
+        self.workers = [Child("a worker", command, folder / f"worker-{n}.log", environment) for n in range(workers)]
+        self._runs_made = 0
+
+    def start(self) -> None:
+        for worker in self.workers:
+            worker.start()
+
+    def stop(self) -> None:
+        for worker in self.workers:
+            worker.stop(START_SECONDS)
+
+    def state_bytes(self) -> int:
+        """Only once stopped is everything on disk."""
+        self.stop()
+        return folder_bytes(self._state)
+
+    def lose_disk(self) -> None:
+        self.stop()
+        shutil.rmtree(self._state)
+
+    def memory(self) -> MemoryWatch:
+        return MemoryWatch(*self.workers)
+
+    def take(self, records: Iterable[Records]) -> float:
+        """Seconds from when a backlog can first be read until all of it is committed in the aggregates."""
+        self.topics.stage(records)
+        self.topics.release()
+        return self._seconds_to_catch_up(CHANGES, READINGS, RUNS) + self._seconds_to_catch_up(LEDGER)
+
+    def register(self, portfolio: Portfolio) -> None:
+        self.take(avro(steps.standing_data(portfolio)))
+        self.take(avro(steps.registrations(portfolio)))
+
+    def rates(self, portfolio: Portfolio) -> Iterator[float]:
+        """Take in each day's readings in turn, and yield the messages a second."""
+        for day in portfolio.metered_days:
+            yield expected_totals(portfolio, day).messages / self.take(avro(readings(portfolio, day)))
+
+    def run(self, day: SettlementDay) -> tuple[float, Manifest]:
+        """Seconds from the trigger until a `read_committed` consumer has the manifest."""
+        self._runs_made += 1
+        entry = {"settlement_day": day.date, "run": "SF", "id": f"bench-{self._runs_made}"}
+        self.topics.stage(avro([steps.step("calendar", pl.DataFrame([entry]))]))
+        values: list[bytes] = []
+        with closing(self.topics.consumer(self.topics.name("manifests"))) as consumer:
+
+            def published() -> bool:
+                values.extend(record.value() for record in consumer.consume(100, 0) if not record.error())
+                return len(values) == self._runs_made
+
+            self.topics.release()
+            seconds = seconds_until(published, *self.workers)
+        [manifest] = decode("manifests", values[-1:]).frame.to_dicts()
+        if manifest["status"] != "completed":
+            raise BenchError(f"the run failed: {self.report('findings', manifest)['message'].head(3).to_list()}")
+        return seconds, manifest
+
+    def checked_run(self, day: SettlementDay, expected: Totals) -> float:
+        seconds, manifest = self.run(day)
+        periods = pl.DataFrame(manifest["control_totals"])
+        found = periods.select("settled_from_data", "defaulted", "defaulted_wh").sum().row(0)
+        check("the control totals", found, (expected.held_values, expected.defaulted_values, expected.defaulted_wh))
+        check("each supplier's Wh", self._supplier_wh("bm_unit_volumes", manifest), expected.supplier_wh)
+        check("the disconnection Wh", self._supplier_wh("dde_volumes", manifest).total(), expected.disconnection_wh)
+        return seconds
+
+    def check_days(self, portfolio: Portfolio) -> None:
+        """Finish the portfolio's history, and settle each of its days."""
+        self.take(avro(steps.supplier_changes(portfolio)))
+        days = [expected_totals(portfolio, day) for day in portfolio.settled_days]
+        for day, expected in zip(portfolio.settled_days, days, strict=True):
+            self.checked_run(day, expected)
+        self.check_rejections(sum(day.rejected_values for day in days))
+
+    def check_rejections(self, expected: int) -> None:
+        found = sum(batch["periods"].list.len().sum() for batch in self._batches("rejections"))
+        check("the rejected values", found, expected)
+
+    def report(self, name: str, manifest: Manifest) -> pl.DataFrame:
+        run = {key: manifest[key] for key in ("settlement_day", "run", "number")}
+        return pl.concat(batch.filter(**run) for batch in self._batches(name))
+
+    def _supplier_wh(self, name: str, manifest: Manifest) -> Counter[str]:
+        energy = self.report(name, manifest).filter(component="C")
+        wh = pl.col("periods").list.eval(pl.element().struct["wh"]).list.sum()
+        return +Counter(dict(energy.group_by("supplier").agg(wh.sum()).rows()))
+
+    def _batches(self, name: str) -> Iterator[pl.DataFrame]:
+        for records in self.topics.read_all(self.topics.name(name)):
+            yield decode(name, [record.value() for record in records]).frame
+
+    def _seconds_to_catch_up(self, *groups: Group) -> float:
+        ends = self._cluster.ends(self._cluster.places(*{name for group in groups for name in group.reads}))
+        waiting = list(groups)
+
+        def caught_up() -> bool:
+            while waiting and self._cluster.has_reached(waiting[-1], ends):
+                waiting.pop()
+            return not waiting
+
+        return seconds_until(caught_up, *self.workers)

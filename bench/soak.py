@@ -1,0 +1,113 @@
+"""Harm a stack while data flows and runs are open, then compare all that it published with a run without faults."""
+
+import argparse
+import shutil
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from random import Random
+
+from mhhs.streaming.settings import Settings
+from mhhs.streaming.stack import LocalKafka, LocalRedis
+from tests.streaming.faults import COMMIT_STEPS, Faults
+from tests.streaming.rig import Rig
+from tests.streaming.trial import Trial
+
+SNAPSHOT_EVERY = 15
+MOST_SECONDS_BETWEEN = 1.5
+
+Fault = tuple[str, Callable[[], bool]]
+
+
+def main() -> int:
+    options, started = _options(), time.monotonic()
+    folder = Path(tempfile.mkdtemp(prefix="mhhs-soak-"))
+    print(f"seed {options.seed}; logs in {folder}, which is kept if anything goes wrong", flush=True)
+    with (
+        LocalKafka(folder / "kafka", brief=True) as broker,
+        LocalRedis(folder / "redis") as redis,
+        Rig(Settings(kafka=broker.address, redis=redis.url), folder) as rig,
+    ):
+        for _ in range(options.workers):
+            rig.add_worker()
+        rig.wait_until_ready()
+        trial = Trial(rig, options.seed, options.meters)
+        done = _play_under(Faults(rig, Random(options.seed), broker, redis, patience_s=6.0), trial, options.faults)
+        differences = trial.differences()
+    for name, count in sorted(done.items()):
+        print(f"{count:>8}  {name}")
+    for difference in differences:
+        print(difference)
+    print(
+        f"{done.total()} faults, {trial.messages:,} messages, {trial.runs} runs, {len(differences)} differences, "
+        f"{time.monotonic() - started:.0f} s"
+    )
+    if not differences:
+        shutil.rmtree(folder)
+    return 1 if differences else 0
+
+
+def _play_under(faults: Faults, trial: Trial, wanted: int) -> Counter[str]:
+    enough = threading.Event()
+    with ThreadPoolExecutor(1) as thread:
+        playing = thread.submit(trial.play_until, enough)
+        try:
+            done = _harm(faults, wanted, playing)
+        finally:
+            enough.set()
+        playing.result()
+    return done
+
+
+def _harm(faults: Faults, wanted: int, playing: Future[None]) -> Counter[str]:
+    """A fault does not wait for recovery from the last. One that found no moment to strike is not counted."""
+    done: Counter[str] = Counter()
+    for attempt, (name, fault) in enumerate(_shuffled(faults)):
+        if done.total() >= wanted or playing.done():
+            break
+        for worker in faults.rig.workers:
+            assert worker.running, f"{worker.name} stopped by itself:\n{worker.output()}"
+        if attempt % SNAPSHOT_EVERY == 0:
+            faults.snapshot()
+        if fault():
+            done[name] += 1
+            print(f"{time.strftime('%H:%M:%S')} fault {done.total()}: {name}", file=sys.stderr, flush=True)
+        time.sleep(faults.draw.uniform(0, MOST_SECONDS_BETWEEN))
+    return done
+
+
+def _shuffled(faults: Faults) -> Iterator[Fault]:
+    deck: list[Fault] = [
+        *[("kill -9 at a random moment", faults.kill)] * 8,
+        *[("kill -9 at a step of the commit order", partial(faults.kill_at, *step)) for step in COMMIT_STEPS],
+        *[("paused past its session at a random moment", faults.pause)] * 2,
+        *[("paused past its session at a step", partial(faults.pause_at, *step)) for step in COMMIT_STEPS],
+        *[("worker left and joined", faults.leave_and_join)] * 5,
+        *[("state folder deleted", faults.delete_state)] * 5,
+        *[("store cut short", faults.cut_state_short)] * 4,
+        *[("disk full", faults.fill_disk)] * 2,
+        *[("Redis restarted empty", faults.empty_redis)] * 7,
+        *[("trigger sent again", faults.repeat_trigger)] * 7,
+        ("broker killed and restarted", faults.restart_broker),
+    ]
+    while True:
+        yield from faults.draw.sample(deck, len(deck))
+
+
+def _options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m bench.soak", description=__doc__)
+    parser.add_argument("--faults", type=int, default=200, help="how many (%(default)s)")
+    parser.add_argument("--seed", type=int, default=1, help="chooses the data and the faults, but not their timing")
+    parser.add_argument("--meters", type=int, default=1000, help="MPANs in each day's round (%(default)s)")
+    parser.add_argument("--workers", type=int, default=2, help="worker processes (%(default)s)")
+    return parser.parse_args()
+
+
+if __name__ == "__main__":
+    sys.exit(main())

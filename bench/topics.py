@@ -1,0 +1,127 @@
+"""Publishing the load, and seeing how far a consumer group has read it."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
+
+from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, KafkaException, Message, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec
+
+from bench.harness import HOUR_MS, seconds_until
+from mhhs.formats.catalogue import topic
+from mhhs.formats.history import Step
+from mhhs.formats.messages import Encoded, encode
+from mhhs.generator import steps
+from mhhs.generator.portfolio import Portfolio
+from mhhs.rules.days import SettlementDay
+
+Offsets = dict[tuple[str, int], int]
+Records = tuple[str, Encoded]
+
+_PRODUCER = {
+    "partitioner": "murmur2_random",
+    "compression.type": "lz4",
+    "linger.ms": 100,
+    "log_level": 2,
+    "queue.buffering.max.messages": 500_000,
+    "delivery.report.only.error": True,
+    "transaction.timeout.ms": HOUR_MS,
+}
+
+
+def avro(batches: Iterable[Step]) -> Iterator[Records]:
+    return ((step.name, encode(step.name, step.frame)) for step in batches)
+
+
+def readings(portfolio: Portfolio, day: SettlementDay) -> Iterator[Step]:
+    yield from steps.first_readings(portfolio, day)
+    yield from steps.revisions(portfolio, day)
+
+
+class Topics:
+    """The topics of one prefix."""
+
+    def __init__(self, broker: str, prefix: str) -> None:
+        self.broker, self.prefix = broker, prefix
+        self._admin = AdminClient({"bootstrap.servers": broker, "log_level": 2})
+        self._producer = Producer({"bootstrap.servers": broker, "transactional.id": f"{prefix}-load", **_PRODUCER})
+        self._producer.init_transactions()
+
+    def name(self, batch_name: str) -> str:
+        return topic(batch_name).kafka_name(self.prefix)
+
+    def create(self, partitions: int, *names: str) -> None:
+        for created in self._admin.create_topics([NewTopic(self.name(name), partitions) for name in names]).values():
+            created.result()
+        seconds_until(lambda: self._have_leaders(*map(self.name, names)))
+
+    def _have_leaders(self, *names: str) -> bool:
+        with suppress(KafkaException, KeyError):
+            return bool(self.ends(*names))
+        return False
+
+    def delete(self) -> None:
+        ours = [
+            name for name in self._admin.list_topics().topics if name.startswith((f"{self.prefix}.", f"{self.prefix}-"))
+        ]
+        for deleted in self._admin.delete_topics(ours).values():
+            deleted.result()
+
+    def stage(self, records: Iterable[Records]) -> Offsets:
+        """Write a backlog that no consumer can see until `release`, so that the clock never times the producer."""
+        self._producer.begin_transaction()
+        return self.produce(self._producer, records)
+
+    def release(self) -> None:
+        self._producer.commit_transaction()
+
+    def produce(self, producer: Producer, records: Iterable[Records]) -> Offsets:
+        """Returns where the partitions that were written to now end."""
+        before = self.ends(*(name for name in self._admin.list_topics().topics if name.startswith(f"{self.prefix}.")))
+        names = set()
+        for batch_name, (keys, values) in records:
+            names.add(name := self.name(batch_name))
+            for key, value in zip(keys, values, strict=True):
+                try:
+                    producer.produce(name, value, key)
+                except BufferError:
+                    producer.flush()
+                    producer.produce(name, value, key)
+        producer.flush()
+        return {place: end for place, end in self.ends(*names).items() if end > before[place]}
+
+    def ends(self, *names: str) -> Offsets:
+        described = self._admin.list_topics().topics
+        wanted = {TopicPartition(name, n): OffsetSpec.latest() for name in names for n in described[name].partitions}
+        found = self._admin.list_offsets(wanted) if wanted else {}
+        return {(place.topic, place.partition): end.result().offset for place, end in found.items()}
+
+    def committed(self, group: str) -> Offsets:
+        [answer] = self._admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(group)]).values()
+        return {(place.topic, place.partition): place.offset for place in answer.result().topic_partitions}
+
+    def has_read(self, group: str, ends: Offsets) -> bool:
+        committed = self.committed(group)
+        return all(committed.get(place, 0) >= end for place, end in ends.items())
+
+    def consumer(self, name: str, **settings: object) -> Consumer:
+        """Assigned all of a topic, from its start."""
+        consumer = Consumer(
+            {
+                "bootstrap.servers": self.broker,
+                "group.id": f"{self.prefix}-reader",
+                "enable.auto.commit": False,
+                "fetch.queue.backoff.ms": 10,
+                **settings,
+            }
+        )
+        consumer.assign([TopicPartition(name, partition, 0) for _, partition in self.ends(name)])
+        return consumer
+
+    def read_all(self, name: str) -> Iterator[list[Message]]:
+        unfinished = len(self.ends(name))
+        with closing(self.consumer(name, **{"enable.partition.eof": True})) as consumer:
+            while unfinished:
+                batch = consumer.consume(10_000, 0.1)
+                records = [record for record in batch if not record.error()]
+                unfinished -= len(batch) - len(records)
+                yield records

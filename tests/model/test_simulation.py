@@ -1,0 +1,30 @@
+"""A quick sample. `python -m bench.simulation` plays thousands."""
+
+import subprocess
+import sys
+from datetime import UTC, datetime
+
+import pytest
+
+from tests.model.folders import read_history, write_history
+from tests.model.naive.play import play
+from tests.model.nasty.histories import nasty_history
+from tests.model.results import Results
+from tests.model.simulation import simulate
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_processors_agree_with_the_model_through_any_fault(seed):
+    assert simulate(seed).differences == []
+
+
+@pytest.mark.parametrize("seed", [100, 101])
+def test_settling_a_nasty_folder_agrees_with_the_model(seed, tmp_path):
+    write_history(nasty_history(seed), tmp_path / "in")
+    command = [sys.executable, "-m", "mhhs", "settle", tmp_path / "in", "--out", tmp_path / "out"]
+    settled = subprocess.run(command, capture_output=True, text=True)
+    assert settled.returncode in (0, 1), settled.stderr
+    found = Results()
+    found.add_folder(tmp_path / "out")
+    expected = play(read_history(tmp_path / "in"), datetime.now(UTC))
+    assert expected.differences(found, ignoring=("control_totals",)) == []
