@@ -105,6 +105,7 @@ def test_damage_to_a_message_never_changes_its_neighbours(seed):
         (written("readings", reading([1], sent_at=2**62 - 1)), "outside the years"),
         (written("readings", reading([1], sent_at=-(2**63))), "outside the years"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_an_unusable_message_is_a_dead_letter_with_its_cause(value, cause):
     decoded = decode("readings", [GOOD, value, GOOD])

@@ -183,9 +183,20 @@ def judged(fields: Mapping[str, Field], rows: pl.DataFrame) -> tuple[pl.DataFram
 
 def shown(value: pl.Expr) -> pl.Expr:
     """A value as an error quotes it: cut short, and with nothing that a terminal would act on."""
-    text = value.cast(pl.String).str.replace(r" (\d\d:\d\d:\d\d)\.000000\+00:00$", "T${1}Z")
+    text = value.pipe_with_dtype(_as_text).str.replace(r" (\d\d:\d\d:\d\d)\.000000\+00:00$", "T${1}Z")
     short = pl.when(text.str.len_chars() > 60).then(text.str.head(57) + "...").otherwise(text)
     return pl.format('"{}"', short.str.replace_all(r"\p{Cc}", "?"))
+
+
+def _as_text(value: pl.Expr, dtype: pl.DataType) -> pl.Expr:
+    """Polars panics on a date or time that is beyond its calendar, so that is given as the number it was sent as."""
+    if dtype not in (pl.Date, pl.Datetime):
+        return value.cast(pl.String)
+    number = value.to_physical().cast(pl.Int64)
+    furthest = 10**7 if dtype == pl.Date else 10**18
+    return pl.coalesce(
+        pl.when(number.is_between(-furthest, furthest)).then(value).cast(pl.String), number.cast(pl.String)
+    )
 
 
 def _tidied(values: pl.Series, field: Field) -> pl.Expr:
