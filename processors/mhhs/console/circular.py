@@ -24,7 +24,7 @@ def working(assessment: Assessment) -> str:
     if assessment.periods:
         lines += ["", f"{'Day':<12}{'Period':>6}{'Size MWh':>14}{'Price £/MWh':>14}"]
         lines += [
-            f"{one.settlement_day!s:<12}{one.period:>6}{one.size_mwh:>14}{one.gbp_per_mwh or 'missing':>14}"
+            f"{one.settlement_day!s:<12}{one.period:>6}{one.size_mwh:>14}{_price(one.gbp_per_mwh):>14}"
             for one in assessment.periods
         ]
     deadline = f"the end of {long_day(assessment.deadline)}" if assessment.deadline else None
@@ -46,6 +46,14 @@ def notice(assessment: Assessment) -> str | None:
             *_facts(assessment, {}),
         ]
     )
+
+
+def _price(text: str | None) -> str:
+    """With its pence, and any further decimals that it was given."""
+    if text is None:
+        return "missing"
+    pounds, _, decimals = text.partition(".")
+    return f"{pounds}.{decimals:0<2}"
 
 
 def _facts(assessment: Assessment, more: dict[str, str | None]) -> list[str]:

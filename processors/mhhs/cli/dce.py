@@ -1,0 +1,125 @@
+"""`mhhs dce`: the threshold test of a demand control event, and the cost that it is tested against."""
+
+import re
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mhhs.cli._reading import with_table_options
+from mhhs.cli.app import QUESTIONS, app
+from mhhs.errors import InputError
+
+if TYPE_CHECKING:
+    from mhhs.formats.read_options import ReadOptions
+    from mhhs.rules.threshold import Assessment
+
+dce = typer.Typer(no_args_is_help=True)
+app.add_typer(dce, name="dce", rich_help_panel=QUESTIONS)
+
+_RULE = f"\n\n{'-' * 72}\n\n"
+_AMOUNT = re.compile(r"£?([0-9]{1,15}|[1-9][0-9]{0,2}(,[0-9]{3}){1,4})(\.[0-9]{1,9})?")
+
+
+@dce.callback()
+def demand_control_events() -> None:
+    """Test demand control events against the threshold.
+
+    Example: `mhhs dce assess january`
+    """
+
+
+@dce.command()
+@with_table_options
+def assess(
+    folder: Annotated[
+        Path, typer.Argument(help="A folder with demand_control and system_prices, and perhaps parameters.")
+    ],
+    event: Annotated[str | None, typer.Option(help="Assess only this event.", metavar="ID")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the notices to this text file instead of printing them.", dir_okay=False)
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each event, and no text.")] = False,
+    *,
+    reading: "ReadOptions",
+) -> None:
+    """Show whether each event passes the threshold, with the working and the notice to parties.
+
+    Readings and registrations are not needed. An event has no notice while it is pending.
+
+    Example: `mhhs dce assess january --out notice.txt`
+    """
+    import msgspec
+
+    from mhhs.console.circular import notice, working
+
+    assessments = _assessments(folder, event, reading)
+    notices = [text for text in map(notice, assessments) if text]
+    if out and notices:
+        out.write_text(_RULE.join(notices) + "\n", encoding="utf-8")
+    elif out:
+        typer.echo(f"Note: {out} was not written, because a pending event has no notice.", err=True)
+    if json:
+        typer.echo(b"".join(msgspec.json.encode(one.message()) + b"\n" for one in assessments), nl=False)
+    else:
+        texts = (text for one in assessments for text in (working(one), None if out else notice(one)) if text)
+        typer.echo(_RULE.join(texts))
+
+
+def _assessments(folder: Path, event: str | None, reading: "ReadOptions") -> list["Assessment"]:
+    from mhhs.console.wording import printable
+    from mhhs.formats.folder import read_standing
+    from mhhs.rules import threshold
+    from mhhs.rules.parameters import Parameters
+
+    notes: list[str] = []
+    tables = read_standing(folder, ("parameters", "demand_control", "system_prices"), reading, notes)
+    for note in notes:
+        typer.echo(f"Note: {printable(note)}", err=True)
+    stages = {key[0]: rows for key, rows in tables["demand_control"].partition_by("event_id", as_dict=True).items()}
+    if not stages:
+        raise InputError(f"{folder} has no event. Add demand_control.csv, or Elexon's Demand Control Instructions.")
+    if event is not None and event not in stages:
+        raise InputError(f'{folder} has no event "{printable(event)}". It has {", ".join(sorted(stages)[:20])}.')
+    parameters = Parameters().amended(tables["parameters"])
+    return [
+        threshold.assess(event_id, stages[event_id], tables["system_prices"], parameters)
+        for event_id in ([event] if event else sorted(stages))
+    ]
+
+
+def _amount(text: str) -> Decimal:
+    if not _AMOUNT.fullmatch(text.strip()):
+        raise typer.BadParameter(f"{text!r} is not an amount of zero or more, such as 1500 or 1,500.25.")
+    return Decimal(text.strip().removeprefix("£").replace(",", ""))
+
+
+def _cost_of(party: str) -> Any:
+    return typer.Option(parser=_amount, metavar="POUNDS", help=f"The cost to {party}.")
+
+
+@dce.command()
+def cost(
+    hha: Annotated[Decimal, _cost_of("half-hourly data collectors and aggregators")],
+    ldso: Annotated[Decimal, _cost_of("distributors")],
+    nhha: Annotated[Decimal, _cost_of("non-half-hourly data collectors and aggregators")],
+    netso: Annotated[Decimal, _cost_of("the system operator")],
+    bsc_agents: Annotated[Decimal, _cost_of("BSC Agents")],
+    bscco: Annotated[Decimal, _cost_of("BSCCo")],
+    size: Annotated[
+        Decimal, typer.Option(parser=_amount, metavar="MWH", help="The energy that the indicative event disconnects.")
+    ],
+) -> None:
+    """Derive the dce_cost parameter from the six parties' costs of settling an indicative event.
+
+    Example: `mhhs dce cost --hha 9000 --ldso 20000 --nhha 5000 --netso 1000 --bsc-agents 2000 --bscco 565 --size 500`
+    """
+    from mhhs.rules.threshold import dce_cost
+
+    if not size:
+        raise InputError("--size must be more than 0 MWh, because the costs are divided by it.")
+    costs = (hha, ldso, nhha, netso, bsc_agents, bscco)
+    per_mwh = dce_cost(costs, size)
+    typer.echo(f"£{sum(costs):,.2f} ÷ {size:,f} MWh = £{per_mwh}/MWh")
+    typer.echo(f"To use it, add a row to the parameters table with the name dce_cost and the value {per_mwh}.")
