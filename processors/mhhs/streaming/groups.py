@@ -21,7 +21,9 @@ class Group:
         return f"{prefix}.{self.name}"
 
 
-CHANGES = Group("intake-changes", ("parameters", "registrations"), ("parameters", "registrations"))
+_CHANGES = ("parameters", "participants", "registrations")
+
+CHANGES = Group("intake-changes", _CHANGES, _CHANGES)
 READINGS = Group("intake-readings", ("readings",), ("readings",))
 LEDGER = Group("ledger", ("ledger",), ("ledger",))
 RUNS = Group("runs", ("calendar",), (*STANDING, "disconnections", "calendar"))

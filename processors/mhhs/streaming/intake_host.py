@@ -8,7 +8,7 @@ from confluent_kafka import Message
 from mhhs.intake import Intake
 from mhhs.streaming.batches import arrivals, by_topic, ledger_records, records_of
 from mhhs.streaming.cluster import Offsets
-from mhhs.streaming.groups import CHANGES
+from mhhs.streaming.groups import CHANGES, RUNS
 from mhhs.streaming.layout import ledger_partitions, require_offsets
 from mhhs.streaming.term import Term
 from mhhs.streaming.writer import Records
@@ -22,7 +22,7 @@ _IDLE_S = 0.1
 
 
 class IntakeHost:
-    """Takes in either the readings or the changes, which are registrations and parameters.
+    """Takes in either the readings or the changes, which are registrations, parameters and participants.
 
     The two have a group each. A batch of readings waits until the changes' group, on whichever workers, has committed
     every change that Kafka held when the batch was read. Changes never wait, so the two cannot block each other.
@@ -73,7 +73,7 @@ class IntakeHost:
 
     def _records(self, name: str, messages: list[Message]) -> Iterator[Records]:
         arrived = arrivals(self._cluster, name, messages)
-        if name != "parameters":  # the runs worker reads those too, and sends their dead letters
+        if name not in RUNS.reads:  # the runs worker reads those too, and sends their dead letters
             yield from records_of(self._cluster, arrived.dead_letters)
         if arrived.frame.is_empty():
             return
@@ -81,6 +81,8 @@ class IntakeHost:
             routed = self._intake.readings(arrived.frame, arrived.received_at, now=time.time_ns() // 1000)
         elif name == "registrations":
             routed = self._intake.registrations(arrived.frame, arrived.received_at)
+        elif name == "participants":
+            routed = self._intake.participants(arrived.frame)
         else:
             routed = self._intake.parameters(arrived.frame)
         yield from ledger_records(routed, self._partitions)

@@ -48,7 +48,7 @@ class Parts:
         upcoming = [(each.settlement_day, each.run, each.run_at, each.id) for each in runs.upcoming()]
         tables = {
             "upcoming-runs": _table("upcoming-runs", upcoming).sort("run_at", maintain_order=True),
-            "open-runs": _table("open-runs", [(run.day, run.run, run.number) for run in runs.open_runs()]),
+            "open-runs": _table("open-runs", [(run.settlement_day, run.run, run.number) for run in runs.open_runs()]),
             "runs": runs.manifests().reverse(),
             "events": runs.assessments().sort("start", "event_id", descending=True, nulls_last=True),
         }

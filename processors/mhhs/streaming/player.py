@@ -8,15 +8,18 @@ from typing import Self
 import polars as pl
 
 from mhhs.blocks import Output
+from mhhs.errors import InputError
 from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.history import Step
 from mhhs.streaming.batches import by_topic, output_frame, records_of
 from mhhs.streaming.cluster import Cluster, Offsets
 from mhhs.streaming.completed import MANIFESTS, PublishedRun, published_run
 from mhhs.streaming.groups import CHANGES, GROUPS, LEDGER, READINGS, RUNS
+from mhhs.streaming.layout import ledger_partitions
 from mhhs.streaming.reader import Reader, read_between
+from mhhs.streaming.run_state import BOOKMARKS, published_state
 from mhhs.streaming.settings import Settings
-from mhhs.streaming.waiting import Vigil, catch_up
+from mhhs.streaming.waiting import Vigil, catch_up, require_workers
 from mhhs.streaming.writer import Writer
 
 _BETWEEN_RUNS = ("rejections", "dce_assessments", "dead_letters")
@@ -48,19 +51,24 @@ class Publisher:
 
 
 class Player:
-    """Like `local.Engine`, but on Kafka. Call `drain` after the last step, for the outputs that belong to no run."""
+    """Like `local.Engine`, but on Kafka. Call `drain` after the last step, for the outputs that belong to no run.
 
-    def __init__(self, settings: Settings) -> None:
+    A stack keeps one history. So one that has begun another is refused, unless this is to be `append`ed to it.
+    """
+
+    def __init__(self, settings: Settings, *, append: bool = False) -> None:
         self._cluster = cluster = Cluster(settings)
+        ledger_partitions(cluster)
+        require_workers(cluster, *GROUPS)
+        catch_up(cluster, CHANGES, READINGS, RUNS, LEDGER)
+        if not append and _has_history(cluster):
+            raise InputError(
+                f"the stack at {settings.kafka} already holds a history, which would count in these runs. Use a new "
+                "stack (`mhhs up --data NEW_FOLDER`), or give --append to settle this folder on top of what is there."
+            )
         self._publisher = Publisher(cluster, paced=True)
         self._starts: Offsets = cluster.ends(cluster.places(*_BETWEEN_RUNS))
         self._manifests = Reader(cluster, cluster.ends([MANIFESTS]))
-        self.warnings: list[str] = []
-        if any(cluster.ends(cluster.places("ledger", *CHANGES.reads, *READINGS.reads, *RUNS.reads)).values()):
-            self.warnings.append(
-                f"Kafka at {settings.kafka} already held data under the prefix {settings.prefix}. "
-                "It counts in these runs, and their numbers follow on from earlier ones."
-            )
 
     def play(self, step: Step) -> Iterator[Output]:
         if step.name != "calendar":
@@ -90,6 +98,12 @@ class Player:
         entry = entry.with_columns(id=pl.lit(identity), run_at=pl.when(run_at <= datetime.now(UTC)).then(run_at))
         self._publisher.publish("calendar", entry)
         return awaited_run(self._cluster, self._manifests, identity)
+
+
+def _has_history(cluster: Cluster) -> bool:
+    """Whether any input has been taken in. Messages that only became dead letters do not count."""
+    in_ledger = any(cluster.ends(cluster.places("ledger")).values())
+    return in_ledger or any(key != BOOKMARKS for key in published_state(cluster).keys(""))
 
 
 def awaited_run(cluster: Cluster, manifests: Reader, trigger_id: str) -> PublishedRun:

@@ -20,6 +20,8 @@ from mhhs.streaming.writer import Records
 
 FORMAT_VERSION = 1
 PLACE = ("run_state", 0)
+BOOKMARKS = "host/bookmarks"
+"""The one key that is the host's, and not the processor's."""
 
 _PIECE_PREFIX = struct.Struct("<BI")
 """The format version, and how many pieces the value has."""

@@ -26,7 +26,6 @@ BATCH_RECORDS = 1_000
 _PATIENCE_S = 0.25
 """How long one call waits for a transaction or for intake. The timer takes up whatever is left waiting."""
 
-_BOOKMARKS = "host/bookmarks"
 _log = logging.getLogger(__name__)
 
 
@@ -50,7 +49,7 @@ class RunsHost:
             _log.info("Redis has a new copy of the run state")
             term.monitor.count("rebuilds")
         self._runs = Runs(self._state, self._partitions)
-        bookmarks = msgspec.json.decode(self._state.get(_BOOKMARKS) or b"{}", type=_Bookmarks)
+        bookmarks = msgspec.json.decode(self._state.get(run_state.BOOKMARKS) or b"{}", type=_Bookmarks)
         self._taken = dict.fromkeys(cluster.places(*RUNS.reads), 0) | dict(bookmarks.inputs)
         self._inputs = term.reader(self._taken)
         self._partials_from = bookmarks.partials
@@ -150,7 +149,7 @@ class RunsHost:
             if self._due():
                 del reported["calendar", 0]
             bookmarks = _Bookmarks(list(self._taken.items()), self._partials_from)
-            self._state.put(_BOOKMARKS, msgspec.json.encode(bookmarks))
+            self._state.put(run_state.BOOKMARKS, msgspec.json.encode(bookmarks))
             yield from self._state.records()
             state_end.update(self._term.ends_so_far([run_state.PLACE]))
 

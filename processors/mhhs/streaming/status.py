@@ -4,7 +4,6 @@ import time
 from dataclasses import dataclass
 
 from mhhs.errors import ServiceError
-from mhhs.rules.days import moment
 from mhhs.runs import Runs, Trigger
 from mhhs.streaming.cluster import Cluster
 from mhhs.streaming.groups import GROUPS, Group
@@ -66,5 +65,5 @@ def wait_until_ready(settings: Settings, timeout_s: float, workers: int = 1) -> 
 
 
 def _described(trigger: Trigger) -> str:
-    when = f"at {moment(trigger.run_at):%Y-%m-%dT%H:%M:%SZ}" if trigger.run_at else "now"
+    when = f"at {trigger.run_at:%Y-%m-%dT%H:%M:%SZ}" if trigger.run_at else "now"
     return f"{trigger.settlement_day} {trigger.run} {when}"

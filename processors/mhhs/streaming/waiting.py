@@ -9,6 +9,7 @@ from mhhs.streaming.groups import Group
 ABSENCE_S = 30.0
 """Long enough for a worker that died to be started again."""
 
+_STARTING_S = 15.0
 _CHECK_S = 1.0
 
 
@@ -29,10 +30,20 @@ class Vigil:
             if self._cluster.members(group):
                 self._seen_at_s[group] = now_s
             elif now_s > seen_at_s + ABSENCE_S:
-                raise absent(self._cluster, group)
+                raise _absent(self._cluster, group)
 
 
-def absent(cluster: Cluster, group: Group) -> ServiceError:
+def require_workers(cluster: Cluster, *groups: Group) -> None:
+    """Return when each group has a worker, which may be just starting."""
+    deadline = time.monotonic() + _STARTING_S
+    for group in groups:
+        while not cluster.members(group):
+            if time.monotonic() > deadline:
+                raise _absent(cluster, group)
+            time.sleep(0.1)
+
+
+def _absent(cluster: Cluster, group: Group) -> ServiceError:
     return ServiceError(
         f"no {group.role} worker is running on Kafka at {cluster.settings.kafka}. Start one with `mhhs worker`."
     )
