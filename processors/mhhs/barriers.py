@@ -47,13 +47,18 @@ class Barrier:
 
     def block(self) -> Block:
         day = self.standing.day
-        events = [(e.event_id, e.start, e.end, str(e.reference_day.date), e.reference_day.minutes) for e in self.standing.events]
+        events = [
+            (e.event_id, e.start, e.end, str(e.reference_day.date), e.reference_day.minutes)
+            for e in self.standing.events
+        ]
         return Block("barrier", {"run": self.run.key, "minutes": day.minutes, "events": events}, self.standing.tables)
 
     def share(self, partition: int, partitions: int) -> "Barrier":
         """The barrier with only one partition's MPANs in its lists."""
         tables = {
-            name: rows.filter(partition_of(mpan_numbers(rows["mpan"]), partitions) == partition) if "mpan" in rows else rows
+            name: rows.filter(partition_of(mpan_numbers(rows["mpan"]), partitions) == partition)
+            if "mpan" in rows
+            else rows
             for name, rows in self.standing.tables.items()
         }
         return Barrier(self.run, Standing(self.standing.day, tables, self.standing.events))

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from mhhs.analysis.source import Source
 from mhhs.blocks import Block, Output, Routed
 from mhhs.formats.history import Step
 from mhhs.intake import Intake
@@ -45,6 +46,9 @@ class Engine:
     def ask(self, question: Block, partitions: list[int] | None = None) -> Iterator[Block]:
         for number in range(len(self._ledgers)) if partitions is None else partitions:
             yield from self._ledgers[number].answer(question)
+
+    def source(self) -> Source:
+        return Source(self.runs, self.ask)
 
     def _routed(self, step: Step) -> list[Routed]:
         in_order = np.zeros(len(step.frame), np.int64)  # equal times of receipt, so that order alone decides

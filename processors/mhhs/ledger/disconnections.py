@@ -56,7 +56,9 @@ def lost_by(mpans: pl.DataFrame, views: Views, standing: Standing) -> Iterator[L
         cells = disconnection.impacted_cells(event_day, mpans, impacted)
         reference = views(event.reference_day).settled(slots[(slots >= 0) & impacted.any(axis=1)], standing)
         found = [
-            findings.listed(_no_shape(event, disconnection.missing_reference_shapes(cells, reference, event, standing))),
+            findings.listed(
+                _no_shape(event, disconnection.missing_reference_shapes(cells, reference, event, standing))
+            ),
             _not_counted(event, mpans.filter(impacted.any(axis=1)).join(cells.keys, on="mpan", how="anti")),
         ]
         yield Lost(event, disconnection.volumes(cells, reference, event, standing), pl.concat(found))

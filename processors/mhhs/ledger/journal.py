@@ -52,7 +52,9 @@ class Journal:
         first_page = self.end // PAGE_ENTRIES
         by_byte = padded.view(np.uint8).reshape(pages, PAGE_ENTRIES, -1).transpose(0, 2, 1).reshape(pages, -1)
         self._store.put_pages(self._entries, enumerate((page.tobytes() for page in by_byte), first_page))
-        self._store.put_pages(self._words, enumerate((w.tobytes() for w in np.split(words, page_starts[1:])), first_page))
+        self._store.put_pages(
+            self._words, enumerate((w.tobytes() for w in np.split(words, page_starts[1:])), first_page)
+        )
         self.end += pages * PAGE_ENTRIES
         return numbers
 

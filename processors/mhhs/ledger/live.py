@@ -69,7 +69,11 @@ def _coverage(view: DayView) -> pl.DataFrame:
         stretches = view.stretches(slots)
         expected = stretches.count * view.registry.registrations().energised[stretches.profile]
         received = view.book.count_covered(slots[stretches.owner], stretches.first_index, stretches.count)
-        columns = {"profile": stretches.profile, "expected": expected, "missing": (expected > 0) * (expected - received)}
+        columns = {
+            "profile": stretches.profile,
+            "expected": expected,
+            "missing": (expected > 0) * (expected - received),
+        }
         counts.append(pl.DataFrame(columns).cast(pl.Int64).group_by("profile").sum())
     by_profile = pl.concat(counts).filter(pl.col("expected") > 0)
     parties = view.registry.registrations(by_profile["profile"].to_numpy()).frame().hstack(by_profile)

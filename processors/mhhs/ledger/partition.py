@@ -82,7 +82,11 @@ class Partition:
             self.shelf.close(run.settlement_day)
         views = [self.view(day) for day in {standing.day, *(event.reference_day for event in standing.events)}]
         days = [(v.day.date, v.day.minutes, v.knowledge.changes, v.knowledge.closed_at, v.journal_end) for v in views]
-        facts = {"offset": offset, "rejection_pages": self._rejection_pages(run.settlement_day), "days": sorted(days, key=str)}
+        facts = {
+            "offset": offset,
+            "rejection_pages": self._rejection_pages(run.settlement_day),
+            "days": sorted(days, key=str),
+        }
         self.store.put_fact(f"day/{run.key}", facts)
         self.store.put_pages(f"day/{run.key}", [(0, blocks.encode(block))])
         return self.cut(run.key)

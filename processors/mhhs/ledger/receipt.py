@@ -64,7 +64,9 @@ class Receipt:
         is_first = run_starts(rejected["message"])
         headers = self._headers(rejected.where(is_first))
         periods = self._periods(rejected.tagged(header=np.cumsum(is_first) - 1).singles(), headers)
-        return nested(headers, periods["header"].to_numpy(), periods.drop("header")).select(frame_schema("rejections").names())
+        return nested(headers, periods["header"].to_numpy(), periods.drop("header")).select(
+            frame_schema("rejections").names()
+        )
 
     def _names_of(self, senders: list[str | None]) -> Array:
         """A sender and an appointment may each be given as a DIP id or as an MPID."""

@@ -139,7 +139,9 @@ class Registry:
         slots = self.slots(mpans)
         since = np.full(len(mpans), NEVER)
         if (slots >= 0).any():
-            since[slots >= 0] = self.timelines(slots[slots >= 0], knowledge).connection_type_from((slots >= 0).sum(), day)
+            since[slots >= 0] = self.timelines(slots[slots >= 0], knowledge).connection_type_from(
+                (slots >= 0).sum(), day
+            )
         return pl.Series("connection_type_from", since).replace(NEVER, None).cast(pl.Datetime("us", "UTC"))
 
     def save(self) -> None:

@@ -15,6 +15,8 @@ def with_bm_unit(values: pl.DataFrame, bm_units: pl.DataFrame) -> pl.DataFrame:
     return (
         values.join(additional, on=(*_OWNER, "mapped_unit"), how="left", maintain_order="left")
         .join(base, on=_OWNER, how="left", maintain_order="left")
-        .with_columns(bm_unit=pl.coalesce("additional_unit", "base_unit", pl.format("2_{}{}000", "gsp_group", "supplier")))
+        .with_columns(
+            bm_unit=pl.coalesce("additional_unit", "base_unit", pl.format("2_{}{}000", "gsp_group", "supplier"))
+        )
         .drop("additional_unit", "base_unit")
     )

@@ -52,8 +52,8 @@ def impacted_cells(mpan_cells: PeriodTable, mpans: pl.DataFrame, impacted: Mask)
 def volumes(cells: PeriodTable, reference_cells: PeriodTable, event: Event, standing: Standing) -> PeriodTable:
     """Add `reference_wh`, `stor_wh` and the volume `wh` to impacted cells."""
     same_quantity = reference_cells.where(pl.col("settled")).only("wh").summed(["mpan", "quantity"])
-    matched = np.pad(same_quantity["wh"][:, reference_periods(standing.day, event.reference_day)], ((0, 1), (0, 0)))
-    reference_wh = matched[row_of(cells.keys.select("mpan", "quantity"), same_quantity.keys)] * cells["count"]
+    matched = same_quantity.rows_or_zero("wh", row_of(cells.keys.select("mpan", "quantity"), same_quantity.keys))
+    reference_wh = matched[:, reference_periods(standing.day, event.reference_day)] * cells["count"]
     stor_wh = _non_bm_stor(cells, event, standing) * cells["count"]
     wh = disconnected_wh(reference_wh, cells["settled_wh"], stor_wh)
     return cells.with_figures(reference_wh=reference_wh, stor_wh=stor_wh, wh=wh)
@@ -68,7 +68,7 @@ def missing_reference_shapes(
         return []
     gaps = ~shaped(lacking.keys, standing["load_shapes"], event.reference_day).found & (lacking["count"] > 0)
     needed = cells.only("count").summed(["mpan", "quantity"])
-    wanted = np.pad(needed["count"], ((0, 1), (0, 0)))[row_of(lacking.keys.select("mpan", "quantity"), needed.keys)]
+    wanted = needed.rows_or_zero("count", row_of(lacking.keys.select("mpan", "quantity"), needed.keys))
     used = (gaps[:, reference_periods(standing.day, event.reference_day)] & (wanted > 0)).any(axis=1)
     return lacking.keys.filter(used).select(category_name().unique()).to_series().to_list()
 

@@ -92,7 +92,9 @@ def missing_loss_factors(volumes: PeriodTable, standing: Standing) -> pl.DataFra
     lacking = PeriodTable(volumes.keys[rows], {name: volumes[name][rows] * missing[rows] for name in ("wh", "count")})
     lacking = lacking.summed(["gsp_group", *FACTOR_OF])
     lacking = lacking.where((lacking["count"] > 0).any(axis=1))
-    what = pl.format("Distributor {} has no loss factor for id {}", *FACTOR_OF).fill_null("MPANs have no loss factor id")
+    what = pl.format("Distributor {} has no loss factor for id {}", *FACTOR_OF).fill_null(
+        "MPANs have no loss factor id"
+    )
     message = pl.format("{} in some or all periods, so 1 was used. GSP group {}.", what, "gsp_group")
     subject = pl.concat_str("distributor", pl.col("llf_id").fill_null(""), separator="/")
     return found(lacking.keys, "missing_loss_factor", subject, message, _day_wh(lacking))
@@ -105,7 +107,9 @@ def derived_shapes(cells: PeriodTable) -> pl.DataFrame:
 
 
 def unlisted_distributors(cells: PeriodTable) -> pl.DataFrame:
-    rows = cells.where(pl.col("settled") & pl.col("unlisted_distributor").is_not_null()).summed(["unlisted_distributor"])
+    rows = cells.where(pl.col("settled") & pl.col("unlisted_distributor").is_not_null()).summed(
+        ["unlisted_distributor"]
+    )
     rows = rows.where((rows["count"] > 0).any(axis=1))
     message = pl.lit("The participants table lacks this DIP id, so its MPANs were given their GSP group's host.")
     return found(rows.keys, "unknown_participant", pl.col("unlisted_distributor"), message, _day_wh(rows))

@@ -1,4 +1,4 @@
-"""Figures by settlement period: a frame of keys beside matrices with a row for each key and a column for each period."""
+"""Figures by period: a frame of keys beside matrices with a row for each key and a column for each period."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -54,6 +54,11 @@ class PeriodTable:
 
     def take(self, rows: Ints) -> "PeriodTable":
         return PeriodTable(self.keys[rows], {name: matrix[rows] for name, matrix in self.figures.items()})
+
+    def rows_or_zero(self, figure: str, rows: Ints) -> Array:
+        """A figure for each of these rows, and zeros for a row of −1."""
+        matrix: Array = np.pad(self[figure], ((0, 1), (0, 0)))[rows]
+        return matrix
 
     def with_keys(self, **columns: pl.Expr | pl.Series) -> "PeriodTable":
         return PeriodTable(self.keys.with_columns(**columns), self.figures)

@@ -120,7 +120,9 @@ class Timelines:
 
     def connection_type_from(self, owners: int, day: SettlementDay) -> Ints:
         """When each MPAN's last connection type before the end of the day took effect, or `NEVER`."""
-        return self._first_of(np.flatnonzero(self._sets("connection_type") & (self.effective_from < day.end))[::-1], owners)
+        return self._first_of(
+            np.flatnonzero(self._sets("connection_type") & (self.effective_from < day.end))[::-1], owners
+        )
 
     def stretches(self, day: SettlementDay) -> tuple[Ints, Ints, Array]:
         """Cut the day wherever an MPAN's registration may change: whose stretch, when it starts, and its items."""

@@ -1,6 +1,7 @@
 """Load shapes, which stand in for missing import values (MDS 9.1)."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import polars as pl
@@ -33,11 +34,16 @@ def category_name() -> pl.Expr:
 
 
 def shaped(cases: pl.DataFrame, load_shapes: pl.DataFrame, day: SettlementDay) -> Shaped:
-    """A blank GSP group or domestic flag in a shape matches any. A named group wins first, then a named flag."""
+    """A blank GSP group or domestic flag in a shape matches any. A named group wins first, then a named flag.
+
+    A derived shape is used only where no published one matches.
+    """
     rows = load_shapes.filter(pl.col("period_end").dt.epoch("us").is_in(day.period_ends))
     index = day.index(rows["period_end"].dt.epoch("us").to_numpy())
-    categories, category = groups(rows.select(CATEGORY))
-    names, name = groups(rows.select(category_name() + pl.when("derived").then(pl.lit(" (derived)")).otherwise(pl.lit(""))))
+    categories, category = groups(rows.select(*CATEGORY, "derived"))
+    names, name = groups(
+        rows.select(category_name() + pl.when("derived").then(pl.lit(" (derived)")).otherwise(pl.lit("")))
+    )
     # The extra last row is what a category that is not in the table finds.
     table_wh = np.zeros((len(categories) + 1, day.periods), np.int64)
     table_source = np.full(table_wh.shape, NO_SHAPE, np.int32)
@@ -46,8 +52,9 @@ def shaped(cases: pl.DataFrame, load_shapes: pl.DataFrame, day: SettlementDay) -
     wanted, case = groups(cases.select(CATEGORY))
     wh = np.zeros((len(wanted), day.periods), np.int64)
     source = np.full(wh.shape, NO_SHAPE, np.int32)
-    for blanked in _BLANKED_BY_PREFERENCE:
-        row = row_of(wanted.with_columns(pl.lit(None, pl.String).alias(part) for part in blanked), categories)
+    for derived, blanked in product(sorted(set(categories["derived"])), _BLANKED_BY_PREFERENCE):
+        blanks = (pl.lit(None, pl.String).alias(part) for part in blanked)
+        row = row_of(wanted.with_columns(blanks, derived=derived), categories)
         wh = np.where(source == NO_SHAPE, table_wh[row], wh)
         source = np.where(source == NO_SHAPE, table_source[row], source)
     return Shaped(wh[case], source[case], names.to_series())

@@ -44,7 +44,12 @@ class Calendar:
         """In the order in which they fire: by time, then as received. An entry with no time waits for none."""
         entries = sorted((block.facts for block in self._records.under("calendar/").values()), key=lambda e: e["order"])
         triggers = [
-            Trigger(e["id"], date.fromisoformat(e["settlement_day"]), e["run"], e["run_at"] and datetime.fromisoformat(e["run_at"]))
+            Trigger(
+                e["id"],
+                date.fromisoformat(e["settlement_day"]),
+                e["run"],
+                e["run_at"] and datetime.fromisoformat(e["run_at"]),
+            )
             for e in entries
         ]
         timed = sorted((trigger for trigger in triggers if trigger.run_at), key=lambda trigger: trigger.run_at or 0)

@@ -71,7 +71,9 @@ class Events:
         event = Event(event_id, instant(assessment["start"]), instant(assessment["end"]), reference_day)
         windows = self._notices.windows(event_id)
         result.events.append(event)
-        result.windows = pl.concat([result.windows, windows.filter(pl.col("start") < day.end, pl.col("end") > day.start)])
+        result.windows = pl.concat(
+            [result.windows, windows.filter(pl.col("start") < day.end, pl.col("end") > day.start)]
+        )
         result.findings += _about_the_reference_day(event, day) + _about_the_windows(event, windows)
         result.findings += self._late_notices(event_id, assessment["end"], day.date)
 

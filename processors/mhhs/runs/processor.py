@@ -88,7 +88,9 @@ class Runs:
         settlement_day = self.standing_data.parameters().day(day)
         on_day = self._events.on(settlement_day)
         tables = self.standing_data.frozen(day, (event.reference_day.date for event in on_day.events))
-        return Standing(settlement_day, tables | {"disconnections": on_day.windows}, tuple(on_day.events)), on_day.findings
+        return Standing(
+            settlement_day, tables | {"disconnections": on_day.windows}, tuple(on_day.events)
+        ), on_day.findings
 
     def open_runs(self) -> list[RunId]:
         """In the order in which they were opened, which is the order in which to finish them."""
@@ -108,7 +110,9 @@ class Runs:
         self._records.put_rows(f"manifests/{opening.facts['order']:012}", publication.manifest)
         if publication.bm_unit_volumes is not None:
             kept = Totals({"volumes": publication.bm_unit_volumes}).block()
-            self._records.put(f"volumes/{run.settlement_day}", Block(kept.kind, {"run": run.name}, kept.tables, kept.arrays))
+            self._records.put(
+                f"volumes/{run.settlement_day}", Block(kept.kind, {"run": run.name}, kept.tables, kept.arrays)
+            )
         self._records.state.delete(f"open/{opening.facts['order']:012}")
 
     def manifests(self) -> pl.DataFrame:

@@ -39,7 +39,7 @@ class Publication:
         yield "manifests", self.manifest
 
     def _gathered(self, partials: Iterable[Block]) -> Totals:
-        """Merge the totals. MPAN-level reports wait, compressed if there are many, until the run is known to be good."""
+        """Merge the totals. MPAN-level reports wait, compressed if they are many, to see if the run completes."""
         totals, size = [Totals(findings=self._opening.tables["findings"])], 0
         for block in partials:
             if block.facts["partition"] in self._cut:

@@ -15,7 +15,7 @@ from mhhs.rules.standing import covering, latest
 from mhhs.runs.state import Records
 
 _BY_DAY = {
-    "load_shapes": (*shapes.CATEGORY, "period_end"),
+    "load_shapes": (*shapes.CATEGORY, "period_end", "derived"),
     "line_loss_factors": ("distributor", "llf_id", "period"),
     "correction_factors": ("gsp_group", "period"),
     "system_prices": ("period",),
@@ -43,7 +43,9 @@ class StandingData:
             days = pl.Series(settlement_days(rows["period_end"].dt.epoch("us").to_numpy())).cast(pl.Date)
         else:
             days = rows["settlement_day"]
-        for (day,), of_day in rows.with_columns(_day=days).partition_by("_day", as_dict=True, include_key=False).items():
+        for (day,), of_day in (
+            rows.with_columns(_day=days).partition_by("_day", as_dict=True, include_key=False).items()
+        ):
             self._records.put_rows(f"standing/{name}/{day}/{batch}", of_day)
 
     def table(self, name: str) -> pl.DataFrame:
@@ -66,7 +68,9 @@ class StandingData:
         class_rows = covering(self.table("consumption_classes"), day)
         factors = self.on("line_loss_factors", day)
         return {
-            "consumption_classes": classes.by_flag(class_rows if self.has_classes() else classes.illustrative_classes()),
+            "consumption_classes": classes.by_flag(
+                class_rows if self.has_classes() else classes.illustrative_classes()
+            ),
             "load_shapes": self.on("load_shapes", day, *reference_days),
             "line_loss_factors": factors.select(*_BY_DAY["line_loss_factors"], billionths=billionths(pl.col("factor"))),
             "bm_units": covering(self.table("bm_units"), day),

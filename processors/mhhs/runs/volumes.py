@@ -104,7 +104,9 @@ class RunVolumes:
         figures = {name: table[name] for name in ("wh", "corrected_wh", "reference_wh", "settled_wh", "has_factor")}
         blanked = pl.when(pl.field("has_factor") == 1).then(pl.field("corrected_wh")).alias("corrected_wh")
         messages = table.listed(table["count"] > 0, **figures)
-        return messages.with_columns(pl.col("periods").list.eval(pl.element().struct.with_fields(blanked).struct.drop(["has_factor"])))
+        return messages.with_columns(
+            pl.col("periods").list.eval(pl.element().struct.with_fields(blanked).struct.drop(["has_factor"]))
+        )
 
 
 def change_messages(previous: PeriodTable, current: PeriodTable) -> pl.DataFrame:

@@ -1,0 +1,59 @@
+"""`mhhs settle`: a folder in, a folder of settlement files out."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mhhs.cli._reading import with_reading_options
+from mhhs.cli.app import FOLDERS, app
+
+if TYPE_CHECKING:
+    from mhhs.formats.read_options import ReadOptions
+
+DeriveLoadShapes = Annotated[
+    bool,
+    typer.Option("--derive-load-shapes", help="Where a load shape is missing, use the mean of the actual readings."),
+]
+CheckClock = Annotated[bool, typer.Option(help="Reject readings sent more than a day in the future (APP1003).")]
+
+
+@app.command(rich_help_panel=FOLDERS)
+@with_reading_options
+def settle(
+    folder: Annotated[Path, typer.Argument(help="The settlement folder: registrations, readings and standing data.")],
+    out: Annotated[Path, typer.Option(help="The folder to write. It replaces an earlier settlement whole.")],
+    kafka: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT",
+            help="Play the folder through running workers. TLS and SASL come from the MHHS_* variables.",
+        ),
+    ] = None,
+    prefix: Annotated[str | None, typer.Option(help="With --kafka: what the topics' names begin with.")] = None,
+    derive_load_shapes: DeriveLoadShapes = False,
+    parquet: Annotated[bool, typer.Option("--parquet", help="Also write each table as Parquet.")] = False,
+    dip: Annotated[bool, typer.Option("--dip", help="Also write the DIP's messages as JSON, in OUT/dip.")] = False,
+    check_clock: CheckClock = True,
+    *,
+    reading: "ReadOptions",
+) -> None:
+    """Settle a folder, and write each run's files and a report.
+
+    The exit status is 0 if every run completed, 1 if a run failed, and 2 if the input is unusable.
+
+    Example: `mhhs settle january --out results`
+    """
+    from mhhs.cli._progress import progress_bar
+    from mhhs.console.summary import print_summary
+    from mhhs.settling import PlayOptions, settle_folder
+    from mhhs.streaming.settings import Settings
+
+    stack = None if kafka is None else Settings.from_environment(kafka=kafka, prefix=prefix)
+    with progress_bar() as progress:
+        options = PlayOptions(reading, stack, derive_load_shapes, check_clock, progress)
+        report, notes = settle_folder(folder, out, options, parquet=parquet, dip=dip)
+    print_summary(report, notes)
+    typer.echo(f"The files are in {out}. Open {out / 'report.html'} for the report.")
+    if report.failed:
+        raise typer.Exit(1)
