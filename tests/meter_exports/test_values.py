@@ -110,7 +110,7 @@ class TestSites:
             imported(tmp_path, self.LINES, sites=self.sites(tmp_path, *rows))
 
     def test_without_a_map_only_one_meter_can_be_named(self, tmp_path):
-        with pytest.raises(InputError, match="no column holds MPANs. Give --sites"):
+        with pytest.raises(InputError, match=r"no column holds MPANs\. Give --sites"):
             imported(tmp_path, self.LINES)
         with pytest.raises(InputError, match="has 2 meters"):
             imported(tmp_path, self.LINES, mpan=MPAN)

@@ -41,12 +41,16 @@ def _read_options(
         Literal["disconnection", "voltage_reduction"] | None,
         _option(text="What Demand Control Instructions with flag I were."),
     ] = None,
+    require_reasons: Annotated[
+        bool,
+        _option("--require-reasons", text="Reject estimated or amended DIP readings that give no reason."),
+    ] = False,
 ) -> "ReadOptions":
     from mhhs.formats.read_options import ReadOptions
     from mhhs.formats.tables.options import TableOptions
 
     table = TableOptions(encoding, delimiter, decimal, dates, clock, sheet)
-    return ReadOptions(tuple(map(_day, day or ())), skip_bad_rows, table, demand_control_kind)
+    return ReadOptions(tuple(map(_day, day or ())), skip_bad_rows, table, demand_control_kind, require_reasons)
 
 
 def _day(text: str) -> date:

@@ -14,3 +14,5 @@ class ReadOptions:
     table: TableOptions = field(default_factory=TableOptions)
     demand_control_kind: str | None = None
     """The kind of stage behind a Demand Control Instruction whose flag does not say."""
+    require_reasons: bool = False
+    """Whether a DIP reading that is estimated or amended must give its reason (ECS1015, ECS1016)."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from mhhs.formats.tables import Table
-from mhhs.formats.tables.table import quoted
+from mhhs.formats.tables.table import heading_key, quoted
 
 # A column that may be absent or blank ends in a question mark.
 _COLUMNS = {
@@ -36,7 +36,7 @@ TABLES = tuple(_COLUMNS)
 ENERGY_COLUMNS = ("kwh", "mwh")
 _ENERGY_HEADINGS = re.compile(r"(?:energy|consumption|value|volume|reading|usage)?([km]?wh)(?:hh|perhalfhour)?")
 
-# Headings are compared by their letters and digits alone. None of these leaves a unit, or start or end, in doubt.
+# None of these leaves a unit, or start or end, in doubt.
 _SYNONYMS = {
     "mpan": "mpancore coreid msid meterpoint meterpointid meteringsystemid mpanid mpr",
     "period_end": "periodending periodendtime periodenddatetime intervalend intervalending endtime enddatetime end "
@@ -94,15 +94,15 @@ def required_columns(name: str) -> list[str]:
 
 
 def known_columns(name: str, header: Sequence[str]) -> int:
-    keys = {_key(heading) for heading in header}
+    keys = {heading_key(heading) for heading in header}
     return sum(any(_means(key, column) for key in keys) for column in columns(name))
 
 
 def layout(name: str, table: Table) -> Layout:
-    keys = [_key(heading) for heading in table.header]
+    keys = [heading_key(heading) for heading in table.header]
     positions = {}
     for column in columns(name):
-        found = [at for at, key in enumerate(keys) if key == _key(column)]
+        found = [at for at, key in enumerate(keys) if key == heading_key(column)]
         found = found or [at for at, key in enumerate(keys) if _means(key, column)]
         if len(found) > 1:
             headings = " and ".join(quoted(table.header[at]) for at in found[:3])
@@ -118,19 +118,14 @@ def layout(name: str, table: Table) -> Layout:
     return Layout(positions, next((unit[1] for unit in units if unit), "kwh"))
 
 
-def _key(heading: str) -> str:
-    key = re.sub("[^a-z0-9]", "", heading.lower())
-    return re.sub("(?<=.)(utc|gmt)$", "", key)
-
-
 def _means(key: str, column: str) -> bool:
     if column in ENERGY_COLUMNS:
         return _ENERGY_HEADINGS.fullmatch(key) is not None
-    return key == _key(column) or key in _SYNONYMS.get(column, "").split()
+    return key == heading_key(column) or key in _SYNONYMS.get(column, "").split()
 
 
 def _resembles(heading: str, column: str) -> bool:
-    key, wanted = _key(heading), _key(column)
+    key, wanted = heading_key(heading), heading_key(column)
     spellings = [wanted, *_SYNONYMS.get(column, "").split()]
     is_part = min(len(key), len(wanted)) >= 4 and (key in wanted or wanted in key)
     return is_part or sorted(key) == sorted(wanted) or bool(get_close_matches(key, spellings, cutoff=0.8))
@@ -139,12 +134,14 @@ def _resembles(heading: str, column: str) -> bool:
 def _why_missing(column: str, unknown: list[str], table: Table) -> str:
     missing = f"there is no column {column}."
     for heading in unknown:
-        if column == "period_end" and re.search("time|date|start|from|local", _key(heading)):
+        if column == "period_end" and re.search("time|date|start|from|local", heading_key(heading)):
             return (
                 f"{missing} {quoted(heading)} may hold starts or local times. Rename it if it holds the UTC end of "
                 "each period, or convert the file with mhhs import."
             )
-        if column in ENERGY_COLUMNS and re.fullmatch("value|consumption|energy|volume|reading|usage", _key(heading)):
+        if column in ENERGY_COLUMNS and re.fullmatch(
+            "value|consumption|energy|volume|reading|usage", heading_key(heading)
+        ):
             return f"{missing} {quoted(heading)} has no unit. Rename it kwh, wh or mwh."
         if _resembles(heading, column):
             return f"{missing} Is {quoted(heading)} a misspelling of it?"

@@ -13,10 +13,11 @@ from mhhs.formats.folder.doubts import periods_beyond_their_day
 from mhhs.formats.folder.layout import TABLES
 from mhhs.formats.folder.messages import packed
 from mhhs.formats.folder.runs import Extent, runs_to_make
-from mhhs.formats.folder.sources import Progress, Sources
+from mhhs.formats.folder.sources import DIP, Progress, Sources
 from mhhs.formats.folder.standing import in_schema, notices
 from mhhs.formats.history import Step
 from mhhs.formats.read_options import ReadOptions
+from mhhs.rules.parameters import Parameters
 
 _REQUIRED = ("registrations", "readings")
 _UNTIMED = tuple(name for name in TABLES if name not in (*_REQUIRED, "calendar"))
@@ -42,23 +43,24 @@ class Folder:
     """A settlement folder that has been read. Its summary says whether it can be used."""
 
     def __init__(self, folder: Path, options: ReadOptions, work_dir: Path | None, progress: Progress | None) -> None:
-        sources = Sources(folder, options, progress, wants=lambda name: True)
+        sources = Sources(folder, options, progress)
         self.summary = sources.summary
         self.messages = 0
         """About how many reading messages there are."""
         self._tables, self._extent = _Tables(), Extent()
 
-        self._take(sources.read(*_UNTIMED, "calendar"))
+        self._take(sources.read("parameters"))
         sources.parameters = sources.parameters.amended(self._tables.get("parameters"))
+        self._take(sources.read("calendar", *{*_UNTIMED} - {"parameters", "line_loss_factors"}))
         self.runs = self._tables.get("calendar")
         """The calendar entries, in the order of firing."""
         self._arrivals = Arrivals(self.runs["run_at"], work_dir)
-        self._take(sources.read("registrations", "dip"))
+        self._take(sources.read("registrations", DIP))
         self._arrivals.end_registrations()
         self._take(sources.read("readings"))
         self._choose_runs(options)
         sources.days = frozenset(self.runs["settlement_day"])
-        self._take(sources.read("elexon"))
+        self._take(sources.read("line_loss_factors"))
 
         for name in _REQUIRED:
             if name not in sources.tables_seen:
@@ -113,9 +115,12 @@ def read_standing(
 ) -> dict[str, pl.DataFrame]:
     """Only the named standing tables, each empty if the folder lacks it. Warnings are added to `notes`."""
     options = options or ReadOptions()
-    sources, tables = Sources(Path(folder), options, None, wants=names.__contains__), _Tables()
-    for name, file, rows in sources.read(*names, "elexon"):
-        tables.add(name, file, rows)
+    sources, tables = Sources(Path(folder), options, None), _Tables()
+    sources.days = frozenset(options.days)
+    for kinds in (["parameters"], {*names} - {"parameters"}):
+        for name, file, rows in sources.read(*kinds):
+            tables.add(name, file, rows)
+        sources.parameters = Parameters().amended(tables.get("parameters"))
     sources.summary.raise_if_unusable(options.skip_bad_rows)
     if notes is not None:
         notes += sources.summary.notes()

@@ -1,17 +1,20 @@
 """The files of a folder, each read as usable rows, whether it is one of our tables or an industry download."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from pathlib import Path
-from typing import Literal
 
 import polars as pl
 
 from mhhs.errors import InputError
-from mhhs.formats.downloads import Context, DownloadReader
+from mhhs.formats import elexon
+from mhhs.formats.dip.files import read_download
+from mhhs.formats.downloads import Context
 from mhhs.formats.folder.doubts import wrong_check_digit
+from mhhs.formats.folder.layout import known_columns
 from mhhs.formats.folder.listing import Entry, list_folder, why_ignored
 from mhhs.formats.folder.read_ahead import large_chunks
 from mhhs.formats.folder.spans import spans_of_messages, spans_of_rows
@@ -19,15 +22,14 @@ from mhhs.formats.folder.summary import BadRow, Summary
 from mhhs.formats.folder.table_file import TableFile
 from mhhs.formats.history import Step
 from mhhs.formats.read_options import ReadOptions
-from mhhs.formats.tables.values import INSTANT
-from mhhs.formats.validation import normalised
+from mhhs.formats.tables import Chunk, open_table
 from mhhs.rules.parameters import Parameters
 
 Progress = Callable[[int, int], None]
 """Is told the bytes read so far, and the bytes in all."""
 
-Publisher = Literal["dip", "elexon"]
-_DOWNLOAD_READERS: dict[Publisher, DownloadReader] = {}
+DIP = "dip"
+"""The kind of a file of DIP messages, which may belong to several tables."""
 
 ENOUGH_BAD_ROWS = 1_000
 """Unless rows are being skipped, reading stops here, so that a wrong file is refused quickly."""
@@ -39,19 +41,19 @@ class Source:
     """Its place in name order."""
     entry: Entry
     kind: str
-    """A table's name, or a download's publisher."""
-    steps: Iterator[Step] | None = None
+    """A table's name, or `DIP`."""
+    messages: Iterator[Step] | None = None
+    downloads: Sequence[elexon.Download] = ()
 
 
 class Sources:
-    def __init__(
-        self, folder: Path, options: ReadOptions, progress: Progress | None, wants: Callable[[str], bool]
-    ) -> None:
+    def __init__(self, folder: Path, options: ReadOptions, progress: Progress | None) -> None:
         self.summary = Summary()
         self.parameters = Parameters()
         self.days: frozenset[date] = frozenset()
+        """The days for which a D0265 is read."""
         self.tables_seen: set[str] = set()
-        self._options, self._progress, self._wants = options, progress, wants
+        self._options, self._progress = options, progress
         self._sources: list[Source] = []
         for number, entry in enumerate(list_folder(folder)):
             with self._recording_refusal():
@@ -64,7 +66,7 @@ class Sources:
             if source.kind not in kinds:
                 continue
             with self._recording_refusal():
-                batches = self._table(source) if source.steps is None else self._download(source, source.steps)
+                batches = self._tables(source) if source.messages is None else self._messages(source, source.messages)
                 is_doubted = False
                 for name, rows in batches:
                     is_doubted = is_doubted or self._doubt_check_digits(source, rows)
@@ -78,40 +80,42 @@ class Sources:
         def bad_row(place: str, cause: str) -> None:
             self.summary.skip([BadRow(entry.name, place, None, cause)], rows=1)
 
-        context = Context(self._options, self.summary.warn, lambda: self.days, bad_row, self._wants)
-        for publisher, reader in _DOWNLOAD_READERS.items() if entry.size else ():
-            if (steps := reader(entry.path, context)) is not None:
-                self._sources.append(Source(number, entry, publisher, steps))
-                return
-        if entry.table:
-            self._sources.append(Source(number, entry, entry.table))
-            self.tables_seen.add(entry.table)
+        messages, downloads = None, []
+        if entry.size and entry.table is None:
+            messages = read_download(entry.path, Context(self._options, self.summary.warn, bad_row))
+        if entry.size and messages is None and entry.table in (None, *elexon.TABLES):
+            downloads = elexon.open_downloads(entry.path, entry.name, self._options, lambda: self.days)
+        if kind := DIP if messages else downloads[0].holds if downloads else entry.table:
+            self._sources.append(Source(number, entry, kind, messages, downloads))
+            self.tables_seen.add(kind)
         elif warning := why_ignored(entry):
             self.summary.warn(warning)
 
-    def _table(self, source: Source) -> Iterator[tuple[str, pl.DataFrame]]:
-        file = TableFile(source.entry, source.kind, self._options.table, self.summary)
-        try:
-            for chunk in large_chunks(file.chunks()):
-                is_readings = source.kind == "readings"
-                rows = spans_of_rows(file, chunk, self.parameters, self.summary) if is_readings else file.rows(chunk)
-                yield source.kind, rows
-                self._advance(int(source.entry.size * chunk.share_read))
-        finally:
-            for warning in file.table.warnings:
-                self.summary.warn(warning)
+    def _tables(self, source: Source) -> Iterator[tuple[str, pl.DataFrame]]:
+        name, entry = source.kind, source.entry
+        for table in source.downloads or [
+            open_table(entry.path, self._options.table, partial(known_columns, name), entry.name)
+        ]:
+            try:
+                file = TableFile(table, name, self.summary)
+                for chunk in large_chunks(file.chunks()):
+                    yield name, self._rows(file, chunk)
+                    self._advance(int(entry.size * chunk.share_read))
+            finally:
+                for warning in table.warnings:
+                    self.summary.warn(warning)
 
-    def _download(self, source: Source, steps: Iterator[Step]) -> Iterator[tuple[str, pl.DataFrame]]:
+    def _rows(self, file: TableFile, chunk: Chunk) -> pl.DataFrame:
+        if file.name == "readings":
+            return spans_of_rows(file, chunk, self.parameters, self.summary)
+        rows = file.rows(chunk)
+        return file.table.in_periods(rows, self.parameters) if isinstance(file.table, elexon.Download) else rows
+
+    def _messages(self, source: Source, steps: Iterator[Step]) -> Iterator[tuple[str, pl.DataFrame]]:
         messages = 0
         for step in steps:
             self.tables_seen.add(step.name)
-            rows, problems = normalised(step.name, step.frame)
-            self.summary.skip(
-                (BadRow(source.entry.name, step.name, column, cause) for _, column, cause in problems.iter_rows()),
-                rows=problems["row"].n_unique(),
-            )
-            if "received_at" not in rows.columns:
-                rows = rows.with_columns(received_at=pl.lit(step.received_at, INSTANT))
+            rows = step.frame
             if step.name == "readings":
                 rows, messages = spans_of_messages(rows, messages), messages + rows.height
             yield step.name, rows

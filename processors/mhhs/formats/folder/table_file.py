@@ -2,14 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 
 import polars as pl
 
-from mhhs.formats.folder.layout import ENERGY_COLUMNS, columns, known_columns, layout
-from mhhs.formats.folder.listing import Entry
+from mhhs.formats.folder.layout import ENERGY_COLUMNS, columns, layout
 from mhhs.formats.folder.summary import BadRow, Summary
-from mhhs.formats.tables import Chunk, Parsed, TableOptions, Values, open_table
+from mhhs.formats.tables import Chunk, Parsed, Table, Values
 from mhhs.formats.tables.values import BareDate
 from mhhs.formats.validation import FIELDS, PROBLEMS, judged, normalised
 
@@ -25,9 +23,8 @@ _WHOLE_NUMBERS = ("period", "minutes")
 
 
 class TableFile:
-    def __init__(self, entry: Entry, name: str, options: TableOptions, summary: Summary) -> None:
-        self.name, self._summary = name, summary
-        self.table = open_table(entry.path, options, partial(known_columns, name), entry.name)
+    def __init__(self, table: Table, name: str, summary: Summary) -> None:
+        self.table, self.name, self._summary = table, name, summary
         self._layout = layout(name, self.table)
         self._values = Values(
             self.table,
@@ -97,7 +94,8 @@ class TableFile:
         )
 
     def _heading(self, column: str | None) -> str | None:
-        return self._layout.energy_unit if column == "wh" else column
+        ours = self._layout.energy_unit if column == "wh" else column
+        return self.table.published_headings.get(ours or "", ours)
 
     def _parsed(self, column: str, cells: pl.Series) -> Parsed:
         if column in ENERGY_COLUMNS:

@@ -1,5 +1,6 @@
 """A table as a file holds it: a header, and rows of cells that have not been interpreted yet."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -37,6 +38,8 @@ class Table(ABC):
     def __init__(self, path: Path, options: TableOptions, name: str) -> None:
         self.path, self.options, self.name = path, options, name
         self.warnings: list[str] = []
+        self.published_headings: dict[str, str] = {}
+        """What the file calls a column, where the header has been given our name for it."""
 
     @abstractmethod
     def chunks(self) -> Iterator[Chunk]:
@@ -68,6 +71,11 @@ def quoted(text: str) -> str:
     """A cell as an error shows it: cut short, and with nothing that a terminal would act on."""
     short = text if len(text) <= 60 else text[:57] + "..."
     return '"' + "".join(letter if letter.isprintable() else "?" for letter in short) + '"'
+
+
+def heading_key(heading: str) -> str:
+    """Headings are compared by their letters and digits alone, less any closing UTC or GMT."""
+    return re.sub("(?<=.)(utc|gmt)$", "", re.sub("[^a-z0-9]", "", heading.lower()))
 
 
 def without_blank_end(cells: Sequence[str]) -> Sequence[str]:

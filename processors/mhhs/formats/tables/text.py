@@ -1,18 +1,14 @@
 """A text file as blocks of whole UTF-8 lines, however it was compressed and encoded and its lines were ended."""
 
 import codecs
-import gzip
-import zlib
 from collections.abc import Iterator
-from io import BufferedIOBase
 
+from mhhs.formats.tables.compressed import pieces
 from mhhs.formats.tables.table import Table
 
 LONGEST_LINE_BYTES = 1 << 20
-MOST_EXPANSION = 300
-"""How many times its own size a gzip file may unzip to. Real readings reach about 10, and all-zero ones about 100."""
-ALWAYS_UNZIPPED_BYTES = 64 << 20
 
+_TOO_LONG = f"has a line of more than {LONGEST_LINE_BYTES:,} bytes. Is it a table?"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,11 +17,11 @@ _MARKS = (
 )
 
 
-def line_blocks(table: Table, size: int) -> Iterator[tuple[bytes, float]]:
+def line_blocks(table: Table, size: int, member: str | None = None) -> Iterator[tuple[bytes, float]]:
     """Blocks of about `size` bytes that end in a line feed, each with the share of the file that has been read."""
     rest = b""
-    for piece, share in _recoded(table, size):
-        if not rest and _ends_a_line(piece):
+    for piece, share in utf8_pieces(table, size, member):
+        if not rest and piece.endswith(b"\n"):
             block = piece
         else:
             text = rest + piece
@@ -37,13 +33,6 @@ def line_blocks(table: Table, size: int) -> Iterator[tuple[bytes, float]]:
             yield _tidy(table, block), share
     if rest := rest.rstrip(b"\x1a"):
         yield _tidy(table, rest + b"\n"), 1.0
-
-
-_TOO_LONG = f"has a line of more than {LONGEST_LINE_BYTES:,} bytes. Is it a table?"
-
-
-def _ends_a_line(piece: bytes) -> bool:
-    return piece.endswith(b"\n")
 
 
 def _tidy(table: Table, block: bytes) -> bytes:
@@ -85,10 +74,10 @@ def _encoding(start: bytes, stated: str | None) -> str:
     return codecs.lookup(stated or "utf-8").name
 
 
-def _recoded(table: Table, size: int) -> Iterator[tuple[bytes, float]]:
+def utf8_pieces(table: Table, size: int, member: str | None = None) -> Iterator[tuple[bytes, float]]:
     decoder = encoding = None
     try:
-        for piece, share in _unzipped(table, size):
+        for piece, share in pieces(table, size, member):
             if encoding is None:
                 encoding = _encoding(piece, table.options.encoding)
                 decoder = None if encoding == "utf-8" else codecs.getincrementaldecoder(encoding)()
@@ -98,26 +87,3 @@ def _recoded(table: Table, size: int) -> Iterator[tuple[bytes, float]]:
             yield decoder.decode(b"", final=True).encode(), 1.0
     except UnicodeError:
         raise table.refusal(f"is not {encoding} text, or is cut short. Give its true --encoding.") from None
-
-
-def _unzipped(table: Table, size: int) -> Iterator[tuple[bytes, float]]:
-    stored_bytes = max(1, table.path.stat().st_size)
-    with table.path.open("rb") as file:
-        stream: BufferedIOBase = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-        try:
-            while piece := _read_to_line_end(stream, size):
-                if stream.tell() > max(ALWAYS_UNZIPPED_BYTES, MOST_EXPANSION * file.tell()):
-                    raise table.refusal(f"unzips to more than {MOST_EXPANSION} times its size. Unzip it first.")
-                yield piece, file.tell() / stored_bytes
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise table.refusal("is a damaged or incomplete gzip file. Copy it again.") from None
-
-
-def _read_to_line_end(stream: BufferedIOBase, size: int) -> bytes:
-    """In a plain file, look ahead for a line's end, which saves copying each block to cut it there."""
-    if not isinstance(stream, gzip.GzipFile):
-        start = stream.tell()
-        stream.seek(start + size)
-        size += len(stream.readline(LONGEST_LINE_BYTES))
-        stream.seek(start)
-    return stream.read(size)

@@ -1,0 +1,156 @@
+"""System prices, Demand Control Instructions and load shapes, from Insights or the Portal, in JSON or as a table."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import ClassVar
+
+import polars as pl
+
+from mhhs.errors import InputError
+from mhhs.formats.elexon.download import Download
+from mhhs.formats.elexon.records import Records
+from mhhs.formats.read_options import ReadOptions
+from mhhs.formats.tables import Chunk, Table, open_table
+from mhhs.formats.tables.compressed import start_of
+from mhhs.formats.tables.table import heading_key, quoted
+
+
+class _Dataset(Download):
+    sign: ClassVar[str]
+    """The column by whose heading the dataset is known."""
+    headings: ClassVar[Mapping[str, str]]
+    """Elexon's heading for each of our columns."""
+    optional: ClassVar[tuple[str, ...]] = ()
+    """Elexon's other columns that matter. They, and those of our columns that may be blank, need not be there."""
+
+    def __init__(self, source: Table, options: ReadOptions) -> None:
+        super().__init__(source.path, source.options, source.name)
+        self.header, self.warnings, self.row_word = list(self.headings), source.warnings, source.row_word
+        self.has_decimal_points = source.has_decimal_points
+        self._source, self._read_options = source, options
+        keys = [_key(heading) for heading in source.header]
+        wanted = {**self.headings, **{name: name for name in self.optional if name not in self.headings}}
+        self._positions = {name: keys.index(_key(it)) if _key(it) in keys else None for name, it in wanted.items()}
+        if missing := [
+            wanted[name] for name, at in self._positions.items() if at is None and name not in self.optional
+        ]:
+            raise self.refusal(f"has {self.headings[self.sign]}, but no {' and no '.join(missing)}.")
+        self.published_headings = {name: source.header[at] for name, at in self._positions.items() if at is not None}
+
+    def chunks(self) -> Iterator[Chunk]:
+        for chunk in self._source.chunks():
+            columns = {
+                name: pl.lit(None, pl.String) if at is None else pl.nth(at) for name, at in self._positions.items()
+            }
+            yield replace(chunk, cells=chunk.cells.select(**columns))
+
+    def _whole(self) -> tuple[pl.DataFrame, list[tuple[int, str]]]:
+        """Every row with its `line`, and the lines that are broken."""
+        chunks = list(_Dataset.chunks(self))
+        frames = [chunk.cells.with_columns(line=chunk.lines) for chunk in chunks]
+        empty = pl.DataFrame(schema={**dict.fromkeys(self._positions, pl.String), "line": pl.Int64})
+        return pl.concat(frames) if frames else empty, [row for chunk in chunks for row in chunk.broken]
+
+
+class _SystemPrices(_Dataset):
+    """The sell and buy prices have been one price since November 2015."""
+
+    holds, sign = "system_prices", "gbp_per_mwh"
+    headings: ClassVar = {
+        "settlement_day": "settlementDate",
+        "period": "settlementPeriod",
+        "gbp_per_mwh": "systemSellPrice",
+    }
+
+
+class _LoadShapes(_Dataset):
+    holds, sign = "load_shapes", "kwh"
+    headings: ClassVar = {
+        "market_segment": "marketSegmentIndicator",
+        "connection_type": "connectionTypeIndicator",
+        "quantity": "measurementQuantityId",
+        "gsp_group": "gspGroupId",
+        "domestic": "domesticPremiseIndicator",
+        "period_end": "settlementPeriodEndDateTime",
+        "kwh": "loadShapePeriodValue",
+    }
+    optional = ("gsp_group", "domestic", "runNumber")
+
+    def chunks(self) -> Iterator[Chunk]:
+        """Later runs come last, so that they replace earlier ones."""
+        rows, broken = self._whole()
+        rows = rows.filter(~_code("quantity").is_in(["RI", "RE"])).sort(_number("runNumber"), maintain_order=True)
+        yield Chunk(rows.select(self.header), rows["line"], 1.0, broken)
+
+
+class _Instructions(_Dataset):
+    """A stage is one instruction to one distributor. Its latest revision comes last, and so replaces the others."""
+
+    holds, sign = "demand_control", "kind"
+    headings: ClassVar = {
+        "event_id": "demandControlId",
+        "stage": "instructionSequence",
+        "kind": "demandControlEventFlag",
+        "start": "timeFrom",
+        "end": "timeTo",
+        "mw": "volume",
+    }
+    optional = ("end", "affectedDso", "publishTime", "revisionNumber", "amendmentFlag")
+
+    def chunks(self) -> Iterator[Chunk]:
+        rows, broken = self._whole()
+        for column, allowed in (("kind", ["L", "I"]), ("amendmentFlag", ["ORI", "INS", "UPD", ""])):
+            is_known = _code(column).is_in(allowed)
+            for line, flag in rows.filter(~is_known).select("line", _code(column)).iter_rows():
+                known = ", ".join(filter(None, allowed))
+                broken.append((line, f"{self.published_headings[column]} {quoted(flag)} is not one of {known}."))
+            rows = rows.filter(is_known)
+        rows = rows.sort("publishTime", _number("revisionNumber"), maintain_order=True)
+        stated, is_instructed = self._read_options.demand_control_kind, _code("kind") == "I"
+        cells = rows.with_columns(
+            stage=(pl.col("stage").cast(pl.String) + " " + _code("affectedDso")).str.strip_chars(),
+            kind=pl.when(is_instructed).then(pl.lit(stated or "disconnection")).otherwise(pl.lit("low_frequency")),
+        )
+        # The rows come before the refusal, so that whatever else is wrong with them is told at the same time.
+        yield Chunk(cells.select(self.header), rows["line"], 1.0, broken)
+        if stated is None and (in_doubt := rows.filter(is_instructed)["line"]).len():
+            raise self.refusal(
+                "flag I does not say whether demand was disconnected or voltage reduced. "
+                "Give --demand-control-kind disconnection or --demand-control-kind voltage_reduction.",
+                in_doubt[0],
+            )
+
+
+def _key(heading: str) -> str:
+    """The Portal adds the unit, as in `System Sell Price(£/MWh)`."""
+    return heading_key(re.sub(r"\([^)]{0,4}/MWh\)", "", heading, flags=re.IGNORECASE))
+
+
+def _code(column: str) -> pl.Expr:
+    return pl.col(column).cast(pl.String).fill_null("").str.strip_chars().str.to_uppercase()
+
+
+def _number(column: str) -> pl.Expr:
+    return _code(column).str.extract(r"^(\d+)").cast(pl.Int64, strict=False)
+
+
+_BY_SIGN = {_key(dataset.headings[dataset.sign]): dataset for dataset in (_SystemPrices, _LoadShapes, _Instructions)}
+
+
+def open_dataset(path: Path, name: str, options: ReadOptions) -> Iterator[Download]:
+    start = start_of(path).replace(b"\0", b"").decode("ascii", "ignore").lstrip()
+    if start.startswith(("{", "[")) and any(f'"{sign}"' in start.lower() for sign in _BY_SIGN):
+        source: Table = Records(path, name)
+    else:
+        try:
+            source = open_table(path, options.table, lambda header: bool(_signs(header)), name)
+        except InputError:
+            return
+    for sign in _signs(source.header)[:1]:
+        yield _BY_SIGN[sign](source, options)
+
+
+def _signs(header: Sequence[str]) -> list[str]:
+    return [key for key in map(_key, header) if key in _BY_SIGN]
