@@ -1,5 +1,6 @@
 """Outputs on their way to Kafka, with their DIP messages beside them where the installation wants those."""
 
+import logging
 from collections.abc import Iterable, Iterator
 
 import polars as pl
@@ -11,11 +12,14 @@ from mhhs.streaming.cluster import Cluster
 from mhhs.streaming.reader import read_between
 from mhhs.streaming.writer import Records
 
+log = logging.getLogger(__name__)
+
 
 class Outlet:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
         self._participants: list[pl.DataFrame] = []
+        self._warned: set[str] = set()
         self._read = dict.fromkeys(cluster.places("participants"), 0)
 
     def records(self, outputs: Iterable[Output]) -> Iterator[Records]:
@@ -25,6 +29,10 @@ class Outlet:
             for message in outbox.add(name, frame) if outbox else ():
                 yield Records("dip_out", [message.key], [message.value])
             yield from records_of(self._cluster, [(name, frame)])
+        for warning in outbox.warnings() if outbox else ():
+            if warning not in self._warned:
+                self._warned.add(warning)
+                log.warning(warning)
 
     def _outbox(self) -> DipOutbox:
         ends = self._cluster.stable_ends(self._read)

@@ -69,6 +69,10 @@ class Folder:
             for warning in periods_beyond_their_day(name, self._tables.get(name), sources.parameters):
                 self.summary.warn(warning)
 
+    def standing(self, name: str) -> pl.DataFrame:
+        """A table that has no time of receipt, with what the folder's DIP messages add to it."""
+        return self._tables.get(name)
+
     def steps(self) -> Iterator[Step]:
         """The history, from its start on each call."""
         for name in _UNTIMED:
