@@ -33,7 +33,7 @@ def main() -> int:
     print(f"{machine()}; {options.workers} workers; medians of {options.repeats}; saving to {options.out}")
     with ExitStack() as closing:
         work = Path(closing.enter_context(tempfile.TemporaryDirectory(prefix="mhhs-bench-", dir=options.work)))
-        bench = Bench(work, options.out, options.repeats, options.workers, closing)
+        bench = Bench(work, options.out, options.repeats, options.workers, options.pause, closing)
         names = options.measures or [name for name in MEASURES if name != "national"]
         made = [_make(bench, name, meters) for name in names for meters in options.meters or SIZES[MEASURES[name]]]
     return 0 if all(made) else 1
@@ -63,6 +63,7 @@ def _options() -> argparse.Namespace:
     parser.add_argument("--meters", type=_positive, action="append", help="MPANs, in place of each measure's own size")
     parser.add_argument("--repeats", type=_positive, default=3, help="samples behind each median (%(default)s)")
     parser.add_argument("--workers", type=_positive, default=2, help="worker processes (%(default)s)")
+    parser.add_argument("--pause", action="store_true", help="wait for Enter once the national day's input is written")
     parser.add_argument("--work", type=Path, help="where to keep the broker's log and other scratch files")
     parser.add_argument("--out", type=Path, default=Path("build/bench.json"), help="figures are added to this file")
     options = parser.parse_args()

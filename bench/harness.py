@@ -7,8 +7,9 @@ import shutil
 import statistics
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
 from itertools import count
@@ -18,26 +19,50 @@ import psutil
 
 from mhhs.streaming.stack import Child, LocalKafka, LocalRedis
 
-POLL_SECONDS = 0.05
+LONGEST_POLL_SECONDS = 0.25
+"""Asking costs CPU too, so a wait is polled less often as it goes on, and is seen to end about 1% late."""
 PATIENCE_SECONDS = 3600
-HOUR_MS = 3_600_000
+STAGING_MS = 3 * 3_600_000
+"""How long a backlog may wait in its open transaction."""
 
 
 class BenchError(Exception):
     """A measure gave wrong totals, or could not be made."""
 
 
+@dataclass(frozen=True)
+class Cost:
+    """What some work took: on the clock, and in CPU time of the contender's own processes."""
+
+    seconds: float
+    cpu_seconds: float
+
+    def each(self, messages: int) -> "Cost":
+        return Cost(self.seconds / messages, self.cpu_seconds / messages)
+
+
+class Stopwatch:
+    def __init__(self, *children: Child) -> None:
+        self._processes = [psutil.Process(child.pid) for child in children] or [psutil.Process()]
+        self._cpu_before, self._started = self._cpu_seconds(), time.perf_counter()
+
+    def read(self) -> Cost:
+        return Cost(time.perf_counter() - self._started, self._cpu_seconds() - self._cpu_before)
+
+    def _cpu_seconds(self) -> float:
+        return sum(times.user + times.system for times in map(psutil.Process.cpu_times, self._processes))
+
+
 class Bench:
-    def __init__(self, work: Path, results: Path, repeats: int, workers: int, closing: ExitStack) -> None:
-        self.work, self.repeats, self.workers = work, repeats, workers
+    def __init__(self, work: Path, results: Path, repeats: int, workers: int, pause: bool, closing: ExitStack) -> None:
+        self.work, self.repeats, self.workers, self._pause = work, repeats, workers, pause
         self.measure = ""
         self._results, self._closing, self._names = results, closing, count(1)
         self._figures = json.loads(results.read_text())["figures"] if results.exists() else {}
-        self._started = datetime.now(UTC).isoformat(timespec="seconds")
 
     @cached_property
     def kafka(self) -> str:
-        settings = {"transaction.max.timeout.ms": HOUR_MS}
+        settings = {"transaction.max.timeout.ms": STAGING_MS}
         return self._closing.enter_context(LocalKafka(self.work / "kafka", settings=settings)).address
 
     @cached_property
@@ -59,9 +84,17 @@ class Bench:
         if free < gigabytes:
             raise BenchError(f"this needs {gigabytes:.0f} GB in {self.work}, which has {free:.0f} GB. Try --work.")
 
+    def topic_bytes(self, name: str) -> int:
+        return sum(log.stat().st_size for log in (self.work / "kafka" / "data").glob(f"{name}-[0-9]*/*.log"))
+
+    def input_is_ready(self) -> None:
+        if self._pause:
+            input("  the input is written; press Enter to start the clock\n")
+
     def begin(self, measure: str, meters: int) -> None:
         self.measure = f"{measure}, {meters:,} MPANs"
-        self._figures[self.measure] = {"machine": machine(), "workers": self.workers, "started": self._started}
+        started = datetime.now(UTC).isoformat(timespec="seconds")
+        self._figures[self.measure] = {"machine": machine(), "workers": self.workers, "started": started}
         print(f"\n{self.measure}", flush=True)
 
     def record(self, what: str, unit: str, *samples: float) -> float:
@@ -72,6 +105,10 @@ class Bench:
         self._figures[self.measure][what] = {"median": median, "unit": unit, "samples": samples}
         self._save()
         return median
+
+    def record_rate(self, who: str, message_costs: Sequence[Cost]) -> float:
+        self.record(f"{who}: CPU time", "µs a message", *(1e6 * cost.cpu_seconds for cost in message_costs))
+        return self.record(who, "messages/s", *(1 / cost.seconds for cost in message_costs))
 
     def fail(self, cause: str) -> None:
         print(f"  FAILED: {cause}", flush=True)
@@ -94,14 +131,13 @@ def check(what: str, found: object, expected: object) -> None:
         raise BenchError(f"{what}: expected {expected}, found {found}")
 
 
-def seconds_until(done: Callable[[], bool], *children: Child) -> float:
+def wait_until(done: Callable[[], bool], *children: Child) -> None:
     started = time.perf_counter()
     while not done():
         require_running(*children)
-        if time.perf_counter() - started > PATIENCE_SECONDS:
+        if (waited := time.perf_counter() - started) > PATIENCE_SECONDS:
             raise BenchError(f"still not done after {PATIENCE_SECONDS} seconds")
-        time.sleep(POLL_SECONDS)
-    return time.perf_counter() - started
+        time.sleep(min(0.01 + waited / 100, LONGEST_POLL_SECONDS))
 
 
 def require_running(*children: Child) -> None:

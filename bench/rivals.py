@@ -11,9 +11,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
-from confluent_kafka import Producer
+from confluent_kafka import Message
 
-from bench.harness import Bench, BenchError, check, seconds_until
+from bench.harness import Bench, BenchError, Cost, Stopwatch, check, wait_until
 from bench.topics import Offsets, Records, Topics, avro, readings
 from mhhs.generator import steps
 from mhhs.generator.portfolio import Portfolio
@@ -21,57 +21,47 @@ from mhhs.generator.totals import Totals, expected_totals
 from mhhs.streaming.stack import Child, jars
 
 PEERS = Path(__file__).parent / "peers"
-PARTITIONS = 4
 
 
-def kafka_streams_rates(bench: Bench, portfolio: Portfolio) -> list[float]:
-    """Messages a second, for each of the portfolio's days."""
+def kafka_streams_costs(bench: Bench, portfolio: Portfolio) -> list[Cost]:
+    """The cost of a message, on each of the portfolio's days."""
     with _peer(bench, "Kafka Streams", _kafka_streams_command()) as (child, topics):
-
-        def publish(records: Iterable[Records]) -> Offsets:
-            ends = topics.stage(records)
-            topics.release()
-            return ends
-
-        rates = _rates(portfolio, child, topics, publish)
+        costs = _costs(portfolio, child, topics, topics.stage, topics.release)
         _check_sums(portfolio, topics, lambda stored: np.frombuffer(stored, ">i8").reshape(-1, 2).sum(axis=0))
-    return rates
+    return costs
 
 
-def faust_rates(bench: Bench, portfolio: Portfolio) -> list[float]:
+def faust_costs(bench: Bench, portfolio: Portfolio) -> list[Cost]:
     with _peer(bench, "Faust", [sys.executable, "-m", "bench.peers.faust_agent"]) as (child, topics):
-        producer = Producer({"bootstrap.servers": bench.kafka, "partitioner": "murmur2", "compression.type": "gzip"})
 
-        def publish(records: Iterable[Records]) -> Offsets:
-            """Faust reads uncommitted records, so it is paused instead."""
+        def stage(records: Iterable[Records]) -> Offsets:
+            """Faust reads uncommitted records, so it is paused instead. Its client needs no extra library for gzip."""
             child.send(signal.SIGSTOP)
-            ends = topics.produce(producer, records)
-            child.send(signal.SIGCONT)
-            return ends
+            return topics.write(records, "gzip")
 
-        rates = _rates(portfolio, child, topics, publish)
+        costs = _costs(portfolio, child, topics, stage, lambda: child.send(signal.SIGCONT))
         child.stop()
         _check_sums(portfolio, topics, lambda stored: np.sum(json.loads(stored), axis=1))
-    return rates
+    return costs
 
 
-def bare_rates(bench: Bench, portfolio: Portfolio) -> list[float]:
+def bare_costs(bench: Bench, portfolio: Portfolio) -> list[Cost]:
     """Fetching each message's value into Python and doing nothing with it."""
-    rates = []
+    costs = []
     with bench.scratch() as folder:
         topics = Topics(bench.kafka, folder.name)
-        topics.create(PARTITIONS, "readings")
+        topics.create("readings")
         with closing(topics.consumer(topics.name("readings"))) as consumer:
             for day in portfolio.settled_days:
                 messages, seen = expected_totals(portfolio, day).messages, 0
                 topics.stage(avro(readings(portfolio, day)))
+                watch = Stopwatch()
                 topics.release()
-                started = time.perf_counter()
                 while seen < messages:
-                    seen += len([record.value() for record in consumer.consume(min(5000, messages - seen), 1)])
-                rates.append(messages / (time.perf_counter() - started))
+                    seen += len(list(map(Message.value, consumer.consume(min(5000, messages - seen), 1))))
+                costs.append(watch.read().each(messages))
         topics.delete()
-    return rates
+    return costs
 
 
 def duckdb_seconds(folder: Path, file_format: str, out: Path, expected: Totals) -> tuple[float, float]:
@@ -98,7 +88,7 @@ def _kafka_streams_command() -> list[str]:
 def _peer(bench: Bench, name: str, command: list[str]) -> Iterator[tuple[Child, Topics]]:
     with bench.scratch() as folder:
         topics = Topics(bench.kafka, folder.name)
-        topics.create(PARTITIONS, "readings", "registrations")
+        topics.create("readings", "registrations")
         child = Child(name, [*command, bench.kafka, topics.prefix, str(folder / "state")], folder / "log")
         child.start()
         try:
@@ -108,16 +98,23 @@ def _peer(bench: Bench, name: str, command: list[str]) -> Iterator[tuple[Child, 
         topics.delete()
 
 
-def _rates(
-    portfolio: Portfolio, child: Child, topics: Topics, publish: Callable[[Iterable[Records]], Offsets]
-) -> list[float]:
-    def seconds(records: Iterable[Records]) -> float:
-        ends = publish(records)
-        return seconds_until(lambda: topics.has_read(topics.prefix, ends), child)
+def _costs(
+    portfolio: Portfolio,
+    child: Child,
+    topics: Topics,
+    stage: Callable[[Iterable[Records]], Offsets],
+    release: Callable[[], None],
+) -> list[Cost]:
+    def take(records: Iterable[Records]) -> Cost:
+        ends = stage(records)
+        watch = Stopwatch(child)
+        release()
+        wait_until(lambda: topics.has_read(topics.prefix, ends), child)
+        return watch.read()
 
-    seconds(avro(steps.registrations(portfolio)))
+    take(avro(steps.registrations(portfolio)))
     return [
-        expected_totals(portfolio, day).messages / seconds(avro(readings(portfolio, day)))
+        take(avro(readings(portfolio, day))).each(expected_totals(portfolio, day).messages)
         for day in portfolio.settled_days
     ]
 

@@ -5,13 +5,13 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import polars as pl
-from mhhs.streaming.status import wait_until_ready
 
-from bench.harness import Bench, BenchError, MemoryWatch, check, folder_bytes, seconds_until
+from bench.harness import Bench, BenchError, Cost, MemoryWatch, Stopwatch, check, folder_bytes, wait_until
 from bench.topics import Records, Topics, avro, readings
 from mhhs.formats.messages import decode
 from mhhs.generator import steps
@@ -23,6 +23,7 @@ from mhhs.streaming.groups import CHANGES, LEDGER, READINGS, RUNS, Group
 from mhhs.streaming.layout import create_topics
 from mhhs.streaming.settings import Settings
 from mhhs.streaming.stack import Child
+from mhhs.streaming.status import wait_until_ready
 
 Manifest = dict[str, Any]
 
@@ -30,12 +31,13 @@ START_SECONDS = 120
 
 
 @contextmanager
-def service(bench: Bench, workers: int | None = None) -> Iterator["Service"]:
+def service(bench: Bench, workers: int | None = None, *, started: bool = True) -> Iterator["Service"]:
     with bench.scratch() as folder:
         running = Service(bench, folder, workers or bench.workers)
         try:
-            running.start()
-            wait_until_ready(running.settings, START_SECONDS, workers=len(running.workers))
+            if started:
+                running.start()
+                wait_until_ready(running.settings, START_SECONDS, workers=len(running.workers))
             yield running
         finally:
             for worker in running.workers:
@@ -49,6 +51,7 @@ class Service:
         self.topics = Topics(bench.kafka, folder.name)
         self._cluster = Cluster(self.settings)
         create_topics(self._cluster)
+        self.topics.wait_for_leaders()
         self._state = folder / "state"
         environment = {
             "MHHS_KAFKA": bench.kafka,
@@ -82,20 +85,31 @@ class Service:
     def memory(self) -> MemoryWatch:
         return MemoryWatch(*self.workers)
 
-    def take(self, records: Iterable[Records]) -> float:
-        """Seconds from when a backlog can first be read until all of it is committed in the aggregates."""
+    def take(self, records: Iterable[Records]) -> Cost:
         self.topics.stage(records)
+        return self.take_staged()
+
+    def take_staged(self) -> Cost:
+        """From when a backlog can first be read until all of it is committed in the aggregates."""
+        watch = Stopwatch(*self.workers)
         self.topics.release()
-        return self._seconds_to_catch_up(CHANGES, READINGS, RUNS) + self._seconds_to_catch_up(LEDGER)
+        self.catch_up(CHANGES, RUNS, READINGS, LEDGER)
+        return watch.read()
+
+    def catch_up(self, *groups: Group) -> None:
+        """Wait for each group in turn to commit all that there is for it."""
+        for group in groups:
+            ends = self._cluster.ends(self._cluster.places(*group.reads))
+            wait_until(partial(self._cluster.has_reached, group, ends), *self.workers)
 
     def register(self, portfolio: Portfolio) -> None:
         self.take(avro(steps.standing_data(portfolio)))
         self.take(avro(steps.registrations(portfolio)))
 
-    def rates(self, portfolio: Portfolio) -> Iterator[float]:
-        """Take in each day's readings in turn, and yield the messages a second."""
+    def costs(self, portfolio: Portfolio) -> Iterator[Cost]:
+        """Take in each day's readings in turn, and yield the cost of a message."""
         for day in portfolio.metered_days:
-            yield expected_totals(portfolio, day).messages / self.take(avro(readings(portfolio, day)))
+            yield self.take(avro(readings(portfolio, day))).each(expected_totals(portfolio, day).messages)
 
     def run(self, day: SettlementDay) -> tuple[float, Manifest]:
         """Seconds from the trigger until a `read_committed` consumer has the manifest."""
@@ -109,8 +123,10 @@ class Service:
                 values.extend(record.value() for record in consumer.consume(100, 0) if not record.error())
                 return len(values) == self._runs_made
 
+            watch = Stopwatch(*self.workers)
             self.topics.release()
-            seconds = seconds_until(published, *self.workers)
+            wait_until(published, *self.workers)
+            seconds = watch.read().seconds
         [manifest] = decode("manifests", values[-1:]).frame.to_dicts()
         if manifest["status"] != "completed":
             raise BenchError(f"the run failed: {self.report('findings', manifest)['message'].head(3).to_list()}")
@@ -120,7 +136,7 @@ class Service:
         seconds, manifest = self.run(day)
         periods = pl.DataFrame(manifest["control_totals"])
         found = periods.select("settled_from_data", "defaulted", "defaulted_wh").sum().row(0)
-        check("the control totals", found, (expected.held_values, expected.defaulted_values, expected.defaulted_wh))
+        check("the control totals", found, (expected.settled_values, expected.defaulted_values, expected.defaulted_wh))
         check("each supplier's Wh", self._supplier_wh("bm_unit_volumes", manifest), expected.supplier_wh)
         check("the disconnection Wh", self._supplier_wh("dde_volumes", manifest).total(), expected.disconnection_wh)
         return seconds
@@ -149,14 +165,3 @@ class Service:
     def _batches(self, name: str) -> Iterator[pl.DataFrame]:
         for records in self.topics.read_all(self.topics.name(name)):
             yield decode(name, [record.value() for record in records]).frame
-
-    def _seconds_to_catch_up(self, *groups: Group) -> float:
-        ends = self._cluster.ends(self._cluster.places(*{name for group in groups for name in group.reads}))
-        waiting = list(groups)
-
-        def caught_up() -> bool:
-            while waiting and self._cluster.has_reached(waiting[-1], ends):
-                waiting.pop()
-            return not waiting
-
-        return seconds_until(caught_up, *self.workers)

@@ -6,8 +6,8 @@ from contextlib import closing, suppress
 from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, KafkaException, Message, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec
 
-from bench.harness import HOUR_MS, seconds_until
-from mhhs.formats.catalogue import topic
+from bench.harness import STAGING_MS, wait_until
+from mhhs.formats.catalogue import DEFAULT_PARTITIONS, topic
 from mhhs.formats.history import Step
 from mhhs.formats.messages import Encoded, encode
 from mhhs.generator import steps
@@ -24,7 +24,7 @@ _PRODUCER = {
     "log_level": 2,
     "queue.buffering.max.messages": 500_000,
     "delivery.report.only.error": True,
-    "transaction.timeout.ms": HOUR_MS,
+    "batch.num.messages": 100_000,
 }
 
 
@@ -43,40 +43,52 @@ class Topics:
     def __init__(self, broker: str, prefix: str) -> None:
         self.broker, self.prefix = broker, prefix
         self._admin = AdminClient({"bootstrap.servers": broker, "log_level": 2})
-        self._producer = Producer({"bootstrap.servers": broker, "transactional.id": f"{prefix}-load", **_PRODUCER})
+        transactions = {"transactional.id": f"{prefix}-load", "transaction.timeout.ms": STAGING_MS}
+        self._producer = Producer({"bootstrap.servers": broker, **transactions, **_PRODUCER})
         self._producer.init_transactions()
 
     def name(self, batch_name: str) -> str:
         return topic(batch_name).kafka_name(self.prefix)
 
-    def create(self, partitions: int, *names: str) -> None:
-        for created in self._admin.create_topics([NewTopic(self.name(name), partitions) for name in names]).values():
+    def create(self, *names: str) -> None:
+        """For a peer, with as many partitions as ours have."""
+        wanted = [NewTopic(self.name(name), DEFAULT_PARTITIONS) for name in names]
+        for created in self._admin.create_topics(wanted).values():
             created.result()
-        seconds_until(lambda: self._have_leaders(*map(self.name, names)))
+        self.wait_for_leaders()
 
-    def _have_leaders(self, *names: str) -> bool:
-        with suppress(KafkaException, KeyError):
-            return bool(self.ends(*names))
-        return False
+    def wait_for_leaders(self) -> None:
+        def have_leaders() -> bool:
+            with suppress(KafkaException, KeyError):
+                return bool(self.ends(*self._names(".")))
+            return False
+
+        wait_until(have_leaders)
+
+    def _names(self, *separators: str) -> list[str]:
+        starts = tuple(self.prefix + separator for separator in separators)
+        return [name for name in self._admin.list_topics().topics if name.startswith(starts)]
 
     def delete(self) -> None:
-        ours = [
-            name for name in self._admin.list_topics().topics if name.startswith((f"{self.prefix}.", f"{self.prefix}-"))
-        ]
-        for deleted in self._admin.delete_topics(ours).values():
+        for deleted in self._admin.delete_topics(self._names(".", "-")).values():
             deleted.result()
 
     def stage(self, records: Iterable[Records]) -> Offsets:
         """Write a backlog that no consumer can see until `release`, so that the clock never times the producer."""
         self._producer.begin_transaction()
-        return self.produce(self._producer, records)
+        return self._produce(self._producer, records)
 
     def release(self) -> None:
         self._producer.commit_transaction()
 
-    def produce(self, producer: Producer, records: Iterable[Records]) -> Offsets:
+    def write(self, records: Iterable[Records], compression: str = "lz4") -> Offsets:
+        """Write with no transaction, for a contender that is not running."""
+        settings = {"bootstrap.servers": self.broker, "enable.idempotence": True, "compression.type": compression}
+        return self._produce(Producer(_PRODUCER | settings), records)
+
+    def _produce(self, producer: Producer, records: Iterable[Records]) -> Offsets:
         """Returns where the partitions that were written to now end."""
-        before = self.ends(*(name for name in self._admin.list_topics().topics if name.startswith(f"{self.prefix}.")))
+        before = self.ends(*self._names("."))
         names = set()
         for batch_name, (keys, values) in records:
             names.add(name := self.name(batch_name))

@@ -56,7 +56,7 @@ def _settle(folder: Path, out: Path, expected: Totals) -> tuple[float, float]:
     )
     by_supplier = volumes.group_by("supplier").agg(pl.col("mwh").sum()).rows()
     check("each supplier's Wh", {name: int(mwh * 10**6) for name, mwh in by_supplier if mwh}, expected.supplier_wh)
-    check("the values settled", volumes["mpan_count"].sum(), expected.held_values + expected.defaulted_values)
+    check("the values settled", volumes["mpan_count"].sum(), expected.settled_values + expected.defaulted_values)
     check("the defaults", _rows(run / "defaults.csv"), expected.defaulted_values)
     check("the rejected values", _rows(out / "rejections.csv"), expected.rejected_values)
     return seconds, memory.peak_mb

@@ -8,7 +8,7 @@ from functools import cache
 import msgspec
 
 from bench import rivals
-from bench.harness import Bench
+from bench.harness import Bench, Cost
 from bench.service import service
 from bench.topics import Records, readings
 from mhhs.formats.messages import Encoded
@@ -16,7 +16,6 @@ from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.totals import expected_totals
 from mhhs.rules.days import SettlementDay
 
-RATE = "messages/s"
 FAUST_SHARE = 0.04
 """Faust would take minutes over a day of the full load."""
 
@@ -24,21 +23,21 @@ FAUST_SHARE = 0.04
 def intake(bench: Bench, meters: int) -> None:
     """Intake beside Kafka Streams, a plain Faust agent and bare consuming."""
     portfolio = Portfolio(meters, days=bench.repeats)
-    ours = bench.record("mhhs", RATE, *_our_rates(bench, portfolio))
-    streams = bench.record("Kafka Streams", RATE, *rivals.kafka_streams_rates(bench, portfolio))
+    ours = bench.record_rate("mhhs", _our_costs(bench, portfolio))
+    streams = bench.record_rate("Kafka Streams", rivals.kafka_streams_costs(bench, portfolio))
     bench.record("mhhs over Kafka Streams (target: 2 or more)", "×", ours / streams)
     fewer = Portfolio(max(int(meters * FAUST_SHARE), 1), days=bench.repeats)
-    faust = bench.record(f"Faust agent, on {fewer.meters:,} MPANs", RATE, *rivals.faust_rates(bench, fewer))
+    faust = bench.record_rate(f"Faust agent, on {fewer.meters:,} MPANs", rivals.faust_costs(bench, fewer))
     bench.record("mhhs over Faust (target: 10 or more)", "×", ours / faust)
-    bare = bench.record("bare consuming", RATE, *rivals.bare_rates(bench, portfolio))
+    bare = bench.record_rate("bare consuming", rivals.bare_costs(bench, portfolio))
     bench.record("mhhs over bare consuming", "×", ours / bare)
 
 
 def workers(bench: Bench, meters: int) -> None:
     """Intake with one worker, and with two."""
     portfolio = Portfolio(meters, days=bench.repeats)
-    one = bench.record("one worker", RATE, *_our_rates(bench, portfolio, workers=1))
-    two = bench.record("two workers", RATE, *_our_rates(bench, portfolio, workers=2))
+    one = bench.record_rate("one worker", _our_costs(bench, portfolio, workers=1))
+    two = bench.record_rate("two workers", _our_costs(bench, portfolio, workers=2))
     bench.record("two over one", "×", two / one)
 
 
@@ -47,20 +46,20 @@ def dip(bench: Bench, meters: int) -> None:
     portfolio = Portfolio(meters, days=bench.repeats)
     with service(bench) as ours:
         ours.register(portfolio)
-        rates = [
-            expected_totals(portfolio, day).messages / ours.take(_as_dip(portfolio, day))
+        costs = [
+            ours.take(_as_dip(portfolio, day)).each(expected_totals(portfolio, day).messages)
             for day in portfolio.settled_days
         ]
         ours.check_days(portfolio)
-    bench.record("mhhs", RATE, *rates)
+    bench.record_rate("mhhs", costs)
 
 
-def _our_rates(bench: Bench, portfolio: Portfolio, workers: int | None = None) -> list[float]:
+def _our_costs(bench: Bench, portfolio: Portfolio, workers: int | None = None) -> list[Cost]:
     with service(bench, workers) as ours:
         ours.register(portfolio)
-        rates = list(ours.rates(portfolio))
+        costs = list(ours.costs(portfolio))
         ours.check_days(portfolio)
-    return rates
+    return costs
 
 
 def _as_dip(portfolio: Portfolio, day: SettlementDay) -> Iterator[Records]:

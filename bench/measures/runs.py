@@ -45,7 +45,7 @@ def disconnections(bench: Bench, meters: int) -> None:
         without = bench.record("a run without the list", "s", *samples)
         taking = ours.take(avro(step for step in standing if step.name == "disconnections"))
         samples = [ours.checked_run(day, expected) for _ in samples]
-    bench.record("taking in the list", "s", taking)
+    bench.record("taking in the list", "s", taking.seconds)
     bench.record("added to a run (target: under 30)", "s", bench.record("a run with it", "s", *samples) - without)
 
 
@@ -58,7 +58,7 @@ def backdating(bench: Bench, meters: int) -> None:
     with service(bench) as ours:
         ours.register(portfolio)
         ours.take(avro(step for day in portfolio.settled_days for step in readings(portfolio, day)))
-        seconds, samples = ours.take(avro(changes)), []
+        seconds, samples = ours.take(avro(changes)).seconds, []
         for day in (first_day, portfolio.last_day):
             totals = expected_totals(portfolio, day)
             moved = replace(totals, supplier_wh={NEW_SUPPLIER: sum(totals.supplier_wh.values())})

@@ -1,11 +1,14 @@
 """How time, memory and disk grow, up to a national day."""
 
-from bench.harness import Bench
+from itertools import chain
+
+from bench.harness import Bench, Stopwatch
 from bench.service import service
 from bench.topics import avro, readings
 from mhhs.generator import steps
 from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.totals import expected_totals
+from mhhs.streaming.groups import CHANGES, LEDGER, RUNS
 
 DISK_BYTES_A_METER = 900
 """The input topics, the ledger's topic and store, and the outputs, with room to spare."""
@@ -35,19 +38,28 @@ def national(bench: Bench, meters: int) -> None:
     day = portfolio.last_day
     expected = expected_totals(portfolio, day)
     bench.record("reading messages", "", expected.messages)
-    with service(bench) as ours, ours.memory() as memory:
-        ours.take(avro(steps.standing_data(portfolio)))
-        bench.record("taking in the registrations", "s", ours.take(avro(steps.registrations(portfolio))))
-        bench.record("peak memory so far, registered", "MB", memory.peak_mb)
-        seconds = ours.take(avro(readings(portfolio, day)))
-        bench.record("taking in the readings (target: 900 or less)", "s", seconds)
-        bench.record("which is", "messages/s", expected.messages / seconds)
-        bench.record("peak memory so far, taken in", "MB", memory.peak_mb)
-        bench.record("taking in the back-dated changes", "s", ours.take(avro(steps.supplier_changes(portfolio))))
-        bench.record("trigger to manifest, totals checked (target: 60 or less)", "s", ours.checked_run(day, expected))
+    with service(bench, started=False) as ours:
+        ours.topics.write(avro(chain(steps.standing_data(portfolio), steps.registrations(portfolio))))
+        ours.topics.stage(avro(readings(portfolio, day)))
+        bench.input_is_ready()
+        ours.start()
+        with ours.memory() as memory:
+            watch = Stopwatch(*ours.workers)
+            ours.catch_up(CHANGES, RUNS, LEDGER)
+            bench.record("starting, and taking in the registrations", "s", watch.read().seconds)
+            bench.record("peak memory so far, registered", "MB", memory.peak_mb)
+            cost = ours.take_staged()
+            bench.record("taking in the readings (target: 900 or less)", "s", cost.seconds)
+            bench.record_rate("mhhs", [cost.each(expected.messages)])
+            bench.record("peak memory so far, taken in", "MB", memory.peak_mb)
+            changes = ours.take(avro(steps.supplier_changes(portfolio)))
+            bench.record("taking in the back-dated changes", "s", changes.seconds)
+            bench.record("trigger to manifest (target: 60 or less)", "s", ours.checked_run(day, expected))
         bench.record("peak memory of all workers (target: under 8,000)", "MB", memory.peak_mb)
         ours.check_rejections(expected.rejected_values)
         bench.record("state, registrations included", "bytes an MPAN", ours.state_bytes() / meters)
+        for name in ("registrations", "readings", "ledger"):
+            bench.record(f"the {name} topic", "bytes an MPAN", bench.topic_bytes(ours.topics.name(name)) / meters)
 
 
 def _days(bench: Bench, portfolio: Portfolio) -> tuple[list[float], list[float], int]:
@@ -55,6 +67,6 @@ def _days(bench: Bench, portfolio: Portfolio) -> tuple[list[float], list[float],
     with service(bench) as ours:
         ours.register(portfolio)
         with ours.memory() as memory:
-            by_day = [(1e6 / rate, memory.peak_mb) for rate in ours.rates(portfolio)]
+            by_day = [(1e6 * cost.seconds, memory.peak_mb) for cost in ours.costs(portfolio)]
         ours.check_days(portfolio)
         return [micros for micros, _ in by_day], [peak for _, peak in by_day], ours.state_bytes()

@@ -9,9 +9,8 @@ import sys
 import fastavro
 import faust
 
-from mhhs.formats.catalogue import avro_schema
+from mhhs.formats.catalogue import DEFAULT_PARTITIONS, avro_schema
 
-PARTITIONS = 4
 PERIODS = 48
 PERIOD_SECONDS = 1800
 MAX_WH = 1_000_000_000
@@ -49,7 +48,7 @@ def application(broker: str, prefix: str, state_dir: str) -> faust.App:
         broker=f"kafka://{broker}",
         datadir=state_dir,
         web_enabled=False,
-        topic_partitions=PARTITIONS,
+        topic_partitions=DEFAULT_PARTITIONS,
         broker_commit_interval=0.5,
         broker_max_poll_records=5000,
         stream_buffer_maxsize=16384,

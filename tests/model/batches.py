@@ -16,7 +16,7 @@ from tests.model.naive import clock
 
 def steps(history: list[Event], draw: random.Random) -> Iterator[Step]:
     """Cut into batches of any size. Values are cut into spans, and lists into parts, in any valid way."""
-    largest = draw.choice((1, 4, 100))
+    largest = draw.choices((1, 4, 100), (1, 3, 6))[0]
     rows: dict[str, list[Row]] = defaultdict(list)
     cuts = []
     for name, group in groupby(history, _batch_name):

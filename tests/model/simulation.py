@@ -40,7 +40,7 @@ def simulate(seed: int, *, faults: bool = True) -> Verdict:
     """Play the seed's history through the model and through the processors."""
     history, draw = nasty_history(seed), random.Random(seed)
     with TemporaryDirectory(prefix="mhhs-simulation-") as folder:
-        fault_rate = draw.choice((0.02, 0.1, 0.25)) * faults
+        fault_rate = draw.choice((0.05, 0.15, 0.3)) * faults
         with closing(Cluster(Path(folder), draw, fault_rate)) as cluster:
             for step in steps(history, draw):
                 cluster.take(step)
@@ -88,7 +88,9 @@ class Partition:
         assert not replayed, "a quiet replay gave output"
 
     def _apply(self, offsets: range, *, quiet: bool = False) -> list:
-        return [each for at in offsets for each in self.ledger.apply(blocks.decode(self.log[at]), at, quiet=quiet)]
+        """A block is encoded before the next record is applied, since it may share arrays with the ledger."""
+        outputs = (each for at in offsets for each in self.ledger.apply(blocks.decode(self.log[at]), at, quiet=quiet))
+        return [blocks.decode(blocks.encode(each)) if isinstance(each, Block) else each for each in outputs]
 
 
 class Cluster:
@@ -96,7 +98,7 @@ class Cluster:
         self.results = Results()
         self.faults: Counter[str] = Counter()
         self._draw, self._fault_rate = draw, fault_rate
-        count = draw.choice((1, 1, 2, 3, 5))
+        count = draw.choices((1, 2, 3, 5), (10, 6, 3, 1))[0]
         self._partitions = [Partition(folder / str(number), number, count) for number in range(count)]
         self._intake, self._state = Intake(count), MemoryState()
         self._runs = Runs(self._state, count)
@@ -156,7 +158,7 @@ class Cluster:
             partition.suffer(fault)
         for output in partition.advance(records):
             if isinstance(output, Block):
-                self._partials[output.facts["run"]].append(blocks.decode(blocks.encode(output)))
+                self._partials[output.facts["run"]].append(output)
             else:
                 self._publish([output])
         if partition.ledger.wants_commit or self._draw.random() < 0.3:

@@ -19,6 +19,8 @@ class Totals:
     rejected_values: int = 0
     held_values: int = 0
     held_wh: int = 0
+    settled_values: int = 0
+    """The held values, less the zeros of de-energised meters."""
     defaulted_values: int = 0
     defaulted_wh: int = 0
     disconnection_wh: int = 0
@@ -37,6 +39,7 @@ def expected_totals(portfolio: Portfolio, day: SettlementDay) -> Totals:
         totals.messages += int((fate != Fate.SILENT).sum() + (fate == Fate.REVISED).sum())
         totals.rejected_values += int(_rejected_values(fate, day).sum())
         totals.held_values += int(np.count_nonzero(held))
+        totals.settled_values += int(np.count_nonzero(held[meters.energised]) + np.count_nonzero(wh[~meters.energised]))
         totals.held_wh += int(meter_wh.sum()) - defaulted_wh
         totals.defaulted_values += int(np.count_nonzero(~held[meters.energised]))
         totals.defaulted_wh += defaulted_wh

@@ -24,30 +24,35 @@ ITEM_VALUES = {
     "duos_tariff": ("1", "001", "a1", "A1"),
 }
 OPTIONAL_ITEMS = {"distributor", "domestic", "llf_id", "duos_tariff"}
-RUN_WEIGHTS = {"II": 2, "SF": 4, "R1": 1, "RF": 3, "DF": 1}
+RUN_WEIGHTS = {"II": 2, "SF": 4, "R1": 1, "RF": 5, "DF": 1}
 
 
 def nasty_history(seed: int) -> list[Event]:
+    """Changes and messages come in bursts, as the cost of playing a history is in its batches and runs."""
     scene, world = Scene(seed), World()
     history: list[Event] = [standing.parameters(scene), *standing.tables(scene)]
     amendments = standing.tables(scene)
     unregistered = list(scene.mpans)
-    for _ in range(scene.randint(10, 90)):
-        weights = {"new": 20 * len(unregistered), "change": 22, "message": 62, "run": 6, "amendment": 3}
+    for _ in range(scene.randint(5, 16)):
+        size = scene.choice((1, 3, 8, 16))
+        weights = {"new": 200 * bool(unregistered), "changes": 30, "messages": 50, "run": 13, "amendment": 7}
         match scene.weighted(weights):
             case "new":
-                history.append(_registration(scene, unregistered.pop()))
-            case "change":
-                history.append(_change(scene))
-            case "message":
-                history.append(_message(scene, world))
+                burst: list[Event] = [_registration(scene, mpan) for mpan in unregistered[:size]]
+                del unregistered[:size]
+            case "changes":
+                burst = [_change(scene) for _ in range(size)]
+            case "messages":
+                burst = [_message(scene, world) for _ in range(size)]
             case "run":
-                history.append(Trigger(scene.choice([*scene.all_days, *scene.days]), scene.weighted(RUN_WEIGHTS)))
+                burst = [Trigger(scene.choice([*scene.all_days, *scene.days]), scene.weighted(RUN_WEIGHTS))]
             case "amendment":
                 table = scene.choice(amendments)
-                history.append(Standing(table.name, [row for row in table.rows if scene.chance(0.7)]))
-        if isinstance(history[-1], Change):
-            world.change(history[-1])
+                burst = [Standing(table.name, [row for row in table.rows if scene.chance(0.7)])]
+        history += burst
+        for event in burst:
+            if isinstance(event, Change):
+                world.change(event)
     return history + [Trigger(day, "DF") for day in scene.days]
 
 
