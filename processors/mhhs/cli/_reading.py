@@ -50,10 +50,10 @@ def _read_options(
     from mhhs.formats.tables.options import TableOptions
 
     table = TableOptions(encoding, delimiter, decimal, dates, clock, sheet)
-    return ReadOptions(tuple(map(_day, day or ())), skip_bad_rows, table, demand_control_kind, require_reasons)
+    return ReadOptions(tuple(map(day_of, day or ())), skip_bad_rows, table, demand_control_kind, require_reasons)
 
 
-def _day(text: str) -> date:
+def day_of(text: str) -> date:
     try:
         return date.fromisoformat(text)
     except ValueError:
