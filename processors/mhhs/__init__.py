@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from mhhs.errors import InputError, MhhsError, ServiceError, StoredDataError
 
 if TYPE_CHECKING:
-    from mhhs.api import Client, PublishedRun, Reading, SettledRun, Settings, Settlement, settle
+    from mhhs.api import Client, PublishedRun, Reading, Settings, SettledRun, Settlement, settle
 
 __all__ = [
     "Client",

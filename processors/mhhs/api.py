@@ -46,6 +46,7 @@ def settle(
     *,
     days: Iterable[date] = (),
     kafka: str | Settings | None = None,
+    append: bool = False,
     derive_load_shapes: bool = False,
     skip_bad_rows: bool = False,
     parquet: bool = False,
@@ -53,7 +54,7 @@ def settle(
 ) -> Settlement:
     """Do what `mhhs settle` does. Raises InputError, having written nothing, if the folder cannot be used."""
     stack = Settings.from_environment(kafka=kafka) if isinstance(kafka, str) else kafka
-    options = PlayOptions(ReadOptions(tuple(days), skip_bad_rows), stack, derive_load_shapes)
+    options = PlayOptions(ReadOptions(tuple(days), skip_bad_rows), stack, derive_load_shapes, append=append)
     report, notes = settle_folder(Path(folder), Path(out), options, parquet=parquet, dip=dip)
     runs = [
         SettledRun(

@@ -7,6 +7,7 @@ from datetime import date
 import polars as pl
 
 from mhhs.blocks import Block
+from mhhs.formats.catalogue import frame_schema
 from mhhs.readings import mpan_numbers, partition_of
 from mhhs.rules import findings
 from mhhs.rules.days import SettlementDay
@@ -15,6 +16,8 @@ from mhhs.rules.standing import Event, Standing
 
 RUN_COLUMNS = ("settlement_day", "run", "number")
 """The fields with which every message of a run begins."""
+
+_TOTALS_AT_ONCE = 32
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,12 @@ class RunId:
     @property
     def key(self) -> str:
         return f"{self.settlement_day}/{self.name}"
+
+    def stamped(self, name: str, rows: pl.DataFrame) -> pl.DataFrame:
+        """Rows as this run's messages on a topic."""
+        schema = frame_schema(name)
+        named = rows.with_columns(settlement_day=self.settlement_day, run=pl.lit(self.run), number=self.number)
+        return named.select(schema.names()).cast(schema)
 
     @staticmethod
     def of(key: str) -> "RunId":
@@ -82,12 +91,10 @@ class Totals:
 
     @staticmethod
     def merged(parts: Iterable["Totals"]) -> "Totals":
-        parts = list(parts)
-        if len(parts) == 1:
-            return parts[0]
-        names = dict.fromkeys(name for part in parts for name in part.tables)
-        tables = {name: PeriodTable.merged([p.tables[name] for p in parts if name in p.tables]) for name in names}
-        return Totals(tables, findings.merged(part.findings for part in parts))
+        running = RunningTotals()
+        for part in parts:
+            running.add(part)
+        return running.sum()
 
     def block(self) -> Block:
         keys = {name: table.keys for name, table in self.tables.items()}
@@ -101,3 +108,21 @@ class Totals:
             name, _, figure = path.partition(".")
             tables[name].figures[figure] = matrix
         return Totals(tables, block.tables["findings"])
+
+
+class RunningTotals:
+    """Adds up any number of totals, with only a few in memory at once."""
+
+    def __init__(self) -> None:
+        self._parts: list[Totals] = []
+
+    def add(self, part: Totals) -> None:
+        self._parts = [self.sum(), part] if len(self._parts) == _TOTALS_AT_ONCE else [*self._parts, part]
+
+    def sum(self) -> Totals:
+        parts = self._parts
+        if len(parts) == 1:
+            return parts[0]
+        names = dict.fromkeys(name for part in parts for name in part.tables)
+        tables = {name: PeriodTable.merged([p.tables[name] for p in parts if name in p.tables]) for name in names}
+        return Totals(tables, findings.merged(part.findings for part in parts))

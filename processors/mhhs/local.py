@@ -47,6 +47,10 @@ class Engine:
         for number in range(len(self._ledgers)) if partitions is None else partitions:
             yield from self._ledgers[number].answer(question)
 
+    def drain(self) -> Iterator[Output]:
+        """Nothing is ever left over, since each step gives all its outputs."""
+        return iter(())
+
     def source(self) -> Source:
         return Source(self.runs, self.ask)
 

@@ -1,11 +1,12 @@
 """Reading messages in columns, as intake hands them to the ledger."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from mhhs.blocks import Block
+from mhhs.blocks import Block, Routed
 from mhhs.rules.days import MINUTE, Ints
 from mhhs.rules.spans import Array, Spans, run_starts
 
@@ -23,6 +24,18 @@ def partition_of(mpans: Ints, partitions: int) -> Ints:
 
 def mpan_numbers(mpans: pl.Series) -> Ints:
     return mpans.cast(pl.Int64).to_numpy()
+
+
+def for_mpans(block: Block, mpans: Sequence[str], partitions: int) -> list[Routed]:
+    """The block for each partition that has any of the MPANs, with its own in a table. With none listed, for all."""
+    if not mpans:
+        return [(number, block) for number in range(partitions)]
+    listed = pl.DataFrame({"mpan": mpans}).unique(maintain_order=True)
+    partition = partition_of(mpan_numbers(listed["mpan"]), partitions)
+    return [
+        (number, replace(block, tables=block.tables | {"mpans": listed.filter(partition == number)}))
+        for number in np.unique(partition).tolist()
+    ]
 
 
 def mpan_texts(mpans: Ints) -> pl.Series:

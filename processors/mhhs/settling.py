@@ -2,16 +2,20 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
+from datetime import date
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Protocol
+
+import polars as pl
 
 from mhhs.analysis.shapes import derived_shapes
 from mhhs.analysis.source import Source
 from mhhs.blocks import Output
 from mhhs.console.report import Report
-from mhhs.formats.folder import read_folder
+from mhhs.formats.folder import Folder, read_folder
 from mhhs.formats.history import Step
 from mhhs.formats.output import OutputFolder
 from mhhs.formats.read_options import ReadOptions
@@ -23,6 +27,8 @@ if TYPE_CHECKING:
 Progress = Callable[[str, int, int], None]
 """Is told the stage of the work, how much of it is done, and how much there is."""
 
+_CLOSES = pl.col("run") == "RF"
+
 
 @dataclass(frozen=True)
 class PlayOptions:
@@ -30,68 +36,63 @@ class PlayOptions:
     stack: "Settings | None" = None
     derive_load_shapes: bool = False
     check_clock: bool = True
+    append: bool = False
     progress: Progress = lambda stage, done, total: None
 
 
+class Processors(Protocol):
+    """The engine in this process, or the workers of a stack."""
+
+    def play(self, step: Step) -> Iterator[Output]: ...
+    def drain(self) -> Iterator[Output]: ...
+    def source(self) -> Source: ...
+
+
+@dataclass(frozen=True)
 class Playing:
-    """Entering it reads the whole folder, so unusable input stops everything before anything is played."""
+    folder: Folder
+    processors: Processors
+    options: PlayOptions
 
-    def __init__(self, folder: Path, options: PlayOptions) -> None:
-        self._path, self._options = folder, options
-
-    def __enter__(self) -> Self:
-        with ExitStack() as stack:
-            work_dir = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mhhs-")))
-            self.notes = self._connect(stack, work_dir)
-            progress = self._options.progress
-            self.folder = read_folder(self._path, self._options.reading, work_dir, lambda *n: progress("Reading", *n))
-            self.notes += self.folder.summary.notes()
-            self._stack = stack.pop_all()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
-
-    def outputs(self) -> Iterator[Output]:
-        """Everything that the history gives."""
+    def outputs(self, only_day: date | None = None) -> Iterator[Output]:
+        """Everything that the history gives. With `only_day`, runs that cannot affect that day are not made."""
         done, messages = 0, self.folder.messages
         for step in self.folder.steps():
             if step.name == "calendar":
-                yield from self._runs(step)
+                wanted = pl.lit(True) if only_day is None else (pl.col("settlement_day") == only_day) | _CLOSES
+                yield from self._runs(step.frame.filter(wanted))
             else:
-                yield from self._play(step)
+                yield from self.processors.play(step)
             done = min(done + len(step.frame) * (step.name == "readings"), messages)
-            self._options.progress("Settling", done, messages)
-        yield from self._drain()
+            self.options.progress("Settling", done, messages)
+        yield from self.processors.drain()
 
-    def _runs(self, step: Step) -> Iterator[Output]:
-        for entry in step.frame.iter_slices(1):
-            if self._options.derive_load_shapes:
-                yield from self._drain()
-                shapes = derived_shapes(self.source(), entry["settlement_day"][0])
-                yield from self._play(Step("load_shapes", shapes)) if len(shapes) else ()
-            yield from self._play(Step("calendar", entry))
+    def derive_shapes(self, day: date) -> Iterator[Output]:
+        if self.options.derive_load_shapes:
+            yield from self.processors.drain()
+            if len(shapes := derived_shapes(self.processors.source(), day)):
+                yield from self.processors.play(Step("load_shapes", shapes))
 
-    def _connect(self, stack: ExitStack, work_dir: Path) -> list[str]:
-        self._play: Callable[[Step], Iterator[Output]]
-        self._drain: Callable[[], Iterator[Output]]
-        self.source: Callable[[], Source]
-        if (settings := self._options.stack) is None:
-            engine = stack.enter_context(Engine(work_dir, check_clock=self._options.check_clock))
-            self._play, self._drain, self.source = engine.play, lambda: iter(()), engine.source
-            return []
-        from mhhs.streaming.player import Player
-
-        player = stack.enter_context(Player(settings))
-        self._play, self._drain, self.source = player.play, player.drain, lambda: stack_source(settings)
-        return [f"Warning: {warning}" for warning in player.warnings]
+    def _runs(self, entries: pl.DataFrame) -> Iterator[Output]:
+        for entry in entries.iter_slices(1):
+            yield from self.derive_shapes(entry["settlement_day"][0])
+            yield from self.processors.play(Step("calendar", entry))
 
 
-def stack_source(settings: "Settings") -> Source:
-    from mhhs.streaming.remote import Remote
+@contextmanager
+def playing(path: Path, options: PlayOptions) -> Iterator[Playing]:
+    """Reads the whole folder first, so that unusable input stops everything before anything is played."""
+    with tempfile.TemporaryDirectory(prefix="mhhs-") as work_dir, _processors(Path(work_dir), options) as processors:
+        folder = read_folder(path, options.reading, Path(work_dir), partial(options.progress, "Reading"))
+        yield Playing(folder, processors, options)
 
-    remote = Remote(settings)
-    return Source(remote.runs(), remote.ask)
+
+def _processors(work_dir: Path, options: PlayOptions) -> AbstractContextManager[Processors]:
+    if options.stack is None:
+        return Engine(work_dir, check_clock=options.check_clock)
+    from mhhs.streaming.player import Player
+
+    return Player(options.stack, append=options.append)
 
 
 def settle_folder(
@@ -99,16 +100,14 @@ def settle_folder(
 ) -> tuple[Report, list[str]]:
     """Returns what the runs came to, and remarks on the input."""
     report = Report()
-    with Playing(folder, options) as playing, OutputFolder(out, parquet=parquet) as files:
-        takers, notes = [files.add, report.add], playing.notes
+    with playing(folder, options) as history, OutputFolder(out, parquet=parquet) as files:
+        takers, notes = [files.add, report.add], history.folder.summary.notes()
         if dip:
             from mhhs.formats.dip.folder import DipFolder
-            from mhhs.formats.folder import read_standing
 
-            participants = read_standing(folder, ["participants"], options.reading)["participants"]
-            messages = DipFolder(files.path / "dip", participants)
+            messages = DipFolder(files.path / "dip", history.folder.standing("participants"))
             takers.append(messages.add)
-        for name, rows in playing.outputs():
+        for name, rows in history.outputs():
             for take in takers:
                 take(name, rows)
         if dip:

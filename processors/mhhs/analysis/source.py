@@ -1,23 +1,49 @@
-"""What analysis reads: the runs processor's records, and a way to ask the ledger. Both a folder and a stack give one."""
+"""What analysis reads: the runs processor's records, and a way to ask the ledger. A folder or a stack gives one."""
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from mhhs.barriers import RunId
+from mhhs.barriers import Barrier, RunId
 from mhhs.blocks import Block
 from mhhs.errors import InputError
-from mhhs.readings import partition_of
-from mhhs.rules.codes import ANNUAL_CONSUMPTION
+from mhhs.readings import for_mpans
+from mhhs.rules.codes import ANNUAL_CONSUMPTION, RUN_TYPES
+from mhhs.rules.standing import Standing
 from mhhs.runs import Runs
 
-_RUN = re.compile(r"(?P<day>\d{4}-\d\d-\d\d)?/?(?:(?P<run>[A-Z][A-Z0-9])(?:-(?P<number>\d{1,9}))?)?/?")
+NOW = "now"
+
+_RUN = re.compile(rf"(\d{{4}}-\d\d-\d\d)?/?(?:({'|'.join(RUN_TYPES)})(?:-(\d{{1,9}}))?)?/?")
 _MOST_NAMED = 12
+
+
+class RunName(NamedTuple):
+    """A run as a user names it: `2025-01-15/SF-1`, or with any part left out."""
+
+    day: date | None = None
+    run: str | None = None
+    number: int | None = None
+
+    @staticmethod
+    def of(text: str) -> "RunName":
+        if parts := _RUN.fullmatch(text.strip().upper()):
+            day, run, number = parts.groups()
+            try:
+                return RunName(date.fromisoformat(day) if day else None, run, int(number) if number else None)
+            except ValueError:
+                pass
+        raise InputError(f'"{text}" is not a day or a run. Write it like 2025-01-15 or 2025-01-15/SF-1.')
+
+    def fits(self, run: RunId) -> bool:
+        return all(part in (None, own) for part, own in zip(self, vars(run).values(), strict=True))
+
+    def __str__(self) -> str:
+        run = "-".join(str(part) for part in self[1:] if part is not None)
+        return "/".join(str(part) for part in (self.day, run) if part)
 
 
 @dataclass(frozen=True)
@@ -32,25 +58,14 @@ class Source:
         rows = self.runs.manifests().to_dicts()
         return {RunId(r["settlement_day"], r["run"], r["number"]): r for r in rows if r["run"] != ANNUAL_CONSUMPTION}
 
-    def matching(self, name: str) -> list[RunId]:
-        """The runs that a name such as `2025-01-15/SF-1`, `2025-01-15/SF`, `2025-01-15` or `SF` fits."""
-        parts = _RUN.fullmatch(name.strip().upper())
-        if parts is None:
-            raise InputError(f'"{name}" does not name a run. Write it like 2025-01-15/SF-1, or give only the day.')
-        wanted = parts["day"], parts["run"], parts["number"] and int(parts["number"])
-        fitting = [
-            run
-            for run in self.manifests
-            if all(
-                part in (None, own)
-                for part, own in zip(wanted, (str(run.settlement_day), run.run, run.number), strict=True)
-            )
-        ]
-        if not fitting:
-            raise InputError(f"there is no run {name}. {self._listing(parts['day'])}".replace("run .", "run."))
-        return fitting
+    def matching(self, name: RunName) -> list[RunId]:
+        if fitting := [run for run in self.manifests if name.fits(run)]:
+            return fitting
+        if not self.manifests:
+            raise InputError("no run has finished yet.")
+        raise InputError(f"there is no run {'of ' * (name.run is None)}{name}. {self._listing(name.day)}")
 
-    def run(self, name: str) -> RunId:
+    def run(self, name: RunName) -> "AsOf":
         """The last completed run that the name fits."""
         fitting = self.matching(name)
         if len({run.settlement_day for run in fitting}) > 1:
@@ -58,20 +73,47 @@ class Source:
         completed = [run for run in fitting if self.manifests[run]["status"] == "completed"]
         if not completed:
             raise InputError(f"run {fitting[-1].key} failed, so it has no volumes. Its findings say why.")
-        return completed[-1]
+        return self.as_of(completed[-1])
 
-    def has_completed(self, day: date) -> bool:
-        return any(run.settlement_day == day and row["status"] == "completed" for run, row in self.manifests.items())
+    def as_of(self, run: RunId) -> "AsOf":
+        if (opening := self.runs.opening(run)) is None:
+            raise InputError(f"retention has dropped the day of run {run.key}. Restore a backup that holds it.")
+        return AsOf(self, run, Barrier.of(opening).standing)
 
-    def holding(self, mpans: list[str]) -> list[int]:
-        """The ledger partitions of these MPANs."""
-        numbers = np.array([int(mpan) for mpan in mpans], np.int64)
-        partitions: list[int] = np.unique(partition_of(numbers, self.runs.partitions)).tolist()
-        return partitions
+    def now(self, day: date) -> "AsOf":
+        """The day as a run would settle it now."""
+        return AsOf(self, RunId(day, NOW, 0), self.runs.standing(day)[0])
 
-    def _listing(self, day: str | None) -> str:
-        keys = [run.key for run in self.manifests]
-        keys = [key for key in keys if day and key.startswith(day)] or keys
-        if not keys:
-            return "No run has finished."
-        return f"The {'latest ' * (len(keys) > _MOST_NAMED)}runs are: {', '.join(keys[-_MOST_NAMED:])}."
+    def _listing(self, day: date | None) -> str:
+        keys = [run.key for run in self.manifests if run.settlement_day == day] or [run.key for run in self.manifests]
+        return f"The {'latest ' * (len(keys) > _MOST_NAMED)}runs are {', '.join(keys[-_MOST_NAMED:])}."
+
+
+@dataclass(frozen=True)
+class AsOf:
+    """A run, or the present. A run's `standing` has only its events, classes and correction factors."""
+
+    source: Source
+    run: RunId
+    standing: Standing
+
+    @property
+    def title(self) -> str:
+        return f"{self.run.settlement_day} as it stands now" if self.run.run == NOW else f"run {self.run.key}"
+
+    def check_period(self, period: int | None) -> None:
+        day = self.standing.day
+        if period is not None and not 1 <= period <= day.periods:
+            raise InputError(f"{day.date} has no period {period}. Its periods are 1 to {day.periods}.")
+
+    def ask(self, kind: str, mpans: Sequence[str] = (), **facts: Any) -> Iterator[Block]:
+        """Ask the partitions that hold these MPANs, or all."""
+        question = Block(kind, {"run": self.run.key, **facts})
+        if self.run.run == NOW:
+            barrier = Barrier(self.run, self.standing).block()
+            question = replace(barrier, kind=kind, facts=barrier.facts | facts | {"now": True})
+        if not mpans:
+            yield from self.source.ask(question, None)
+            return
+        for partition, own in for_mpans(question, mpans, self.source.runs.partitions):
+            yield from self.source.ask(own, [partition])

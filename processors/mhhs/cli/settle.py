@@ -6,16 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mhhs.cli._reading import with_reading_options
+from mhhs.cli._source import CheckClock, DeriveLoadShapes, Prefix
 from mhhs.cli.app import FOLDERS, app
 
 if TYPE_CHECKING:
     from mhhs.formats.read_options import ReadOptions
-
-DeriveLoadShapes = Annotated[
-    bool,
-    typer.Option("--derive-load-shapes", help="Where a load shape is missing, use the mean of the actual readings."),
-]
-CheckClock = Annotated[bool, typer.Option(help="Reject readings sent more than a day in the future (APP1003).")]
 
 
 @app.command(rich_help_panel=FOLDERS)
@@ -30,7 +25,10 @@ def settle(
             help="Play the folder through running workers. TLS and SASL come from the MHHS_* variables.",
         ),
     ] = None,
-    prefix: Annotated[str | None, typer.Option(help="With --kafka: what the topics' names begin with.")] = None,
+    prefix: Prefix = None,
+    append: Annotated[
+        bool, typer.Option("--append", help="With --kafka: add to the data that the stack already holds.")
+    ] = False,
     derive_load_shapes: DeriveLoadShapes = False,
     parquet: Annotated[bool, typer.Option("--parquet", help="Also write each table as Parquet.")] = False,
     dip: Annotated[bool, typer.Option("--dip", help="Also write the DIP's messages as JSON, in OUT/dip.")] = False,
@@ -51,7 +49,7 @@ def settle(
 
     stack = None if kafka is None else Settings.from_environment(kafka=kafka, prefix=prefix)
     with progress_bar() as progress:
-        options = PlayOptions(reading, stack, derive_load_shapes, check_clock, progress)
+        options = PlayOptions(reading, stack, derive_load_shapes, check_clock, append, progress)
         report, notes = settle_folder(folder, out, options, parquet=parquet, dip=dip)
     print_summary(report, notes)
     typer.echo(f"The files are in {out}. Open {out / 'report.html'} for the report.")

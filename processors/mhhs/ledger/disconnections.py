@@ -29,15 +29,19 @@ class Lost:
 
 
 def disconnection_totals(views: Views, standing: Standing) -> Iterator[Totals]:
+    for lost in lost_by_all(views, standing):
+        yield Totals(findings=lost.findings)
+        if lost.cells is not None:
+            event_id = pl.lit(lost.event.event_id)
+            cells = lost.cells.only("wh", "count", "reference_wh", "settled_wh").with_keys(event_id=event_id)
+            classes = volumes.class_totals(volumes.by_loss_factor(cells, ["event_id", *volumes.BM_UNIT]), standing)
+            control = controls.of_periods(wh=cells.total("wh"), count=cells.total("count"))
+            yield Totals({"dde": classes, "dde_controls": control.with_keys(event_id=event_id)})
+
+
+def lost_by_all(views: Views, standing: Standing) -> Iterator[Lost]:
     for some in standing["disconnections"].select(pl.col("mpan").unique(maintain_order=True)).iter_slices(CHUNK_MPANS):
-        for lost in lost_by(some, views, standing):
-            yield Totals(findings=lost.findings)
-            if lost.cells is not None:
-                cells = lost.cells.only("wh", "count", "reference_wh", "settled_wh")
-                cells = cells.with_keys(event_id=pl.lit(lost.event.event_id))
-                classes = volumes.class_totals(volumes.by_loss_factor(cells, ["event_id", *volumes.BM_UNIT]), standing)
-                control = controls.of_periods(wh=cells.total("wh"), count=cells.total("count"))
-                yield Totals({"dde": classes, "dde_controls": control.with_keys(event_id=pl.lit(lost.event.event_id))})
+        yield from lost_by(some, views, standing)
 
 
 def lost_by(mpans: pl.DataFrame, views: Views, standing: Standing) -> Iterator[Lost]:

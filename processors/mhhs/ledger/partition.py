@@ -16,6 +16,7 @@ from mhhs.ledger.registry import Knowledge, Registry
 from mhhs.ledger.shelf import Shelf
 from mhhs.ledger.store import Store
 from mhhs.readings import Readings
+from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.rules.days import SettlementDay, day_of
 from mhhs.rules.parameters import Parameters
 
@@ -74,22 +75,25 @@ class Partition:
     def take_barrier(self, block: Block, offset: int) -> Cut | None:
         """Record the cut, and close the day at its first RF. A barrier that has been seen before changes nothing."""
         barrier = Barrier.of(block)
-        run, standing = barrier.run, barrier.standing
+        run = barrier.run
         if self.store.fact(f"seen/{run.key}"):
             return None
         self.store.put_fact(f"seen/{run.key}", True)
         if run.run == "RF":
             self.shelf.close(run.settlement_day)
-        views = [self.view(day) for day in {standing.day, *(event.reference_day for event in standing.events)}]
-        days = [(v.day.date, v.day.minutes, v.knowledge.changes, v.knowledge.closed_at, v.journal_end) for v in views]
-        facts = {
-            "offset": offset,
-            "rejection_pages": self._rejection_pages(run.settlement_day),
-            "days": sorted(days, key=str),
-        }
-        self.store.put_fact(f"day/{run.key}", facts)
-        self.store.put_pages(f"day/{run.key}", [(0, blocks.encode(block))])
-        return self.cut(run.key)
+        cut = self.cut_now(barrier, offset)
+        if run.run != ANNUAL_CONSUMPTION:
+            days = [(day.date, day.minutes, seen.changes, seen.closed_at, end) for day, (seen, end) in cut.days.items()]
+            facts = {"offset": offset, "rejection_pages": cut.rejection_pages, "days": days}
+            self.store.put_fact(f"day/{run.key}", facts)
+            self.store.put_pages(f"day/{run.key}", [(0, blocks.encode(block))])
+        return cut
+
+    def cut_now(self, barrier: Barrier, offset: int = 0) -> Cut:
+        standing = barrier.standing
+        views = (self.view(day) for day in (standing.day, *(event.reference_day for event in standing.events)))
+        days = {view.day: (view.knowledge, view.journal_end) for view in views}
+        return Cut(barrier, offset, self._rejection_pages(standing.day.date), days)
 
     def cut(self, run_key: str) -> Cut:
         facts = self.store.fact(f"day/{run_key}")

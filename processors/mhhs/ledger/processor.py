@@ -4,21 +4,22 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 from pathlib import Path
 
-from mhhs.barriers import Totals
+from mhhs.barriers import RunningTotals, Totals
 from mhhs.blocks import Block, Output
 from mhhs.errors import StoredDataError
-from mhhs.ledger import questions
+from mhhs.ledger import answers
+from mhhs.ledger.annual import annual_consumption
+from mhhs.ledger.answers.by_mpan import requested_consumption
 from mhhs.ledger.disconnections import disconnection_totals
 from mhhs.ledger.partials import partials
 from mhhs.ledger.partition import Cut, Partition
 from mhhs.ledger.store import Store
 from mhhs.readings import Readings
 from mhhs.rules import findings
+from mhhs.rules.codes import ANNUAL_CONSUMPTION
 
 COMMIT_AFTER_ROWS = 2_000_000
 """A commit rewrites the changed pages of the indexes and aggregates, so it pays to replay this much instead."""
-
-_TOTALS_AT_ONCE = 32
 
 
 class Ledger:
@@ -50,6 +51,8 @@ class Ledger:
             case "barrier":
                 cut = partition.take_barrier(block, offset)
                 return [] if quiet or cut is None else self._partials(cut)
+            case "consumption_request":
+                return [] if quiet else requested_consumption(partition, block)
             case "registrations":
                 partition.take_registrations(block)
             case "parameters":
@@ -66,7 +69,7 @@ class Ledger:
         return []
 
     def answer(self, question: Block) -> Iterator[Block]:
-        return questions.answer(self._partition, question)
+        return answers.answer(self._partition, question)
 
     def commit(self, position: int) -> None:
         """Make everything applied so far durable, together with the offset at which to go on."""
@@ -99,20 +102,21 @@ class Ledger:
 
     def _partials(self, cut: Cut) -> Iterator[Block]:
         facts = {"run": cut.barrier.run.key, "partition": self._number, "offset": cut.offset}
-        totals: list[Totals] = []
+        totals = RunningTotals()
         for part in self._work(cut):
             if isinstance(part, Block):
                 yield Block(part.kind, facts | {"last": False}, part.tables)
-            elif len(totals) < _TOTALS_AT_ONCE:
-                totals.append(part)
             else:
-                totals = [Totals.merged([*totals, part])]
-        last = Totals.merged(totals).block()
+                totals.add(part)
+        last = totals.sum().block()
         yield Block(last.kind, facts | {"last": True}, last.tables, last.arrays)
 
     def _work(self, cut: Cut) -> Iterator[Block | Totals]:
         partition, standing = self._partition, cut.barrier.standing
         shelf, day = partition.shelf, standing.day
+        if cut.barrier.run.run == ANNUAL_CONSUMPTION:
+            yield from annual_consumption(partition, standing)
+            return
         if shelf.is_forgotten(day.date):
             yield Totals(findings=findings.listed([findings.day_dropped(day.date)]))
             return

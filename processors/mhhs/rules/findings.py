@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.rules.classes import CLASS_OF
-from mhhs.rules.codes import DE_ENERGISED, DISCONNECTED, UNDEFINED
+from mhhs.rules.codes import ACTUAL_FLAGS, DE_ENERGISED, DISCONNECTED, UNDEFINED
 from mhhs.rules.days import Ints, SettlementDay
 from mhhs.rules.losses import FACTOR_OF, loss_factors
 from mhhs.rules.period_table import PeriodTable
@@ -118,19 +118,30 @@ def unlisted_distributors(cells: PeriodTable) -> pl.DataFrame:
 def unsettled_energy(mpan_cells: PeriodTable) -> pl.DataFrame:
     rows = mpan_cells.where(~pl.col("settled"))
     rows = rows.where(_day_wh(rows) > 0)
-    reason = (
+    message = pl.format("Held energy was not settled, because {}.", why_unsettled())
+    return found(rows.keys, "unsettled_energy", pl.col("mpan"), message, _day_wh(rows))
+
+
+def why_unsettled() -> pl.Expr:
+    return (
         pl.when(~pl.col("registered"))
         .then(pl.lit("the MPAN is not registered"))
         .when(pl.col("status") == DISCONNECTED)
         .then(pl.lit("the MPAN is disconnected"))
         .when("disagrees")
         .then(pl.lit("its quantity disagrees with the registered direction"))
+        .when((pl.col("status") == DE_ENERGISED) & pl.col("quality").is_in(ACTUAL_FLAGS).fill_null(True))
+        .then(pl.lit("the MPAN is de-energised"))
         .when(pl.col("status") == DE_ENERGISED)
         .then(pl.lit("it is an estimate and the MPAN is de-energised"))
         .otherwise(pl.lit("the MPAN's status is undefined"))
     )
-    message = pl.format("Held energy was not settled, because {}.", reason)
-    return found(rows.keys, "unsettled_energy", pl.col("mpan"), message, _day_wh(rows))
+
+
+def annual_without_shape(years: pl.DataFrame) -> pl.DataFrame:
+    rows = years.filter(periods_with_data=0, shaped_minutes=0, direction="I").select(CATEGORY).unique()
+    message = pl.lit("MPANs of this category have no data and no load shape in the year, so they were given zero.")
+    return found(rows, "missing_load_shape", category_name(), message)
 
 
 def stale_mappings(mpan_cells: PeriodTable) -> pl.DataFrame:

@@ -25,6 +25,8 @@ actual = pl.col("quality").is_in(ACTUAL_FLAGS)
 usable = ~pl.col("disagrees")
 """A held value whose quantity disagrees with the direction is as none."""
 
+quantity_of_direction = pl.col("direction").replace_strict(QUANTITY_OF_DIRECTION, default=None, return_dtype=pl.String)
+
 takes_a_shape = pl.col("defaulted") & (pl.col("direction") == "I")
 """A missing export value is zero instead."""
 
@@ -36,10 +38,10 @@ _default_flag = pl.concat_str("direction", "market_segment").replace_strict(
 
 def settled(cells: PeriodTable, standing: Standing) -> PeriodTable:
     """The cells with `settled`, `defaulted`, BM Unit and classes among their keys, and defaults given their energy."""
-    keys = _with_known_parties(cells.keys, standing["participants"]).with_columns(
+    keys = with_known_parties(cells.keys, standing["participants"]).with_columns(
         settled=_is_settled.fill_null(False),
         defaulted=(energised & pl.col("quality").is_null()).fill_null(False),
-        quantity=pl.col("direction").replace_strict(QUANTITY_OF_DIRECTION, default=None, return_dtype=pl.String),
+        quantity=quantity_of_direction,
     )
     keys = keys.with_columns(quality=pl.when("defaulted").then(_default_flag).otherwise("quality"))
     keys = with_tariff_ids(keys, standing["tariff_loss_factors"])
@@ -62,7 +64,7 @@ def _with_shapes(cells: PeriodTable, standing: Standing) -> PeriodTable:
     return cells.with_keys(lacks_shape=pl.Series(lacks), derived_shape=pl.Series(derived))
 
 
-def _with_known_parties(keys: pl.DataFrame, participants: pl.DataFrame) -> pl.DataFrame:
+def with_known_parties(keys: pl.DataFrame, participants: pl.DataFrame) -> pl.DataFrame:
     """Reports name parties by MPID. A distributor known only by an unlisted DIP id is taken to be the host."""
     keys = keys.with_columns(pl.col("supplier", "distributor").replace(participants["dip_id"], participants["mpid"]))
     unlisted = pl.col("distributor").str.len_bytes() == DIP_ID_LENGTH

@@ -66,6 +66,10 @@ class Spans:
     def highest_wh(self) -> Ints:
         return np.maximum.reduceat(self.wh, self.offset)
 
+    def sums(self, by_period: Array) -> Ints:
+        """For each span, the sum of a figure that has a row for each period."""
+        return np.add.reduceat(by_period, self.offset, dtype=np.int64)
+
     def tagged(self, **tags: Array) -> "Spans":
         return replace(self, tags=self.tags | tags)
 

@@ -34,11 +34,9 @@ def corrected(total_wh: Array, factor: Array, weight: Array) -> Array:
 
 def allocate(totals: PeriodTable, standing: Standing) -> Allocation:
     """Correct the rounded class totals of DDE 3.18, and net them for each BM Unit: import less export (DDE 3.24)."""
-    classes = latest(standing["consumption_classes"], "ccc_id", "component")
-    classes = classes[row_of(totals.keys.select("ccc_id", "component"), classes)]
-    exports = (classes["quantity"] == "AE").to_numpy()
-    weight = classes.select(billionths(pl.col("scaling_weight"))).to_series().to_numpy()
-    factor, has_factor = _factors(totals.keys, exports, standing)
+    exports = (_classes(totals.keys, standing)["quantity"] == "AE").to_numpy()
+    weight = weights(totals.keys, standing)
+    factor, has_factor = factors(totals.keys, exports, standing)
 
     counted = has_factor & (totals["count"] > 0)
     exact = np.zeros(counted.shape, object)
@@ -58,7 +56,17 @@ def allocate(totals: PeriodTable, standing: Standing) -> Allocation:
     return Allocation(result, allocated, findings)
 
 
-def _factors(keys: pl.DataFrame, exports: Mask, standing: Standing) -> tuple[Ints, Mask]:
+def weights(keys: pl.DataFrame, standing: Standing) -> Ints:
+    """The scaling weight of each row's class, in billionths."""
+    return _classes(keys, standing).select(billionths(pl.col("scaling_weight"))).to_series().to_numpy()
+
+
+def whole(corrected_value: int) -> int:
+    """What `corrected` gives, rounded to the unit of the total that it was given."""
+    return rounded_ratio(corrected_value, _SCALE)
+
+
+def factors(keys: pl.DataFrame, exports: Mask, standing: Standing) -> tuple[Ints, Mask]:
     """GCFI or GCFE for each row and period, and whether the group has factors for the period."""
     rows = standing["correction_factors"].filter(pl.col("period") <= standing.day.periods)
     gsp_groups, group = groups(rows.select("gsp_group"))
@@ -69,9 +77,14 @@ def _factors(keys: pl.DataFrame, exports: Mask, standing: Standing) -> tuple[Int
     return factor, factor >= 0
 
 
+def _classes(keys: pl.DataFrame, standing: Standing) -> pl.DataFrame:
+    classes = latest(standing["consumption_classes"], "ccc_id", "component")
+    return classes[row_of(keys.select("ccc_id", "component"), classes)]
+
+
 def _rounded(exact: Array, wanted: Mask) -> Ints:
     wh = np.zeros(exact.shape, np.int64)
-    wh[wanted] = [rounded_ratio(value, _SCALE) for value in exact[wanted]]
+    wh[wanted] = [whole(value) for value in exact[wanted]]
     return wh
 
 

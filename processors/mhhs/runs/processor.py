@@ -6,10 +6,12 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from mhhs.barriers import Barrier, RunId, Totals
+from mhhs.barriers import RUN_COLUMNS, Barrier, RunId, Totals
 from mhhs.blocks import Block, Output, Routed
 from mhhs.formats.catalogue import frame_schema
-from mhhs.rules import findings
+from mhhs.readings import for_mpans
+from mhhs.rules import annual, findings
+from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.rules.findings import Finding
 from mhhs.rules.period_table import PeriodTable
 from mhhs.rules.standing import Standing
@@ -20,8 +22,7 @@ from mhhs.runs.publication import Publication
 from mhhs.runs.standing_data import StandingData, fingerprint
 from mhhs.runs.state import Records, State
 
-DAYS_FOR_ANNUAL_CONSUMPTION = 366
-
+_NEEDED_TO_PUBLISH = ("consumption_classes", "correction_factors")
 _ASSESSED_ON = ("demand_control", "system_prices", "parameters")
 _ILLUSTRATIVE = Finding(
     "illustrative_classes",
@@ -65,9 +66,12 @@ class Runs:
         """Number the run and freeze its standing data. `inputs` is the (topic, partition, offset) it waited for."""
         self._calendar.mark_fired(trigger)
         run = RunId(trigger.settlement_day, trigger.run, self._records.next(f"{trigger.settlement_day}/{trigger.run}"))
-        standing, found = self.standing(run.settlement_day)
-        illustrative = not self.standing_data.has_classes()
-        found += [_ILLUSTRATIVE] * illustrative + self._changes_since_closure(run, standing)
+        if run.run == ANNUAL_CONSUMPTION:
+            standing, found, illustrative = self.standing_for_year(run.settlement_day), list[Finding](), False
+        else:
+            standing, found = self.standing(run.settlement_day)
+            illustrative = not self.standing_data.has_classes()
+            found += [_ILLUSTRATIVE] * illustrative + self._changes_since_closure(run, standing)
         facts = {
             "order": self._records.next("runs"),
             "trigger_id": trigger.id,
@@ -76,7 +80,7 @@ class Runs:
             "illustrative_classes": illustrative,
             "standing_version": self.standing_data.version,
         }
-        needed_here = {name: standing[name] for name in ("consumption_classes", "correction_factors")}
+        needed_here = {name: rows for name, rows in standing.tables.items() if name in _NEEDED_TO_PUBLISH}
         kept = Barrier(run, replace(standing, tables=needed_here | {"findings": findings.listed(found)})).block()
         self._records.put(f"runs/{run.key}", Block("run", kept.facts | facts, kept.tables))
         self._records.put(f"open/{facts['order']:012}", Block("open", {"run": run.key}))
@@ -88,9 +92,33 @@ class Runs:
         settlement_day = self.standing_data.parameters().day(day)
         on_day = self._events.on(settlement_day)
         tables = self.standing_data.frozen(day, (event.reference_day.date for event in on_day.events))
-        return Standing(
-            settlement_day, tables | {"disconnections": on_day.windows}, tuple(on_day.events)
-        ), on_day.findings
+        tables["disconnections"] = on_day.windows
+        return Standing(settlement_day, tables, tuple(on_day.events)), on_day.findings
+
+    def standing_for_year(self, last_day: date) -> Standing:
+        """What annual consumption uses. A derived shape belongs to the run that it was made for, and is left out."""
+        tables = {
+            "load_shapes": self.standing_data.on("load_shapes", *annual.year_to(last_day)).filter(~pl.col("derived")),
+            "participants": self.standing_data.participants(),
+        }
+        return Standing(self.standing_data.parameters().day(last_day), tables)
+
+    def request(self, requests: pl.DataFrame, letters: pl.DataFrame) -> tuple[list[Routed], pl.DataFrame]:
+        """Pass requests for consumption by MPAN to the ledger. `letters` is the dead letter that each would become.
+
+        Also returns the letters of those that name no completed run.
+        """
+        completed = self.manifests().filter(pl.col("digest").is_not_null()).select(RUN_COLUMNS).rows()
+        routed, refused = list[Routed](), [letters.clear()]
+        for request, letter in zip(requests.iter_rows(named=True), letters.iter_slices(1), strict=True):
+            named = tuple(request[column] for column in RUN_COLUMNS)
+            if named in completed:
+                block = Block("consumption_request", {"run": RunId(*named).key}, {"letter": letter})
+                routed += for_mpans(block, request["mpans"], self.partitions)
+            else:
+                cause = f"{RunId(*named).key} is not a completed settlement run. Ask again when it has completed."
+                refused.append(letter.with_columns(cause=pl.lit(cause)))
+        return routed, pl.concat(refused)
 
     def open_runs(self) -> list[RunId]:
         """In the order in which they were opened, which is the order in which to finish them."""
@@ -125,8 +153,8 @@ class Runs:
     def retention(self, today: date, keep_days: int) -> list[Routed]:
         """Drop the closed days that are older than `keep_days`, but none that is still needed."""
         waiting = [*self.open_runs(), *self.upcoming()]
-        year_ends = [today, *(run.settlement_day for run in waiting if run.run == "AC")]
-        before = min(today - timedelta(keep_days), min(year_ends) - timedelta(DAYS_FOR_ANNUAL_CONSUMPTION))
+        year_ends = [today, *(run.settlement_day for run in waiting if run.run == ANNUAL_CONSUMPTION)]
+        before = min(today - timedelta(keep_days), min(year_ends) - timedelta(annual.DAYS + 1))
         closed = {date.fromisoformat(key.removeprefix("closed/")) for key in self._records.state.keys("closed/")}
         keep = {run.settlement_day for run in waiting}
         dropped = {day for day in closed if day < before} - keep
@@ -141,7 +169,9 @@ class Runs:
 
     def _previous_volumes(self, run: RunId) -> tuple[str, PeriodTable] | None:
         block = self._records.get(f"volumes/{run.settlement_day}")
-        return (block.facts["run"], Totals.of(block).tables["volumes"]) if block else None
+        if block is None or run.run == ANNUAL_CONSUMPTION:
+            return None
+        return block.facts["run"], Totals.of(block).tables["volumes"]
 
     def _changes_since_closure(self, run: RunId, standing: Standing) -> list[Finding]:
         """Standing data may change after RF, so that a failed run can be mended. Each change is a finding."""

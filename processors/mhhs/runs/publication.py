@@ -11,10 +11,12 @@ from mhhs.barriers import Barrier, Totals
 from mhhs.blocks import Block, Output
 from mhhs.formats.catalogue import RUN_REPORTS, frame_schema
 from mhhs.rules import findings
+from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.rules.findings import Finding
 from mhhs.rules.period_table import PeriodTable
 from mhhs.runs.volumes import RunVolumes, change_messages
 
+_ANNUAL_REPORTS = ("annual_consumption", "findings")
 _REPORTS_IN_MEMORY_BYTES = 256 << 20
 
 
@@ -29,12 +31,13 @@ class Publication:
 
     def messages(self, partials: Iterable[Block]) -> Iterator[Output]:
         volumes = RunVolumes(self._gathered(partials), self._barrier.standing)
-        counts = Counter(dict.fromkeys(["findings"] if volumes.failed else RUN_REPORTS, 0))
+        names = _ANNUAL_REPORTS if self._barrier.run.run == ANNUAL_CONSUMPTION else RUN_REPORTS
+        counts = Counter(dict.fromkeys(["findings"] if volumes.failed else names, 0))
         for name, rows in self._reports(volumes):
             if len(rows):
                 counts[name] += len(rows)
-                yield name, self._of_the_run(name, rows)
-        self.bm_unit_volumes = None if volumes.failed else volumes.bm_units
+                yield name, self._barrier.run.stamped(name, rows)
+        self.bm_unit_volumes = volumes.bm_units if volumes.publishable else None
         self.manifest = self._manifest(volumes, counts)
         yield "manifests", self.manifest
 
@@ -59,18 +62,13 @@ class Publication:
         yield "findings", volumes.findings
         if volumes.failed:
             return
-        for name in volumes.tables:
+        for name in volumes.tables if volumes.publishable else ():
             yield name, volumes.messages(name)
         if self._previous:
             name, previous = self._previous
             yield "volume_changes", change_messages(previous, volumes.bm_units).with_columns(previous_run=pl.lit(name))
         for report in self._mpan_reports:
             yield from (report if isinstance(report, Block) else blocks.decode(report)).tables.items()
-
-    def _of_the_run(self, name: str, rows: pl.DataFrame) -> pl.DataFrame:
-        run, schema = self._barrier.run, frame_schema(name)
-        named = rows.with_columns(settlement_day=run.settlement_day, run=pl.lit(run.run), number=run.number)
-        return named.select(schema.names()).cast(schema)
 
     def _manifest(self, volumes: RunVolumes, counts: Counter[str]) -> pl.DataFrame:
         facts = self._opening.facts
@@ -82,7 +80,7 @@ class Publication:
             "run_at": facts["run_at"] and datetime.fromisoformat(facts["run_at"]),
             "period_minutes": facts["minutes"],
             "previous_run": self._previous[0] if self._previous else None,
-            "digest": None if volumes.failed else volumes.digest(),
+            "digest": volumes.digest() if volumes.publishable else None,
             "derived_load_shapes": findings.DERIVED_SHAPE in volumes.findings["kind"],
             "inputs": [dict(zip(("topic", "partition", "offset"), end, strict=True)) for end in facts["inputs"]],
             "cut": [{"partition": number, "offset": offset} for number, offset in sorted(self._cut.items())],

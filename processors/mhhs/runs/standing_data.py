@@ -60,6 +60,9 @@ class StandingData:
     def parameters(self) -> Parameters:
         return Parameters().amended(self.table("parameters"))
 
+    def participants(self) -> pl.DataFrame:
+        return latest(self.table("participants"), "dip_id")
+
     def has_classes(self) -> bool:
         return any(True for _ in self._records.state.keys("standing/consumption_classes/"))
 
@@ -76,7 +79,7 @@ class StandingData:
             "bm_units": covering(self.table("bm_units"), day),
             "additional_bm_units": latest(covering(self.table("additional_bm_units"), day), "mpan"),
             "storage_register": latest(covering(self.table("storage_register"), day), "mpan"),
-            "participants": latest(self.table("participants"), "dip_id"),
+            "participants": self.participants(),
             "tariff_loss_factors": latest(self.table("tariff_loss_factors"), "distributor", "duos_tariff"),
             "non_bm_stor": self.on("non_bm_stor", day),
             "correction_factors": self.on("correction_factors", day),

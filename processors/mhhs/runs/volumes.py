@@ -47,7 +47,7 @@ class RunVolumes:
     @cached_property
     def findings(self) -> pl.DataFrame:
         """Everything found. The checks are made only if nothing that they need was missing."""
-        if self.totals.findings["fails_run"].any():
+        if self.totals.findings["fails_run"].any() or "classes" not in self.totals.tables:
             return findings.merged([self.totals.findings])
         checks = controls.imbalances(self.control_totals) + (self.allocation.findings if self.allocation else [])
         return findings.merged([self.totals.findings, findings.listed(checks)])
@@ -55,6 +55,11 @@ class RunVolumes:
     @property
     def failed(self) -> bool:
         return bool(self.findings["fails_run"].any())
+
+    @property
+    def publishable(self) -> bool:
+        """A failed run has no volumes, and nor has one for annual consumption."""
+        return "classes" in self.totals.tables and not self.failed
 
     @cached_property
     def tables(self) -> dict[str, PeriodTable]:

@@ -7,6 +7,7 @@ from typing import Self
 
 import polars as pl
 
+from mhhs.analysis.source import Source
 from mhhs.blocks import Output
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import frame_schema
@@ -18,6 +19,7 @@ from mhhs.streaming.groups import CHANGES, GROUPS, LEDGER, READINGS, RUNS
 from mhhs.streaming.layout import ledger_partitions
 from mhhs.streaming.reader import Reader, read_between
 from mhhs.streaming.run_state import BOOKMARKS, published_state
+from mhhs.streaming.remote import Remote
 from mhhs.streaming.settings import Settings
 from mhhs.streaming.waiting import Vigil, catch_up, require_workers
 from mhhs.streaming.writer import Writer
@@ -86,6 +88,9 @@ class Player:
         for messages in read_between(self._cluster, starts, self._starts):
             for name, batch in by_topic(self._cluster, messages, _BETWEEN_RUNS):
                 yield name, output_frame(self._cluster, name, batch)
+
+    def source(self) -> Source:
+        return Remote(self._cluster.settings).source()
 
     def __enter__(self) -> Self:
         return self

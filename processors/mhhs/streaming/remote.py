@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from mhhs.analysis.source import Source
 from mhhs.blocks import Block
 from mhhs.runs import Runs, State
 from mhhs.streaming.cluster import Cluster
@@ -27,3 +28,6 @@ class Remote:
 
     def runs(self) -> Runs:
         return Runs(self.state(), self.partitions)
+
+    def source(self) -> Source:
+        return Source(self.runs(), self.ask)

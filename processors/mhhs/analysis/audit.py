@@ -1,0 +1,66 @@
+"""Works a run out again from each MPAN's values up to its cut, and compares the result with its manifest."""
+
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+import polars as pl
+
+from mhhs.analysis.source import AsOf
+from mhhs.barriers import Totals
+from mhhs.rules.findings import periods_text
+from mhhs.runs.volumes import RunVolumes
+
+
+class _PeriodTotals(msgspec.Struct):
+    class_wh: int
+    losses_wh: int
+    duos_wh: int
+
+
+class Published(msgspec.Struct):
+    """What an audit needs of a manifest."""
+
+    digest: str | None
+    control_totals: list[_PeriodTotals]
+
+
+@dataclass(frozen=True)
+class Audit:
+    published: str | None
+    recomputed: str
+    differing: list[str]
+    """Which control totals differ, in words."""
+
+    @property
+    def confirmed(self) -> bool:
+        return self.published == self.recomputed
+
+    @property
+    def verdict(self) -> str:
+        if self.confirmed:
+            return f"confirmed  {self.recomputed}"
+        where = f"Totals differ: {'; '.join(self.differing)}" if self.differing else "Each period's totals agree"
+        return f"DIFFERS  published {self.published}, recomputed {self.recomputed}. {where}."
+
+
+def recounted(run: AsOf) -> RunVolumes:
+    noted_at_opening = Totals(findings=run.standing["findings"])
+    return RunVolumes(Totals.merged([noted_at_opening, *map(Totals.of, run.ask("recount"))]), run.standing)
+
+
+def audit(run: AsOf, manifest: Published | None = None) -> Audit:
+    """Against the run's own manifest, unless another is given."""
+    manifest = manifest or msgspec.convert(run.source.manifests[run.run], Published)
+    again = recounted(run)
+    totals = {
+        "class_wh": ("consumption", again.bm_units.total("wh", pl.col("component") == "C")),
+        "losses_wh": ("losses", again.bm_units.total("wh", pl.col("component") == "L")),
+        "duos_wh": ("DUoS energy", again.totals.tables["duos"].total("wh")),
+    }
+    differing = []
+    for name, (words, by_period) in totals.items():
+        published = [getattr(period, name) for period in manifest.control_totals]
+        if len(published) == len(by_period) and len(wrong := np.flatnonzero(by_period != published)):
+            differing.append(f"{words} in {periods_text(wrong)}")
+    return Audit(manifest.digest, again.digest(), differing)

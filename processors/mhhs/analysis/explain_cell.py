@@ -1,0 +1,74 @@
+"""The MPANs behind one published figure."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from mhhs.analysis.corrections import with_corrections
+from mhhs.analysis.source import AsOf
+from mhhs.errors import InputError
+from mhhs.rules.arithmetic import BILLION, rounded_ratio
+
+_MOST_NAMED = 40
+
+
+@dataclass(frozen=True)
+class Cell:
+    bm_unit: str
+    ccc_id: str
+    period: int
+    event_id: str | None = None
+    """For a disconnection volume."""
+
+
+@dataclass(frozen=True)
+class Contributions:
+    cell: Cell
+    as_of: AsOf
+    component: str
+    rows: pl.DataFrame
+    """A row for each MPAN, largest first. Its `share` is exact, in billionths of a watt-hour."""
+
+    @property
+    def exact(self) -> int:
+        return int(self.rows["share"].sum())
+
+    @property
+    def wh(self) -> int:
+        """The published figure: the exact sum, rounded once."""
+        return rounded_ratio(self.exact, BILLION)
+
+
+def explain_cell(as_of: AsOf, cell: Cell) -> list[Contributions]:
+    """One, unless the class table uses the id for both consumption and losses."""
+    _check(as_of, cell)
+    question = {"bm_unit": cell.bm_unit, "ccc_id": cell.ccc_id, "period": cell.period, "event": cell.event_id}
+    answers = [answer.tables for answer in as_of.ask("contributions", (), **question)]
+    classes = sorted({ccc_id for tables in answers for column in tables["classes"] for ccc_id in column if ccc_id})
+    what = f"volumes of event {cell.event_id}" if cell.event_id else "volumes"
+    if not classes:
+        raise InputError(f"BM Unit {cell.bm_unit} has no {what} in {as_of.title}. Check its id, such as 2__CALFA000.")
+    if cell.ccc_id not in classes:
+        named = ", ".join(classes[:_MOST_NAMED])
+        raise InputError(f"BM Unit {cell.bm_unit} has no {what} in class {cell.ccc_id}. Its classes are {named}.")
+    rows = pl.concat(tables["rows"] for tables in answers)
+    if rows.is_empty():
+        raise InputError(f"BM Unit {cell.bm_unit} has no {what} in class {cell.ccc_id} in period {cell.period}.")
+    rows = with_corrections(rows, as_of.standing) if cell.event_id else rows
+    shares = {
+        "C": rows.filter(consumption_class=cell.ccc_id).with_columns(share=pl.col("wh").cast(pl.Int128) * BILLION),
+        "L": rows.filter(losses_class=cell.ccc_id).with_columns(share="losses"),
+    }
+    return [
+        Contributions(cell, as_of, component, own.sort(pl.col("share").abs(), "mpan", descending=[True, False]))
+        for component, own in shares.items()
+        if len(own)
+    ]
+
+
+def _check(as_of: AsOf, cell: Cell) -> None:
+    as_of.check_period(cell.period)
+    events = [event.event_id for event in as_of.standing.events]
+    if cell.event_id is not None and cell.event_id not in events:
+        settled = f"It settles {', '.join(events)}." if events else "It settles none."
+        raise InputError(f"{as_of.title} has no volumes of event {cell.event_id}. {settled}")

@@ -1,0 +1,76 @@
+"""`mhhs consumption` and `mhhs annual-consumption`: a table with rows for each MPAN."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mhhs.cli import _source
+from mhhs.cli._reading import day_of, with_table_options
+from mhhs.cli.app import QUESTIONS, app
+from mhhs.errors import InputError
+
+if TYPE_CHECKING:
+    from mhhs.formats.read_options import ReadOptions
+
+Out = Annotated[Path | None, typer.Option(help="The CSV or Parquet file to write. Without it, CSV is printed.")]
+
+
+@app.command(rich_help_panel=QUESTIONS)
+@with_table_options
+def consumption(
+    folder: _source.Folder = None,
+    day: _source.Day = None,
+    run: _source.Run = None,
+    now: _source.Now = False,
+    mpan: Annotated[list[str] | None, typer.Option(help="Only this MPAN. May be repeated.")] = None,
+    mpans: Annotated[Path | None, typer.Option(help="Only the MPANs that this file lists.")] = None,
+    out: Out = None,
+    kafka: _source.Kafka = None,
+    prefix: _source.Prefix = None,
+    derive_load_shapes: _source.DeriveLoadShapes = False,
+    check_clock: _source.CheckClock = True,
+    *,
+    reading: "ReadOptions",
+) -> None:
+    """List what a run settled for each MPAN: consumption and losses, by class and period.
+
+    Example: `mhhs consumption january --run 2025-01-15/SF --out by-mpan.parquet`
+    """
+    from mhhs.analysis.consumption import by_class
+    from mhhs.formats.folder import read_mpans
+    from mhhs.formats.output.single import write_messages
+
+    wanted = [*map(_source.checked_mpan, mpan or ()), *(read_mpans(mpans) if mpans else ())]
+    if mpans and not wanted:
+        raise InputError(f"{mpans} lists no MPAN.")
+    with _source.Where(folder, kafka, prefix, reading, derive_load_shapes, check_clock).as_of(day, run, now) as as_of:
+        if not write_messages("mpan_consumption", by_class(as_of, wanted), out):
+            raise InputError(f"nothing is settled for {'those MPANs' if wanted else 'any MPAN'} in {as_of.title}.")
+
+
+@app.command(rich_help_panel=QUESTIONS)
+@with_table_options
+def annual_consumption(
+    day: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="The last of the 365 days.")],
+    folder: _source.Folder = None,
+    out: Out = None,
+    kafka: _source.Kafka = None,
+    prefix: _source.Prefix = None,
+    check_clock: _source.CheckClock = True,
+    *,
+    reading: "ReadOptions",
+) -> None:
+    """List each energised MPAN's consumption over a year, with its quality code.
+
+    Example: `mhhs annual-consumption january --day 2025-01-31 --out annual.csv`
+    """
+    from mhhs.analysis.consumption import annual
+    from mhhs.formats.output.single import write_messages
+
+    last_day, notes = day_of(day), list[str]()
+    with _source.Where(folder, kafka, prefix, reading, check_clock=check_clock).opened(last_day) as source:
+        if not write_messages("annual_consumption", annual(source, last_day, notes), out):
+            raise InputError(f"no MPAN is registered and energised at the end of {last_day}.")
+    for note in notes:
+        typer.echo(f"Warning: {note}", err=True)

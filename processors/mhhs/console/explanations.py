@@ -1,0 +1,120 @@
+"""What `mhhs explain` prints. Each function returns the whole table behind it, for a file."""
+
+import polars as pl
+
+from mhhs.analysis.explain_cell import Contributions
+from mhhs.analysis.explain_mpan import MpanDay
+from mhhs.console.terminal import EXACT_KWH_PLACES, exact, print_table, runs_of, say
+from mhhs.console.wording import counted, mwh
+from mhhs.formats.output import kwh
+from mhhs.formats.output.writing import TIME_FORMAT
+from mhhs.rules.days import LONDON
+from mhhs.rules.registration import ITEMS
+
+_BILLIONTHS = 9
+_ITEM_HEADINGS = (
+    *("Supplier", "Data service", "Group", "Distributor", "Segment", "Connection"),
+    *("Direction", "Domestic", "Status", "LLF id", "Tariff"),
+)
+_SENT = pl.col("sent_at").dt.strftime(TIME_FORMAT)
+_FACTOR = pl.when("factor_missing").then(pl.lit("1 (missing)")).otherwise(exact("factor", _BILLIONTHS))
+_FIGURES = {
+    **{f"{name}kwh": kwh(f"{name}wh") for name in ("", "reference_", "settled_", "stor_")},
+    **{f"{name}_kwh": exact(name, EXACT_KWH_PLACES) for name in ("share", "losses", "corrected", "corrected_losses")},
+    **{name: exact(name, _BILLIONTHS) for name in ("factor", "correction_factor", "weight", "weight_losses")},
+}
+_LOST = {
+    "Reference kWh>": "reference_kwh",
+    "Settled kWh>": "settled_kwh",
+    "STOR kWh>": "stor_kwh",
+    "Volume kWh>": "kwh",
+    "Factor>": "factor",
+    "Losses kWh>": "losses_kwh",
+    "Correction>": "correction_factor",
+    "Weights C/L>": pl.format("{}/{}", "weight", "weight_losses"),
+    "Corrected kWh>": "corrected_kwh",
+    "Corrected losses kWh>": "corrected_losses_kwh",
+}
+_LOST_COLUMNS = (
+    *("reference_kwh", "settled_kwh", "stor_kwh", "correction_factor"),
+    *("weight", "weight_losses", "corrected_kwh", "corrected_losses_kwh"),
+)
+
+
+def print_mpan_day(day: MpanDay) -> pl.DataFrame:
+    periods = _as_decimals(day.periods)
+    total = periods.select(kwh(pl.col("wh").sum())).item()
+    say(f"MPAN {day.mpan}, {day.as_of.title}: {total} kWh settled.", "", "Registration in force")
+    print_table(runs_of(periods, ITEMS), {"Periods": "periods", **dict(zip(_ITEM_HEADINGS, ITEMS, strict=True))})
+    say("", "Settled")
+    starts = pl.col("period_end") - pl.duration(minutes=day.as_of.standing.day.minutes)
+    sent = [pl.format(" from {}", "sender"), pl.format(" sent {}", _SENT), pl.format(" in dispute {}", "dispute_id")]
+    print_table(
+        periods,
+        {
+            "Period>": "period",
+            "Starts": starts.dt.convert_time_zone(LONDON.key).dt.strftime("%H:%M %Z"),
+            "kWh>": "kwh",
+            "Flag": "quality",
+            "BM Unit": "bm_unit",
+            "Class C/L": pl.format("{}/{}", "consumption_class", "losses_class"),
+            "Factor>": "factor",
+            "Losses kWh>": "losses_kwh",
+            "Source": pl.concat_str("source", *sent, ignore_nulls=True),
+        },
+    )
+    set_aside = _as_decimals(day.set_aside)
+    if len(set_aside):
+        say("", "Sent and not settled")
+        columns = {"Period>": "period", "kWh>": "kwh", "Flag": "quality", "Sender": "sender", "Sent": _SENT}
+        print_table(set_aside, {**columns, "Fate": pl.concat_str("fate", "why", separator=": ", ignore_nulls=True)})
+    tables = [periods.with_columns(fate=pl.when(pl.col("wh").is_not_null()).then(pl.lit("settled"))), set_aside]
+    if len(day.lost):
+        say("", "Disconnection: volume = max(0, reference - settled - STOR)")
+        reference = pl.format("{} period {}", "reference_day", "reference_period")
+        tables.append(_as_decimals(day.lost).with_columns(fate=pl.lit("disconnection volume")))
+        print_table(tables[-1], {"Event": "event_id", "Period>": "period", "Compared with": reference, **_LOST})
+    wanted = (
+        *("period", "period_end", "fate", "kwh", "quality", "source", "why", "sender", "sent_at", "dispute_id"),
+        *("bm_unit", "consumption_class", "losses_class", "factor", "losses_kwh", *ITEMS),
+        *("event_id", "reference_day", "reference_period", *_LOST_COLUMNS),
+    )
+    return _only(pl.concat(tables, how="diagonal_relaxed").sort("period", maintain_order=True), wanted)
+
+
+def print_contributions(figures: list[Contributions], top: int) -> pl.DataFrame:
+    for figure in figures:
+        _print_figure(figure, top)
+    rows = pl.concat(_as_decimals(f.rows).with_columns(component=pl.lit(f.component)) for f in figures)
+    wanted = ("mpan", "component", "share_kwh", "kwh", "quality", "defaulted", "llf_id", "factor", "losses_kwh")
+    return _only(rows, (*wanted, *_LOST_COLUMNS))
+
+
+def _print_figure(figure: Contributions, top: int) -> None:
+    cell, rows = figure.cell, figure.rows
+    what = ("losses" if figure.component == "L" else "consumption") + f" in event {cell.event_id}" * bool(cell.event_id)
+    say(
+        f"{cell.bm_unit}, class {cell.ccc_id} ({what}), period {cell.period}, {figure.as_of.title}: "
+        f"{mwh(figure.wh)} MWh from {counted(len(rows), 'MPAN')}.",
+        "",
+    )
+    sums = {f"{len(rows) - top:,} others": rows[top:]} if len(rows) > top else {}
+    below = [part.select(pl.col("share").sum(), mpan=pl.lit(name)) for name, part in (sums | {"Sum": rows}).items()]
+    of_value = {"Value kWh>": "kwh", "LLF id": "llf_id", "Factor>": "factor"} if figure.component == "L" else {}
+    source = pl.when("defaulted").then(pl.lit("default")).when(~pl.col("defaulted")).then(pl.lit("reading"))
+    print_table(
+        _as_decimals(pl.concat([rows.head(top), *below], how="diagonal")),
+        {"MPAN": "mpan", "kWh>": "share_kwh", "Flag": "quality", "Source": source}
+        | (_LOST if cell.event_id else of_value),
+    )
+    if figure.component == "L":
+        say("", "Losses are summed exactly, then rounded once to the watt-hour.")
+
+
+def _as_decimals(rows: pl.DataFrame) -> pl.DataFrame:
+    figures = {name: figure for name, figure in _FIGURES.items() if figure.meta.root_names()[0] in rows}
+    return rows.with_columns(**figures | ({"factor": _FACTOR} if "factor_missing" in rows else {}))
+
+
+def _only(rows: pl.DataFrame, wanted: tuple[str, ...]) -> pl.DataFrame:
+    return rows.select(name for name in wanted if name in rows)
