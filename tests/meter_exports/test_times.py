@@ -105,6 +105,7 @@ def test_fifty_local_columns_fill_the_long_day(tmp_path):
         (numbered(50), [*range(1, 47), 0, 0, 0, 0]),
         (numbered(48), [1, 2, "", "", *range(3, 47)]),
         (clock_times(30), [1, 2, 0, 0, *range(3, 47)]),
+        (clock_times(30), [1, 0, 0, 2, *range(3, 47)]),
     ],
 )
 def test_the_short_local_day_has_46_readings_however_its_columns_are_filled(tmp_path, headings, cells):

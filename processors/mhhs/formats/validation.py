@@ -43,6 +43,7 @@ _FACTOR = decimal(whole_digits=2)
 _WH = whole(0, HIGHEST_MAX_KWH * 1000, " Wh")
 _GSP_GROUP = code(codes.GSP_GROUPS)
 _SEGMENT = code(codes.MARKET_SEGMENTS, {"SMART": "S", "ADVANCED": "A", "UNMETERED": "U"})
+_COMPONENT = code(("C", "L"), {"CONSUMPTION": "C", "LOSS": "L", "LOSSES": "L"})
 _CONNECTION = code(codes.CONNECTION_TYPES)
 _DOMESTIC = code(
     ("T", "F"), dict.fromkeys(("TRUE", "YES", "Y", "1"), "T") | dict.fromkeys(("FALSE", "NO", "N", "0"), "F")
@@ -87,7 +88,7 @@ FIELDS: Mapping[str, Mapping[str, Field]] = {
     "parameters": {"name": code(tuple(DEFAULTS)), "value": decimal(whole_digits=9), **_DAY_RANGE},
     "consumption_classes": {
         "ccc_id": TEXT,
-        "component": code(("C", "L")),
+        "component": _COMPONENT,
         **_CATEGORY,
         "qualities": FLAG_LIST,
         "scaling_weight": _FACTOR,
@@ -136,6 +137,14 @@ FIELDS: Mapping[str, Mapping[str, Field]] = {
         "import_factor": _FACTOR,
         "export_factor": _FACTOR,
     },
+    "volumes": {
+        "bm_unit": UPPER_TEXT,
+        "ccc_id": TEXT,
+        "component": optional(_COMPONENT),
+        "period": _DAY_AND_PERIOD["period"],
+        "wh": Field(),
+    },
+    "mpans": {"mpan": MPAN},
     "participants": {"dip_id": UPPER_TEXT, "mpid": UPPER_TEXT, "role": optional(UPPER_TEXT)},
     "tariff_loss_factors": {"distributor": UPPER_TEXT, "duos_tariff": TEXT, "llf_id": LOSS_FACTOR_ID},
 }

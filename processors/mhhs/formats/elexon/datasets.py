@@ -125,7 +125,7 @@ class _Instructions(_Dataset):
 
 def _key(heading: str) -> str:
     """The Portal adds the unit, as in `System Sell Price(£/MWh)`."""
-    return heading_key(re.sub(r"\([^)]{0,4}/MWh\)", "", heading, flags=re.IGNORECASE))
+    return re.sub("(gbp)?(per)?mwh$", "", heading_key(heading))
 
 
 def _code(column: str) -> pl.Expr:
@@ -141,7 +141,8 @@ _BY_SIGN = {_key(dataset.headings[dataset.sign]): dataset for dataset in (_Syste
 
 def open_dataset(path: Path, name: str, options: ReadOptions) -> Iterator[Download]:
     start = start_of(path).replace(b"\0", b"").decode("ascii", "ignore").lstrip()
-    if start.startswith(("{", "[")) and any(f'"{sign}"' in start.lower() for sign in _BY_SIGN):
+    is_json = start.startswith(("{", "[")) or ".json" in name.lower()
+    if is_json and any(f'"{sign}"' in start.lower() for sign in _BY_SIGN):
         source: Table = Records(path, name)
     else:
         try:

@@ -33,6 +33,9 @@ _COLUMNS = {
 }
 TABLES = tuple(_COLUMNS)
 
+# Files that commands are given by name, and that are no part of a folder.
+_COLUMNS |= {"volumes": "bm_unit ccc_id component? settlement_day? period mwh", "mpans": "mpan"}
+
 ENERGY_COLUMNS = ("kwh", "mwh")
 _ENERGY_HEADINGS = re.compile(r"(?:energy|consumption|value|volume|reading|usage)?([km]?wh)(?:hh|perhalfhour)?")
 
@@ -113,7 +116,8 @@ def layout(name: str, table: Table) -> Layout:
     absent = [column for column in columns(name) if column not in positions]
     if missing := [column for column in required_columns(name) if column in absent]:
         raise table.refusal(" ".join(_why_missing(column, unknown, table) for column in missing))
-    _warn_of_unknown(unknown, absent, table)
+    if name in TABLES:
+        _warn_of_unknown(unknown, absent, table)
     units = [_ENERGY_HEADINGS.fullmatch(keys[positions[column]]) for column in ENERGY_COLUMNS if column in positions]
     return Layout(positions, next((unit[1] for unit in units if unit), "kwh"))
 

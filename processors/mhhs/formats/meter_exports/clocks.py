@@ -66,9 +66,7 @@ def _stamped(values: pl.DataFrame, edge: str, step: int, repeated_hour: str | No
     stamp, clock = pl.col("stamp"), pl.col("clock")
     values = values.with_columns(back=pl.lit(0 if edge == "start" else step, pl.Int64))
     if edge == "end":
-        opens_repeat = (stamp % DAY == HOUR) & (_instant(stamp, "earliest") != _instant(stamp, "latest"))
-        is_true_time = (opens_repeat.sum().over(*METER, stamp // DAY) > 1) | _instant(stamp - step, "latest").is_null()
-        values = values.with_columns(back=pl.when(is_true_time).then(0).otherwise("back"))
+        values = values.with_columns(back=pl.when(_has_true_ends(step)).then(0).otherwise("back"))
     values = values.with_columns(clock=stamp - pl.col("back"))
     values = values.with_columns(first=_instant(clock, "earliest"), second=_instant(clock, "latest"))
     first, second = pl.col("first"), pl.col("second")
@@ -87,6 +85,17 @@ def _stamped(values: pl.DataFrame, edge: str, step: int, repeated_hour: str | No
     values = values.with_columns(period_end=instant + (step if edge == "start" else pl.col("back")))
     cause = pl.when(first.is_not_null()).then(pl.lit(_CAME_TWICE)).when(pl.col("wh") != 0).then(pl.lit(_NEVER_CAME))
     return values.with_columns(cause=pl.when(pl.col("period_end").is_null()).then(cause))
+
+
+def _has_true_ends(step: int) -> pl.Expr:
+    """Whether a meter's day of a clock change is stamped with the true time at each period's end."""
+    stamp, wh = pl.col("stamp"), pl.col("wh")
+    day = (*METER, stamp // DAY)
+    at_one, at_two = stamp % DAY == HOUR, stamp % DAY == 2 * HOUR
+    opens_repeat = at_one & (_instant(stamp, "earliest") != _instant(stamp, "latest"))
+    closes_gap = at_two & _instant(stamp - step, "latest").is_null()
+    outranks_one = (wh != 0) | ~(at_one & wh.is_not_null()).any().over(day)  # a zero may only be filling a column
+    return (opens_repeat.sum().over(day) > 1) | (closes_gap & outranks_one & wh.is_not_null()).any().over(day)
 
 
 def _instant(clock: pl.Expr, which: Literal["earliest", "latest"]) -> pl.Expr:

@@ -30,6 +30,7 @@ _NOT_ENERGY_WORDS = {
     *("varh", "kvarh", "mvarh", "kvar", "kva", "kvah", "reactive", "ri", "re", "kw", "mw", "power", "demand"),
     *("cost", "price", "rate", "charge", "gbp", "pence", "carbon", "co2", "cumulative", "register", "supplier"),
 }
+_RUN_TOGETHER = r"\b(read|reading|consumption|settlement|period|interval|start|end)(datetime|date|time|start|end)\b"
 _CLOCK = r"(\d{1,2}):([0-5]\d)(?::00)?"
 
 
@@ -40,9 +41,11 @@ class Heading:
 
     @property
     def words(self) -> list[str]:
-        spaced = re.sub(r"(?i)([km]?(?:wh|varh))", lambda unit: f" {unit[0].lower()} ", self.text.replace("kVA", "kva"))
+        text = re.sub(r"(?i)(?<![a-z])([km])[\W_]+(?=w[\W_]*h|var)", r"\1", self.text.replace("kVA", "kva"))
+        text = re.sub(r"(?i)(?<![a-z])([km]w)[\W_]+h(?![a-z])", r"\1h", text)
+        spaced = re.sub(r"(?i)([km]?(?:wh|varh))", lambda unit: f" {unit[0].lower()} ", text)
         spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", spaced)
-        return re.findall("[a-z0-9]+", spaced.lower())
+        return re.findall("[a-z0-9]+", re.sub(_RUN_TOGETHER, r"\1 \2", spaced.lower()))
 
     @property
     def role(self) -> str | None:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import polars as pl
 
-from mhhs.formats.tables.numbers import written_with
+from mhhs.formats.tables.numbers import EITHER_WAY, written_with
 from mhhs.formats.tables.options import DecimalMark
 from mhhs.formats.tables.stamps import SLASHED
 from mhhs.formats.tables.table import Table, quoted
@@ -53,13 +53,20 @@ class Conventions:
         """A comma if the first numbers that prove anything all have one."""
         if self._table.options.decimal:
             return self._table.options.decimal
+        open_to_doubt = None
         for columns in self._distinct(self._numbers):
             written = pl.concat(columns.values())
+            open_to_doubt = open_to_doubt or written.filter(written.str.contains(EITHER_WAY)).first()
             point, comma = (written.str.contains(written_with(mark)) for mark in ("point", "comma"))
             if (point & ~comma).any() or self._small_with(columns, "."):
                 return "point"
             if (comma & ~point).any() or self._small_with(columns, ","):
                 return "comma"
+        if "." in str(open_to_doubt) and not self._table.has_decimal_points:
+            example = quoted(str(open_to_doubt))
+            self._table.warn(
+                f"the point in {example} was read as a decimal point. If it marks thousands, give --decimal comma."
+            )
         return "point"
 
     def _small_with(self, columns: dict[int, pl.Series], mark: str) -> bool:

@@ -126,6 +126,22 @@ class DelimitedTable(Table):
         return f"{counts}. A value that holds the separator, such as a number with a comma, needs quotation marks."
 
 
+class ListTable(Table):
+    """A value on each line, with no header."""
+
+    def __init__(self, path: Path, options: TableOptions, name: str, heading: str) -> None:
+        super().__init__(path, options, name)
+        self.header = [heading]
+
+    def chunks(self) -> Iterator[Chunk]:
+        first = 1
+        for block, share in line_blocks(self, BLOCK_BYTES):
+            lines = pl.read_lines(block, name="cell", row_index_name="line", row_index_offset=first)
+            first += lines.height
+            filled = lines.with_columns(pl.col("cell").str.strip_chars(' \t",;')).filter(pl.col("cell") != "")
+            yield Chunk(filled.select("cell"), filled["line"].cast(pl.Int64), share)
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     with suppress(csv.Error):
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])

@@ -6,7 +6,7 @@ Each distinct cell is read once. Those in the plain form are read together, in c
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Literal
@@ -29,6 +29,7 @@ BareDate = Literal["refused", "midnight", "local midnight"]
 _ISO_TIME = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-5][0-9](\.[0-9]{1,6})?"
 _PLAIN_NUMBER = rf"^-?[0-9]{{1,{MOST_WHOLE_DIGITS}}}(\.[0-9]{{1,20}})?$"
 _PLAIN_TEXT = r"^[0-9A-Za-z_]([0-9A-Za-z_ :/-]*[0-9A-Za-z_])?$"
+_IN_THOUSANDS = r"^[0-9]{1,3}([,. ][0-9]{3}){2,}(\.0+)?$|^[0-9]{1,3},[0-9]{3}(\.0+)?$"
 _NO_VALUE = r"(?i)^(null|nan|none|n/a|na)$"
 
 
@@ -59,14 +60,16 @@ class Values:
         if cells.dtype.is_float():
             cells = cells.cast(pl.String).str.strip_suffix(".0")
         cell = pl.first()
-        return _read(cells, pl.when(cell.str.contains(_PLAIN_TEXT) & ~cell.str.contains(_NO_VALUE)).then(cell), _text)
+        is_plain = cell.str.contains(_PLAIN_TEXT) & ~cell.str.contains(f"{_NO_VALUE}|{_IN_THOUSANDS}")
+        return _read(cells, pl.when(is_plain).then(cell), _text)
 
     def digits(self, cells: pl.Series) -> Parsed:
         """Ids that are all digits, and may be written in groups."""
         if cells.dtype.is_integer() or (cells.dtype == pl.String and cells.str.contains("^[0-9]+$").all()):
             return Parsed(cells.cast(pl.String))
-        parsed = self.texts(cells)
-        return replace(parsed, values=parsed.values.str.replace_all(" ", "", literal=True))
+        if cells.dtype == pl.String:
+            cells = cells.zip_with(cells.str.contains(r"[^0-9\s]"), cells.str.replace_all(r"\s", ""))
+        return self.texts(cells)
 
     def days(self, cells: pl.Series) -> Parsed:
         if cells.dtype == pl.Date:
@@ -234,7 +237,7 @@ def _tidy(written: str) -> str:
 
 
 def _text(text: str) -> str:
-    if re.fullmatch(r"\d([.,]\d+)?[eE][+-]\d+|\d[.,]\d+[eE]\d+|\d{1,3}(,\d{3})+(\.0+)?", text):
+    if re.fullmatch(r"\d([.,]\d+)?[eE][+-]\d+|\d[.,]\d+[eE]\d+", text) or re.match(_IN_THOUSANDS, text):
         raise ValueError("is an id that a spreadsheet has turned into a number. Export that column as text.")
     if re.fullmatch(r"#(N/A|[A-Za-z/0]+[!?])|#{3,}", text):
         raise ValueError("is a spreadsheet's error, or a value of a type that cannot be read.")
