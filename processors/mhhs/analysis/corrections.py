@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.rules import vas
-from mhhs.rules.arithmetic import BILLION
+from mhhs.rules.arithmetic import in_billionths
 from mhhs.rules.standing import Standing
 
 
@@ -18,9 +18,9 @@ def with_corrections(rows: pl.DataFrame, standing: Standing) -> pl.DataFrame:
     factors, has_factor = vas.factors(rows, exports, standing)
     place = np.arange(len(rows)), rows["period"].to_numpy() - 1
     factor, known = factors[place], pl.Series(has_factor[place])
-    columns = {"correction_factor": pl.when(known).then(pl.Series(factor))}
+    columns: dict[str, pl.Expr] = {"correction_factor": pl.when(known).then(pl.Series(factor))}
     for component, ccc_id, volume, suffix in (
-        ("C", "consumption_class", rows["wh"].cast(pl.Int128) * BILLION, ""),
+        ("C", "consumption_class", rows.select(in_billionths(pl.col("wh"))).to_series(), ""),
         ("L", "losses_class", rows["losses"], "_losses"),
     ):
         weight = vas.weights(rows.select(ccc_id=ccc_id, component=pl.lit(component)), standing)

@@ -7,7 +7,7 @@ import polars as pl
 from mhhs.analysis.corrections import with_corrections
 from mhhs.analysis.source import AsOf
 from mhhs.errors import InputError
-from mhhs.rules.arithmetic import BILLION, rounded_ratio
+from mhhs.rules.arithmetic import BILLION, in_billionths, rounded_ratio
 
 _MOST_NAMED = 40
 
@@ -56,7 +56,7 @@ def explain_cell(as_of: AsOf, cell: Cell) -> list[Contributions]:
         raise InputError(f"BM Unit {cell.bm_unit} has no {what} in class {cell.ccc_id} in period {cell.period}.")
     rows = with_corrections(rows, as_of.standing) if cell.event_id else rows
     shares = {
-        "C": rows.filter(consumption_class=cell.ccc_id).with_columns(share=pl.col("wh").cast(pl.Int128) * BILLION),
+        "C": rows.filter(consumption_class=cell.ccc_id).with_columns(share=in_billionths(pl.col("wh"))),
         "L": rows.filter(losses_class=cell.ccc_id).with_columns(share="losses"),
     }
     return [

@@ -23,7 +23,7 @@ _FIGURES = {
     **{f"{name}_kwh": exact(name, EXACT_KWH_PLACES) for name in ("share", "losses", "corrected", "corrected_losses")},
     **{name: exact(name, _BILLIONTHS) for name in ("factor", "correction_factor", "weight", "weight_losses")},
 }
-_LOST = {
+_LOST: dict[str, str | pl.Expr] = {
     "Reference kWh>": "reference_kwh",
     "Settled kWh>": "settled_kwh",
     "STOR kWh>": "stor_kwh",
@@ -66,8 +66,9 @@ def print_mpan_day(day: MpanDay) -> pl.DataFrame:
     set_aside = _as_decimals(day.set_aside)
     if len(set_aside):
         say("", "Sent and not settled")
-        columns = {"Period>": "period", "kWh>": "kwh", "Flag": "quality", "Sender": "sender", "Sent": _SENT}
-        print_table(set_aside, {**columns, "Fate": pl.concat_str("fate", "why", separator=": ", ignore_nulls=True)})
+        columns = {"Period>": "period", "kWh>": "kwh", "Flag": "quality", "Sender": "sender"}
+        fate = pl.concat_str("fate", "why", separator=": ", ignore_nulls=True)
+        print_table(set_aside, {**columns, "Sent": _SENT, "Fate": fate})
     tables = [periods.with_columns(fate=pl.when(pl.col("wh").is_not_null()).then(pl.lit("settled"))), set_aside]
     if len(day.lost):
         say("", "Disconnection: volume = max(0, reference - settled - STOR)")
@@ -101,11 +102,11 @@ def _print_figure(figure: Contributions, top: int) -> None:
     sums = {f"{len(rows) - top:,} others": rows[top:]} if len(rows) > top else {}
     below = [part.select(pl.col("share").sum(), mpan=pl.lit(name)) for name, part in (sums | {"Sum": rows}).items()]
     of_value = {"Value kWh>": "kwh", "LLF id": "llf_id", "Factor>": "factor"} if figure.component == "L" else {}
+    working = _LOST if cell.event_id else of_value
     source = pl.when("defaulted").then(pl.lit("default")).when(~pl.col("defaulted")).then(pl.lit("reading"))
     print_table(
         _as_decimals(pl.concat([rows.head(top), *below], how="diagonal")),
-        {"MPAN": "mpan", "kWh>": "share_kwh", "Flag": "quality", "Source": source}
-        | (_LOST if cell.event_id else of_value),
+        {"MPAN": "mpan", "kWh>": "share_kwh", "Flag": "quality", "Source": source, **working},
     )
     if figure.component == "L":
         say("", "Losses are summed exactly, then rounded once to the watt-hour.")

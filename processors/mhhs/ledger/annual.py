@@ -106,4 +106,5 @@ class _Year:
 
 def _last_profile(view: DayView, slots: Ints) -> Ints:
     stretches = view.stretches(slots)
-    return stretches.profile[np.roll(stretches.start == view.day.start, -1)]
+    profile: Ints = stretches.profile[np.roll(stretches.start == view.day.start, -1)]
+    return profile

@@ -13,7 +13,7 @@ from mhhs.readings import mpan_numbers
 from mhhs.rules import controls, disconnection, findings, volumes
 from mhhs.rules.days import SettlementDay
 from mhhs.rules.findings import Finding
-from mhhs.rules.period_table import PeriodTable
+from mhhs.rules.period_table import PeriodTable, in_any_period
 from mhhs.rules.standing import Event, Standing
 
 Views = Callable[[SettlementDay], DayView]
@@ -58,12 +58,12 @@ def lost_by(mpans: pl.DataFrame, views: Views, standing: Standing) -> Iterator[L
             yield Lost(event, None, findings.listed([]))
             continue
         cells = disconnection.impacted_cells(event_day, mpans, impacted)
-        reference = views(event.reference_day).settled(slots[(slots >= 0) & impacted.any(axis=1)], standing)
+        reference = views(event.reference_day).settled(slots[(slots >= 0) & in_any_period(impacted)], standing)
         found = [
             findings.listed(
                 _no_shape(event, disconnection.missing_reference_shapes(cells, reference, event, standing))
             ),
-            _not_counted(event, mpans.filter(impacted.any(axis=1)).join(cells.keys, on="mpan", how="anti")),
+            _not_counted(event, mpans.filter(in_any_period(impacted)).join(cells.keys, on="mpan", how="anti")),
         ]
         yield Lost(event, disconnection.volumes(cells, reference, event, standing), pl.concat(found))
 

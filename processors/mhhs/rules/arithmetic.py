@@ -12,6 +12,10 @@ def billionths(decimal_text: pl.Expr) -> pl.Expr:
     return decimal_text.cast(pl.Decimal(18, 9)).to_physical().cast(pl.Int64)
 
 
+def in_billionths(wh: pl.Expr) -> pl.Expr:
+    return wh.cast(pl.Int128) * BILLION
+
+
 def product(wh: Ints, factor_billionths: Ints) -> tuple[Ints, Ints]:
     """Energy × factor with nothing lost and no overflow: whole watt-hours, and billionths of one to add to them."""
     whole_factor = factor_billionths // BILLION

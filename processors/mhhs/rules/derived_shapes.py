@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from mhhs.rules.days import Ints, Mask
+from mhhs.rules.days import Ints
 from mhhs.rules.period_table import PeriodTable, row_of
 from mhhs.rules.settlement import actual, energised, usable
 from mhhs.rules.spans import Array
@@ -26,17 +26,15 @@ def mean_shapes(wanted: pl.DataFrame, values: PeriodTable) -> Ints:
     any on the day, over the whole day; all import in the period; all import over the whole day.
     """
     levels = [_sums(wanted, values, by) for by in _WIDER_AND_WIDER]
-    everyone = tuple(np.tile(values.total(figure), (len(wanted), 1)) for figure in ("wh", "count"))
+    everyone = [_sums(wanted.with_columns(all=True), values.with_keys(all=pl.lit(True)), ("all",))]
     candidates = [
         *((wh, count, ENOUGH_VALUES) for wh, count in levels),
-        *((wh, count, 1) for wh, count in levels),
-        *((_over_the_day(wh), _over_the_day(count), 1) for wh, count in levels),
-        (*everyone, 1),
-        (*map(_over_the_day, everyone), 1),
+        *((wh, count, 1) for wh, count in (*levels, *_over_the_day(levels), *everyone, *_over_the_day(everyone))),
     ]
-    enough: list[Mask] = [count >= least for _, count, least in candidates]
-    wh, count = (np.select(enough, [candidate[part] for candidate in candidates]) for part in (0, 1))
-    return (2 * wh + count) // (2 * count)
+    enough = [count >= least for _, count, least in candidates]
+    wh, count = np.select(enough, [c[0] for c in candidates]), np.select(enough, [c[1] for c in candidates])
+    mean: Ints = (2 * wh + count) // (2 * count)
+    return mean
 
 
 def _sums(wanted: pl.DataFrame, values: PeriodTable, by: tuple[str, ...]) -> tuple[Array, Array]:
@@ -45,5 +43,8 @@ def _sums(wanted: pl.DataFrame, values: PeriodTable, by: tuple[str, ...]) -> tup
     return summed.rows_or_zero("wh", row), summed.rows_or_zero("count", row)
 
 
-def _over_the_day(figures: Array) -> Array:
-    return np.broadcast_to(figures.sum(axis=1, keepdims=True, dtype=np.int64), figures.shape)
+def _over_the_day(levels: list[tuple[Array, Array]]) -> list[tuple[Array, Array]]:
+    def spread(figure: Array) -> Array:
+        return np.broadcast_to(figure.sum(axis=1, keepdims=True, dtype=np.int64), figure.shape)
+
+    return [(spread(wh), spread(count)) for wh, count in levels]

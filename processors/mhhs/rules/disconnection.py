@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.rules.days import Ints, Mask, SettlementDay
-from mhhs.rules.period_table import PeriodTable, row_of
+from mhhs.rules.period_table import PeriodTable, in_any_period, row_of
 from mhhs.rules.settlement import energised, takes_a_shape
 from mhhs.rules.shapes import category_name, shaped
 from mhhs.rules.standing import Event, Standing
@@ -46,7 +46,7 @@ def impacted_cells(mpan_cells: PeriodTable, mpans: pl.DataFrame, impacted: Mask)
     """What the run settles in the impacted periods. The MPAN must be registered and energised."""
     cells = mpan_cells.where(pl.col("settled") & energised)
     count = cells["count"] * impacted[row_of(cells.keys.select("mpan"), mpans)]
-    return PeriodTable(cells.keys, {"settled_wh": cells["wh"] * count, "count": count}).where(count.any(axis=1))
+    return PeriodTable(cells.keys, {"settled_wh": cells["wh"] * count, "count": count}).counted()
 
 
 def volumes(cells: PeriodTable, reference_cells: PeriodTable, event: Event, standing: Standing) -> PeriodTable:
@@ -69,7 +69,7 @@ def missing_reference_shapes(
     gaps = ~shaped(lacking.keys, standing["load_shapes"], event.reference_day).found & (lacking["count"] > 0)
     needed = cells.only("count").summed(["mpan", "quantity"])
     wanted = needed.rows_or_zero("count", row_of(lacking.keys.select("mpan", "quantity"), needed.keys))
-    used = (gaps[:, reference_periods(standing.day, event.reference_day)] & (wanted > 0)).any(axis=1)
+    used = in_any_period(gaps[:, reference_periods(standing.day, event.reference_day)] & (wanted > 0))
     return lacking.keys.filter(used).select(category_name().unique()).to_series().to_list()
 
 

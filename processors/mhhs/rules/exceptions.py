@@ -17,7 +17,7 @@ def defaults(mpan_cells: PeriodTable, standing: Standing) -> pl.DataFrame:
     shapes = shaped(cells.keys, standing["load_shapes"], standing.day)
     names = pl.concat([shapes.names, pl.Series(["zero"])])
     source = np.where(cells.mask(takes_a_shape)[:, None], shapes.source, len(names) - 1)
-    left, messages = cells["count"] > 0, []
+    left, messages = cells["count"] > 0, list[pl.DataFrame]()
     while not messages or left.any():  # once, unless a shape has gaps that a wider one filled
         first = source[np.arange(len(cells)), left.argmax(axis=1)]
         these = left & (source == first[:, None])

@@ -61,7 +61,9 @@ def periods_text(indexes: Ints) -> str:
 def missing_shapes(cells: PeriodTable, standing: Standing) -> pl.DataFrame:
     cases = cells.keys.filter("lacks_shape").select(CATEGORY).unique()
     lacking = ~shaped(cases, standing["load_shapes"], standing.day).found
-    cases = cases.with_columns(periods=pl.Series([periods_text(np.flatnonzero(row)) for row in lacking], dtype=str))
+    cases = cases.with_columns(
+        periods=pl.Series([periods_text(np.flatnonzero(row)) for row in lacking], dtype=pl.String)
+    )
     message = pl.format(
         "Values are missing, and load shape {} (segment/connection type/quantity/GSP group/domestic) has none for {}. "
         "Load it, or for a folder use --derive-load-shapes, then run the day again.",
@@ -74,8 +76,7 @@ def missing_shapes(cells: PeriodTable, standing: Standing) -> pl.DataFrame:
 def missing_classes(cells: PeriodTable) -> pl.DataFrame:
     frames = []
     for column, component in (("consumption_class", "C"), ("losses_class", "L")):
-        lacking = cells.where(pl.col("settled") & pl.col(column).is_null()).summed(CLASS_OF)
-        lacking = lacking.where((lacking["count"] > 0).any(axis=1))
+        lacking = cells.where(pl.col("settled") & pl.col(column).is_null()).summed(CLASS_OF).counted()
         message = pl.format(
             f"The class table has no {component} row for segment {{}}, quantity {{}}, connection type {{}} and flag "
             "{} on this day. Add one, then run the day again.",
@@ -90,11 +91,9 @@ def missing_loss_factors(volumes: PeriodTable, standing: Standing) -> pl.DataFra
     _, missing = loss_factors(volumes.keys, standing["line_loss_factors"], standing.day)
     rows = np.flatnonzero(missing.any(axis=1))
     lacking = PeriodTable(volumes.keys[rows], {name: volumes[name][rows] * missing[rows] for name in ("wh", "count")})
-    lacking = lacking.summed(["gsp_group", *FACTOR_OF])
-    lacking = lacking.where((lacking["count"] > 0).any(axis=1))
-    what = pl.format("Distributor {} has no loss factor for id {}", *FACTOR_OF).fill_null(
-        "MPANs have no loss factor id"
-    )
+    lacking = lacking.summed(["gsp_group", *FACTOR_OF]).counted()
+    no_id = "MPANs have no loss factor id"
+    what = pl.format("Distributor {} has no loss factor for id {}", *FACTOR_OF).fill_null(no_id)
     message = pl.format("{} in some or all periods, so 1 was used. GSP group {}.", what, "gsp_group")
     subject = pl.concat_str("distributor", pl.col("llf_id").fill_null(""), separator="/")
     return found(lacking.keys, "missing_loss_factor", subject, message, _day_wh(lacking))
@@ -107,10 +106,8 @@ def derived_shapes(cells: PeriodTable) -> pl.DataFrame:
 
 
 def unlisted_distributors(cells: PeriodTable) -> pl.DataFrame:
-    rows = cells.where(pl.col("settled") & pl.col("unlisted_distributor").is_not_null()).summed(
-        ["unlisted_distributor"]
-    )
-    rows = rows.where((rows["count"] > 0).any(axis=1))
+    unlisted = cells.where(pl.col("settled") & pl.col("unlisted_distributor").is_not_null())
+    rows = unlisted.summed(["unlisted_distributor"]).counted()
     message = pl.lit("The participants table lacks this DIP id, so its MPANs were given their GSP group's host.")
     return found(rows.keys, "unknown_participant", pl.col("unlisted_distributor"), message, _day_wh(rows))
 

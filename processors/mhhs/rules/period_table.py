@@ -26,6 +26,11 @@ def row_of(keys: pl.DataFrame, table: pl.DataFrame) -> Ints:
     return found["_row"].cast(pl.Int64).fill_null(-1).to_numpy()
 
 
+def in_any_period(figure: Array) -> Mask:
+    """For each row, whether the figure is anywhere other than zero."""
+    return np.asarray(figure.any(axis=1))
+
+
 def nested(keys: pl.DataFrame, owner: Ints, periods: pl.DataFrame) -> pl.DataFrame:
     """The keys that own a row of `periods`, each with a list of those rows. `owner` is sorted."""
     rows = pl.DataFrame({"owner": pl.Series(owner).set_sorted(), "periods": periods.to_struct()})
@@ -51,6 +56,10 @@ class PeriodTable:
     def where(self, condition: pl.Expr | Mask) -> "PeriodTable":
         wanted = self.mask(condition) if isinstance(condition, pl.Expr) else condition
         return self if wanted.all() else self.take(np.flatnonzero(wanted))
+
+    def counted(self) -> "PeriodTable":
+        """Without the rows that have no value behind them in any period."""
+        return self.where(in_any_period(self["count"]))
 
     def take(self, rows: Ints) -> "PeriodTable":
         return PeriodTable(self.keys[rows], {name: matrix[rows] for name, matrix in self.figures.items()})

@@ -40,8 +40,7 @@ def by_class(totals: PeriodTable, by: Sequence[str] = BM_UNIT) -> PeriodTable:
     loss_figures = {name: np.zeros_like(lost["count"]) for name in figures}
     loss_figures |= {"wh": rounded(lost["loss_wh"], lost["loss_billionths"]), "count": lost["count"]}
     parts = [consumption.summed([*by, "ccc_id", "component"]), PeriodTable(lost.keys, loss_figures)]
-    both = PeriodTable.concatenated(parts)
-    return both.where((both["count"] > 0).any(axis=1)).sorted()
+    return PeriodTable.concatenated(parts).counted().sorted()
 
 
 def storage_by_class(totals: PeriodTable) -> PeriodTable:

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from mhhs.rules.arithmetic import BILLION
+from mhhs.rules.arithmetic import in_billionths
 from mhhs.rules.losses import loss_factors, losses
 from mhhs.rules.period_table import PeriodTable
 from mhhs.rules.standing import Standing
@@ -15,12 +15,12 @@ def workings(cells: PeriodTable, standing: Standing, period: int | None = None) 
     if period is not None:
         present = present & (np.arange(1, standing.day.periods + 1) == period)
     cell, index = np.nonzero(present)
-    factor, missing = (each[present] for each in loss_factors(cells.keys, standing["line_loss_factors"], standing.day))
-    whole_wh, billionths = losses(cells["wh"][present], factor)
+    factor, missing = loss_factors(cells.keys, standing["line_loss_factors"], standing.day)
+    whole_wh, billionths = losses(cells["wh"][present], factor[present])
     return cells.keys[cell].with_columns(
         **{name: figure[present] for name, figure in cells.figures.items() if name != "count"},
         period=(index + 1).astype(np.int32),
-        factor=factor,
-        factor_missing=missing,
-        losses=pl.Series(whole_wh).cast(pl.Int128) * BILLION + pl.Series(billionths),
+        factor=factor[present],
+        factor_missing=missing[present],
+        losses=in_billionths(pl.lit(pl.Series(whole_wh))) + pl.Series(billionths),
     )

@@ -152,7 +152,7 @@ class Runs:
 
     def retention(self, today: date, keep_days: int) -> list[Routed]:
         """Drop the closed days that are older than `keep_days`, but none that is still needed."""
-        waiting = [*self.open_runs(), *self.upcoming()]
+        waiting: list[RunId | Trigger] = [*self.open_runs(), *self.upcoming()]
         year_ends = [today, *(run.settlement_day for run in waiting if run.run == ANNUAL_CONSUMPTION)]
         before = min(today - timedelta(keep_days), min(year_ends) - timedelta(annual.DAYS + 1))
         closed = {date.fromisoformat(key.removeprefix("closed/")) for key in self._records.state.keys("closed/")}

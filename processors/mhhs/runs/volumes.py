@@ -10,7 +10,7 @@ import polars as pl
 from mhhs.barriers import Totals
 from mhhs.rules import controls, findings, vas, volumes
 from mhhs.rules.days import moment
-from mhhs.rules.period_table import PeriodTable
+from mhhs.rules.period_table import PeriodTable, in_any_period
 from mhhs.rules.standing import Standing, latest
 
 _DDE_KEYS = ("event_id", *volumes.BM_UNIT)
@@ -80,7 +80,7 @@ class RunVolumes:
         for name, table in self.tables.items():
             digest.update(f"{name}\n{table.keys.write_csv()}".encode())
             for figure in sorted(table.figures):
-                digest.update(np.ascontiguousarray(table[figure], "<i8"))
+                digest.update(np.ascontiguousarray(table[figure], "<i8").data)
         return digest.hexdigest()
 
     def messages(self, name: str) -> pl.DataFrame:
@@ -121,7 +121,7 @@ def change_messages(previous: PeriodTable, current: PeriodTable) -> pl.DataFrame
 
 
 def _counted(table: PeriodTable) -> PeriodTable:
-    return table.where((table["energised_count"] + table["de_energised_count"] > 0).any(axis=1)).sorted()
+    return table.where(in_any_period(table["energised_count"] + table["de_energised_count"])).sorted()
 
 
 def _tariff_messages(table: PeriodTable) -> pl.DataFrame:
