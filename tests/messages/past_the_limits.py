@@ -4,6 +4,8 @@ import json
 import resource
 
 from mhhs.formats.messages import decode
+from tests.dip import sending as dip
+from tests.dip.examples import READING
 from tests.messages.samples import long, reading, reading_with_array, written
 
 MEMORY_BYTES = 1 << 30
@@ -18,6 +20,10 @@ MESSAGES = {
     "an endless number": reading_with_array(long(1) + b"\xff" * 900_000),
     "endless blocks": reading_with_array(b"\x02\x02" * 400_000),
     "deep JSON": b'{"x": ' + b"[" * 900_000,
+    "a kWh of endless digits": dip.body(READING).replace(b"0.123", b"9" * 900_000),
+    "a kWh with a huge exponent": dip.body(READING).replace(b"0.123", b"1e999999999"),
+    "a date far beyond our years": dip.body(READING).replace(b"2026-01-15T01", b"9999-01-15T01"),
+    "endless empty payloads": b"[" + b"{}," * 300_000 + b"{}]",
 }
 
 if __name__ == "__main__":

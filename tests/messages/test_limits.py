@@ -17,6 +17,7 @@ def test_messages_past_the_limits_are_refused_within_a_cap_on_memory_and_time():
     expected = [
         *("1,000,000 is the most", "periods", "cut short", "cut short"),
         *("cut short", "too large", "cut short", "nested too deeply"),
+        *("not a number of kWh", "not a number of kWh", "outside the years", "no payload"),
     ]
     assert outcome["used"] == 2
     for words, cause in zip(expected, outcome["causes"], strict=True):

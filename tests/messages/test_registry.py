@@ -77,7 +77,12 @@ def test_a_newer_schema_comes_from_the_registry(server):
 
 @pytest.mark.parametrize(
     ("schemas", "cause"),
-    [([], "no schema with id 1"), (["{"], "not valid JSON"), (['{"type": 3}'], "not valid Avro"), (['"int"'], "is int")],
+    [
+        ([], "no schema with id 1"),
+        (["{"], "not valid JSON"),
+        (['{"type": 3}'], "not valid Avro"),
+        (['"int"'], "is int"),
+    ],
 )
 def test_a_message_whose_schema_is_absent_or_unusable_is_dead(server, schemas, cause):
     server.schemas += schemas

@@ -9,12 +9,15 @@ from typing import Any
 import msgspec
 import polars as pl
 
+from mhhs.rules.settlement import DIP_ID_LENGTH
+
 Row = Mapping[str, Any]
 Json = dict[str, Any]
 
 ROLE = "MDS"
+DIP_MINUTES = 30
 ENVIRONMENTS = ("DEV", "SIT", "SITB", "UIT", "PRD")
-_DIP_ID_LENGTH = 10
+_NOBODY = "0" * DIP_ID_LENGTH
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Parties:
     def __init__(self) -> None:
         self._mpids: dict[str, str] = {}
         self._dip_ids: dict[tuple[str, str | None], str] = {}
-        self.own_id = "0" * _DIP_ID_LENGTH
+        self._own_id: str | None = None
         self.unlisted: set[str] = set()
 
     def add(self, rows: pl.DataFrame) -> None:
@@ -47,22 +50,28 @@ class Parties:
             self._mpids[dip_id] = mpid
             self._dip_ids[mpid, role] = self._dip_ids[mpid, "any"] = dip_id
             if role == ROLE:
-                self.own_id = dip_id
+                self._own_id = dip_id
+
+    def own_id(self) -> str:
+        """We send as the participant whose role is MDS."""
+        if self._own_id is None:
+            self.unlisted.add(f"the sender (role {ROLE})")
+        return self._own_id or _NOBODY
 
     def mpid(self, party: str) -> str:
         return self._mpids.get(party, party)
 
     def dip_id(self, party: str | None, role: str | None = None) -> str:
         """A party that the table lacks is given its own id, padded with zeros."""
-        if party is None or party in self._mpids or len(party) == _DIP_ID_LENGTH:
-            return party or "0" * _DIP_ID_LENGTH
+        if party is None or party in self._mpids or len(party) == DIP_ID_LENGTH:
+            return party or _NOBODY
         for listed_as in (role, None, "any"):
             if dip_id := self._dip_ids.get((party, listed_as)):
                 return dip_id
         self.unlisted.add(party)
-        if len(party) > _DIP_ID_LENGTH:
-            return hashlib.sha256(party.encode()).hexdigest()[:_DIP_ID_LENGTH]
-        return party.rjust(_DIP_ID_LENGTH, "0")
+        if len(party) > DIP_ID_LENGTH:
+            return hashlib.sha256(party.encode()).hexdigest()[:DIP_ID_LENGTH]
+        return party.rjust(DIP_ID_LENGTH, "0")
 
 
 def addressed(draft: Draft, recipient: str, sender: str, environment: str, now: datetime) -> bytes:

@@ -18,6 +18,7 @@ from mhhs.formats.dip.registration import participant_rows
 from mhhs.formats.downloads import Context
 from mhhs.formats.history import Step
 from mhhs.formats.limits import MAX_FILED_MESSAGE_BYTES, MAX_UTF16_FILE_BYTES, UnusableMessageError
+from mhhs.formats.validation import normalised
 
 _HEAD_BYTES = 65_536
 _MESSAGES_IN_STEP = 20_000
@@ -67,7 +68,8 @@ def _steps_of(messages: list[Placed], context: Context, ignored: set[str]) -> It
         places.append(place)
         received_at.append(at)
     if participants:
-        yield Step("participants", pl.DataFrame(list(participants), catalogue.row_schema("participants"), orient="row"))
+        rows = pl.DataFrame(list(participants), catalogue.row_schema("participants"), orient="row")
+        yield Step("participants", normalised("participants", rows)[0])
     for name, inbox in inboxes.items():
         decoded = inbox.decoded([]).validated(name)
         for origin, cause in decoded.dead:
@@ -97,7 +99,7 @@ def _messages(path: Path) -> Iterator[Placed]:
         if "trailing characters" not in str(error):
             raise InputError(f"{path.name}: {error}. Save the file again, whole.") from None
         return _lines(content, start)
-    members = parsed(whole, list[Raw]) if memoryview(whole)[:1] == b"[" else [whole]
+    members = parsed(whole, list[Raw]) if memoryview(whole)[0] == ord("[") else [whole]
     return ((f"message {number}", member) for number, member in enumerate(members, 1))
 
 

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Iterator
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from mhhs.formats.dip.envelope import Draft, Json, Parties, Row, class_id, kwh, midnight, stamp
+from mhhs.formats.dip.envelope import DIP_MINUTES, Draft, Json, Parties, Row, class_id, kwh, midnight, stamp
 from mhhs.rules import codes, days
 
-_DIP_MINUTES = 30
 _DIP_QUANTITIES = (*codes.QUANTITIES, "RI", "RE")
 _LARGEST_WH = 10**12 - 1
 _PERIODS_IN_DATE = 48
@@ -79,9 +78,9 @@ def rejections(row: Row, parties: Parties) -> Iterator[Draft]:
         periods = row["periods"][start : start + _REJECTIONS_IN_PAYLOAD]
         stand_ins = _StandIns()
         for period in periods:
-            stand_ins.value("periodDuration", period["minutes"], period["minutes"] == _DIP_MINUTES, _DIP_MINUTES)
+            stand_ins.value("periodDuration", period["minutes"], period["minutes"] == DIP_MINUTES, DIP_MINUTES)
         echoed = dict.fromkeys((period["period_end"], period["wh"], period["quality"]) for period in periods)
-        custom = _echo(row, parties.dip_id(sender), echoed, _DIP_MINUTES, stand_ins)
+        custom = _echo(row, parties.dip_id(sender), echoed, DIP_MINUTES, stand_ins)
         reasons = dict.fromkeys(_reason(period["code"], period["message"]) for period in periods)
         common = {"M0": _site(row, parties, stand_ins), "R0": {"responseCode": "R", "responseMessages": list(reasons)}}
         yield Draft(

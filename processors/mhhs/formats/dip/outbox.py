@@ -12,7 +12,7 @@ import polars as pl
 from mhhs.errors import InputError
 from mhhs.formats import catalogue
 from mhhs.formats.dip import mpan_messages
-from mhhs.formats.dip.envelope import ENVIRONMENTS, Draft, Parties, Row, addressed
+from mhhs.formats.dip.envelope import DIP_MINUTES, ENVIRONMENTS, Draft, Parties, Row, addressed, class_id
 from mhhs.formats.dip.reports import RunReports
 from mhhs.formats.limits import MAX_WRITTEN_BYTES
 
@@ -87,10 +87,7 @@ class DipOutbox:
         frames = {
             name: pl.concat(parts.get(name) or [catalogue.frame_schema(name).to_frame()]) for name in _AWAIT_MANIFEST
         }
-        if manifest["period_minutes"] != 30:
-            self._warnings["The DIP's schemas allow only 30-minute periods. The true length was written."] = None
-        if (frames["bm_unit_volumes"]["periods"].list.eval(pl.element().struct["wh"]).list.min() < 0).any():
-            self._warnings["The schema of REP-006 forbids negative losses. The true values were written."] = None
+        self._warnings |= dict.fromkeys(_breaches(manifest, frames["bm_unit_volumes"]))
         dated = {**manifest, "run_at": manifest["run_at"] or datetime.now(UTC)}
         return self._messages(run, self._run_drafts(dated, frames))
 
@@ -112,7 +109,7 @@ class DipOutbox:
         bodies: dict[tuple[str, str], bytearray] = defaultdict(bytearray)
         for draft in drafts:
             for party, dip_id in self._recipients(draft):
-                payload = addressed(draft, dip_id, self._parties.own_id, self._environment, now)
+                payload = addressed(draft, dip_id, self._parties.own_id(), self._environment, now)
                 body = bodies[party, draft.interface]
                 if body and len(body) + len(payload) + 4 > MAX_WRITTEN_BYTES:
                     yield DipMessage(party, draft.interface, run, b"[" + body + b"]")
@@ -126,6 +123,16 @@ class DipOutbox:
         if not known:
             self._warnings["Some rejections have no sender and no registered party, so no IF-014 tells of them."] = None
         return known
+
+
+def _breaches(manifest: Row, volumes: pl.DataFrame) -> Iterator[str]:
+    """Where a run's true figures are ones that the DIP's schemas do not allow."""
+    if manifest["period_minutes"] != DIP_MINUTES:
+        yield f"The DIP's schemas allow only {DIP_MINUTES}-minute periods. The true length was written."
+    if (volumes["periods"].list.eval(pl.element().struct["wh"]).list.min() < 0).any():
+        yield "The schema of REP-006 forbids negative losses. The true values were written."
+    if not all(isinstance(class_id(ccc_id), int) for ccc_id in volumes["ccc_id"].unique()):
+        yield "The DIP's schemas allow only numbers as class ids. The ids of the class table were written as text."
 
 
 def _by_run(frame: pl.DataFrame) -> Iterable[tuple[RunKey, pl.DataFrame]]:

@@ -103,7 +103,7 @@ class _Entry(Struct):
 
 
 def payloads(body: bytes | Raw) -> list[Payload]:
-    entries = parsed(body, list[_Entry] | _Entry)
+    entries = parsed(body, list[_Entry] | _Entry) or _Entry()
     return [entry.unwrapped() for entry in (entries if isinstance(entries, list) else [entries])]
 
 

@@ -13,7 +13,7 @@ from mhhs.rules.days import MINUTE
 Change = tuple[int, dict[str, str | None]]
 
 _SECOND = MINUTE // 60
-_ACCEPTED = ("A", "W")
+_IS_ACCEPTED = {"A": True, "W": True, "R": False, "L": False, "X": False}
 
 _BLOCKS_OF_EVENT = {
     ("IF-001", "InitialRegistration"): "B002 B004 B023 B024 B025 B026",
@@ -121,7 +121,10 @@ def participant_rows(payload: Payload) -> Iterator[tuple[str, str, str | None]]:
 def _is_accepted(payload: Payload) -> bool:
     if payload.common.response is None:
         raise UnusableMessageError("the IF-008 message has no R0 block to say whether the change was accepted")
-    return payload.common.response.code.upper() in _ACCEPTED
+    code = payload.common.response.code
+    if code.upper() not in _IS_ACCEPTED:
+        raise UnusableMessageError(f"the IF-008 message's responseCode is {code[:60]!r}, and must be A, W, R, L or x")
+    return _IS_ACCEPTED[code.upper()]
 
 
 def _change(blocks: _Blocks, name: str) -> Change:

@@ -1,0 +1,99 @@
+import json
+from datetime import UTC, date, datetime, timedelta
+
+import polars as pl
+import pytest
+
+from mhhs.errors import InputError
+from mhhs.formats.catalogue import row_schema
+from mhhs.formats.dip import DipFolder, DipOutbox, reports
+from mhhs.formats.dip.outbox import ENVIRONMENT_VARIABLE
+from mhhs.formats.limits import MAX_WRITTEN_BYTES
+from tests.dip.schemas import breaches, report_of
+
+NOON = datetime(2026, 1, 15, 12, tzinfo=UTC)
+RUN = {"settlement_day": date(2026, 1, 15), "run": "SF", "number": 1}
+
+
+def batch(name, *rows):
+    return name, pl.DataFrame(list(rows), row_schema(name))
+
+
+def manifest(**items):
+    return batch("manifests", RUN | {"status": "completed", "period_minutes": 30, "run_at": NOON} | items)
+
+
+def rejection(count=1, sender="1400000001", **items):
+    period = {"minutes": 30, "wh": 1, "quality": "A", "code": "ECS1001", "message": "Not appointed"} | items
+    periods = [period | {"period_end": NOON + timedelta(minutes=30 * index)} for index in range(count)]
+    return batch("rejections", {"mpan": "1200000010000", "sender": sender, "periods": periods, **RUN})
+
+
+def volumes(*units, ccc_id="100", wh=1):
+    kind = {"component": "L", "market_segment": "S", "connection_type": "W", "quantity": "AI", "ccc_id": ccc_id}
+    row = RUN | kind | {"supplier": "ALFA", "gsp_group": "_C", "periods": [{"period": 1, "wh": wh, "mpan_count": 1}]}
+    return batch("bm_unit_volumes", *(row | {"bm_unit": unit} for unit in units))
+
+
+def payloads(outbox, *batches):
+    return [one["payload"] for each in batches for message in outbox.add(*each) for one in json.loads(message.value)]
+
+
+def test_a_run_sends_nothing_before_its_manifest_and_nothing_if_it_failed():
+    assert payloads(DipOutbox(), volumes("2__CALFA000")) == []
+    assert payloads(DipOutbox(), volumes("2__CALFA000"), manifest(status="failed")) == []
+    assert len(payloads(DipOutbox(), volumes("2__CALFA000"), manifest())) == 1
+
+
+def test_a_rejection_of_what_the_schema_forbids_still_passes_the_schema(shared):
+    (payload,) = payloads(DipOutbox(), rejection(minutes=7, quality="??", wh=-(2**62)))
+    assert breaches(shared, payload) == set()
+    assert "q is a stand-in for '??'" in payload["CommonBlock"]["S1"]["subText"]
+
+
+def test_a_recipients_payloads_are_shared_among_messages_that_kafka_takes():
+    messages = list(DipOutbox().add(*rejection(count=20_000)))
+    assert [message.key for message in messages] == [b"1400000001/IF-014"] * 2
+    assert max(len(message.value) for message in messages) <= MAX_WRITTEN_BYTES
+    assert sum(message.value.count(b'"sp"') for message in messages) == 20_000
+
+
+def test_a_report_that_is_too_large_is_divided_between_bm_units(monkeypatch):
+    monkeypatch.setattr(reports, "_LARGEST_REPORT", 0)
+    found = payloads(DipOutbox(), volumes("A", "B", "C"), manifest())
+    units = [report_of(payload)["REP006-R015"][0]["REP006-R032"] for payload in found]
+    assert [[unit["R032"]["BMUnitID"] for unit in part] for part in units] == [["A"], ["B"], ["C"]]
+
+
+@pytest.mark.parametrize(
+    ("batches", "warning"),
+    [
+        ((volumes("A", wh=-1), manifest()), "forbids negative losses"),
+        ((volumes("A", ccc_id="X-S"), manifest()), "only numbers as class ids"),
+        ((manifest(period_minutes=15),), "only 30-minute periods"),
+        ((volumes("A"), manifest()), "no DIP id for ALFA, the sender (role MDS)"),
+        ((rejection(sender=None),), "no IF-014 tells of them"),
+    ],
+)
+def test_whatever_the_dip_would_refuse_is_a_warning(batches, warning):
+    outbox = DipOutbox()
+    payloads(outbox, *batches)
+    assert warning in outbox.warnings()[0]
+
+
+def test_the_environment_is_dev_unless_another_is_named(monkeypatch):
+    assert payloads(DipOutbox(), rejection())[0]["CommonBlock"]["S1"]["environmentTag"] == "DEV"
+    monkeypatch.setenv(ENVIRONMENT_VARIABLE, "PRD")
+    assert payloads(DipOutbox(), rejection())[0]["CommonBlock"]["S1"]["environmentTag"] == "PRD"
+    monkeypatch.setenv(ENVIRONMENT_VARIABLE, "live")
+    with pytest.raises(InputError, match="must be one of DEV"):
+        DipOutbox()
+
+
+def test_a_file_stays_one_array_and_an_id_never_becomes_a_path(tmp_path):
+    folder = DipFolder(tmp_path / "out" / "dip")
+    for count in (1, 2):
+        folder.add(*rejection(count, sender="/../../x"))
+    (file,) = (path for path in tmp_path.rglob("*") if path.is_file())
+    assert file.parent == tmp_path / "out" / "dip"
+    assert len(json.loads(file.read_bytes())) == 2
