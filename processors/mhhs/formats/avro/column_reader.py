@@ -6,7 +6,7 @@ shift another. One that is malformed, or merely unusual, is declined: its row is
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -15,11 +15,20 @@ from numpy.typing import NDArray
 from mhhs.formats.avro.schemas import Type
 from mhhs.rules.days import Ints, Mask
 
-_LONGEST_NUMBER = 9
-"""Bytes. The ten-byte numbers, beyond ±2**62, are declined."""
+_Item = TypeVar("_Item", bound=np.generic)
+
+_WORD_BYTES = 8
+"""A number is read as one machine word. Longer ones, beyond ±2**55, are declined."""
+
+_TOP_BITS = np.uint64(0x8080_8080_8080_8080)
+_GATHERING = ((1, 0x007F_007F_007F_007F), (2, 0x0000_3FFF_0000_3FFF), (4, 0x0000_0000_0FFF_FFFF))
+"""Three steps close the gaps between the seven-bit groups of a word: how far the upper ones move, and which stay."""
 
 _LONG_STRETCH = 8
 """Items that stay together in stretches this long are quicker to copy than to pick one by one."""
+
+_LONG_GAP = 1000
+"""Runs that are further apart than this are quicker to pick by position than with a mask."""
 
 _FEW_MESSAGES = 32
 _ROUNDS_FOR_FEW = 400
@@ -33,12 +42,29 @@ def read_columns(values: Sequence[bytes], header_length: int, record: Type) -> t
     return rows, cursors.sound & (cursors.at == cursors.end)
 
 
-def _runs(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
-    """The positions in each run, one run after another, and the offsets at which the runs begin."""
-    offsets = np.concatenate([[0], np.cumsum(lengths)])
-    positions = np.repeat(starts - offsets[:-1], lengths)
-    positions += np.arange(len(positions))
-    return positions, offsets
+def _picked(items: NDArray[_Item], starts: Ints, lengths: Ints) -> NDArray[_Item]:
+    """Runs of items, which must be in order and apart."""
+    if len(starts) * _LONG_GAP < len(items):
+        positions = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+        return items.take(positions + np.arange(len(positions)))
+    bounds = np.concatenate([[0], np.stack([starts, starts + lengths], axis=1).ravel(), [len(items)]])
+    wanted: Mask = np.repeat(np.arange(len(bounds) - 1) % 2 == 1, np.diff(bounds))
+    return items[wanted]
+
+
+def _offsets(lengths: Ints) -> Ints:
+    return np.concatenate([[0], np.cumsum(lengths)])
+
+
+def _leading_numbers(words: NDArray[np.uint64]) -> tuple[Ints, Ints]:
+    """The number that begins each word, and its length in bytes, which is 0 if it does not end in the word."""
+    stops = ~words & _TOP_BITS
+    own_bits = stops ^ (stops - np.uint64(1))
+    zigzag = words & own_bits & ~_TOP_BITS
+    for shift, staying in _GATHERING:
+        low = zigzag & np.uint64(staying)
+        zigzag = low | (zigzag ^ low) >> np.uint64(shift)
+    return _unzigzag(zigzag.view(np.int64)), (np.bitwise_count(own_bits) >> 3) * (stops != 0)
 
 
 def _unzigzag(numbers: NDArray[Any]) -> NDArray[Any]:
@@ -51,7 +77,9 @@ class _Cursors:
 
     def __init__(self, values: Sequence[bytes], header_length: int) -> None:
         lengths = np.fromiter(map(len, values), np.int64, len(values))
-        self.data = np.frombuffer(b"".join([*values, bytes(2 * _LONGEST_NUMBER)]), np.uint8)
+        self.data = np.frombuffer(b"".join([*values, bytes(2 * _WORD_BYTES)]), np.uint8)
+        self.words = np.ndarray(len(self.data) - _WORD_BYTES + 1, "<u8", self.data, strides=(1,))
+        """The eight bytes from each position."""
         self.end = np.cumsum(lengths)
         self.at = self.end - lengths + header_length
         self.sound = np.ones(len(values), np.bool_)
@@ -71,57 +99,59 @@ class _Cursors:
             case "boolean":
                 byte = self.data[self.at[rows]]
                 self._move(rows, self.at[rows] + 1)
-                self._decline(rows[byte > 1])
+                self._decline(rows, byte > 1)
                 return pa.array(byte == 1)
             case "long":
                 return pa.array(self._numbers(rows)).view(expected.arrow)
         numbers = self._numbers(rows, longest=5)
         narrow = numbers.astype(np.int32)
-        self._decline(rows[narrow != numbers])
+        self._decline(rows, narrow != numbers)
         return pa.array(narrow).view(expected.arrow)
 
-    def _decline(self, rows: Ints) -> None:
-        self.sound[rows] = False
+    def _decline(self, rows: Ints, faulty: Mask) -> None:
+        if faulty.any():
+            self.sound[rows[faulty]] = False
 
     def _move(self, rows: Ints, to: Ints) -> None:
-        end = self.end[rows]
-        self._decline(rows[to > end])
+        end = self.end.take(rows)
+        self._decline(rows, to > end)
         self.at[rows] = np.minimum(to, end)
 
-    def _numbers(self, rows: Ints, longest: int = _LONGEST_NUMBER) -> Ints:
-        at = self.at[rows]
-        byte = self.data[at]
-        numbers, more = (byte & 0x7F).astype(np.int64), byte > 0x7F
-        for place in range(1, longest):
-            if not more.any():
-                break
-            at += more
-            byte = self.data[at] * more
-            numbers |= (byte & 0x7F).astype(np.int64) << 7 * place
-            more = byte > 0x7F
-        self._decline(rows[more])
-        self._move(rows, at + 1)
-        return _unzigzag(numbers)
+    def _numbers(self, rows: Ints, longest: int = _WORD_BYTES) -> Ints:
+        at = self.at.take(rows)
+        byte = self.data.take(at)
+        if byte.max(initial=0) < 0x80:
+            self._move(rows, at + 1)
+            return _unzigzag(byte.view(np.int8)).astype(np.int64)
+        numbers, lengths = _leading_numbers(self.words[at])
+        self._decline(rows, (lengths == 0) | (lengths > longest))
+        self._move(rows, at + lengths)
+        return numbers
 
     def _bounded(self, rows: Ints, lengths: Ints) -> Ints:
         """Counts of bytes or items, with zero for any that the rest of its message could not hold."""
-        self._decline(rows[(lengths < 0) | (lengths > self.end[rows] - self.at[rows])])
+        self._decline(rows, (lengths < 0) | (lengths > self.end[rows] - self.at[rows]))
         return lengths * self.sound[rows]
 
     def _text(self, expected: Type, rows: Ints) -> pa.Array:
         lengths = self._bounded(rows, self._numbers(rows))
-        positions, offsets = _runs(self.at[rows], lengths)
-        self.at[rows] += lengths
-        content = self.data[positions]
+        starts = self.at[rows]
+        self.at[rows] = starts + lengths
+        if (longest := int(lengths.max(initial=0))) and lengths.min() == longest:
+            texts = np.ndarray(len(self.data) - longest + 1, f"V{longest}", self.data, strides=(1,))
+            content = texts[starts].view(np.uint8)
+        else:
+            content = _picked(self.data, starts, lengths)
         if expected.kind == "string" and content.max(initial=0) > 0x7F:
-            self._decline(np.repeat(rows, lengths)[content > 0x7F])
+            self._decline(np.repeat(rows, lengths), content > 0x7F)
             content &= 0x7F
-        return pa.Array.from_buffers(expected.arrow, len(rows), [None, pa.py_buffer(offsets), pa.py_buffer(content)])
+        buffers = [None, pa.py_buffer(_offsets(lengths)), pa.py_buffer(content)]
+        return pa.Array.from_buffers(expected.arrow, len(rows), buffers)
 
     def _optional(self, inner: Type, rows: Ints) -> pa.Array:
         branch = self._numbers(rows)
         present = branch == 1
-        self._decline(rows[~present & (branch != 0)])
+        self._decline(rows, ~present & (branch != 0))
         if not present.any():
             return pa.nulls(len(rows), inner.arrow)
         values = self.read(inner, rows[present])
@@ -140,18 +170,20 @@ class _Cursors:
             unfinished = unfinished[(left[unfinished] > 0) & self.sound[rows[unfinished]]]
             if not len(unfinished) or not self._worth_a_round(rows[unfinished]):
                 break
-            counts = left[unfinished] if by_block else np.ones(len(unfinished), np.int64)
-            reading = rows[unfinished]
-            pieces.append(self._longs(reading, counts) if by_block else self.read(item, reading))
+            if by_block:
+                piece, counts = self._longs(rows[unfinished], left[unfinished])
+            else:
+                piece, counts = self.read(item, rows[unfinished]), np.ones(len(unfinished), np.int64)
+            pieces.append(piece)
             owners.append((unfinished, counts))
             left[unfinished] -= counts
             lengths[unfinished] += counts
         items = pieces[0] if len(pieces) == 1 else _in_order(item, pieces, owners)
-        return pa.LargeListArray.from_arrays(np.concatenate([[0], np.cumsum(lengths)]), items)
+        return pa.LargeListArray.from_arrays(_offsets(lengths), items)
 
     def _next_block(self, rows: Ints, last_end: Ints) -> tuple[Ints, Ints]:
         """The count of items, and where the block says that it ends, or -1 if it does not say."""
-        self._decline(rows[(last_end >= 0) & (last_end != self.at[rows])])
+        self._decline(rows, (last_end >= 0) & (last_end != self.at[rows]))
         counts, ends = self._numbers(rows), np.full(len(rows), -1)
         if (states_size := counts < 0).any():
             sized = rows[states_size]
@@ -164,7 +196,7 @@ class _Cursors:
             return True
         self.rounds_left -= 1
         if self.rounds_left < 0:
-            self._decline(rows)
+            self.sound[rows] = False
         return self.rounds_left >= 0
 
     @cached_property
@@ -172,33 +204,34 @@ class _Cursors:
         """Every position at which a number could end."""
         return np.flatnonzero(self.data < 0x80)
 
-    def _longs(self, rows: Ints, counts: Ints) -> pa.Array:
-        """`counts` numbers in a row from each message."""
-        ranks, offsets = _runs(np.searchsorted(self._last_bytes, self.at[rows]), counts)
-        at = self._last_bytes.take(ranks, mode="clip")
-        self._decline(rows[ranks[offsets[1:] - 1] >= len(self._last_bytes)])
-        self._move(rows, at[offsets[1:] - 1] + 1)
+    @cached_property
+    def _short_numbers(self) -> NDArray[np.int16]:
+        """For each of `_last_bytes`, the number that ends there, in zigzag, or -1 if it has more than two bytes.
 
-        # Work back from each number's last byte. What precedes its first byte is the last byte of another number.
-        # Nearly all have one or two bytes, which are quicker to put together in 16 bits.
-        last, before = self.data.take(at).astype(np.int16), self.data.take(at - 1)
+        Few readings have. What precedes a number's first byte is the last byte of another.
+        """
+        last, before, earlier = self.data[2:], self.data[1:-1], self.data[:-2]
         more = before >> 7
-        short = last << more * 7 | (before & 0x7F) * more
-        numbers = _unzigzag(short).astype(np.int64)
-        longer = np.flatnonzero(more & self.data.take(at - 2) >> 7 != 0)
-        numbers[longer], too_long = self._extended(short[longer].astype(np.int64), at[longer] - 2)
-        self._decline(rows[np.searchsorted(offsets, longer[too_long], side="right") - 1])
-        return pa.array(numbers)
+        zigzag = np.zeros(len(self.data), np.int16)
+        np.multiply(last, more * np.uint8(127) + np.uint8(1), out=zigzag[2:], dtype=np.int16)
+        zigzag[2:] |= (before & 0x7F) * more
+        zigzag[2:] |= -((before & earlier) > 0x7F).view(np.int8)
+        return zigzag.take(self._last_bytes)
 
-    def _extended(self, numbers: Ints, at: Ints) -> tuple[Ints, Ints]:
-        """Numbers whose last two bytes are read, with their bytes from `at` backwards; and which are too long."""
-        going = np.arange(len(numbers))
-        for place in range(_LONGEST_NUMBER - 2):
-            if not len(going):
-                break
-            numbers[going] = numbers[going] << 7 | self.data[at[going] - place] & 0x7F
-            going = going[self.data[at[going] - place - 1] > 0x7F]
-        return _unzigzag(numbers), going
+    def _longs(self, rows: Ints, counts: Ints) -> tuple[pa.Array, Ints]:
+        """`counts` numbers in a row from each message, and how many that was: none from one that is too short."""
+        firsts = np.searchsorted(self._last_bytes, self.at[rows])
+        self._move(rows, self._last_bytes.take(firsts + counts - 1, mode="clip") + 1)
+        counts = counts * self.sound[rows]
+        short = _picked(self._short_numbers, firsts, counts)
+        numbers, longer = _unzigzag(short).astype(np.int64), np.flatnonzero(short < 0)
+        if len(longer):
+            offsets = _offsets(counts)
+            owners = np.searchsorted(offsets, longer, side="right") - 1
+            starts = self._last_bytes[firsts[owners] + longer - offsets[owners] - 1] + 1
+            numbers[longer], lengths = _leading_numbers(self.words[starts])
+            self._decline(rows[owners], lengths == 0)
+        return pa.array(numbers), counts
 
 
 def _in_order(item: Type, pieces: list[pa.Array], owners: list[tuple[Ints, Ints]]) -> pa.Array:
