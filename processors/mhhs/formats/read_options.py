@@ -16,3 +16,5 @@ class ReadOptions:
     """The kind of stage behind a Demand Control Instruction whose flag does not say."""
     require_reasons: bool = False
     """Whether a DIP reading that is estimated or amended must give its reason (ECS1015, ECS1016)."""
+    partial: bool = False
+    """Whether the folder only adds to what a stack holds, so that it needs no particular table and no run."""

@@ -62,7 +62,7 @@ class Folder:
         sources.days = frozenset(self.runs["settlement_day"])
         self._take(sources.read("line_loss_factors"))
 
-        for name in _REQUIRED:
+        for name in () if options.partial and sources.tables_seen else _REQUIRED:
             if name not in sources.tables_seen:
                 self.summary.refusals.append(f"{folder} has no {name}. Add {name}.csv, {name}-*.csv or {name}/*.csv.")
         for name in _UNTIMED:
@@ -100,7 +100,7 @@ class Folder:
             self.runs = runs_to_make(self.runs, options.days, self._extent)
         except InputError as error:
             self.summary.refusals.append(str(error))
-        if self.runs.is_empty() and not (self.summary.refusals or self.summary.skipped_rows):
+        if self.runs.is_empty() and not (options.partial or self.summary.refusals or self.summary.skipped_rows):
             self.summary.warn("There is no run to make: the readings cover no whole settlement day. Give --day.")
 
 

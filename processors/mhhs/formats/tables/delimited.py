@@ -24,13 +24,13 @@ from mhhs.formats.tables.table import (
 from mhhs.formats.tables.text import LONGEST_LINE_BYTES, line_blocks
 
 BLOCK_BYTES = 16 << 20
-_SAMPLE_BYTES = 256 << 10
+_SAMPLE_BYTES = 128 << 10
 
 
 class DelimitedTable(Table):
     def __init__(self, path: Path, options: TableOptions, name: str, is_header: HeaderTest) -> None:
         super().__init__(path, options, name)
-        sample = b"".join(block for block, _ in islice(line_blocks(self, _SAMPLE_BYTES), 1))
+        sample = b"".join(block for block, _ in islice(line_blocks(self, _SAMPLE_BYTES), 2))
         lines = sample.decode().split("\n", 2 * MOST_TITLE_ROWS)[:-1]
         index, self._delimiter = self._find_header(lines[:MOST_TITLE_ROWS], is_header)
         rows = [_split(line, self._delimiter) for line in lines]
