@@ -20,7 +20,7 @@ from tests.streaming.rig import Rig
 from tests.streaming.trial import Trial
 
 SNAPSHOT_EVERY = 15
-MOST_SECONDS_BETWEEN = 1.5
+MOST_SECONDS_BETWEEN = 1.0
 
 Fault = tuple[str, Callable[[], bool]]
 
@@ -38,7 +38,7 @@ def main() -> int:
             rig.add_worker()
         rig.wait_until_ready()
         trial = Trial(rig, options.seed, options.meters)
-        done = _play_under(Faults(rig, Random(options.seed), broker, redis, patience_s=6.0), trial, options.faults)
+        done = _play_under(Faults(rig, Random(options.seed), broker, redis, patience_s=20.0), trial, options.faults)
         differences = trial.differences()
     for name, count in sorted(done.items()):
         print(f"{count:>8}  {name}")

@@ -117,7 +117,9 @@ class Faults:
         Writer(self.rig.cluster).send(Records.of_block("questions", each, "-", Block(SNAPSHOT)) for each in partitions)
 
     def _any_worker(self) -> Worker:
-        return self.draw.choice(self.rig.workers)
+        """One that is at work. Another may still be recovering from the last fault."""
+        self.rig.wait_until(lambda: any(worker.at_work for worker in self.rig.workers))
+        return self.draw.choice([worker for worker in self.rig.workers if worker.at_work])
 
     def _trapped(self, group: str, step: str, action: signal.Signals) -> list[Worker]:
         """The workers that came to the step. As all are trapped, that is whichever holds the group's partitions."""

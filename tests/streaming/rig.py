@@ -15,6 +15,7 @@ from mhhs.streaming.settings import Settings, variable
 from mhhs.streaming.stack import Child
 
 ROOT = Path(__file__).resolve().parents[2]
+IMPORT_PATH = (str(ROOT), str(ROOT / "processors"))
 SESSION_SECONDS = 2.0
 PATIENCE_SECONDS = 120
 
@@ -28,7 +29,11 @@ class Worker(Child):
         self.trap = folder / "trap"
         arguments = ["worker", "--http-port=0", *(f"--role={role}" for role in roles)]
         variables = environment(replace(settings, state_dir=self.state_dir))
-        variables |= {"PYTHONPATH": str(ROOT), "TRAP_FILE": str(self.trap), "POLARS_MAX_THREADS": "1"}
+        variables |= {
+            "PYTHONPATH": os.pathsep.join(IMPORT_PATH),
+            "TRAP_FILE": str(self.trap),
+            "POLARS_MAX_THREADS": "1",
+        }
         command = [sys.executable, "-m", "tests.streaming.trapped", *arguments]
         super().__init__(folder.name, command, folder / "worker.log", variables)
 
@@ -40,6 +45,11 @@ class Worker(Child):
 
     def stores(self) -> list[Path]:
         return sorted(self.state_dir.rglob("ledger-*.sqlite"))
+
+    @property
+    def at_work(self) -> bool:
+        """Whether it has been ready since it last started."""
+        return self.running and self.says(": ready")
 
     def says(self, words: str) -> bool:
         return words in self.output(2**20)

@@ -1,6 +1,6 @@
 """`mhhs trigger`."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -27,6 +27,9 @@ def trigger(
         str | None, typer.Option("--id", help="An entry with this id fires once, however often it is sent.")
     ] = None,
     wait: Annotated[bool, typer.Option(help="Wait for the run, and exit with 1 if it fails.")] = False,
+    derive_load_shapes: Annotated[
+        bool, typer.Option("--derive-load-shapes", help="First publish the mean of the readings for missing shapes.")
+    ] = False,
     *,
     settings: "Settings",
 ) -> None:
@@ -41,6 +44,8 @@ def trigger(
         raise InputError("--wait is for a run that is made now. Leave out either --wait or --at.")
     run_at = _time(at) if at else None
     client = Client(settings)
+    if derive_load_shapes:
+        _publish_derived_shapes(settings, day.date())
     if not wait:
         sent_id = client.trigger(day.date(), run, at=run_at, entry_id=entry_id)
         typer.echo(f"Asked for {run.upper()} of {day.date()}, as calendar entry {sent_id}.")
@@ -51,6 +56,17 @@ def trigger(
         for message in made.report("findings").filter("fails_run")["message"]:
             typer.echo(printable(message), err=True)
         raise typer.Exit(RUN_FAILED)
+
+
+def _publish_derived_shapes(settings: "Settings", day: date) -> None:
+    from mhhs.analysis.shapes import derived_shapes
+    from mhhs.streaming.publisher import Publisher
+    from mhhs.streaming.remote import Remote
+    from mhhs.streaming.waiting import catch_up_all
+
+    remote = Remote(settings)
+    catch_up_all(remote.cluster)
+    Publisher(remote.cluster, paced=False).publish("load_shapes", derived_shapes(remote.source(), day))
 
 
 def _time(written: str) -> datetime:

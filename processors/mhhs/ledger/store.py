@@ -18,6 +18,7 @@ _TABLES = (
     "CREATE TABLE series (id INTEGER PRIMARY KEY AUTOINCREMENT, name TEXT NOT NULL UNIQUE)",
     "CREATE TABLE pages (id INTEGER PRIMARY KEY, data BLOB NOT NULL)",
 )
+_FILE_PAGE_BYTES = 32768
 _PAGE_BITS = 32
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
@@ -40,7 +41,7 @@ class Store:
 
     def _open(self, durable: bool) -> None:
         with self._explained():
-            self._db.execute("PRAGMA page_size = 32768")
+            self._db.execute(f"PRAGMA page_size = {_FILE_PAGE_BYTES}")
             self._db.execute("PRAGMA cache_size = -16384")
             self._db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
             version = self._db.execute("PRAGMA user_version").fetchone()[0]
@@ -49,6 +50,8 @@ class Store:
                     f"{self.path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
                     "Upgrade mhhs."
                 )
+            if self.path.stat().st_size % _FILE_PAGE_BYTES:  # SQLite would read the missing end as zeros
+                raise DamagedDataError(f"{self.path} is damaged: it has been cut short")
             if version == 0:
                 self._db.executescript(f"BEGIN; {'; '.join(_TABLES)}; PRAGMA user_version = {FORMAT_VERSION}; COMMIT")
             self._series: dict[str, int] = dict(self._db.execute("SELECT name, id FROM series"))

@@ -35,6 +35,7 @@ _log = logging.getLogger(__name__)
 
 
 def application(cluster: Cluster, desk: Desk, folder: Path) -> faust.App:
+    logging.getLogger("mode.timers").setLevel(logging.ERROR)  # it warns of every tick that makes a run
     app = _connected_app(cluster, folder)
 
     def topics(*names: str) -> faust.TopicT:
@@ -42,6 +43,7 @@ def application(cluster: Cluster, desk: Desk, folder: Path) -> faust.App:
 
     @app.agent(topics(*STANDING_DATA))
     async def standing_data(stream: faust.StreamT[Any]) -> None:
+        """Also the lists of disconnections, and requests for consumption."""
         async for through in _news(cluster, stream):
             await desk(partial(RunsHost.take_in, through=through))
 
@@ -64,8 +66,7 @@ def application(cluster: Cluster, desk: Desk, folder: Path) -> faust.App:
 
     @app.timer(TICK_S)  # type: ignore[untyped-decorator]
     async def clock() -> None:
-        for step in (RunsHost.take_in, RunsHost.open_due_runs, RunsHost.finish_runs):
-            await desk(step)
+        await desk(RunsHost.tick)
 
     @app.timer(RETENTION_S)  # type: ignore[untyped-decorator]
     async def retention() -> None:

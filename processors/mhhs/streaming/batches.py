@@ -24,17 +24,23 @@ class Arrivals:
     """Input records of one topic: the rows of those that can be used, and dead letters for the rest."""
 
     frame: pl.DataFrame
+    origins: Ints
+    """For each row, the index of the record that it came from."""
     received_at: Ints
-    dead_letters: list[Output]
+    dead_letters: pl.DataFrame
 
 
 def arrivals(cluster: Cluster, name: str, messages: Sequence[Message]) -> Arrivals:
     values = list(map(Message.value, messages))
     decoded = codec.decode(name, values, registry=cluster.registry, require_reasons=cluster.settings.require_reasons)
     stamps_ms = np.fromiter(map(itemgetter(1), map(Message.timestamp, messages)), np.int64, len(messages))
-    letters = [_dead_letter(messages[index], cause) for index, cause in decoded.dead]
-    dead_letters = [("dead_letters", pl.DataFrame(letters, frame_schema("dead_letters")))] if letters else []
-    return Arrivals(decoded.frame, stamps_ms[decoded.origins] * _MICROSECONDS_IN_MS, dead_letters)
+    letters = dead_letters(messages, decoded.dead)
+    return Arrivals(decoded.frame, decoded.origins, stamps_ms[decoded.origins] * _MICROSECONDS_IN_MS, letters)
+
+
+def dead_letters(messages: Sequence[Message], causes: Iterable[tuple[int, str]]) -> pl.DataFrame:
+    """A letter for the record at each index."""
+    return pl.DataFrame([_dead_letter(messages[index], cause) for index, cause in causes], frame_schema("dead_letters"))
 
 
 def output_frame(cluster: Cluster, name: str, messages: Sequence[Message]) -> pl.DataFrame:

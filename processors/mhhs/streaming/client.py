@@ -15,7 +15,8 @@ from mhhs.formats.validation import normalised
 from mhhs.streaming.cluster import Cluster, reached
 from mhhs.streaming.completed import MANIFESTS, PublishedRun, published_run
 from mhhs.streaming.groups import Group
-from mhhs.streaming.player import Publisher, awaited_run
+from mhhs.streaming.player import awaited_run
+from mhhs.streaming.publisher import Publisher
 from mhhs.streaming.reader import Reader, offset_of
 from mhhs.streaming.settings import Settings, require_name
 
@@ -70,6 +71,11 @@ class Client:
         start = self._cluster.starts([MANIFESTS]) if entry_id else self._cluster.ends([MANIFESTS])
         with Reader(self._cluster, start) as manifests:
             return awaited_run(self._cluster, manifests, self.trigger(day, run, entry_id=entry_id))
+
+    def request_consumption(self, run: PublishedRun, mpans: Iterable[str] = ()) -> None:
+        """Ask for what a completed run settled for these MPANs, or for all. It comes on the topic mpan-consumption."""
+        named = {"settlement_day": run.settlement_day, "run": run.run, "number": run.number}
+        self.publish("consumption_requests", [named | {"mpans": list(mpans)}])
 
     def runs(self, subscriber: str | None = None, *, wait_s: float | None = None) -> Iterator[PublishedRun]:
         """Each run in the order published, from the first. It ends after `wait_s` with no new run, or never.

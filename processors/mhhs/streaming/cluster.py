@@ -1,13 +1,13 @@
 """One installation's topics and groups on a Kafka cluster. Topics go by their names in the catalogue."""
 
 import time
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 from confluent_kafka import (
-    ConsumerGroupState,
-    ConsumerGroupTopicPartitions,
     IsolationLevel,
     KafkaError,
     KafkaException,
@@ -19,7 +19,8 @@ from confluent_kafka.admin import AdminClient, OffsetSpec
 from mhhs.errors import InputError, ServiceError
 from mhhs.formats import catalogue
 from mhhs.formats.avro.registry import SchemaRegistry
-from mhhs.streaming.failures import kafka_errors, patiently
+from mhhs.streaming.failures import ATTEMPT_S, kafka_errors, patiently
+from mhhs.streaming.group_offsets import GroupOffsets
 from mhhs.streaming.groups import Group
 from mhhs.streaming.settings import Settings
 
@@ -30,11 +31,12 @@ Offsets = dict[Place, int]
 """For each partition, the offset of the next record."""
 
 REQUEST_SECONDS = 20.0
-_ATTEMPT_S = 2.0
-"""A request that finds no coordinator or leader waits out its whole time, so it is better made again."""
 
 _CONNECT_ATTEMPTS = 6
-_QUIET_AND_PROMPT = {"log_level": 0, "retry.backoff.ms": 10, "reconnect.backoff.max.ms": 1000}
+_QUIET_AND_PROMPT = {"log_level": 0, "log.queue": True, "retry.backoff.ms": 10, "reconnect.backoff.max.ms": 1000}
+
+# Its successor, describe_consumer_groups, can crash or hang the process when a coordinator is away (librdkafka's 4605).
+warnings.filterwarnings("ignore", "list_groups", DeprecationWarning)
 
 
 class Cluster:
@@ -44,8 +46,8 @@ class Cluster:
         self.settings = settings
         self._names = {topic.kafka_name(settings.prefix): name for name, topic in catalogue.topics().items()}
         self._complaints: dict[int, str] = {}
-        with kafka_errors():
-            self.admin = AdminClient(self.config() | {"error_cb": _noting_in(self._complaints)})
+        self._groups: dict[tuple[Group, bool], GroupOffsets] = {}
+        self.admin = self._new_admin()
         self._counts = self._connect()
 
     def config(self) -> dict[str, Any]:
@@ -65,8 +67,9 @@ class Cluster:
     @patiently
     def refresh(self) -> dict[str, int]:
         """Look again at which of our topics exist, and how many partitions each has."""
-        self.admin.poll(0)
-        self._counts = self._partition_counts(_ATTEMPT_S)
+        with self._asking() as admin:
+            admin.poll(0)
+            self._counts = self._partition_counts(ATTEMPT_S)
         return self._counts
 
     def partitions(self, name: str) -> int:
@@ -83,10 +86,9 @@ class Cluster:
     @patiently
     def identity(self, name: str) -> str:
         """The topic's id, which differs for a topic of the same name that was made again or on another cluster."""
-        (answer,) = self.admin.describe_topics(
-            TopicCollection([self.topic(name)]), request_timeout=_ATTEMPT_S
-        ).values()
-        identity = answer.result().topic_id
+        with self._asking() as admin:
+            (answer,) = admin.describe_topics(TopicCollection([self.topic(name)])).values()
+            identity = answer.result(ATTEMPT_S).topic_id
         halves = (identity.get_most_significant_bits(), identity.get_least_significant_bits())
         return "".join(f"{half % 2**64:016x}" for half in halves)
 
@@ -105,18 +107,12 @@ class Cluster:
     def committed(self, group: Group, places: Iterable[Place], *, settled: bool = False) -> Offsets:
         """The offsets that the group has. With `settled`, wait for any transaction that is about to change them."""
         wanted = [TopicPartition(self.topic(name), partition) for name, partition in places]
-        request = ConsumerGroupTopicPartitions(group.kafka_name(self.settings.prefix), wanted)
-        (answer,) = self.admin.list_consumer_group_offsets(
-            [request], require_stable=settled, request_timeout=_ATTEMPT_S
-        ).values()
-        return self.to_offsets(answer.result().topic_partitions)
+        return self.to_offsets(self._group(group, settled).read(wanted))
 
     @patiently
     def set_offsets(self, group: Group, offsets: Offsets) -> None:
         """For a group with no members."""
-        request = ConsumerGroupTopicPartitions(group.kafka_name(self.settings.prefix), self.to_kafka(offsets))
-        (answer,) = self.admin.alter_consumer_group_offsets([request], request_timeout=_ATTEMPT_S).values()
-        self.to_offsets(answer.result().topic_partitions)
+        self.to_offsets(self._group(group, settled=False).write(self.to_kafka(offsets)))
 
     def has_reached(self, group: Group, ends: Offsets, patience_s: float = 0.0) -> bool:
         """Whether the group has committed everything before these offsets, or does so in the time allowed."""
@@ -132,18 +128,15 @@ class Cluster:
     @patiently
     def members(self, group: Group, *, settled: bool = False) -> int:
         """How many workers are in the group. With `settled`, none count while its partitions are being shared out."""
-        (answer,) = self.admin.describe_consumer_groups(
-            [group.kafka_name(self.settings.prefix)], request_timeout=_ATTEMPT_S
-        ).values()
-        if (error := answer.exception()) and error.args[0].code() == KafkaError.GROUP_ID_NOT_FOUND:
-            return 0
-        described = answer.result()
-        return 0 if settled and described.state != ConsumerGroupState.STABLE else len(described.members)
+        with self._asking() as admin:
+            found = admin.list_groups(group.kafka_name(self.settings.prefix), ATTEMPT_S)
+        return sum(len(each.members) for each in found if each.state == "Stable" or not settled)
 
     @patiently
     def delete_before(self, offsets: Offsets) -> None:
-        for answer in self.admin.delete_records(self.to_kafka(offsets), request_timeout=_ATTEMPT_S).values():
-            answer.result()
+        with self._asking() as admin:
+            for answer in admin.delete_records(self.to_kafka(offsets)).values():
+                answer.result(REQUEST_SECONDS)
 
     def to_kafka(self, offsets: Mapping[Place, int]) -> list[TopicPartition]:
         return [TopicPartition(self.topic(name), partition, offset) for (name, partition), offset in offsets.items()]
@@ -160,8 +153,32 @@ class Cluster:
     @patiently
     def _offsets(self, places: Iterable[Place], which: OffsetSpec, isolation: IsolationLevel) -> Offsets:
         wanted = {TopicPartition(self.topic(name), partition): which for name, partition in places}
-        answers = self.admin.list_offsets(wanted, isolation_level=isolation, request_timeout=_ATTEMPT_S)
-        return {(self.name_of(at.topic), at.partition): answer.result().offset for at, answer in answers.items()}
+        with self._asking() as admin:
+            answers = admin.list_offsets(wanted, isolation_level=isolation).items()
+            return {(self.name_of(at.topic), at.partition): answer.result(ATTEMPT_S).offset for at, answer in answers}
+
+    def _group(self, group: Group, settled: bool) -> GroupOffsets:
+        if (group, settled) not in self._groups:
+            name = group.kafka_name(self.settings.prefix)
+            self._groups[group, settled] = GroupOffsets(self.config(), name, settled=settled)
+        return self._groups[group, settled]
+
+    @kafka_errors()
+    def _new_admin(self) -> AdminClient:
+        return AdminClient(self.config() | {"error_cb": _noting_in(self._complaints)})
+
+    @contextmanager
+    def _asking(self) -> Iterator[AdminClient]:
+        """An admin client that has failed is replaced, as it clings to the leaders and coordinators that it knew."""
+        admin = self.admin
+        try:
+            yield admin
+        except (KafkaException, TimeoutError) as error:
+            if self.admin is admin:
+                self.admin = self._new_admin()
+            if isinstance(error, TimeoutError):
+                raise ServiceError(f"Kafka at {self.settings.kafka} does not answer.") from None
+            raise
 
     def _partition_counts(self, timeout_s: float) -> dict[str, int]:
         found = self.admin.list_topics(timeout=timeout_s).topics

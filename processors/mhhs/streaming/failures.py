@@ -13,7 +13,10 @@ from mhhs.errors import InputError, MhhsError, ServiceError, StoredDataError
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
 
-_PATIENCE_S = 30.0
+ATTEMPT_S = 3.0
+"""A request that finds no coordinator or leader waits out its whole time, so it is better made again."""
+
+_PATIENCE_S = 60.0
 _REFUSALS = {
     KafkaError.CLUSTER_AUTHORIZATION_FAILED,
     KafkaError.GROUP_AUTHORIZATION_FAILED,
@@ -48,6 +51,14 @@ def kafka_errors() -> Iterator[None]:
         yield
     except KafkaException as error:
         raise explained(error.args[0]) from error
+    except SystemError as error:
+        # The client goes on to call its delivery callback after a fatal error, which Python reports like this.
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if not isinstance(cause, KafkaException):
+            raise
+        raise explained(cause.args[0]) from cause
 
 
 def patiently(request: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:

@@ -26,7 +26,7 @@ _CHANGES = ("parameters", "participants", "registrations")
 CHANGES = Group("intake-changes", _CHANGES, _CHANGES)
 READINGS = Group("intake-readings", ("readings",), ("readings",))
 LEDGER = Group("ledger", ("ledger",), ("ledger",))
-RUNS = Group("runs", ("calendar",), (*STANDING, "disconnections", "calendar"))
+RUNS = Group("runs", ("calendar",), (*STANDING, "disconnections", "consumption_requests", "calendar"))
 """The calendar has one partition, so one member is at work and the others stand by."""
 
 GROUPS = (CHANGES, READINGS, LEDGER, RUNS)

@@ -74,7 +74,7 @@ class IntakeHost:
     def _records(self, name: str, messages: list[Message]) -> Iterator[Records]:
         arrived = arrivals(self._cluster, name, messages)
         if name not in RUNS.reads:  # the runs worker reads those too, and sends their dead letters
-            yield from records_of(self._cluster, arrived.dead_letters)
+            yield from records_of(self._cluster, [("dead_letters", arrived.dead_letters)])
         if arrived.frame.is_empty():
             return
         if name == "readings":

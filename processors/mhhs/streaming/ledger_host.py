@@ -16,6 +16,7 @@ from mhhs.streaming.cluster import Offsets
 from mhhs.streaming.dip import Outlet
 from mhhs.streaming.layout import ledger_partitions, require_offsets
 from mhhs.streaming.ledger_store import LedgerStore
+from mhhs.streaming.store_folder import claimed_folder
 from mhhs.streaming.term import Term
 from mhhs.streaming.writer import Records
 
@@ -36,10 +37,11 @@ class LedgerHost:
         self._committed = term.committed(term.places)
         self._stores: dict[int, LedgerStore] = {}
         self._in_step_with_kafka = False
-        term.resources.callback(self._close)
         with self._disk_errors():
             for (_, partition), offset in self._committed.items():
-                self._stores[partition] = LedgerStore(self._cluster, folder, partition, offset)
+                own = term.resources.enter_context(claimed_folder(folder / f"partition-{partition}"))
+                self._stores[partition] = store = LedgerStore(self._cluster, own, partition, offset)
+                term.resources.callback(self._close, store)
         self._log = term.reader({store.place: store.position for store in self._stores.values()})
         self._questions = term.reader(self._first_questions())
         self._question_parts = Assembler()
@@ -131,13 +133,12 @@ class LedgerHost:
                 raise StoredDataError(f"{self._folder} cannot be used: {error}. Check the disk.") from error
             raise
 
-    def _close(self) -> None:
-        """After a failed step the stores hold changes that Kafka may not, so those are dropped."""
-        for store in self._stores.values():
-            try:
-                if self._in_step_with_kafka:
-                    store.save()
-            except MhhsError as error:
-                _log.warning("ledger %d was not saved, so its records will be replayed: %s", store.place[1], error)
-            finally:
-                store.ledger.close()
+    def _close(self, store: LedgerStore) -> None:
+        """After a failed step the store holds changes that Kafka may not, so those are dropped."""
+        try:
+            if self._in_step_with_kafka:
+                store.save()
+        except MhhsError as error:
+            _log.warning("ledger %d was not saved, so its records will be replayed: %s", store.place[1], error)
+        finally:
+            store.ledger.close()

@@ -105,7 +105,6 @@ class LedgerStore:
 
     def _open(self) -> Ledger:
         """The store that is on disk, or else a snapshot, or else an empty store: the first that the log can follow."""
-        self._path.parent.mkdir(parents=True, exist_ok=True)
         log_start = self._cluster.starts([self.place])[self.place]
         if self._path.exists() and (ledger := self._opened_within(log_start)):
             return ledger

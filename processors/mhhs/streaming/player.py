@@ -12,44 +12,19 @@ from mhhs.blocks import Output
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.history import Step
-from mhhs.streaming.batches import by_topic, output_frame, records_of
+from mhhs.streaming.batches import by_topic, output_frame
 from mhhs.streaming.cluster import Cluster, Offsets
 from mhhs.streaming.completed import MANIFESTS, PublishedRun, published_run
-from mhhs.streaming.groups import CHANGES, GROUPS, LEDGER, READINGS, RUNS
+from mhhs.streaming.groups import GROUPS
 from mhhs.streaming.layout import ledger_partitions
+from mhhs.streaming.publisher import Publisher
 from mhhs.streaming.reader import Reader, read_between
-from mhhs.streaming.run_state import BOOKMARKS, published_state
 from mhhs.streaming.remote import Remote
+from mhhs.streaming.run_state import BOOKMARKS, published_state
 from mhhs.streaming.settings import Settings
-from mhhs.streaming.waiting import Vigil, catch_up, require_workers
-from mhhs.streaming.writer import Writer
+from mhhs.streaming.waiting import Vigil, catch_up_all, require_workers
 
 _BETWEEN_RUNS = ("rejections", "dce_assessments", "dead_letters")
-_SLICE_ROWS = 50_000
-
-
-class Publisher:
-    """Sends steps to the input topics.
-
-    Left to themselves, workers may take a change in ahead of earlier readings, and later input ahead of a barrier.
-    A `paced` publisher waits for them at those two points, so that the history's order is kept exactly.
-    """
-
-    def __init__(self, cluster: Cluster, *, paced: bool) -> None:
-        self._cluster = cluster
-        self._paced = paced
-        self._writer = Writer(cluster)
-        self._readings_ahead = False
-
-    def publish(self, name: str, frame: pl.DataFrame) -> None:
-        self._cluster.partitions(name)
-        if self._paced and self._readings_ahead and name in CHANGES.reads:
-            catch_up(self._cluster, READINGS)
-            self._readings_ahead = False
-        self._writer.send(records_of(self._cluster, ((name, rows) for rows in frame.iter_slices(_SLICE_ROWS))))
-        self._readings_ahead |= name == "readings"
-        if self._paced and name == "calendar":
-            catch_up(self._cluster, RUNS, needing=GROUPS)
 
 
 class Player:
@@ -62,7 +37,7 @@ class Player:
         self._cluster = cluster = Cluster(settings)
         ledger_partitions(cluster)
         require_workers(cluster, *GROUPS)
-        catch_up(cluster, CHANGES, READINGS, RUNS, LEDGER)
+        catch_up_all(cluster)
         if not append and _has_history(cluster):
             raise InputError(
                 f"the stack at {settings.kafka} already holds a history, which would count in these runs. Use a new "
@@ -83,7 +58,7 @@ class Player:
 
     def drain(self) -> Iterator[Output]:
         """The rejections, assessments and dead letters of all that has been played, once the workers have done it."""
-        catch_up(self._cluster, CHANGES, READINGS, RUNS, LEDGER)
+        catch_up_all(self._cluster)
         starts, self._starts = self._starts, self._cluster.ends(self._starts)
         for messages in read_between(self._cluster, starts, self._starts):
             for name, batch in by_topic(self._cluster, messages, _BETWEEN_RUNS):

@@ -100,6 +100,10 @@ class MirroredState:
         changed = {key for key, value in self._changes.items() if value is not None}
         return sorted(key for key in stored | changed if key.startswith(prefix))
 
+    def verify(self) -> None:
+        """Raises if Redis has lost the copy, so that it is rebuilt for its readers even while no input comes."""
+        self._read("EXISTS")
+
     def records(self) -> Iterator[Records]:
         """The changes, in pieces that fit a record, with tombstones for the pieces that a value no longer has."""
         for key, value in self._changes.items():

@@ -12,7 +12,7 @@ from confluent_kafka import Message
 from mhhs.blocks import Output
 from mhhs.runs import RunId, Runs, Trigger
 from mhhs.streaming import completed, partials, run_state
-from mhhs.streaming.batches import arrivals, by_topic, ledger_records, records_of
+from mhhs.streaming.batches import arrivals, by_topic, dead_letters, ledger_records, records_of
 from mhhs.streaming.cluster import Offsets, Place, reached
 from mhhs.streaming.dip import Outlet
 from mhhs.streaming.groups import CHANGES, READINGS, RUNS
@@ -56,9 +56,18 @@ class RunsHost:
         self._partials = term.reader({partials.PLACE: min(self._partials_from.values(), default=self._partials_end())})
         self._gathered = partials.Gathered(self._partitions)
         self._outlet = Outlet(cluster)
+        self._upcoming = self._runs.upcoming()
+        """A year's calendar is too long to read at every tick."""
         self._waiting: set[str] = set()
         self._cut: Offsets = {}
         self._commit([])
+
+    def tick(self) -> None:
+        """Everything, in case the news of it was missed or its time has come."""
+        self._state.verify()
+        self.take_in()
+        self.open_due_runs()
+        self.finish_runs()
 
     def take_in(self, through: Offsets | None = None) -> None:
         """Take in the standing data, notices and calendar entries that have come, waiting briefly for `through`."""
@@ -66,7 +75,7 @@ class RunsHost:
             if self._inputs.positions != self._taken:
                 self._taken = self._inputs.positions
                 batches = by_topic(self._cluster, messages, RUNS.reads)
-                self._commit(records_of(self._cluster, (out for batch in batches for out in self._take(*batch))))
+                self._commit(records for batch in batches for records in self._take(*batch))
                 for name, batch in batches:
                     self._term.monitor.took(name, len(batch))
 
@@ -103,14 +112,23 @@ class RunsHost:
         while not reached(reader.positions, through) and time.monotonic() < deadline:
             yield reader.take(BATCH_RECORDS, GLANCE_S)
 
-    def _take(self, name: str, messages: list[Message]) -> Iterator[Output]:
+    def _take(self, name: str, messages: list[Message]) -> Iterator[Records]:
         arrived = arrivals(self._cluster, name, messages)
-        yield from arrived.dead_letters
-        if not arrived.frame.is_empty():
-            yield from self._runs.take(name, arrived.frame)
+        outputs: list[Output] = [("dead_letters", arrived.dead_letters)]
+        if name == "consumption_requests":
+            letters = dead_letters(messages, ((index, "") for index in arrived.origins.tolist()))
+            routed, refused = self._runs.request(arrived.frame, letters)
+            outputs.append(("dead_letters", refused))
+            yield from ledger_records(routed, self._partitions)
+        else:
+            outputs += self._runs.take(name, arrived.frame)
+        if name == "calendar":
+            self._upcoming = self._runs.upcoming()
+        yield from records_of(self._cluster, outputs)
 
     def _due(self) -> list[Trigger]:
-        return self._runs.due(time.time_ns() // 1000)
+        now = time.time_ns() // 1000
+        return [trigger for trigger in self._upcoming if trigger.is_due(now)]
 
     def _cut_is_in(self) -> bool:
         own = {place: end for place, end in self._cut.items() if place in self._taken}
@@ -120,8 +138,9 @@ class RunsHost:
         )
 
     def _open(self, trigger: Trigger) -> None:
-        inputs = [(self._cluster.topic(name), partition, end) for (name, partition), end in sorted(self._cut.items())]
-        run, barriers = self._runs.open(trigger, inputs)
+        ends = sorted((self._cut | self._taken).items())
+        run, barriers = self._runs.open(trigger, [(self._cluster.topic(name), at, end) for (name, at), end in ends])
+        self._upcoming.remove(trigger)
         self._partials_from[run.key] = self._partials.positions[partials.PLACE]
         self._commit(ledger_records(barriers, self._partitions))
         _log.info("run %s is open", run.key)

@@ -6,9 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from typing import Any
 
-from confluent_kafka import KafkaException
-
 from mhhs.console.monitor import Monitor
+from mhhs.errors import MhhsError
 from mhhs.streaming.cluster import REQUEST_SECONDS, Cluster, Offsets, Place
 from mhhs.streaming.failures import kafka_errors
 from mhhs.streaming.groups import Group
@@ -61,7 +60,7 @@ class Term:
             self._end()
         except BaseException:
             self.monitor.count("aborts")
-            with suppress(KafkaException):
+            with suppress(MhhsError), kafka_errors():
                 self._writer.producer.abort_transaction(_ABORT_SECONDS)
             raise
         for name, count in written.items():

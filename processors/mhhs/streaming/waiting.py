@@ -4,7 +4,7 @@ import time
 
 from mhhs.errors import ServiceError
 from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.groups import Group
+from mhhs.streaming.groups import CHANGES, LEDGER, READINGS, RUNS, Group
 
 ABSENCE_S = 30.0
 """Long enough for a worker that died to be started again."""
@@ -55,3 +55,8 @@ def catch_up(cluster: Cluster, *groups: Group, needing: tuple[Group, ...] = ()) 
         ends, vigil = cluster.ends(cluster.places(*group.reads)), Vigil(cluster, group, *needing)
         while not cluster.has_reached(group, ends, _CHECK_S):
             vigil.check()
+
+
+def catch_up_all(cluster: Cluster) -> None:
+    """Return when all input so far has reached the ledger's aggregates."""
+    catch_up(cluster, CHANGES, READINGS, RUNS, LEDGER, needing=(CHANGES, READINGS))

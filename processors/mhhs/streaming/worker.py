@@ -1,14 +1,12 @@
 """A worker process: a thread for each seat of its roles. The first failure that retrying cannot mend stops them all."""
 
 import asyncio
-import fcntl
-import itertools
 import logging
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -58,9 +56,7 @@ class Worker:
         if "intake" in self._roles:
             for group in (CHANGES, READINGS):
                 yield partial(self._step_until_stopped, self._seat(group, IntakeHost), IntakeHost.step)
-        if {"ledger", "runs"}.isdisjoint(self._roles):
-            return
-        folder = resources.enter_context(own_folder(self._cluster.settings.state_dir))
+        folder = Path(self._cluster.settings.state_dir)
         if "ledger" in self._roles:
             stores = folder / self._cluster.identity("ledger")
             seat = self._seat(LEDGER, partial(LedgerHost, folder=stores))
@@ -119,18 +115,3 @@ class Worker:
                 beaten_at_s = time.monotonic()
                 self._monitor.beat()
         self._monitor.ready = False
-
-
-@contextmanager
-def own_folder(state_dir: Path) -> Iterator[Path]:
-    """The first numbered folder that no living worker holds. Workers on one machine can thus share a setting."""
-    for number in itertools.count(1):
-        folder = Path(state_dir) / f"worker-{number}"
-        folder.mkdir(parents=True, exist_ok=True)
-        with (folder / "lock").open("w") as lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                continue
-            yield folder
-            return
