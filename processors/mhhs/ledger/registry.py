@@ -7,7 +7,7 @@ import polars as pl
 
 from mhhs.blocks import Block
 from mhhs.ledger.columns import Column, DistinctRows
-from mhhs.ledger.mpan_index import MpanIndex
+from mhhs.ledger.index import Index
 from mhhs.ledger.store import Store
 from mhhs.rules.days import DAY, Ints, Mask, SettlementDay
 from mhhs.rules.registration import ITEMS, NEVER, Registrations, Stretches, Timelines, Words
@@ -50,7 +50,7 @@ class Registry:
         self._latest = Column(store, "registry/latest", np.uint32)
         self._final = Column(store, "registry/final", np.int32)
         self._final_from = Column(store, "registry/final_from", np.int64)
-        self._index = MpanIndex(self._mpan.values)
+        self._index = Index(self._mpan.values)
 
     @property
     def mpans(self) -> Ints:
@@ -61,7 +61,8 @@ class Registry:
         return len(self._slot)
 
     def slots(self, mpans: Ints) -> Ints:
-        return self._index.slots(mpans)
+        """Each MPAN's row in every array that has a row for each MPAN, or −1."""
+        return self._index.rows(mpans)
 
     def registrations(self, profiles: Array | None = None) -> Registrations:
         """The items of these profiles, or of all."""
@@ -89,6 +90,24 @@ class Registry:
         self._final.put(slots, self._change.values[rows[is_last]])
         self._final_from.put(slots, given["effective_from"][is_last])
         self._merge_changes(slots[self._previous.values[rows[is_last]] > 0])
+
+    def as_received(self, rows: Ints) -> Block:
+        """These changes, as a block that another registry can add."""
+        profiles, which = np.unique(self._change.values[rows], return_inverse=True)
+        texts = pl.Series(self.words.texts, dtype=pl.String)
+        items = {name: texts.gather(n) for name, n in zip(ITEMS, self.registrations(profiles).items.T, strict=True)}
+        arrays = {
+            "mpan": self.mpans[self._slot.values[rows]],
+            "effective_from": self._effective_from.values[rows],
+            "received_at": self._received_at.values[rows],
+            "disputed": self._disputed.values[rows],
+            "items": which,
+        }
+        return Block("registrations", tables={"items": pl.DataFrame(items)}, arrays=arrays)
+
+    def changes_to(self, slots: Ints) -> Ints:
+        """The rows of these MPANs' changes, in the order received."""
+        return np.flatnonzero(np.isin(self._slot.values, slots))
 
     def stretches(
         self, slots: Ints, day: SettlementDay, knowledge: Knowledge, received_by: Ints | None = None

@@ -61,6 +61,10 @@ class Store:
             row = self._db.execute("SELECT json FROM facts WHERE name = ?", (name,)).fetchone()
             return msgspec.json.decode(self._decompressor.decompress(row[0])) if row else default
 
+    def fact_names(self) -> list[str]:
+        with self._explained():
+            return [name for (name,) in self._db.execute("SELECT name FROM facts ORDER BY name")]
+
     def put_fact(self, name: str, value: Any) -> None:
         with self._writing():
             data = self._compressor.compress(msgspec.json.encode(value))
