@@ -10,12 +10,14 @@ from mhhs.streaming.stack import jars
 from mhhs.streaming.stack.process import LOOPBACK, Child, free_port, require_free, write_private
 
 _START_SECONDS = 180
+_PROPERTIES = "server.properties"
 _STARTED = "Kafka Server started"
 _TEN_YEARS_MINUTES = 10 * 366 * 24 * 60
 
-_SETTINGS = {
+SETTINGS = {
     "process.roles": "broker,controller",
     "node.id": 1,
+    "log.dirs": "data",
     "controller.listener.names": "CONTROLLER",
     "inter.broker.listener.name": "PLAIN",
     "auto.create.topics.enable": "false",
@@ -71,15 +73,13 @@ class LocalKafka:
         brief: bool = False,
     ) -> None:
         self._folder = folder.absolute()
-        self._settings = settings or {}
+        self._settings = dict(settings or {})
         self._protocols = {"PLAIN": "PLAINTEXT", "CONTROLLER": "PLAINTEXT"}
         if secure_protocol:
             self._protocols["SECURE"] = secure_protocol
         self._ports = {listener: free_port() for listener in self._protocols} | ({"PLAIN": port} if port else {})
         self._java = [jars.java(), *_JAVA_OPTIONS, "-cp", jars.class_path()]
-        self._properties = self._folder / "server.properties"
-        command = [*self._java, *([_QUICK_COMPILER] if brief else []), "kafka.Kafka", str(self._properties)]
-        self.child = Child("Kafka", command, self._folder / "kafka.log")
+        self.child = self._in_java(*([_QUICK_COMPILER] if brief else []), "kafka.Kafka", _PROPERTIES)
 
     @property
     def address(self) -> str:
@@ -89,11 +89,14 @@ class LocalKafka:
     def secure_address(self) -> str:
         return self._address("SECURE")
 
+    def has_topic(self, name: str) -> bool:
+        return (self._folder / "data" / f"{name}-0").is_dir()
+
     def start(self) -> None:
         """Start the broker, and return when it takes requests."""
         for port in self._ports.values():
             require_free(port, "Kafka")
-        write_private(self._properties, _properties_text(_SETTINGS | self._listeners() | dict(self._settings)))
+        write_private(self._folder / _PROPERTIES, _properties_text(SETTINGS | self._listeners() | self._settings))
         if not (self._folder / "data" / "meta.properties").exists():
             self._format()
         self.child.start()
@@ -112,13 +115,16 @@ class LocalKafka:
     def __exit__(self, *_: object) -> None:
         self.stop()
 
+    def _in_java(self, *arguments: str) -> Child:
+        """It runs in the folder, so that no comma or accent in that path has to pass through Kafka's settings."""
+        return Child("Kafka", [*self._java, *arguments], self._folder / "kafka.log", folder=self._folder)
+
     def _address(self, listener: str) -> str:
         return f"{LOOPBACK}:{self._ports[listener]}"
 
     def _listeners(self) -> dict[str, object]:
         urls = {name: f"{name}://{self._address(name)}" for name in self._protocols}
         return {
-            "log.dirs": self._folder / "data",
             "listeners": ",".join(urls.values()),
             "advertised.listeners": ",".join(urls.values()),
             "listener.security.protocol.map": ",".join(f"{name}:{kind}" for name, kind in self._protocols.items()),
@@ -127,8 +133,8 @@ class LocalKafka:
 
     def _format(self) -> None:
         cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        arguments = ["format", f"--cluster-id={cluster_id}", f"--config={self._properties}"]
-        tool = Child("Kafka", [*self._java, _QUICK_COMPILER, "kafka.tools.StorageTool", *arguments], self.child.log)
+        arguments = ["format", f"--cluster-id={cluster_id}", f"--config={_PROPERTIES}"]
+        tool = self._in_java(_QUICK_COMPILER, "kafka.tools.StorageTool", *arguments)
         tool.start()
         tool.finish(_START_SECONDS)
         if tool.exit_status:

@@ -26,15 +26,25 @@ _GUARD = ("/bin/sh", "-c", "read _; kill -s KILL 0")
 
 
 class Child:
-    """A command with its output in a log file. It can be started again after it has stopped or died."""
+    """A command with its output in a log file. It can be started again after it has stopped or died.
+
+    It has our environment as amended by `environment`, where None removes a variable.
+    """
 
     def __init__(
-        self, name: str, command: Sequence[str], log: Path, environment: Mapping[str, str] | None = None
+        self,
+        name: str,
+        command: Sequence[str],
+        log: Path,
+        environment: Mapping[str, str | None] | None = None,
+        folder: Path | None = None,
     ) -> None:
         self.name = name
         self.log = log
         self._command = command
-        self._environment = {**os.environ, **(environment or {})}
+        amended = {**os.environ, **(environment or {})}
+        self._environment = {name: value for name, value in amended.items() if value is not None}
+        self._folder = folder
         self._process: subprocess.Popen[bytes] | None = None
         self._guard: subprocess.Popen[bytes] | None = None
         self._log_start = 0
@@ -60,7 +70,13 @@ class Child:
         with self.log.open("ab") as log:
             self._log_start = log.tell()
             self._process = subprocess.Popen(
-                self._command, env=self._environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log, process_group=0
+                self._command,
+                cwd=self._folder,
+                env=self._environment,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                process_group=0,
             )
             with contextlib.suppress(PermissionError):  # the child has ended already, and its group with it
                 self._guard = subprocess.Popen(

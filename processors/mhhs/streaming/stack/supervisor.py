@@ -16,6 +16,7 @@ _HEALTHY_SECONDS = 60.0
 
 @dataclass
 class _Record:
+    restart: Callable[[], None]
     started_at: float
     deaths_in_a_row: int = 0
     refusals_in_a_row: int = 0
@@ -27,17 +28,18 @@ class Supervisor:
         self._say, self._clock = say, clock
         self._records: dict[Child, _Record] = {}
 
-    def watch(self, child: Child) -> None:
-        self._records[child] = _Record(self._clock())
+    def watch(self, child: Child, restart: Callable[[], None]) -> None:
+        """Children are tended in this order, so a server's `restart` can hold its clients back until it is ready."""
+        self._records[child] = _Record(restart, self._clock())
 
     def tend(self) -> None:
         """Look at each child once. Raises if one keeps asking for an operator."""
-        now = self._clock()
         for child, record in self._records.items():
+            now = self._clock()
             if record.restart_at is None and not child.running:
                 record.restart_at = now + self._pause_after_death(child, record, now)
             if record.restart_at is not None and record.restart_at <= now:
-                child.start()
+                record.restart()
                 record.started_at, record.restart_at = now, None
 
     def _pause_after_death(self, child: Child, record: _Record, now: float) -> float:
