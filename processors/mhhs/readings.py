@@ -68,13 +68,18 @@ class Readings:
     def block(self) -> Block:
         arrays = {"mpan": self.mpan, "sent_at": self.sent_at, "received_at": self.received_at, "origin": self.origin}
         arrays |= {"first_end": self.spans.first_end, "minutes": self.spans.step // MINUTE}
-        arrays |= {"count": self.spans.count, "wh": self.spans.wh} | {tag: self.spans[tag] for tag in _SPAN_TAGS}
+        arrays |= {"count": self.spans.count} | {tag: self.spans[tag] for tag in _SPAN_TAGS}
+        # Nearly every value fits 16 bits, so the rest are listed apart and do not widen them all.
+        wide_at = np.flatnonzero(self.spans.wh.view(np.uint64) >= 1 << 16)
+        arrays |= {"wh": self.spans.wh.astype(np.uint16), "wide_at": wide_at, "wide_wh": self.spans.wh[wide_at]}
         return Block("readings", {"flags": self.flags}, {"origins": self.origins}, arrays)
 
     @staticmethod
     def of(block: Block) -> "Readings":
         arrays = block.arrays
         tags = {tag: arrays[tag] for tag in _SPAN_TAGS}
-        spans = Spans(arrays["first_end"], arrays["minutes"] * MINUTE, arrays["count"], arrays["wh"], tags)
+        wh = arrays["wh"].astype(np.int64)
+        wh[arrays["wide_at"]] = arrays["wide_wh"]
+        spans = Spans(arrays["first_end"], arrays["minutes"] * MINUTE, arrays["count"], wh, tags)
         columns = (arrays["mpan"], arrays["sent_at"], arrays["received_at"], arrays["origin"])
         return Readings(*columns, block.tables["origins"], block.facts["flags"], spans)

@@ -4,15 +4,18 @@ import numpy as np
 import polars as pl
 
 from mhhs.ledger.columns import Column, DistinctRows
+from mhhs.ledger.index import Index
 from mhhs.ledger.registry import Registry
 from mhhs.ledger.store import Store
 from mhhs.rules.codes import DE_ENERGISED, FLAGS
-from mhhs.rules.days import SettlementDay
+from mhhs.rules.days import Ints, SettlementDay
 from mhhs.rules.holding import NO_FLAG
 from mhhs.rules.period_table import PeriodTable
 from mhhs.rules.registration import ITEMS, UNSET, Registrations
 from mhhs.rules.spans import Array, Spans, ranges
 from mhhs.rules.validation import EXPORT, IMPORT
+
+KIND_TAGS = ("profile", "flag", "quantity", "zero")
 
 _NOT_REPORTED_ON = ITEMS.index("data_service")
 _FLAG_TEXTS = pl.Series([*FLAGS, *[None] * (NO_FLAG + 1 - len(FLAGS))], dtype=pl.String)
@@ -26,6 +29,7 @@ class Aggregates:
         self._kinds = DistinctRows(store, f"{name}/kinds", len(ITEMS) + 3)
         self._wh = Column(store, f"{name}/wh", np.int64, day.periods)
         self._count_steps = Column(store, f"{name}/count_steps", np.int32, day.periods + 1)
+        self._known_mixes = Index(np.zeros(0, np.int64))
 
     @property
     def size_bytes(self) -> int:
@@ -34,9 +38,7 @@ class Aggregates:
     def add(self, placed: Spans, sign: int) -> None:
         """Put values in, or with a sign of −1 take them out. Each span has its `profile`."""
         placed = with_zeros_apart(placed, self._registry)
-        kinds = kinds_of(placed.tags, self._registry)
-        kinds[:, _NOT_REPORTED_ON] = UNSET
-        row = self._kinds.numbers(kinds)
+        row = self._rows_of(placed)
         for column in (self._wh, self._count_steps):
             column.grow_to(len(self._kinds.column))
             column.touch(row)
@@ -49,6 +51,23 @@ class Aggregates:
     def save(self) -> None:
         for column in (self._kinds.column, self._wh, self._count_steps):
             column.save()
+
+    def _rows_of(self, placed: Spans) -> Ints:
+        """Spans with the same tags are of one kind, so each mix of tags is looked into only once."""
+        mixes, first, which = np.unique(mix_of_tags(placed), return_index=True, return_inverse=True)
+        rows = self._known_mixes.rows(mixes)
+        if (new := rows < 0).any():
+            kinds = kinds_of({tag: placed[tag][first[new]] for tag in KIND_TAGS}, self._registry)
+            kinds[:, _NOT_REPORTED_ON] = UNSET
+            rows[new] = self._kinds.numbers(kinds)
+            self._known_mixes.add(mixes[new], rows[new])
+        return rows[which]
+
+
+def mix_of_tags(placed: Spans) -> Ints:
+    """One number for the `KIND_TAGS` of each span."""
+    mix: Ints = placed["profile"].astype(np.int64) << 8 | placed["flag"]
+    return (mix << 2 | placed["quantity"]) << 1 | placed["zero"]
 
 
 def with_zeros_apart(placed: Spans, registry: Registry) -> Spans:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mhhs.ledger.aggregates import accumulate, counts, described, kinds_of, with_zeros_apart
+from mhhs.ledger.aggregates import KIND_TAGS, accumulate, counts, described, kinds_of, with_zeros_apart
 from mhhs.ledger.book import Book
 from mhhs.ledger.registry import Knowledge, Registry
 from mhhs.readings import mpan_texts
@@ -60,7 +60,7 @@ class DayView:
     def cells(self, values: Spans, slots: Ints) -> PeriodTable:
         """A cell for each MPAN and kind of value."""
         values = with_zeros_apart(values, self.registry)
-        alike = pl.DataFrame({tag: values[tag] for tag in ("owner", "profile", "flag", "quantity", "zero")})
+        alike = pl.DataFrame({tag: values[tag] for tag in ("owner", *KIND_TAGS)})
         distinct, row = groups(alike)
         wh = np.zeros((len(distinct), self.day.periods), np.int64)
         count_steps = np.zeros((len(distinct), self.day.periods + 1), np.int32)

@@ -68,13 +68,12 @@ def _beyond_the_aggregates(view: DayView, barrier: Barrier, slots: Ints, to_read
     cells = view.cells(values, np.concatenate([read, unread]))
 
     # The aggregates have counted the held values, as if no MPAN were on a list. Put that right, and add the defaults.
-    as_listed = with_lists(cells, standing)
-    is_held = pl.col("quality").is_not_null()
-    moved = as_listed.mask(is_held & (pl.col("mapped_unit").is_not_null() | pl.col("storage")))
-    corrections = [as_listed.where(moved | as_listed.mask(~is_held)), unlisted(cells.where(moved)).negated()]
-    yield totals_of(settled(PeriodTable.concatenated(corrections), standing), standing)
+    mpan_cells = settled(with_lists(cells, standing), standing)
+    is_held = cells.mask(pl.col("quality").is_not_null())
+    moved = is_held & mpan_cells.mask(pl.col("mapped_unit").is_not_null() | pl.col("storage"))
+    corrections = [mpan_cells.where(moved | ~is_held), settled(unlisted(cells.where(moved)).negated(), standing)]
+    yield totals_of(PeriodTable.concatenated(corrections), standing)
 
-    mpan_cells = settled(as_listed, standing)
     yield Totals(findings=pl.concat([findings.unsettled_energy(mpan_cells), findings.stale_mappings(mpan_cells)]))
     reports = {"de_energised_consumption": exceptions.de_energised_consumption(mpan_cells)}
     if barrier.run.run not in exceptions.RUNS_WITHOUT_DEFAULTS:

@@ -60,6 +60,8 @@ def periods_text(indexes: Ints) -> str:
 
 def missing_shapes(cells: PeriodTable, standing: Standing) -> pl.DataFrame:
     cases = cells.keys.filter("lacks_shape").select(CATEGORY).unique()
+    if cases.is_empty():
+        return listed([])
     lacking = ~shaped(cases, standing["load_shapes"], standing.day).found
     cases = cases.with_columns(
         periods=pl.Series([periods_text(np.flatnonzero(row)) for row in lacking], dtype=pl.String)

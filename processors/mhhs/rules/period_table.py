@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.rules.days import Ints, Mask
-from mhhs.rules.spans import Array, run_starts
+from mhhs.rules.spans import Array
 
 
 def groups(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
@@ -62,7 +62,7 @@ class PeriodTable:
         return self.where(in_any_period(self["count"]))
 
     def take(self, rows: Ints) -> "PeriodTable":
-        return PeriodTable(self.keys[rows], {name: matrix[rows] for name, matrix in self.figures.items()})
+        return PeriodTable(self.keys[rows], {name: matrix.take(rows, axis=0) for name, matrix in self.figures.items()})
 
     def rows_or_zero(self, figure: str, rows: Ints) -> Array:
         """A figure for each of these rows, and zeros for a row of −1."""
@@ -86,9 +86,11 @@ class PeriodTable:
         keys, group = groups(self.keys.select(by))
         if len(keys) == len(self):
             return PeriodTable(keys, self.figures)
-        order = np.argsort(group, kind="stable")
-        starts = np.flatnonzero(run_starts(group[order]))
-        sums = {name: np.add.reduceat(matrix[order], starts, axis=0) for name, matrix in self.figures.items()}
+        sums = {name: np.zeros((len(keys), m.shape[1]), m.dtype) for name, m in self.figures.items()}
+        widths = {matrix.shape[1] for matrix in sums.values()}
+        places = {width: (group[:, None] * width + np.arange(width)).ravel() for width in widths}
+        for name, matrix in self.figures.items():
+            np.add.at(sums[name].reshape(-1), places[matrix.shape[1]], matrix.ravel())
         return PeriodTable(keys, sums)
 
     def sorted(self) -> "PeriodTable":
