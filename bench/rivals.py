@@ -78,8 +78,11 @@ def _kafka_streams_command() -> list[str]:
     project = PEERS / "kafka-streams"
     if not shutil.which("mvn"):
         raise BenchError("the Kafka Streams peer is built with Maven, and `mvn` was not found.")
-    subprocess.run(["mvn", "--batch-mode", "--quiet", "compile"], cwd=project, check=True)
-    options = ["-Xms2g", "-Xmx2g", "-XX:+UseParallelGC", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
+    built = subprocess.run(["mvn", "--batch-mode", "--quiet", "compile"], cwd=project, capture_output=True, text=True)
+    if built.returncode:
+        raise BenchError(f"Maven could not build the Kafka Streams peer:\n{built.stdout}")
+    options = ["-Xms2g", "-Xmx2g", "-XX:+UseParallelGC"]
+    options += ["-Dorg.apache.avro.fastread=true", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"]
     class_path = f"{project}/target/classes:{project}/target/dependency/*"
     return [jars.java(), *options, "-cp", class_path, "mhhs.bench.Peer"]
 
@@ -109,7 +112,7 @@ def _costs(
         ends = stage(records)
         watch = Stopwatch(child)
         release()
-        wait_until(lambda: topics.has_read(topics.prefix, ends), child)
+        wait_until(lambda: topics.has_read(ends), child)
         return watch.read()
 
     take(avro(steps.registrations(portfolio)))

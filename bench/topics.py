@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
+from functools import cached_property
 
-from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, KafkaException, Message, Producer, TopicPartition
+from confluent_kafka import Consumer, KafkaException, Message, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec
 
 from bench.harness import STAGING_MS, wait_until
@@ -107,13 +108,16 @@ class Topics:
         found = self._admin.list_offsets(wanted) if wanted else {}
         return {(place.topic, place.partition): end.result().offset for place, end in found.items()}
 
-    def committed(self, group: str) -> Offsets:
-        [answer] = self._admin.list_consumer_group_offsets([ConsumerGroupTopicPartitions(group)]).values()
-        return {(place.topic, place.partition): place.offset for place in answer.result().topic_partitions}
+    def has_read(self, ends: Offsets) -> bool:
+        """Whether the peer's group, which is named for the prefix, has committed this far."""
+        places = self._group_watcher.committed([TopicPartition(*place) for place in ends])
+        return all(place.offset >= ends[place.topic, place.partition] for place in places)
 
-    def has_read(self, group: str, ends: Offsets) -> bool:
-        committed = self.committed(group)
-        return all(committed.get(place, 0) >= end for place, end in ends.items())
+    @cached_property
+    def _group_watcher(self) -> Consumer:
+        """The admin client can ask too, but crashes if the broker has yet to choose the group's coordinator."""
+        settings = {"group.id": self.prefix, "enable.auto.commit": False, "isolation.level": "read_uncommitted"}
+        return Consumer({"bootstrap.servers": self.broker, "log_level": 2, **settings})
 
     def consumer(self, name: str, **settings: object) -> Consumer:
         """Assigned all of a topic, from its start."""

@@ -16,7 +16,7 @@ from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.totals import expected_totals
 from mhhs.rules.days import SettlementDay
 
-FAUST_SHARE = 0.04
+FAUST_SHARE = 0.02
 """Faust would take minutes over a day of the full load."""
 
 

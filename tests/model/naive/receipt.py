@@ -27,7 +27,7 @@ def _message_tests(message: Message, place: int, now: datetime) -> dict[str, obj
     value = message.values[place]
     copies = [other for other in message.values if other.end == value.end]
     first_of_identical = all(copy == value for copy in copies) and message.values.index(value) == place
-    after_midnight = value.end - datetime.combine((value.end - clock.TICK).date(), time(), UTC)
+    after_midnight = value.end - datetime.combine(value.end.date(), time(), UTC)
     return {
         "ECS1002": message.quantity not in (None, "AI", "AE"),
         "ECS1005": after_midnight % clock.minutes(value.minutes),
