@@ -111,9 +111,11 @@ class Store:
             self._db.commit()
 
     def copy_to(self, path: Path) -> None:
-        """Write a copy of the file, which must have no transaction open."""
+        """Write a copy of the file, which must have no transaction open, and check every checksum in the copy."""
         with self._explained(), closing(sqlite3.connect(path)) as copy:
             self._db.backup(copy)
+            for (data,) in copy.execute("SELECT json FROM facts UNION ALL SELECT data FROM pages"):
+                self._decompressor.decompress(data)
 
     def close(self) -> None:
         self._db.close()

@@ -14,7 +14,7 @@ from mhhs.formats import catalogue
 from mhhs.formats.validation import normalised
 from mhhs.streaming.cluster import Cluster, reached
 from mhhs.streaming.completed import MANIFESTS, PublishedRun, published_run
-from mhhs.streaming.groups import Group
+from mhhs.streaming.groups import subscriber_group
 from mhhs.streaming.player import awaited_run
 from mhhs.streaming.publisher import Publisher
 from mhhs.streaming.reader import Reader, offset_of
@@ -82,9 +82,7 @@ class Client:
 
         A named subscriber resumes after the last run that it finished with, which is when it asked for the next.
         """
-        group = (
-            Group(f"subscriber.{require_name(subscriber, 'subscriber')}", (), ("manifests",)) if subscriber else None
-        )
+        group = subscriber_group(require_name(subscriber, "subscriber")) if subscriber else None
         start = self._cluster.starts([MANIFESTS]) | (self._cluster.committed(group, [MANIFESTS]) if group else {})
         backlog = self._cluster.stable_ends([MANIFESTS])
         with Reader(self._cluster, start) as manifests:

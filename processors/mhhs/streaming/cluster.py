@@ -103,6 +103,12 @@ class Cluster:
         """As far as a reader can get without waiting for a transaction."""
         return self._offsets(places, OffsetSpec.latest(), IsolationLevel.READ_COMMITTED)
 
+    def first_since(self, places: list[Place], time_ms: int) -> Offsets:
+        """The first record that Kafka stored at or after a time, or else the end."""
+        ends = self.stable_ends(places)
+        found = self._offsets(places, OffsetSpec.for_timestamp(time_ms), IsolationLevel.READ_COMMITTED)
+        return ends | {place: offset for place, offset in found.items() if offset >= 0}
+
     @patiently
     def committed(self, group: Group, places: Iterable[Place], *, settled: bool = False) -> Offsets:
         """The offsets that the group has. With `settled`, wait for any transaction that is about to change them."""

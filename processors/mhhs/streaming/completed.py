@@ -1,6 +1,6 @@
 """Published runs. A manifest's record says where the rest of its run lies, so a reader needs only that topic."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Self
@@ -12,7 +12,7 @@ from confluent_kafka import Message
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import RUN_REPORTS, frame_schema
 from mhhs.streaming.batches import by_topic, output_frame
-from mhhs.streaming.cluster import Cluster
+from mhhs.streaming.cluster import Cluster, Place
 from mhhs.streaming.reader import header_of, read_between
 from mhhs.streaming.term import Term
 from mhhs.streaming.writer import Records
@@ -45,6 +45,15 @@ def records_of_run(term: Term, outputs: Iterable[Records]) -> Iterator[Records]:
             yield replace(records, headers={_HEADER: msgspec.json.encode(stretches)})
         else:
             yield records
+
+
+def renumbered(headers: dict[str, bytes], new_offset: Callable[[Place, int], int]) -> dict[str, bytes]:
+    """A manifest's headers, for when its reports have been copied to other offsets."""
+    moved = [
+        _Stretch(at.report, at.partition, *(new_offset((at.report, at.partition), old) for old in (at.start, at.end)))
+        for at in msgspec.json.decode(headers.get(_HEADER, b"[]"), type=list[_Stretch])
+    ]
+    return headers | {_HEADER: msgspec.json.encode(moved)}
 
 
 @dataclass(frozen=True)

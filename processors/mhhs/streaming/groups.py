@@ -30,3 +30,10 @@ RUNS = Group("runs", ("calendar",), (*STANDING, "disconnections", "consumption_r
 """The calendar has one partition, so one member is at work and the others stand by."""
 
 GROUPS = (CHANGES, READINGS, LEDGER, RUNS)
+
+SUBSCRIBER = "subscriber."
+
+
+def subscriber_group(name: str) -> Group:
+    """It has no members. It only keeps the place of a program that follows the runs."""
+    return Group(SUBSCRIBER + name, (), ("manifests",))

@@ -9,9 +9,6 @@ from mhhs.streaming.cluster import REQUEST_SECONDS, Cluster
 from mhhs.streaming.failures import explained, kafka_errors, patiently
 from mhhs.streaming.groups import CHANGES, LEDGER, READINGS, Group
 
-BESIDE_LEDGER = ("questions", "snapshots", "snapshot_index")
-"""Topics with a partition for each of the ledger's. They bear witness to the number that it began with."""
-
 _CONFIG = {
     "run_state": {"segment.bytes": str(64 * 2**20)},
     "snapshots": {"segment.bytes": str(128 * 2**20)},
@@ -50,15 +47,18 @@ def create_topics(cluster: Cluster, partitions: int | None = None, replicas: int
 
 def ledger_partitions(cluster: Cluster) -> int:
     """The number that MPANs are shared among, which must be the one that the installation began with."""
-    count = cluster.partitions("ledger")
-    for name in BESIDE_LEDGER:
-        if cluster.partitions(name) != count:
-            raise StoredDataError(
-                f"{cluster.topic('ledger')} has {count} partitions but {cluster.topic(name)} has "
-                f"{cluster.partitions(name)}, so a partition count has been changed. Going on would part MPANs from "
-                'their data. See "More partitions" in docs/operations.md.'
-            )
+    count, began_with = cluster.partitions("ledger"), original_partitions(cluster)
+    if count != began_with:
+        raise StoredDataError(
+            f"a partition count has been changed: {cluster.topic('ledger')} began with {began_with} and has {count}. "
+            'Going on would part MPANs from their data. See "More partitions" in docs/operations.md.'
+        )
     return count
+
+
+def original_partitions(cluster: Cluster) -> int:
+    """The ledger's group was given an offset for each partition at the beginning, and has none for any added since."""
+    return len(cluster.committed(LEDGER, cluster.places("ledger"))) or cluster.partitions("ledger")
 
 
 def require_offsets(cluster: Cluster, group: Group) -> None:

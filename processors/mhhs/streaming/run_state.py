@@ -6,14 +6,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, cast
 
+import msgspec
 import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from mhhs.blocks import PART_BYTES
 from mhhs.errors import InputError, ServiceError, StoredDataError
-from mhhs.runs import MemoryState
-from mhhs.streaming.cluster import REQUEST_SECONDS, Cluster
+from mhhs.runs import MemoryState, State
+from mhhs.streaming.cluster import REQUEST_SECONDS, Cluster, Place
 from mhhs.streaming.reader import read_between
 from mhhs.streaming.settings import Settings
 from mhhs.streaming.writer import Records
@@ -30,16 +31,35 @@ _STAMP = "\0stamp"
 """The field of the hash that says which topic it is a copy of, and up to which offset."""
 
 
+class Bookmarks(msgspec.Struct):
+    """How far the topics have been read. It is kept with the state, so that the two cannot part."""
+
+    inputs: list[tuple[Place, int]] = []
+    partials: dict[str, int] = {}
+    """For each open run, an offset before any of its partials."""
+
+    @staticmethod
+    def of(state: State) -> "Bookmarks":
+        return msgspec.json.decode(state.get(BOOKMARKS) or b"{}", type=Bookmarks)
+
+
 def hash_name(prefix: str) -> str:
     return f"{prefix}:run-state"
 
 
-def published_state(cluster: Cluster) -> MemoryState:
-    """The state as last committed, read from Kafka alone. Changing it changes nothing in the stack."""
+def published_state(cluster: Cluster, end: int | None = None) -> MemoryState:
+    """The state at an offset, or as last committed, read from Kafka alone. Changing it changes nothing in the stack."""
     state = MemoryState()
-    for key, value in _values(cluster, cluster.stable_ends([PLACE])[PLACE]):
+    for key, value in _values(cluster, cluster.stable_ends([PLACE])[PLACE] if end is None else end):
         state.put(key, value)
     return state
+
+
+def records_of(key: str, value: bytes | None, old_length: int = 0) -> Records:
+    """A change, in pieces that fit a record, with tombstones for the pieces that the value no longer has."""
+    pieces: list[bytes | None] = [] if value is None else [*_pieces(value)]
+    pieces += [None] * (_piece_count(old_length) - len(pieces))
+    return Records("run_state", [f"{key}#{index}".encode() for index in range(len(pieces))], pieces, 0)
 
 
 def connect(settings: Settings) -> redis.Redis:
@@ -105,11 +125,7 @@ class MirroredState:
         self._read("EXISTS")
 
     def records(self) -> Iterator[Records]:
-        """The changes, in pieces that fit a record, with tombstones for the pieces that a value no longer has."""
-        for key, value in self._changes.items():
-            pieces: list[bytes | None] = [] if value is None else [*_pieces(value)]
-            pieces += [None] * (_piece_count(self._read("HSTRLEN", key)) - len(pieces))
-            yield Records("run_state", [f"{key}#{index}".encode() for index in range(len(pieces))], pieces, 0)
+        return (records_of(key, value, self._read("HSTRLEN", key)) for key, value in self._changes.items())
 
     @redis_errors()
     def mirror(self, end: int) -> None:

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import msgspec
 import redis
@@ -13,10 +13,11 @@ from mhhs.blocks import Output
 from mhhs.runs import RunId, Runs, Trigger
 from mhhs.streaming import completed, partials, run_state
 from mhhs.streaming.batches import arrivals, by_topic, dead_letters, ledger_records, records_of
-from mhhs.streaming.cluster import Offsets, Place, reached
+from mhhs.streaming.cluster import Offsets, reached
 from mhhs.streaming.dip import Outlet
 from mhhs.streaming.groups import CHANGES, READINGS, RUNS
 from mhhs.streaming.layout import ledger_partitions
+from mhhs.streaming.operations.trimming import trim_inputs
 from mhhs.streaming.reader import GLANCE_S, Reader
 from mhhs.streaming.term import Term
 from mhhs.streaming.writer import Records
@@ -27,14 +28,6 @@ _PATIENCE_S = 0.25
 """How long one call waits for a transaction or for intake. The timer takes up whatever is left waiting."""
 
 _log = logging.getLogger(__name__)
-
-
-class _Bookmarks(msgspec.Struct):
-    """How far the topics have been read. It is kept with the state, so that the two cannot part."""
-
-    inputs: list[tuple[Place, int]] = []
-    partials: dict[str, int] = {}
-    """For each open run, an offset before any of its partials."""
 
 
 class RunsHost:
@@ -49,7 +42,7 @@ class RunsHost:
             _log.info("Redis has a new copy of the run state")
             term.monitor.count("rebuilds")
         self._runs = Runs(self._state, self._partitions)
-        bookmarks = msgspec.json.decode(self._state.get(run_state.BOOKMARKS) or b"{}", type=_Bookmarks)
+        bookmarks = run_state.Bookmarks.of(self._state)
         self._taken = dict.fromkeys(cluster.places(*RUNS.reads), 0) | dict(bookmarks.inputs)
         self._inputs = term.reader(self._taken)
         self._partials_from = bookmarks.partials
@@ -60,7 +53,7 @@ class RunsHost:
         """A year's calendar is too long to read at every tick."""
         self._waiting: set[str] = set()
         self._cut: Offsets = {}
-        self._commit([])
+        self.drop_old_days()
 
     def tick(self) -> None:
         """Everything, in case the news of it was missed or its time has come."""
@@ -102,9 +95,14 @@ class RunsHost:
             self._finish(run)
 
     def drop_old_days(self) -> None:
-        if (keep_days := self._cluster.settings.keep_days) is not None:
-            routed = self._runs.retention(datetime.now(UTC).date(), keep_days)
-            self._commit(ledger_records(routed, self._partitions))
+        """Nothing is deleted until a commit has shown that this worker still holds the calendar."""
+        keep_days, now = self._cluster.settings.keep_days, datetime.now(UTC)
+        routed = [] if keep_days is None else self._runs.retention(now.date(), keep_days)
+        self._commit(ledger_records(routed, self._partitions))
+        needed_from = min(self._partials_from.values(), default=self._partials.positions[partials.PLACE])
+        self._cluster.delete_before({partials.PLACE: needed_from})
+        if keep_days is not None:
+            trim_inputs(self._cluster, now - timedelta(keep_days))
 
     def _arrived(self, reader: Reader, through: Offsets) -> Iterator[list[Message]]:
         deadline = time.monotonic() + _PATIENCE_S
@@ -167,7 +165,7 @@ class RunsHost:
             yield from outputs
             if self._due():
                 del reported["calendar", 0]
-            bookmarks = _Bookmarks(list(self._taken.items()), self._partials_from)
+            bookmarks = run_state.Bookmarks(list(self._taken.items()), self._partials_from)
             self._state.put(run_state.BOOKMARKS, msgspec.json.encode(bookmarks))
             yield from self._state.records()
             state_end.update(self._term.ends_so_far([run_state.PLACE]))

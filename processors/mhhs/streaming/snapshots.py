@@ -11,7 +11,7 @@ import msgspec
 from mhhs.blocks import PART_BYTES
 from mhhs.errors import StoredDataError
 from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.reader import read_between
+from mhhs.streaming.reader import offset_of, read_between
 from mhhs.streaming.writer import Records, Writer
 
 FORMAT_VERSION = 1
@@ -42,21 +42,19 @@ class Snapshots:
     def __init__(self, cluster: Cluster, partition: int) -> None:
         self._cluster = cluster
         self._partition = partition
+        self._index = ("snapshot_index", partition)
         self._files = ("snapshots", partition)
 
     def kept(self) -> list[Snapshot]:
         """The latest ones, newest first."""
-        index = [("snapshot_index", self._partition)]
-        batches = read_between(self._cluster, self._cluster.starts(index), self._cluster.ends(index))
-        found = [_decoded(message.value() or b"") for batch in batches for message in batch]
-        return sorted(found, key=lambda each: (each.position, each.taken_at_s), reverse=True)[:KEPT]
+        return list(self._kept_by_offset().values())
 
     def upload(self, file: Path, position: int) -> Snapshot:
         writer, key = Writer(self._cluster), uuid.uuid4().hex
         start = self._cluster.ends([self._files])[self._files]
         writer.send(Records("snapshots", [key.encode()], [piece], self._partition) for piece in _pieces(file))
         end = self._cluster.ends([self._files])[self._files]
-        snapshot = Snapshot(FORMAT_VERSION, key, position, start, end, _digest(file), time.time())
+        snapshot = Snapshot(FORMAT_VERSION, key, position, start, end, digest_of(file), time.time())
         writer.send([Records("snapshot_index", [None], [msgspec.json.encode(snapshot)], self._partition)])
         return snapshot
 
@@ -67,30 +65,41 @@ class Snapshots:
         with file.open("wb") as out:
             for batch in read_between(self._cluster, {self._files: snapshot.start}, {self._files: snapshot.end}, 16):
                 out.writelines(each.value() or b"" for each in batch if each.key() == snapshot.key.encode())
-        whole = _digest(file) == snapshot.sha256
+        whole = digest_of(file) == snapshot.sha256
         if not whole:
             file.unlink()
         return whole
 
     def trim(self) -> None:
         """Delete the ledger records and the snapshots that the kept ones have made needless."""
-        kept = self.kept()
+        kept = self._kept_by_offset()
         if len(kept) == KEPT:
             self._cluster.delete_before(
                 {
-                    ("ledger", self._partition): min(each.position for each in kept),
-                    self._files: min(each.start for each in kept),
+                    ("ledger", self._partition): min(each.position for each in kept.values()),
+                    self._files: min(each.start for each in kept.values()),
+                    self._index: min(kept),
                 }
             )
+
+    def _kept_by_offset(self) -> dict[int, Snapshot]:
+        batches = read_between(self._cluster, self._cluster.starts([self._index]), self._cluster.ends([self._index]))
+        found = {offset_of(message): _decoded(message.value() or b"") for batch in batches for message in batch}
+        latest = sorted(found, key=lambda offset: (found[offset].position, offset), reverse=True)
+        return {offset: found[offset] for offset in latest[:KEPT]}
+
+
+def require_version(document: bytes, newest: int, what: str) -> None:
+    """For JSON with a `version`, whose other fields may differ in a later one."""
+    if (version := msgspec.json.decode(document, type=_Versioned).version) > newest:
+        raise StoredDataError(
+            f"{what} has format version {version}, and this release reads up to {newest}. Upgrade mhhs."
+        )
 
 
 def _decoded(record: bytes) -> Snapshot:
     try:
-        version = msgspec.json.decode(record, type=_Versioned).version
-        if version > FORMAT_VERSION:
-            raise StoredDataError(
-                f"a snapshot has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade mhhs."
-            )
+        require_version(record, FORMAT_VERSION, "a snapshot")
         return msgspec.json.decode(record, type=Snapshot)
     except msgspec.DecodeError as error:
         raise StoredDataError(f"the snapshot index holds a record that mhhs did not write: {error}") from error
@@ -102,6 +111,6 @@ def _pieces(file: Path) -> Iterator[bytes]:
             yield piece
 
 
-def _digest(file: Path) -> str:
+def digest_of(file: Path) -> str:
     with file.open("rb") as source:
-        return hashlib.file_digest(source, "sha256").hexdigest()
+        return hashlib.filedigest_of(source, "sha256").hexdigest()

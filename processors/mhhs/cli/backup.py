@@ -1,0 +1,66 @@
+"""`mhhs backup` and `mhhs restore`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mhhs.cli._service import with_connection
+from mhhs.cli.app import SERVICE, app
+
+if TYPE_CHECKING:
+    from mhhs.streaming.settings import Settings
+
+
+@app.command(rich_help_panel=SERVICE)
+@with_connection
+def backup(
+    folder: Annotated[Path, typer.Argument(help="A new or empty folder. It will hold personal data.")],
+    *,
+    settings: "Settings",
+) -> None:
+    """Copy all that an installation holds into a folder, as it stands at one moment. The workers may be running.
+
+    Example: `mhhs backup backups/2026-01-31 --kafka 127.0.0.1:9092`
+    """
+    from mhhs.streaming.cluster import Cluster
+    from mhhs.streaming.operations.backup import back_up
+
+    index = back_up(Cluster(settings), folder)
+    megabytes = sum(file.stat().st_size for file in folder.iterdir()) / 1e6
+    typer.echo(
+        f"{folder} holds the installation as it stood at {index.taken_at:%Y-%m-%dT%H:%M:%SZ}: {megabytes:,.1f} MB."
+    )
+
+
+@app.command(rich_help_panel=SERVICE)
+@with_connection
+def restore(
+    folder: Annotated[Path, typer.Argument(help="What `mhhs backup` wrote.")],
+    partitions: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=1024,
+            help="The ledger's partitions: any multiple of the backup's.",
+            show_default="that of any empty topics, else the backup's",
+        ),
+    ] = None,
+    replicas: Annotated[
+        int | None, typer.Option(min=1, envvar="MHHS_REPLICAS", help="Copies of each.", show_default="the broker's")
+    ] = None,
+    *,
+    settings: "Settings",
+) -> None:
+    """Make an installation from a backup, where there is no data and no worker yet. It never overwrites one.
+
+    Example: `mhhs restore backups/2026-01-31 --kafka 127.0.0.1:9092 --prefix mhhs2 --partitions 8`
+    """
+    from mhhs.streaming.cluster import Cluster
+    from mhhs.streaming.operations import restore
+
+    index, partitions = restore.restore(Cluster(settings), folder, partitions, replicas)
+    typer.echo(
+        f"Restored under the prefix {settings.prefix}, with {partitions} ledger partitions. Start the workers, "
+        f"and have senders repeat what they sent after {index.taken_at:%Y-%m-%dT%H:%M:%SZ}."
+    )
