@@ -9,13 +9,16 @@ import shutil
 import subprocess
 import uuid
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 import pytest
 
+from mhhs.cli import main
 from mhhs.errors import ServiceError
 from mhhs.streaming.stack import LocalKafka, LocalRedis
+from tests.market import Market
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 SERVICE_MARKERS = ("kafka", "redis", "browser")
@@ -150,3 +153,28 @@ def docker_answers() -> bool:
         return subprocess.run(["docker", "info"], capture_output=True, timeout=20).returncode == 0
     except subprocess.TimeoutExpired:
         return False
+
+
+@dataclass(frozen=True)
+class Done:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def mhhs(monkeypatch, capsys):
+    """Runs the command in this process."""
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["mhhs", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return Done(stopped.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def market(tmp_path) -> Market:
+    return Market(tmp_path / "market")
