@@ -48,8 +48,9 @@ def _picked(items: NDArray[_Item], starts: Ints, lengths: Ints) -> NDArray[_Item
         positions = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
         return items.take(positions + np.arange(len(positions)))
     bounds = np.concatenate([[0], np.stack([starts, starts + lengths], axis=1).ravel(), [len(items)]])
-    wanted: Mask = np.repeat(np.arange(len(bounds) - 1) % 2 == 1, np.diff(bounds))
-    return items[wanted]
+    wanted = np.repeat(np.arange(len(bounds) - 1) % 2 == 1, np.diff(bounds))
+    picked: NDArray[_Item] = items[wanted]
+    return picked
 
 
 def _offsets(lengths: Ints) -> Ints:

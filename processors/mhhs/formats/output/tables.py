@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import takewhile
 
+import numpy as np
 import polars as pl
 
 _DIGITS = 38
@@ -45,14 +47,29 @@ class Table:
     row_per_period: bool
 
     def rows(self, messages: pl.DataFrame) -> pl.DataFrame:
-        rows = messages.sort(self.columns[0]).lazy()  # rows that are nearly in order sort several times faster
-        if self.row_per_period:
-            # A field of the period hides one of the message that has the same name.
-            fields = messages.head(0)["periods"].explode().struct.fields
-            rows = rows.drop(fields, strict=False).filter(pl.col("periods").list.len() > 0)
-            rows = rows.explode("periods").unnest("periods")
-        columns = (_COMPUTED.get(name, pl.col(name)).alias(name) for name in self.columns)
-        return rows.select(columns).collect().sort(self.columns)
+        columns = [_COMPUTED.get(name, pl.col(name)).alias(name) for name in self.columns]
+        if not self.row_per_period:
+            return messages.select(columns).sort(self.columns)
+        # A field of the period hides one of the message that has the same name.
+        fields = messages.head(0)["periods"].explode().struct.fields
+        leading = list(takewhile(lambda name: name not in fields, self.columns))
+        following = self.columns[len(leading) :]
+        ranked = messages.drop(fields, strict=False).filter(pl.col("periods").list.len() > 0).sort(leading)
+        ranked = ranked.with_columns(rank=pl.struct(leading).rle_id())
+        rows = ranked.lazy().explode("periods").unnest("periods").select("rank", *columns).collect()
+        return _in_order(rows, following).drop("rank")
+
+
+def _in_order(rows: pl.DataFrame, following: tuple[str, ...]) -> pl.DataFrame:
+    """Rows that are in the order of their messages' rank. Nearly all ranks have one message, and need no sorting."""
+    rank, period = pl.col("rank"), pl.col(following[0])
+    out_of_order = (rank == rank.shift()) & (period <= period.shift())
+    untidy = rows.select(rank.is_in(rank.filter(out_of_order).implode())).to_series()
+    if not untidy.any():
+        return rows
+    order, places = np.arange(len(rows)), untidy.arg_true().to_numpy()
+    order[places] = places[rows[places].select(pl.arg_sort_by("rank", *following)).to_series().to_numpy()]
+    return rows[order]
 
 
 def _by_period(batch: str, columns: str) -> Table:
