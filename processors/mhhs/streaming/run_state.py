@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, cast
+from urllib.parse import urlsplit
 
 import msgspec
 import redis
@@ -65,15 +66,21 @@ def records_of(key: str, value: bytes | None, old_length: int = 0) -> Records:
 def connect(settings: Settings) -> redis.Redis:
     """A client that never sends a command twice."""
     try:
-        return redis.Redis.from_url(
+        if settings.redis.count("@") != urlsplit(settings.redis).netloc.count("@"):
+            raise ValueError("part of a password would be taken for the host, and shown in errors")
+        client = redis.Redis.from_url(
             settings.redis,
             password=settings.redis_password,
             retry=Retry(NoBackoff(), 0),
             socket_connect_timeout=5,
             socket_timeout=REQUEST_SECONDS,
         )
-    except ValueError:
-        raise InputError("the Redis URL cannot be read. Write it as redis://HOST:PORT.") from None
+        client.connection_pool.make_connection()  # refuses an unknown option, and does not connect
+    except (ValueError, TypeError, redis.RedisError):
+        raise InputError(
+            "the Redis URL cannot be read. Write it as redis://HOST:PORT, with any password in MHHS_REDIS_PASSWORD."
+        ) from None
+    return client
 
 
 @contextmanager
