@@ -4,11 +4,10 @@ import argparse
 import shutil
 import sys
 import tempfile
-import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
 from random import Random
@@ -34,11 +33,10 @@ def main() -> int:
         LocalRedis(folder / "redis") as redis,
         Rig(Settings(kafka=broker.address, redis=redis.url), folder) as rig,
     ):
-        for _ in range(options.workers):
-            rig.add_worker()
-        rig.wait_until_ready()
+        rig.start_workers(options.workers)
         trial = Trial(rig, options.seed, options.meters)
-        done = _play_under(Faults(rig, Random(options.seed), broker, redis, patience_s=20.0), trial, options.faults)
+        with trial.playing() as played:
+            done = _harm(Faults(rig, Random(options.seed), broker, redis, patience_s=20.0), options.faults, played)
         differences = trial.differences()
     for name, count in sorted(done.items()):
         print(f"{count:>8}  {name}")
@@ -53,23 +51,11 @@ def main() -> int:
     return 1 if differences else 0
 
 
-def _play_under(faults: Faults, trial: Trial, wanted: int) -> Counter[str]:
-    enough = threading.Event()
-    with ThreadPoolExecutor(1) as thread:
-        playing = thread.submit(trial.play_until, enough)
-        try:
-            done = _harm(faults, wanted, playing)
-        finally:
-            enough.set()
-        playing.result()
-    return done
-
-
-def _harm(faults: Faults, wanted: int, playing: Future[None]) -> Counter[str]:
+def _harm(faults: Faults, wanted: int, played: Future[None]) -> Counter[str]:
     """A fault does not wait for recovery from the last. One that found no moment to strike is not counted."""
     done: Counter[str] = Counter()
     for attempt, (name, fault) in enumerate(_shuffled(faults)):
-        if done.total() >= wanted or playing.done():
+        if done.total() >= wanted or played.done():
             break
         for worker in faults.rig.workers:
             assert worker.running, f"{worker.name} stopped by itself:\n{worker.output()}"

@@ -9,15 +9,13 @@ from dataclasses import dataclass
 from random import Random
 
 from mhhs.blocks import Block
-from mhhs.streaming import run_state
-from mhhs.streaming.groups import GROUPS
+from mhhs.streaming.groups import GROUPS, LEDGER
 from mhhs.streaming.questions import SNAPSHOT
-from mhhs.streaming.reader import read_between
 from mhhs.streaming.stack import LocalKafka, LocalRedis
 from mhhs.streaming.writer import Records, Writer
 from tests.streaming.rig import SESSION_SECONDS, Rig, Worker
 
-PAST_SESSION_S = SESSION_SECONDS + 2.0
+PAST_SESSION_S = SESSION_SECONDS + 1.0
 COMMIT_STEPS = [
     (group.name, step)
     for group in GROUPS
@@ -48,16 +46,10 @@ class Faults:
     def pause(self) -> bool:
         worker = self._any_worker()
         worker.send(signal.SIGSTOP)
-        time.sleep(PAST_SESSION_S)
-        worker.send(signal.SIGCONT)
-        return True
+        return self._resumed_when_replaced([worker], LEDGER.name)
 
     def pause_at(self, group: str, step: str) -> bool:
-        sprung = self._trapped(group, step, signal.SIGSTOP)
-        time.sleep(PAST_SESSION_S if sprung else 0)
-        for worker in sprung:
-            worker.send(signal.SIGCONT)
-        return bool(sprung)
+        return self._resumed_when_replaced(self._trapped(group, step, signal.SIGSTOP), group)
 
     def leave_and_join(self) -> bool:
         worker = self._any_worker()
@@ -93,12 +85,9 @@ class Faults:
         return stopped
 
     def empty_redis(self) -> bool:
-        if self.redis:
-            self.redis.kill()
-            self.redis.start(empty=True)
-            return True
-        with run_state.connect(self.rig.settings) as client:
-            return self._comes_true(lambda: client.delete(run_state.hash_name(self.rig.settings.prefix)))
+        self.redis.kill()
+        self.redis.start(empty=True)
+        return True
 
     def restart_broker(self) -> bool:
         self.broker.kill()
@@ -106,9 +95,8 @@ class Faults:
         return True
 
     def repeat_trigger(self) -> bool:
-        cluster, place = self.rig.cluster, ("calendar", 0)
-        sent = [each for batch in read_between(cluster, {place: 0}, cluster.ends([place])) for each in batch][-3:]
-        Writer(cluster).send([Records("calendar", [each.key() for each in sent], [each.value() for each in sent])])
+        sent = self.rig.records("calendar")[-3:]
+        Writer(self.rig.cluster).send(Records("calendar", [each.key()], [each.value()]) for each in sent)
         return bool(sent)
 
     def snapshot(self) -> None:
@@ -120,6 +108,21 @@ class Faults:
         """One that is at work. Another may still be recovering from the last fault."""
         self.rig.wait_until(lambda: any(worker.at_work for worker in self.rig.workers))
         return self.draw.choice([worker for worker in self.rig.workers if worker.at_work])
+
+    def _resumed_when_replaced(self, paused: list[Worker], group: str) -> bool:
+        """Past the session, and until another worker, if there is one, has taken over in the group."""
+        others = [worker for worker in self.rig.workers if worker not in paused]
+
+        def terms() -> int:
+            return sum(worker.log.read_text().count(f"{group} holds") for worker in others)
+
+        if paused:
+            before = terms()
+            time.sleep(PAST_SESSION_S)
+            self._comes_true(lambda: not others or terms() > before)
+        for worker in paused:
+            worker.send(signal.SIGCONT)
+        return bool(paused)
 
     def _trapped(self, group: str, step: str, action: signal.Signals) -> list[Worker]:
         """The workers that came to the step. As all are trapped, that is whichever holds the group's partitions."""

@@ -1,18 +1,28 @@
 """An installation on a real broker, with worker processes that a test can start, stop and harm."""
 
 import os
+import re
 import signal
+import subprocess
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import fields, replace
 from pathlib import Path
 
+import polars as pl
+from confluent_kafka import Message
+
+from mhhs.formats.output import OutputFolder
+from mhhs.streaming.batches import output_frame
 from mhhs.streaming.cluster import Cluster
+from mhhs.streaming.completed import REPORTS
 from mhhs.streaming.groups import GROUPS
 from mhhs.streaming.layout import create_topics
+from mhhs.streaming.reader import read_between
 from mhhs.streaming.settings import Settings, variable
 from mhhs.streaming.stack import Child
+from mhhs.streaming.waiting import catch_up_all
 
 ROOT = Path(__file__).resolve().parents[2]
 IMPORT_PATH = (str(ROOT), str(ROOT / "processors"))
@@ -25,10 +35,10 @@ class Worker(Child):
 
     def __init__(self, settings: Settings, folder: Path, roles: tuple[str, ...]) -> None:
         self.roles = roles or ("intake", "ledger", "runs")
-        self.state_dir = folder / "state"
+        self.state_dir = settings.state_dir
         self.trap = folder / "trap"
         arguments = ["worker", "--http-port=0", *(f"--role={role}" for role in roles)]
-        variables = environment(replace(settings, state_dir=self.state_dir))
+        variables = environment(settings)
         variables |= {
             "PYTHONPATH": os.pathsep.join(IMPORT_PATH),
             "TRAP_FILE": str(self.trap),
@@ -51,13 +61,17 @@ class Worker(Child):
         """Whether it has been ready since it last started."""
         return self.running and self.says(": ready")
 
+    @property
+    def url(self) -> str:
+        return re.findall(r"serving (\S+)", self.output(2**20))[0]
+
     def says(self, words: str) -> bool:
         return words in self.output(2**20)
 
 
 class Rig:
     def __init__(self, settings: Settings, folder: Path, partitions: int = 2) -> None:
-        self.settings = replace(settings, session_seconds=SESSION_SECONDS)
+        self.settings = replace(settings, session_seconds=SESSION_SECONDS, state_dir=folder / "state")
         self.folder = folder
         self.partitions = partitions
         self.cluster = Cluster(self.settings)
@@ -65,10 +79,49 @@ class Rig:
         create_topics(self.cluster, partitions)
 
     def add_worker(self, *roles: str, **settings: object) -> Worker:
-        worker = Worker(replace(self.settings, **settings), self.folder / f"worker{len(self.workers)}", roles)
+        """Unless it is given a `state_dir`, it has a disk of its own."""
+        folder = self.folder / f"worker{len(self.workers)}"
+        worker = Worker(replace(self.settings, **{"state_dir": folder / "state"} | settings), folder, roles)
         self.workers.append(worker)
         worker.start()
         return worker
+
+    def start_workers(self, count: int, **settings: object) -> None:
+        for _ in range(count):
+            self.add_worker(**settings)
+        self.wait_until_ready()
+
+    def mhhs(self, *arguments: object) -> str:
+        """What a command prints. It must succeed."""
+        done = run_mhhs(*arguments, settings=self.settings)
+        assert done.returncode == 0, f"{done.stdout}{done.stderr}\n{self.logs()}"
+        return done.stdout
+
+    def refusal(self, *arguments: object) -> str:
+        """The error of a command that must fail as for a user's mistake."""
+        done = run_mhhs(*arguments, settings=self.settings)
+        assert done.returncode == 2 and "Traceback" not in done.stderr, done.stderr
+        return done.stderr
+
+    def catch_up(self) -> None:
+        catch_up_all(self.cluster)
+
+    def records(self, name: str) -> list[Message]:
+        """All that a read_committed consumer sees on a topic now."""
+        places = self.cluster.places(name)
+        batches = read_between(self.cluster, self.cluster.starts(places), self.cluster.stable_ends(places))
+        return [record for batch in batches for record in batch]
+
+    def published(self, name: str) -> pl.DataFrame:
+        return output_frame(self.cluster, name, self.records(name))
+
+    def written_out(self) -> Path:
+        """An output folder of everything on the output topics."""
+        self.catch_up()
+        with OutputFolder(self.folder / "topics") as files:
+            for name in (*REPORTS, "manifests", "rejections", "dce_assessments"):
+                files.add(name, self.published(name))
+        return self.folder / "topics"
 
     def wait_until_ready(self) -> None:
         def all_seated() -> bool:
@@ -87,12 +140,21 @@ class Rig:
     def logs(self) -> str:
         return "\n".join(f"--- {worker.name}\n{worker.log.read_text()[-4000:]}" for worker in self.workers)
 
+    def whole_logs(self) -> str:
+        return "".join(worker.log.read_text() for worker in self.workers)
+
     def __enter__(self) -> "Rig":
         return self
 
     def __exit__(self, *_: object) -> None:
         for worker in self.workers:
             worker.kill()
+
+
+def run_mhhs(*arguments: object, settings: Settings | None = None) -> subprocess.CompletedProcess[str]:
+    command = [sys.executable, "-m", "mhhs", *map(str, arguments)]
+    variables = os.environ | (environment(settings) if settings else {})
+    return subprocess.run(command, env=variables, capture_output=True, text=True, timeout=5 * PATIENCE_SECONDS)
 
 
 def environment(settings: Settings) -> dict[str, str]:

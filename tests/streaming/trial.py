@@ -4,20 +4,20 @@ import hashlib
 import threading
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
 from datetime import date, timedelta
 
 import polars as pl
-from mhhs.local import Engine
 
 from mhhs.blocks import Block, Output
 from mhhs.formats.history import Step
 from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.steps import history
-from mhhs.streaming.batches import by_topic, output_frame
+from mhhs.local import Engine
 from mhhs.streaming.completed import REPORTS
 from mhhs.streaming.player import Player
 from mhhs.streaming.questions import Asker
-from mhhs.streaming.reader import read_between
 from mhhs.streaming.writer import Records, Writer
 from tests.streaming.rig import Rig
 
@@ -28,18 +28,36 @@ PARTICULAR_TO_KAFKA = ("inputs", "cut", "trigger_id", "standing_version", "run_a
 class Trial:
     """A round is one day of a portfolio: its standing data, registrations, readings, revisions and runs."""
 
-    def __init__(self, rig: Rig, seed: int, meters: int, pause_s: float = 0.0) -> None:
+    def __init__(self, rig: Rig, seed: int, meters: int) -> None:
         self.steps: list[Step] = []
         self.garbage = 0
         self.runs = 0
-        self._rig, self._seed, self._meters, self._pause_s = rig, seed, meters, pause_s
+        self._rig, self._seed, self._meters = rig, seed, meters
 
     @property
     def messages(self) -> int:
         return self.garbage + sum(len(step.frame) for step in self.steps if step.name in ("readings", "registrations"))
 
-    def play_until(self, enough: threading.Event) -> None:
-        """Play whole rounds, at least one."""
+    @contextmanager
+    def playing(self) -> Iterator[Future[None]]:
+        """Plays whole rounds, at least one, for as long as the block lasts."""
+        enough, played = threading.Event(), Future[None]()
+
+        def play() -> None:
+            try:
+                played.set_result(self._play_until(enough))
+            except BaseException as failure:
+                played.set_exception(failure)
+
+        threading.Thread(target=play, daemon=True).start()
+        try:
+            yield played
+        finally:
+            enough.set()
+        self._rig.wait_until(played.done)
+        played.result()
+
+    def _play_until(self, enough: threading.Event) -> None:
         writer = Writer(self._rig.cluster)
         with Player(self._rig.settings) as player:
             for number in range(10_000):
@@ -49,7 +67,6 @@ class Trial:
                     if step.name in ("readings", "registrations"):
                         self.garbage += 1
                         writer.send([Records(step.name, [None], [b"garbage %d" % self.garbage])])
-                        enough.wait(self._pause_s)
                 if enough.is_set():
                     break
             list(player.drain())
@@ -58,14 +75,14 @@ class Trial:
         with Engine(self._rig.folder / "reference", self._rig.partitions) as engine:
             wanted = _counted(output for step in self.steps for output in engine.play(step))
             wanted_tallies = _tallies(engine.ask(Block("live"), None))
-        found = _counted(self._published(COMPARED))
+        found = _counted((name, self._rig.published(name)) for name in COMPARED)
         lines = [
             f"{name}: {(wanted[name] - found[name]).total()} missing, {(found[name] - wanted[name]).total()} unexpected"
             for name in COMPARED
             if wanted[name] != found[name]
         ]
         assert wanted["manifests"] and wanted["rejections"] and wanted["bm_unit_volumes"], "there is nothing to compare"
-        letters = Counter(value for _, frame in self._published(("dead_letters",)) for value in frame["value"])
+        letters = Counter(self._rig.published("dead_letters")["value"])
         if letters != Counter(b"garbage %d" % number for number in range(1, self.garbage + 1)):
             lines.append(f"dead letters: {letters.total()} for {self.garbage} bad messages")
         if (tallies := _tallies(Asker(self._rig.cluster).ask(Block("live")))) != wanted_tallies:
@@ -82,14 +99,6 @@ class Trial:
             batch_meters=self._meters // 5,
         )
         return history(portfolio)
-
-    def _published(self, names: tuple[str, ...]) -> Iterator[Output]:
-        """All that a read_committed consumer sees, from the beginning."""
-        cluster = self._rig.cluster
-        places = cluster.places(*names)
-        for messages in read_between(cluster, cluster.starts(places), cluster.ends(places)):
-            for name, batch in by_topic(cluster, messages, names):
-                yield name, output_frame(cluster, name, batch)
 
 
 def _counted(outputs: Iterable[Output]) -> dict[str, Counter[bytes]]:

@@ -85,6 +85,7 @@ FIELDS: Mapping[str, Mapping[str, Field]] = {
         "run_at": _ANY_TIME,
         "id": optional(TEXT),
     },
+    "consumption_requests": {"settlement_day": _DAY, "run": code(codes.RUN_TYPES)},
     "parameters": {"name": code(tuple(DEFAULTS)), "value": decimal(whole_digits=9), **_DAY_RANGE},
     "consumption_classes": {
         "ccc_id": TEXT,

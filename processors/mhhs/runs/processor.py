@@ -1,5 +1,6 @@
 """Runs: keeps the calendar and standing data, opens each run with a barrier, and publishes it from the answers."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
@@ -112,7 +113,9 @@ class Runs:
         routed, refused = list[Routed](), [letters.clear()]
         for request, letter in zip(requests.iter_rows(named=True), letters.iter_slices(1), strict=True):
             named = tuple(request[column] for column in RUN_COLUMNS)
-            if named in completed:
+            if not all(re.fullmatch("[0-9]{13}", mpan) for mpan in request["mpans"]):
+                refused.append(letter.with_columns(cause=pl.lit("mpans: each must be 13 digits")))
+            elif named in completed:
                 block = Block("consumption_request", {"run": RunId(*named).key}, {"letter": letter})
                 routed += for_mpans(block, request["mpans"], self.partitions)
             else:

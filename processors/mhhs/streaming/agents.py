@@ -30,12 +30,12 @@ RETENTION_S = 3600.0
 DEMAND_CONTROL = ("demand_control", "system_prices")
 STANDING_DATA = tuple(name for name in RUNS.reads if name not in (*DEMAND_CONTROL, "calendar"))
 
-_STOP_S = 3.0
+_RESTART_S = 1.0
+_STOP_S = 1.0
 _log = logging.getLogger(__name__)
 
 
 def application(cluster: Cluster, desk: Desk, folder: Path) -> faust.App:
-    logging.getLogger("mode.timers").setLevel(logging.ERROR)  # it warns of every tick that makes a run
     app = _connected_app(cluster, folder)
 
     def topics(*names: str) -> faust.TopicT:
@@ -75,8 +75,19 @@ def application(cluster: Cluster, desk: Desk, folder: Path) -> faust.App:
     return app
 
 
-async def run_until(stop: threading.Event, build: Callable[[], faust.App]) -> None:
-    """Keep an application running. It holds nothing of value, so one that crashes is replaced."""
+def run_until(stop: threading.Event, build: Callable[[], faust.App]) -> None:
+    """Keep an application running. It holds nothing of value, so one that crashes is replaced.
+
+    The loop is never closed: Faust's thread would still call on it if it was stopped while starting.
+    """
+    for library in ("aiokafka", "asyncio", "faust", "mode"):  # they say many times a second what the hosts say once
+        logging.getLogger(library).setLevel(logging.CRITICAL)
+    loop = asyncio.new_event_loop()
+    asyncio.set_event_loop(loop)
+    loop.run_until_complete(_replace_until(stop, build))
+
+
+async def _replace_until(stop: threading.Event, build: Callable[[], faust.App]) -> None:
     while not stop.is_set():
         app = build()
         starting = asyncio.ensure_future(app.start())
@@ -84,6 +95,7 @@ async def run_until(stop: threading.Event, build: Callable[[], faust.App]) -> No
             await asyncio.sleep(0.1)
         if not stop.is_set():
             _log.warning("the Faust application starts again: %r", app.crash_reason or starting.exception())
+            await asyncio.sleep(_RESTART_S)
         starting.cancel()
         await asyncio.wait([asyncio.ensure_future(app.stop())], timeout=_STOP_S)
 
@@ -97,6 +109,7 @@ async def _news(cluster: Cluster, stream: faust.StreamT[Any]) -> AsyncIterator[O
 def _connected_app(cluster: Cluster, folder: Path) -> faust.App:
     """Each application has a group of its own, so that a worker on standby is ready to take over at once."""
     settings = cluster.settings
+    folder.mkdir(parents=True, exist_ok=True)
     return faust.App(
         f"{settings.prefix}.agents.{uuid.uuid4().hex}",
         broker=[f"kafka://{address}" for address in settings.brokers],

@@ -92,7 +92,7 @@ class Worker:
                 await asyncio.get_running_loop().run_in_executor(thread, turn, work)
 
             try:
-                asyncio.run(agents.run_until(self.stop, partial(agents.application, self._cluster, desk, folder)))
+                agents.run_until(self.stop, partial(agents.application, self._cluster, desk, folder))
             finally:
                 thread.submit(seat.leave).result()
 

@@ -1,0 +1,63 @@
+"""A short seeded set of faults, while data flows and runs are open. bench/soak.py makes many more."""
+
+from random import Random
+
+from mhhs.streaming.writer import Records, Writer
+from tests.streaming.faults import COMMIT_STEPS, Faults
+from tests.streaming.trial import Trial
+
+METERS = 100
+
+
+def test_killing_a_worker_at_each_step_of_the_commit_order_changes_nothing(rig):
+    rig.start_workers(2)
+    trial, faults = Trial(rig, seed=1, meters=METERS), Faults(rig, Random(1))
+    with trial.playing():
+        for group, step in COMMIT_STEPS:
+            assert faults.kill_at(group, step), f"{group} never came to the step {step}"
+    assert trial.differences() == []
+
+
+def test_a_worker_that_is_paused_within_a_transaction_is_fenced(rig):
+    rig.start_workers(2)
+    trial, faults = Trial(rig, seed=2, meters=METERS), Faults(rig, Random(2))
+    with trial.playing():
+        for group in ("intake-readings", "ledger", "runs"):
+            rig.wait_until_ready()
+            assert faults.pause_at(group, "offsets")
+            rig.wait_until(lambda group=group: f"{group} starts again from what is committed" in rig.whole_logs())
+    assert trial.differences() == []
+
+
+def test_losing_stores_redis_and_the_broker_changes_nothing(new_rig, new_kafka, new_redis):
+    broker, redis = new_kafka(), new_redis()
+    with new_rig(kafka=broker.address, redis=redis.url) as rig:
+        rig.start_workers(2)
+        trial, faults = Trial(rig, seed=3, meters=METERS), Faults(rig, Random(3), broker, redis)
+        with trial.playing():
+            for fault in (
+                faults.empty_redis,
+                faults.repeat_trigger,
+                faults.delete_state,
+                faults.fill_disk,
+                faults.restart_broker,
+                faults.cut_state_short,
+                faults.leave_and_join,
+                faults.kill,
+            ):
+                runs = trial.runs
+                rig.wait_until(lambda runs=runs: trial.runs > runs)
+                faults.snapshot()
+                assert fault(), fault.__name__
+        assert trial.differences() == []
+        assert "Check the disk" in rig.whole_logs() and "Traceback" not in rig.whole_logs()
+
+
+def test_the_comparison_notices_a_rejection_that_was_published_twice(rig):
+    rig.start_workers(1)
+    trial = Trial(rig, seed=4, meters=METERS)
+    with trial.playing():
+        pass
+    first = rig.records("rejections")[0]
+    Writer(rig.cluster).send([Records("rejections", [first.key()], [first.value()])])
+    assert trial.differences() == ["rejections: 0 missing, 1 unexpected"]
