@@ -113,4 +113,4 @@ def _pieces(file: Path) -> Iterator[bytes]:
 
 def digest_of(file: Path) -> str:
     with file.open("rb") as source:
-        return hashlib.filedigest_of(source, "sha256").hexdigest()
+        return hashlib.file_digest(source, "sha256").hexdigest()

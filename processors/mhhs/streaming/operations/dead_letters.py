@@ -18,6 +18,8 @@ FORMAT_VERSION = 1
 """The value of a record in the resubmissions topic. Its key is a letter's id."""
 
 _LETTERS_AT_ONCE = 20
+_BRIEF = {"transaction.timeout.ms": 30_000, "message.timeout.ms": 30_000}
+"""If we are killed within a transaction, intake waits behind it for this long."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Resubmitter:
     @kafka_errors()
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
-        self._writer = Writer(cluster, {"transactional.id": cluster.topic("resubmissions")})
+        self._writer = Writer(cluster, {"transactional.id": cluster.topic("resubmissions")} | _BRIEF)
         self._writer.producer.init_transactions(REQUEST_SECONDS)
 
     def objection(self, letter: DeadLetter) -> str | None:
