@@ -3,15 +3,18 @@
 import random
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest import mock
 
 import numpy as np
+import polars as pl
 
 from mhhs import blocks
+from mhhs.barriers import RunId
 from mhhs.blocks import Block, Routed
 from mhhs.formats.history import Step
 from mhhs.intake import Intake
@@ -26,7 +29,15 @@ from tests.model.nasty.scene import NOW
 from tests.model.results import Results
 
 LEDGER_FAULTS = ("crash", "aborted transaction", "lost disk", "restored snapshot")
-FAULTS = (*LEDGER_FAULTS, "repeated barrier", "repeated trigger", "runs restarted", "publication abandoned")
+SMALL_LIMITS = {
+    "mhhs.intake.processor.BLOCK_ROWS": 3,
+    "mhhs.ledger.census.CHUNK_MPANS": 3,
+    "mhhs.ledger.columns.PAGE_BYTES": 64,
+    "mhhs.ledger.disconnections.CHUNK_MPANS": 3,
+    "mhhs.ledger.shelf.ALWAYS_IN_MEMORY": 1,
+    "mhhs.ledger.shelf.MEMORY_BYTES": 0,
+}
+"""Lowered now and then, so that a few MPANs cross the boundaries that otherwise take millions."""
 
 
 @dataclass(frozen=True)
@@ -36,15 +47,17 @@ class Verdict:
     faults: Counter[str]
 
 
-def simulate(seed: int, *, faults: bool = True) -> Verdict:
+def simulate(seed: int) -> Verdict:
     """Play the seed's history through the model and through the processors."""
     history, draw = nasty_history(seed), random.Random(seed)
-    with TemporaryDirectory(prefix="mhhs-simulation-") as folder:
-        fault_rate = draw.choice((0.05, 0.15, 0.3)) * faults
-        with closing(Cluster(Path(folder), draw, fault_rate)) as cluster:
-            for step in steps(history, draw):
-                cluster.take(step)
-            cluster.drain()
+    with TemporaryDirectory(prefix="mhhs-simulation-") as folder, ExitStack() as undoing:
+        for name, limit in SMALL_LIMITS.items():
+            if draw.random() < 0.25:
+                undoing.enter_context(mock.patch(name, limit))
+        cluster = undoing.enter_context(closing(Cluster(Path(folder), draw)))
+        for step in steps(history, draw):
+            cluster.take(step)
+        cluster.drain()
     messages = sum(isinstance(event, Message) for event in history)
     return Verdict(play(history, NOW).differences(cluster.results), messages, cluster.faults)
 
@@ -94,10 +107,10 @@ class Partition:
 
 
 class Cluster:
-    def __init__(self, folder: Path, draw: random.Random, fault_rate: float) -> None:
+    def __init__(self, folder: Path, draw: random.Random) -> None:
         self.results = Results()
         self.faults: Counter[str] = Counter()
-        self._draw, self._fault_rate = draw, fault_rate
+        self._draw, self._fault_rate = draw, draw.choice((0.05, 0.15, 0.3))
         count = draw.choices((1, 2, 3, 5), (10, 6, 3, 1))[0]
         self._partitions = [Partition(folder / str(number), number, count) for number in range(count)]
         self._intake, self._state = Intake(count), MemoryState()
@@ -145,7 +158,7 @@ class Cluster:
         for name, batch in outputs:
             self.results.add_batch(name, batch)
 
-    def _trigger(self, entry) -> None:
+    def _trigger(self, entry: pl.DataFrame) -> None:
         for _ in range(1 + self._strikes("repeated trigger")):
             self._publish(self._runs.take("calendar", entry))
             for trigger in self._runs.due(instant(NOW)):
@@ -173,6 +186,6 @@ class Cluster:
                 self._runs = Runs(self._state, len(self._partitions))
             self._publish(self._runs.finish(run, self._partials[run.key]))
 
-    def _answered(self, run) -> bool:
+    def _answered(self, run: RunId) -> bool:
         done = {block.facts["partition"] for block in self._partials[run.key] if block.facts["last"]}
         return len(done) == len(self._partitions)

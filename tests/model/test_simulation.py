@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from mhhs.ledger import Ledger
 from tests.model.folders import read_history, write_history
 from tests.model.naive.play import play
 from tests.model.nasty.histories import nasty_history
@@ -16,6 +17,12 @@ from tests.model.simulation import simulate
 @pytest.mark.parametrize("seed", range(8))
 def test_the_processors_agree_with_the_model_through_any_fault(seed):
     assert simulate(seed).differences == []
+
+
+def test_a_store_that_skips_a_record_after_a_crash_is_caught(monkeypatch):
+    commit = Ledger.commit
+    monkeypatch.setattr(Ledger, "commit", lambda ledger, position: commit(ledger, position + 1))
+    assert any(simulate(seed).differences for seed in range(8))
 
 
 @pytest.mark.parametrize("seed", [100, 101])
