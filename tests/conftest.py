@@ -18,6 +18,7 @@ import pytest
 from mhhs.cli import main
 from mhhs.errors import ServiceError
 from mhhs.streaming.stack import LocalKafka, LocalRedis
+from tests.live import Live
 from tests.market import Market
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -178,3 +179,10 @@ def mhhs(monkeypatch, capsys):
 @pytest.fixture
 def market(tmp_path) -> Market:
     return Market(tmp_path / "market")
+
+
+@pytest.fixture
+def live(tmp_path) -> Iterator[Live]:
+    made = Live(tmp_path / "live")
+    with made.engine:
+        yield made

@@ -15,10 +15,8 @@ from mhhs.formats.output.tables import TABLES
 from mhhs.settling import PlayOptions, playing
 
 DAY = date(2025, 1, 15)
-HOME = {
-    **{"supplier": "ALFA", "data_service": "DS1", "gsp_group": "_C", "market_segment": "S", "connection_type": "W"},
-    **{"direction": "I", "domestic": "T", "status": "E", "llf_id": "001", "duos_tariff": "T1"},
-}
+HOME = {"supplier": "ALFA", "data_service": "DS1", "gsp_group": "_C", "market_segment": "S", "connection_type": "W"}
+HOME |= {"direction": "I", "domestic": "T", "status": "E", "llf_id": "001", "duos_tariff": "T1"}
 ACTUAL, ESTIMATED = "X-S-AI-W-ACT", "X-S-AI-W-EST"
 """A home's illustrative classes, before -C or -L."""
 

@@ -20,7 +20,7 @@ class Engine:
         self.state = MemoryState()
         self.runs = Runs(self.state, partitions)
         self._intake = Intake(partitions, check_clock)
-        self._ledgers = [Ledger(work_dir / f"ledger-{n}.db", n, partitions, durable=False) for n in range(partitions)]
+        self.ledgers = [Ledger(work_dir / f"ledger-{n}.db", n, partitions, durable=False) for n in range(partitions)]
         self._offsets = [0] * partitions
         self._rows = Counter[str]()
 
@@ -28,7 +28,7 @@ class Engine:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for ledger in self._ledgers:
+        for ledger in self.ledgers:
             ledger.close()
 
     def play(self, step: Step) -> Iterator[Output]:
@@ -41,11 +41,16 @@ class Engine:
             return
         if name not in ("readings", "registrations"):
             yield from self.runs.take(name, rows)
-        yield from (output for output in self._apply(self._routed(step)) if not isinstance(output, Block))
+        yield from (output for output in self.apply(self._routed(step)) if not isinstance(output, Block))
+
+    def apply(self, routed: Iterable[Routed]) -> Iterator[Output | Block]:
+        for number, block in routed:
+            yield from self.ledgers[number].apply(block, self._offsets[number])
+            self._offsets[number] += 1
 
     def ask(self, question: Block, partitions: list[int] | None = None) -> Iterator[Block]:
-        for number in range(len(self._ledgers)) if partitions is None else partitions:
-            yield from self._ledgers[number].answer(question)
+        for number in range(len(self.ledgers)) if partitions is None else partitions:
+            yield from self.ledgers[number].answer(question)
 
     def drain(self) -> Iterator[Output]:
         """Nothing is ever left over, since each step gives all its outputs."""
@@ -70,9 +75,4 @@ class Engine:
     def _run(self, trigger: Trigger) -> Iterator[Output]:
         inputs = [(table, 0, rows) for table, rows in sorted(self._rows.items()) if table != "calendar"]
         run, barriers = self.runs.open(trigger, inputs)
-        return self.runs.finish(run, (block for block in self._apply(barriers) if isinstance(block, Block)))
-
-    def _apply(self, routed: Iterable[Routed]) -> Iterator[Output | Block]:
-        for number, block in routed:
-            yield from self._ledgers[number].apply(block, self._offsets[number])
-            self._offsets[number] += 1
+        return self.runs.finish(run, (block for block in self.apply(barriers) if isinstance(block, Block)))

@@ -72,7 +72,10 @@ class Source:
             raise InputError(f"there are runs of several days, so name the day. {self._listing(None)}")
         completed = [run for run in fitting if self.manifests[run]["status"] == "completed"]
         if not completed:
-            raise InputError(f"run {fitting[-1].key} failed, so it has no volumes. Its findings say why.")
+            raise InputError(
+                f"run {fitting[-1].key} failed, so it has no volumes. Its findings say why, and explain with --day and "
+                "--now shows the day as it stands."
+            )
         return self.as_of(completed[-1])
 
     def as_of(self, run: RunId) -> "AsOf":

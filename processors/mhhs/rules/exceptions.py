@@ -15,8 +15,8 @@ def defaults(mpan_cells: PeriodTable, standing: Standing) -> pl.DataFrame:
     """A message for each MPAN, registration and load shape. Export is defaulted to zero, with no shape."""
     cells = mpan_cells.where(pl.col("defaulted")).with_keys(ccc_id=pl.col("consumption_class"))
     shapes = shaped(cells.keys, standing["load_shapes"], standing.day)
-    names = pl.concat([shapes.names, pl.Series(["zero"])])
-    source = np.where(cells.mask(takes_a_shape)[:, None], shapes.source, len(names) - 1)
+    names = pl.concat([shapes.names, pl.Series(["zero", "no load shape, so a run fails"])])  # NO_SHAPE is the last
+    source = np.where(cells.mask(takes_a_shape)[:, None], shapes.source, len(shapes.names))
     left, messages = cells["count"] > 0, list[pl.DataFrame]()
     while not messages or left.any():  # once, unless a shape has gaps that a wider one filled
         first = source[np.arange(len(cells)), left.argmax(axis=1)]

@@ -35,6 +35,10 @@ class AsOf:
     def all_slots(self) -> Ints:
         return np.arange(len(self.partition.registry.mpans))
 
+    def in_chunks(self) -> list[Ints]:
+        """All the slots. There is always a chunk, so that even an empty partition answers with its tables."""
+        return list(chunks(self.all_slots)) or [self.all_slots]
+
     def view(self, day: SettlementDay | None = None) -> DayView:
         return self.partition.view(day or self.standing.day, self.cut)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -27,17 +28,14 @@ def recount(partition: Partition, question: Block) -> Iterator[Block]:
     """A run's totals from the journal and the register alone, without the running aggregates."""
     as_of = AsOf.asked(partition, question)
     standing = as_of.standing
-    parts = (totals_of(cells, standing) for cells in as_of.settled(as_of.all_slots))
-    nothing = totals_of(as_of.view().settled(as_of.all_slots[:0], standing), standing)
-    yield Totals.merged(
-        [nothing, Totals.merged(parts), Totals.merged(disconnection_totals(as_of.view, standing))]
-    ).block()
+    parts = (totals_of(as_of.view().settled(slots, standing), standing) for slots in as_of.in_chunks())
+    yield Totals.merged(chain(parts, disconnection_totals(as_of.view, standing))).block()
 
 
 def movement(partition: Partition, question: Block) -> Iterator[Block]:
     """Class totals at each step from one run to another. Each step changes one thing, and is named for it."""
     first, second = (AsOf(partition, partition.cut(question.facts[name])) for name in ("run", "other"))
-    yield Totals.merged(_steps(first, second, slots) for slots in chunks(first.all_slots)).block()
+    yield Totals.merged(_steps(first, second, slots) for slots in first.in_chunks()).block()
 
 
 def actual_import(partition: Partition, question: Block) -> Iterator[Block]:

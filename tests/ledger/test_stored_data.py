@@ -1,0 +1,74 @@
+"""Stores and blocks: what every release has written still opens, and what is newer or damaged is refused."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from mhhs import blocks
+from mhhs.analysis.audit import audit
+from mhhs.blocks import Block
+from mhhs.errors import DamagedDataError, StoredDataError
+from mhhs.ledger import Ledger, store
+from mhhs.local import Engine
+from tests.ledger import releases
+from tests.market import DAY, Outcome
+
+RELEASES = sorted(path for path in releases.FOLDER.iterdir())
+
+
+def test_the_present_formats_have_a_fixture():
+    assert releases.present() in RELEASES, "run python -m tests.ledger.releases"
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+@pytest.mark.parametrize("start_from", ["store", "log"])
+def test_what_a_release_stored_still_explains_its_runs_and_makes_new_ones(release, start_from, tmp_path):
+    if start_from == "store":
+        shutil.copy(release / "ledger.sqlite", tmp_path / "ledger-0.db")
+    with Engine(tmp_path) as engine:
+        for key, value in releases.stored(release / "run-state.zip").items():
+            engine.state.put(key, value)
+        if start_from == "log":
+            assembler = blocks.Assembler()
+            list(engine.apply((0, assembler.add(record)) for record in releases.stored(release / "log.zip").values()))
+        source = engine.source()
+        assert [audit(source.as_of(run)).confirmed for run in source.manifests] == [True, True]
+        outcome = Outcome(list(engine.play(releases.trigger("DF", DAY))))
+    assert [outcome.kwh(35, supplier=supplier) for supplier in ("ALFA", "BRAV")] == [70_002, 3]
+    assert outcome.rows("dde_volumes", "mwh", component="C", period=35) == ["0.003000"]
+    assert outcome.rows("volume_changes", "period") == []
+
+
+def test_a_store_of_a_later_release_is_refused(tmp_path):
+    Ledger(tmp_path / "ledger", 0, 1).close()
+    with closing(sqlite3.connect(tmp_path / "ledger")) as database:
+        database.execute(f"PRAGMA user_version = {store.FORMAT_VERSION + 1}")
+    with pytest.raises(StoredDataError, match="Upgrade mhhs"):
+        Ledger(tmp_path / "ledger", 0, 1)
+
+
+def test_a_store_will_not_open_as_another_partition(tmp_path):
+    Ledger(tmp_path / "ledger", 0, 2).close()
+    with pytest.raises(StoredDataError, match="holds partition 0 of 2, and was opened as 0 of 4"):
+        Ledger(tmp_path / "ledger", 0, 4)
+
+
+def test_a_block_of_a_later_release_is_refused_and_a_damaged_one_is_noticed():
+    data = blocks.encode(Block("counts", arrays={"values": np.arange(1000)}))
+    with pytest.raises(StoredDataError, match="Upgrade mhhs"):
+        blocks.decode(data[:4] + bytes([blocks.FORMAT_VERSION + 1]) + data[5:])
+    for damaged in (data[:-1], data[:-9] + bytes([data[-9] ^ 1]) + data[-8:], b""):
+        with pytest.raises(DamagedDataError):
+            blocks.decode(damaged)
+
+
+def test_large_blocks_travel_in_parts_which_may_be_interleaved():
+    arrays = [np.random.default_rng(seed).integers(-(2**62), 2**62, 200_000) for seed in (1, 2)]
+    first, second = (blocks.to_parts(Block("values", arrays={"values": array})) for array in arrays)
+    assembler = blocks.Assembler()
+    whole = [assembler.add(part) for pair in zip(first, second, strict=True) for part in pair]
+    assert whole[:2] == [None, None] and assembler.idle
+    assert all(np.array_equal(block.arrays["values"], array) for block, array in zip(whole[2:], arrays, strict=True))
