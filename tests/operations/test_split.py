@@ -23,7 +23,7 @@ def played(engine, some_steps):
 
 
 def split(engine, old_folder, new_folder, before, after):
-    for ledger in engine._ledgers:
+    for ledger in engine.ledgers:
         ledger.commit(0)
     for number in range(after):
         split_off(old_folder / f"ledger-{number % before}.db", new_folder / f"ledger-{number}.db", number, after)
