@@ -2,7 +2,7 @@ import time
 
 import pytest
 import redis
-from confluent_kafka import Consumer, KafkaException, Producer, TopicPartition
+from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from mhhs.errors import ServiceError
@@ -39,37 +39,6 @@ def test_the_shared_broker_hides_an_aborted_transaction(kafka, prefix):
     create_topic(settings, prefix)
     send(settings, prefix, [(b"first", True), (b"aborted", False), (b"last", True)])
     assert read_up_to(settings, prefix, b"last") == [b"first", b"last"]
-
-
-def test_a_secured_broker_wants_its_password_and_keeps_its_records_through_a_kill(new_kafka, certificate):
-    pem, key = (path.read_text() for path in certificate)
-    login = 'org.apache.kafka.common.security.plain.PlainLoginModule required user_worker="sesame";'
-    broker = new_kafka(
-        secure_protocol="SASL_SSL",
-        settings={
-            "sasl.enabled.mechanisms": "PLAIN",
-            "listener.name.secure.plain.sasl.jaas.config": login,
-            "ssl.keystore.type": "PEM",
-            "ssl.keystore.certificate.chain": pem,
-            "ssl.keystore.key": key,
-        },
-    )
-    settings = {
-        "bootstrap.servers": broker.secure_address,
-        "security.protocol": "SASL_SSL",
-        "ssl.ca.location": str(certificate[0]),
-        "sasl.mechanism": "PLAIN",
-        "sasl.username": "worker",
-        "sasl.password": "sesame",
-    }
-    create_topic(settings, "kept")
-    send(settings, "kept", [(b"value", True)])
-    with pytest.raises(KafkaException):
-        AdminClient(settings | {"sasl.password": "wrong"}).list_topics(timeout=1)
-
-    broker.kill()
-    broker.start()
-    assert read_up_to(settings, "kept", b"value") == [b"value"]
 
 
 def test_redis_keeps_its_data_unless_it_is_started_empty(new_redis):

@@ -2,7 +2,7 @@
 
 import base64
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -58,9 +58,9 @@ _QUICK_COMPILER = "-XX:TieredStopAtLevel=1"
 class LocalKafka:
     """A broker on loopback that keeps its data in `folder`, and its addresses, from one start to the next.
 
-    `secure_protocol` (SSL, SASL_SSL or SASL_PLAINTEXT) adds a listener named SECURE at `secure_address`. Its
-    certificates and users, like any other broker property, go in `settings`. A `brief` broker spends less CPU on
-    compiling itself, which suits tests and slows long work.
+    Each of `secure_protocols` (SSL, SASL_SSL or SASL_PLAINTEXT) adds a listener of that name. Their certificates and
+    users, like any other broker property, go in `settings`. A `brief` broker spends less CPU on compiling itself,
+    which suits tests and slows long work.
     """
 
     def __init__(
@@ -68,26 +68,23 @@ class LocalKafka:
         folder: Path,
         port: int | None = None,
         *,
-        secure_protocol: str | None = None,
+        secure_protocols: Sequence[str] = (),
         settings: Mapping[str, object] | None = None,
         brief: bool = False,
     ) -> None:
         self._folder = folder.absolute()
         self._settings = dict(settings or {})
-        self._protocols = {"PLAIN": "PLAINTEXT", "CONTROLLER": "PLAINTEXT"}
-        if secure_protocol:
-            self._protocols["SECURE"] = secure_protocol
+        self._protocols = {"PLAIN": "PLAINTEXT", "CONTROLLER": "PLAINTEXT"} | {kind: kind for kind in secure_protocols}
         self._ports = {listener: free_port() for listener in self._protocols} | ({"PLAIN": port} if port else {})
         self._java = [jars.java(), *_JAVA_OPTIONS, "-cp", jars.class_path()]
         self.child = self._in_java(*([_QUICK_COMPILER] if brief else []), "kafka.Kafka", _PROPERTIES)
 
     @property
     def address(self) -> str:
-        return self._address("PLAIN")
+        return self.address_of("PLAIN")
 
-    @property
-    def secure_address(self) -> str:
-        return self._address("SECURE")
+    def address_of(self, listener: str) -> str:
+        return f"{LOOPBACK}:{self._ports[listener]}"
 
     def has_topic(self, name: str) -> bool:
         return (self._folder / "data" / f"{name}-0").is_dir()
@@ -119,16 +116,13 @@ class LocalKafka:
         """It runs in the folder, so that no comma or accent in that path has to pass through Kafka's settings."""
         return Child("Kafka", [*self._java, *arguments], self._folder / "kafka.log", folder=self._folder)
 
-    def _address(self, listener: str) -> str:
-        return f"{LOOPBACK}:{self._ports[listener]}"
-
     def _listeners(self) -> dict[str, object]:
-        urls = {name: f"{name}://{self._address(name)}" for name in self._protocols}
+        urls = {name: f"{name}://{self.address_of(name)}" for name in self._protocols}
         return {
             "listeners": ",".join(urls.values()),
             "advertised.listeners": ",".join(urls.values()),
             "listener.security.protocol.map": ",".join(f"{name}:{kind}" for name, kind in self._protocols.items()),
-            "controller.quorum.voters": f"1@{self._address('CONTROLLER')}",
+            "controller.quorum.voters": f"1@{self.address_of('CONTROLLER')}",
         }
 
     def _format(self) -> None:

@@ -1,0 +1,1 @@
+from tests.streaming.conftest import new_rig, rig  # noqa: F401

@@ -1,0 +1,18 @@
+from collections.abc import Iterable
+
+from mhhs.blocks import Block
+from mhhs.formats.history import Step
+from mhhs.streaming.player import Player
+from mhhs.streaming.questions import SNAPSHOT, Asker
+from tests.streaming.rig import Rig
+
+
+def play(rig: Rig, steps: Iterable[Step]) -> None:
+    with Player(rig.settings, append=True) as player:
+        for step in steps:
+            list(player.play(step))
+    rig.catch_up()
+
+
+def snapshot(rig: Rig) -> None:
+    assert len(list(Asker(rig.cluster).ask(Block(SNAPSHOT)))) == rig.partitions

@@ -1,0 +1,117 @@
+"""Snapshots, trimming and retention, on a running installation."""
+
+import shutil
+from datetime import UTC, date, datetime, timedelta
+
+import pytest
+import redis
+
+from mhhs import Client
+from mhhs.analysis.audit import audit
+from mhhs.analysis.source import RunName
+from mhhs.errors import StoredDataError
+from mhhs.generator.portfolio import Portfolio
+from mhhs.generator.steps import history
+from mhhs.streaming import run_state
+from mhhs.streaming.groups import READINGS
+from mhhs.streaming.operations.trimming import trim_inputs
+from mhhs.streaming.remote import Remote
+from mhhs.streaming.snapshots import Snapshots
+from mhhs.streaming.writer import Records, Writer
+from tests.operations.playing import play, snapshot
+
+FIRST_DAY = date(2022, 1, 10)
+TRIMMED = ("readings", "registrations", "load_shapes", "ledger", "partials", "snapshots", "snapshot_index")
+
+
+def day(number: int, *runs: str):
+    """Only the first day registers the meters."""
+    steps = history(Portfolio(400, FIRST_DAY + timedelta(number), runs=runs))
+    return [
+        step
+        for step in steps
+        if number == 0 or step.name in ("readings", "load_shapes", "line_loss_factors", "calendar")
+    ]
+
+
+def begin_a_term(rig, worker) -> None:
+    """Retention runs each hour, and when a runs worker takes up the calendar, as it does on finding Redis empty."""
+    terms = worker.log.read_text().count("runs holds calendar")
+    redis.from_url(rig.settings.redis).delete(run_state.hash_name(rig.settings.prefix))
+    rig.wait_until(lambda: worker.log.read_text().count("runs holds calendar") > terms)
+    rig.catch_up()
+
+
+def sizes(rig, worker) -> dict[str, int]:
+    in_redis = redis.from_url(rig.settings.redis).hgetall(run_state.hash_name(rig.settings.prefix))
+    return {
+        "stores": sum(store.stat().st_size for store in worker.stores()),
+        "redis": sum(
+            len(value) for key, value in in_redis.items() if key.startswith((b"standing/", b"volumes/", b"runs/"))
+        ),
+        **{name: sum(len(record) for record in rig.records(name)) for name in TRIMMED},
+    }
+
+
+def test_stores_redis_and_topics_level_off_and_an_open_day_is_kept(new_rig):
+    with new_rig(partitions=1, keep_days=0) as rig:
+        worker = rig.add_worker()
+        rig.wait_until_ready()
+        play(rig, day(0, "SF"))
+        after = []
+        for number in range(1, 6):
+            play(rig, day(number, "RF"))
+            begin_a_term(rig, worker)
+            snapshot(rig)
+            after.append(sizes(rig, worker))
+        assert {name: after[-1][name] for name in after[1] if after[-1][name] > 1.1 * after[1][name]} == {}, after
+        assert after[-1]["readings"] == after[-1]["partials"] == 0
+
+        client = Client(rig.settings)
+        assert client.run(FIRST_DAY, "R1").manifest["digest"] == rig.published("manifests")["digest"][0]
+        too_late = client.run(FIRST_DAY + timedelta(1), "DF")
+        assert not too_late.completed and "day_dropped" in too_late.report("findings")["kind"]
+
+
+def test_input_is_trimmed_only_when_it_is_both_old_and_taken_in(rig):
+    place, soon = ("readings", 0), datetime.now(UTC) + timedelta(hours=1)
+    Writer(rig.cluster).send([Records("readings", [None] * 5, [b"x"] * 5, 0)])
+    rig.cluster.set_offsets(READINGS, {place: 3})
+    trim_inputs(rig.cluster, soon - timedelta(days=1))
+    assert rig.cluster.starts([place]) == {place: 0}
+    trim_inputs(rig.cluster, soon)
+    assert rig.cluster.starts([place]) == {place: 3}
+
+
+def test_a_lost_disk_is_rebuilt_from_a_snapshot_or_the_one_before_and_with_neither_the_worker_stops(new_rig):
+    with new_rig(partitions=1) as rig:
+        cluster, log, files = rig.cluster, ("ledger", 0), ("snapshots", 0)
+        worker = rig.add_worker(snapshot_hours=1 / 3600)
+        rig.wait_until_ready()
+        play(rig, day(0, "SF"))
+        snapshots = Snapshots(cluster, 0)
+        rig.wait_until(lambda: cluster.starts([log])[log] and snapshots.kept()[0].position == cluster.ends([log])[log])
+        worker.stop()
+        newer, older = snapshots.kept()
+        assert cluster.starts([log])[log] <= older.position < newer.position
+        published = {name: len(rig.records(name)) for name in ("rejections", "partials")}
+
+        (junk := rig.folder / "junk").write_bytes(b"not a store" * 100)
+        snapshots.upload(junk, newer.position)
+        worker = rig.add_worker("ledger")
+        source = Remote(rig.settings).source()
+        assert audit(source.run(RunName())).confirmed
+        assert worker.says(f"starts from the snapshot at offset {newer.position}")
+        assert {name: len(rig.records(name)) for name in published} == published
+        assert f"has a snapshot at offset {newer.position}" in rig.mhhs("snapshot")
+
+        worker.stop()
+        shutil.rmtree(worker.state_dir)
+        cluster.delete_before(cluster.ends([files]))
+        assert 'See "Deleted records"' in rig.refusal("worker", "--role", "ledger")
+
+
+def test_a_snapshot_of_a_later_release_is_refused(rig):
+    Writer(rig.cluster).send([Records("snapshot_index", [None], [b'{"version": 2}'], 0)])
+    with pytest.raises(StoredDataError, match="a snapshot has format version 2, and this release reads up to 1"):
+        Snapshots(rig.cluster, 0).kept()
