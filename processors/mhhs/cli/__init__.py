@@ -5,7 +5,7 @@ import os
 import pkgutil
 import sys
 
-from mhhs.cli.app import app
+from mhhs.cli.app import PANELS, app
 from mhhs.errors import MhhsError
 
 UNUSABLE = 2
@@ -14,6 +14,7 @@ UNUSABLE = 2
 def main() -> None:
     for module in pkgutil.iter_modules(__path__):
         importlib.import_module(f"{__name__}.{module.name}")
+    app.registered_commands.sort(key=lambda command: PANELS.index(str(command.rich_help_panel)))
     try:
         app(prog_name="mhhs")
     except BrokenPipeError:

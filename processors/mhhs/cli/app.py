@@ -9,6 +9,7 @@ FOLDERS = "Settle a folder"
 QUESTIONS = "Explain and check"
 SERVICE = "Run as a service"
 TOOLS = "Prepare input"
+PANELS = (FOLDERS, QUESTIONS, TOOLS, SERVICE)
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode="markdown")
 
