@@ -14,7 +14,7 @@ from random import Random
 
 from mhhs.streaming.settings import Settings
 from mhhs.streaming.stack import LocalKafka, LocalRedis
-from tests.streaming.faults import COMMIT_STEPS, Faults
+from tests.streaming.faults import COMMIT_STEPS, SESSION_SECONDS, Faults
 from tests.streaming.rig import Rig
 from tests.streaming.trial import Trial
 
@@ -31,7 +31,7 @@ def main() -> int:
     with (
         LocalKafka(folder / "kafka", brief=True) as broker,
         LocalRedis(folder / "redis") as redis,
-        Rig(Settings(kafka=broker.address, redis=redis.url), folder) as rig,
+        Rig(Settings(kafka=broker.address, redis=redis.url, session_seconds=SESSION_SECONDS), folder) as rig,
     ):
         rig.start_workers(options.workers)
         trial = Trial(rig, options.seed, options.meters)

@@ -8,14 +8,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from random import Random
 
+import psutil
+
 from mhhs.blocks import Block
 from mhhs.streaming.groups import GROUPS, LEDGER
 from mhhs.streaming.questions import SNAPSHOT
 from mhhs.streaming.stack import LocalKafka, LocalRedis
 from mhhs.streaming.writer import Records, Writer
-from tests.streaming.rig import SESSION_SECONDS, Rig, Worker
+from tests.streaming.rig import PATIENCE_SECONDS, Rig, Worker
 
-PAST_SESSION_S = SESSION_SECONDS + 1.0
+SESSION_SECONDS = 3.0
+"""For a rig that is to be harmed. Each worker that is killed holds up the others for this long."""
+
 COMMIT_STEPS = [
     (group.name, step)
     for group in GROUPS
@@ -30,7 +34,7 @@ class Faults:
     draw: Random
     broker: LocalKafka | None = None
     redis: LocalRedis | None = None
-    patience_s: float = 60.0
+    patience_s: float = PATIENCE_SECONDS
     """How long a fault waits for the moment that it needs."""
 
     def kill(self) -> bool:
@@ -49,7 +53,11 @@ class Faults:
         return self._resumed_when_replaced([worker], LEDGER.name)
 
     def pause_at(self, group: str, step: str) -> bool:
-        return self._resumed_when_replaced(self._trapped(group, step, signal.SIGSTOP), group)
+        sprung = self._trapped(group, step, signal.SIGSTOP)
+        for worker in sprung[1:]:  # another must be there to take over
+            self._comes_true(lambda worker=worker: psutil.Process(worker.pid).status() == psutil.STATUS_STOPPED)
+            worker.send(signal.SIGCONT)
+        return self._resumed_when_replaced(sprung[:1], group)
 
     def leave_and_join(self) -> bool:
         worker = self._any_worker()
@@ -118,7 +126,7 @@ class Faults:
 
         if paused:
             before = terms()
-            time.sleep(PAST_SESSION_S)
+            time.sleep(self.rig.settings.session_seconds)
             self._comes_true(lambda: not others or terms() > before)
         for worker in paused:
             worker.send(signal.SIGCONT)

@@ -26,7 +26,6 @@ from mhhs.streaming.waiting import catch_up_all
 
 ROOT = Path(__file__).resolve().parents[2]
 IMPORT_PATH = (str(ROOT), str(ROOT / "processors"))
-SESSION_SECONDS = 2.0
 PATIENCE_SECONDS = 120
 
 
@@ -71,7 +70,7 @@ class Worker(Child):
 
 class Rig:
     def __init__(self, settings: Settings, folder: Path, partitions: int = 2) -> None:
-        self.settings = replace(settings, session_seconds=SESSION_SECONDS, state_dir=folder / "state")
+        self.settings = replace(settings, state_dir=folder / "state")
         self.folder = folder
         self.partitions = partitions
         self.cluster = Cluster(self.settings)

@@ -2,11 +2,19 @@
 
 from random import Random
 
+import pytest
+
 from mhhs.streaming.writer import Records, Writer
-from tests.streaming.faults import COMMIT_STEPS, Faults
+from tests.streaming.faults import COMMIT_STEPS, SESSION_SECONDS, Faults
 from tests.streaming.trial import Trial
 
 METERS = 100
+
+
+@pytest.fixture
+def rig(new_rig):
+    with new_rig(session_seconds=SESSION_SECONDS) as made:
+        yield made
 
 
 def test_killing_a_worker_at_each_step_of_the_commit_order_changes_nothing(rig):
@@ -31,7 +39,7 @@ def test_a_worker_that_is_paused_within_a_transaction_is_fenced(rig):
 
 def test_losing_stores_redis_and_the_broker_changes_nothing(new_rig, new_kafka, new_redis):
     broker, redis = new_kafka(), new_redis()
-    with new_rig(kafka=broker.address, redis=redis.url) as rig:
+    with new_rig(kafka=broker.address, redis=redis.url, session_seconds=SESSION_SECONDS) as rig:
         rig.start_workers(2)
         trial, faults = Trial(rig, seed=3, meters=METERS), Faults(rig, Random(3), broker, redis)
         with trial.playing():
