@@ -93,11 +93,13 @@ class Faults:
         return stopped
 
     def empty_redis(self) -> bool:
+        self._until_all_at_work()
         self.redis.kill()
         self.redis.start(empty=True)
         return True
 
     def restart_broker(self) -> bool:
+        self._until_all_at_work()
         self.broker.kill()
         self.broker.start()
         return True
@@ -111,6 +113,10 @@ class Faults:
         """No fault, but it trims the log that later faults recover from. Nobody waits for the answer."""
         partitions = range(self.rig.partitions)
         Writer(self.rig.cluster).send(Records.of_block("questions", each, "-", Block(SNAPSHOT)) for each in partitions)
+
+    def _until_all_at_work(self) -> None:
+        """A worker outlasts a service's absence. But one that is only starting takes it for a wrong address."""
+        self.rig.wait_until(lambda: all(worker.at_work for worker in self.rig.workers))
 
     def _any_worker(self) -> Worker:
         """One that is at work. Another may still be recovering from the last fault."""

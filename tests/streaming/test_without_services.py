@@ -1,10 +1,11 @@
 import os
+import threading
 
 import pytest
 from confluent_kafka import KafkaError, KafkaException
 
 from mhhs import InputError, ServiceError, Settings
-from mhhs.streaming.failures import kafka_errors
+from mhhs.streaming.failures import kafka_errors, within
 from mhhs.streaming.stack import free_port
 from mhhs.streaming.store_folder import claimed_folder
 from tests.stack.cases import CASES
@@ -62,6 +63,14 @@ def test_being_fenced_within_a_delivery_callback_is_a_failure_to_start_again_fro
         raise SystemError from KafkaException(KafkaError(KafkaError._FENCED, "fenced"))
     with pytest.raises(SystemError), kafka_errors():
         raise SystemError
+
+
+def test_a_call_that_never_returns_is_given_up_on():
+    never = threading.Event()
+    with pytest.raises(ServiceError, match="did not answer"):
+        within(0.01, never.wait)
+    never.set()
+    assert within(60, never.wait)
 
 
 def test_a_store_that_is_held_is_not_shared_and_the_later_copy_outlives_the_other(tmp_path):

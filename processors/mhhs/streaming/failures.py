@@ -1,7 +1,9 @@
 """What the Kafka client's errors mean for us: try again, or stop and tell the operator."""
 
+import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from functools import wraps
 from typing import ParamSpec, TypeVar
@@ -16,7 +18,9 @@ Answer = TypeVar("Answer")
 ATTEMPT_S = 3.0
 """A request that finds no coordinator or leader waits out its whole time, so it is better made again."""
 
-_PATIENCE_S = 60.0
+OUTAGE_S = 120.0
+"""How long work that is under way waits for a broker to come back."""
+
 _REFUSALS = {
     KafkaError.CLUSTER_AUTHORIZATION_FAILED,
     KafkaError.GROUP_AUTHORIZATION_FAILED,
@@ -61,12 +65,29 @@ def kafka_errors() -> Iterator[None]:
         raise explained(cause.args[0]) from cause
 
 
+def within(seconds: float, request: Callable[[], Answer]) -> Answer:
+    """For a call that may never return. It is then left to its thread, and its client must not be used again."""
+    answer: Future[Answer] = Future()
+
+    def ask() -> None:
+        try:
+            answer.set_result(request())
+        except Exception as error:
+            answer.set_exception(error)
+
+    threading.Thread(target=ask, daemon=True).start()
+    try:
+        return answer.result(seconds)
+    except TimeoutError:
+        raise ServiceError(f"Kafka did not answer in {seconds:.0f} s.") from None
+
+
 def patiently(request: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
     """For a request that is safe to repeat: keeps asking while a broker restarts or a leader moves."""
 
     @wraps(request)
     def repeated(*arguments: Arguments.args, **options: Arguments.kwargs) -> Answer:
-        deadline = time.monotonic() + _PATIENCE_S
+        deadline = time.monotonic() + OUTAGE_S
         while True:
             try:
                 with kafka_errors():

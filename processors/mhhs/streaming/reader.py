@@ -8,12 +8,11 @@ from confluent_kafka import Consumer, KafkaError, Message
 
 from mhhs.errors import MhhsError, ServiceError
 from mhhs.streaming.cluster import Cluster, Offsets, reached
-from mhhs.streaming.failures import explained, kafka_errors, records_deleted
+from mhhs.streaming.failures import OUTAGE_S, explained, kafka_errors, records_deleted
 
 GLANCE_S = 0.02
 """A transaction marker moves the position without waking the reader, so a wait for an offset looks this often."""
 
-_STALLED_S = 60.0
 _CONFIG = {
     "isolation.level": "read_committed",
     "enable.auto.commit": False,
@@ -56,13 +55,13 @@ class Reader:
 
     def read_to(self, ends: Offsets, limit: int = 10_000) -> Iterator[list[Message]]:
         """Batches until these offsets are reached. The last may go beyond them."""
-        deadline = time.monotonic() + _STALLED_S
+        deadline = time.monotonic() + OUTAGE_S
         while not reached(self.positions, ends):
             if messages := self.take(limit, GLANCE_S):
                 yield messages
-                deadline = time.monotonic() + _STALLED_S
+                deadline = time.monotonic() + OUTAGE_S
             elif time.monotonic() > deadline:
-                raise ServiceError(f"Kafka at {self._cluster.settings.kafka} has sent nothing for {_STALLED_S:.0f} s.")
+                raise ServiceError(f"Kafka at {self._cluster.settings.kafka} has sent nothing for {OUTAGE_S:.0f} s.")
 
     def close(self) -> None:
         self._consumer.close()

@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any
 
 from mhhs.console.monitor import Monitor
 from mhhs.errors import MhhsError
 from mhhs.streaming.cluster import REQUEST_SECONDS, Cluster, Offsets, Place
-from mhhs.streaming.failures import kafka_errors
+from mhhs.streaming.failures import kafka_errors, within
 from mhhs.streaming.groups import Group
 from mhhs.streaming.reader import Reader
 from mhhs.streaming.writer import Records, Writer
@@ -17,6 +18,7 @@ from mhhs.streaming.writer import Records, Writer
 TRANSACTION_SECONDS = 900
 """The most that a broker allows by default. A dead worker's transaction does not wait for it: the next term ends it."""
 
+_OFFSETS_SECONDS = 10.0
 _ABORT_SECONDS = 2.0
 
 
@@ -80,8 +82,9 @@ class Term:
         return written
 
     def _add_offsets(self, offsets: Offsets) -> None:
-        positions = self.cluster.to_kafka(offsets)
-        self._writer.producer.send_offsets_to_transaction(positions, self._generation, REQUEST_SECONDS)
+        """The client may wait for ever on a coordinator that has restarted, whatever limit it is given."""
+        send, positions = self._writer.producer.send_offsets_to_transaction, self.cluster.to_kafka(offsets)
+        within(_OFFSETS_SECONDS, partial(send, positions, self._generation, _OFFSETS_SECONDS))
 
     def _end(self) -> None:
         self._writer.producer.commit_transaction(REQUEST_SECONDS)

@@ -19,17 +19,18 @@ class Vigil:
     def __init__(self, cluster: Cluster, *groups: Group) -> None:
         self._cluster = cluster
         self._checked_at_s = time.monotonic()
-        self._seen_at_s = dict.fromkeys(groups, self._checked_at_s)
+        self._groups = dict.fromkeys(groups)
+        self._absent_since_s: dict[Group, float] = {}
 
     def check(self) -> None:
         now_s = time.monotonic()
         if now_s < self._checked_at_s + _CHECK_S:
             return
         self._checked_at_s = now_s
-        for group, seen_at_s in self._seen_at_s.items():
+        for group in self._groups:
             if self._cluster.members(group):
-                self._seen_at_s[group] = now_s
-            elif now_s > seen_at_s + ABSENCE_S:
+                self._absent_since_s.pop(group, None)
+            elif now_s > self._absent_since_s.setdefault(group, time.monotonic()) + ABSENCE_S:
                 raise _absent(self._cluster, group)
 
 

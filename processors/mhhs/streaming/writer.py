@@ -9,11 +9,10 @@ from confluent_kafka import KafkaError, Producer
 from mhhs.blocks import Block, to_parts
 from mhhs.errors import ServiceError
 from mhhs.streaming.cluster import REQUEST_SECONDS, Cluster
-from mhhs.streaming.failures import explained, kafka_errors
+from mhhs.streaming.failures import OUTAGE_S, explained, kafka_errors
 
 BY_KEY = -1
 
-_DELIVERY_SECONDS = 120
 _CONFIG = {
     "enable.idempotence": True,
     "partitioner": "murmur2_random",
@@ -21,7 +20,7 @@ _CONFIG = {
     "batch.num.messages": 100_000,
     "message.max.bytes": 4_000_000,
     "batch.size": 1_000_000,
-    "message.timeout.ms": _DELIVERY_SECONDS * 1000,
+    "message.timeout.ms": int(OUTAGE_S * 1000),
     "queue.buffering.max.messages": 200_000,
     "queue.buffering.max.kbytes": 65_536,
     "delivery.report.only.error": True,
@@ -72,7 +71,7 @@ class Writer:
 
     @kafka_errors()
     def flush(self) -> None:
-        unsent = self.producer.flush(_DELIVERY_SECONDS + REQUEST_SECONDS)
+        unsent = self.producer.flush(OUTAGE_S + REQUEST_SECONDS)
         self._raise_any_failure()
         if unsent:
             raise ServiceError(f"Kafka did not acknowledge {unsent:,} records in time.")
