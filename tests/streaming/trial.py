@@ -21,6 +21,7 @@ from mhhs.streaming.questions import Asker
 from mhhs.streaming.writer import Records, Writer
 from tests.streaming.rig import Rig
 
+NEVER_REGISTERED = "9900000000006"
 COMPARED = (*REPORTS, "rejections", "manifests")
 PARTICULAR_TO_KAFKA = ("inputs", "cut", "trigger_id", "standing_version", "run_at")
 
@@ -98,7 +99,11 @@ class Trial:
             seed=self._seed + number // 4,
             batch_meters=self._meters // 5,
         )
-        return history(portfolio)
+        for step in history(portfolio):
+            if step.name == "readings":
+                strays = step.frame.head(1).with_columns(mpan=pl.lit(NEVER_REGISTERED))
+                step = Step(step.name, pl.concat([step.frame, strays]))
+            yield step
 
 
 def _counted(outputs: Iterable[Output]) -> dict[str, Counter[bytes]]:

@@ -14,11 +14,12 @@ from mhhs.formats import catalogue
 from mhhs.formats.validation import normalised
 from mhhs.streaming.cluster import Cluster, reached
 from mhhs.streaming.completed import MANIFESTS, PublishedRun, published_run
-from mhhs.streaming.groups import subscriber_group
+from mhhs.streaming.groups import GROUPS, subscriber_group
 from mhhs.streaming.player import awaited_run
 from mhhs.streaming.publisher import Publisher
 from mhhs.streaming.reader import Reader, offset_of
 from mhhs.streaming.settings import Settings, require_name
+from mhhs.streaming.waiting import require_workers
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Client:
 
     def run(self, day: date, run: str, *, entry_id: str | None = None) -> PublishedRun:
         """Make a run now, and wait for it. With the id of an entry that has already fired, return that one's run."""
+        require_workers(self._cluster, *GROUPS)
         start = self._cluster.starts([MANIFESTS]) if entry_id else self._cluster.ends([MANIFESTS])
         with Reader(self._cluster, start) as manifests:
             return awaited_run(self._cluster, manifests, self.trigger(day, run, entry_id=entry_id))

@@ -6,7 +6,7 @@ from mhhs.errors import ServiceError
 from mhhs.streaming.cluster import Cluster
 from mhhs.streaming.groups import CHANGES, LEDGER, READINGS, RUNS, Group
 
-ABSENCE_S = 30.0
+ABSENCE_S = 60.0
 """Long enough for a worker that died to be started again."""
 
 _STARTING_S = 15.0
