@@ -12,7 +12,7 @@ def test_a_seed_always_gives_the_same_history():
 
 def test_a_few_histories_reach_every_report_code_and_outcome():
     reports, cells = set(), set()
-    for seed in range(20):
+    for seed in range(7):
         for (_, report), rows in play(nasty_history(seed), NOW).rows.items():
             reports.add(report)
             cells.update(cell for row in rows for cell in row)

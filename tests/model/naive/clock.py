@@ -51,5 +51,7 @@ def same_clock_period(end: datetime, length: int, other_day: date) -> datetime:
 
 def rounded(value: Fraction | Decimal | int, decimals: int = 0) -> Decimal:
     """Half away from zero."""
-    whole = int(abs(Fraction(value)) * 10**decimals + Fraction(1, 2))
-    return Decimal(whole if value > 0 else -whole).scaleb(-decimals)
+    above, below = value.as_integer_ratio()
+    whole, rest = divmod(abs(above) * 10**decimals, below)
+    whole += 2 * rest >= below
+    return Decimal(whole if above > 0 else -whole).scaleb(-decimals)
