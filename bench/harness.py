@@ -101,7 +101,7 @@ class Bench:
         """Print and save a figure at once, so that a run that is cut short still has it. Returns the median."""
         median = statistics.median(samples)
         spread = f"  ({_shown(min(samples))} to {_shown(max(samples))})" if len(samples) > 1 else ""
-        print(f"  {what:<58}{_shown(median):>12} {unit}{spread}", flush=True)
+        print(f"  {what:<64}{_shown(median):>12} {unit}{spread}", flush=True)
         self._figures[self.measure][what] = {"median": median, "unit": unit, "samples": samples}
         self._save()
         return median
@@ -109,6 +109,10 @@ class Bench:
     def record_rate(self, who: str, message_costs: Sequence[Cost]) -> float:
         self.record(f"{who}: CPU time", "µs a message", *(1e6 * cost.cpu_seconds for cost in message_costs))
         return self.record(who, "messages/s", *(1 / cost.seconds for cost in message_costs))
+
+    def record_time(self, what: str, *costs: Cost) -> float:
+        self.record(f"{what}: CPU time", "s", *(cost.cpu_seconds for cost in costs))
+        return self.record(what, "s", *(cost.seconds for cost in costs))
 
     def fail(self, cause: str) -> None:
         print(f"  FAILED: {cause}", flush=True)

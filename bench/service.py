@@ -111,8 +111,8 @@ class Service:
         for day in portfolio.metered_days:
             yield self.take(avro(readings(portfolio, day))).each(expected_totals(portfolio, day).messages)
 
-    def run(self, day: SettlementDay) -> tuple[float, Manifest]:
-        """Seconds from the trigger until a `read_committed` consumer has the manifest."""
+    def run(self, day: SettlementDay) -> tuple[Cost, Manifest]:
+        """From the trigger until a `read_committed` consumer has the manifest."""
         self._runs_made += 1
         entry = {"settlement_day": day.date, "run": "SF", "id": f"bench-{self._runs_made}"}
         self.topics.stage(avro([steps.step("calendar", pl.DataFrame([entry]))]))
@@ -126,20 +126,20 @@ class Service:
             watch = Stopwatch(*self.workers)
             self.topics.release()
             wait_until(published, *self.workers)
-            seconds = watch.read().seconds
+            cost = watch.read()
         [manifest] = decode("manifests", values[-1:]).frame.to_dicts()
         if manifest["status"] != "completed":
             raise BenchError(f"the run failed: {self.report('findings', manifest)['message'].head(3).to_list()}")
-        return seconds, manifest
+        return cost, manifest
 
-    def checked_run(self, day: SettlementDay, expected: Totals) -> float:
-        seconds, manifest = self.run(day)
+    def checked_run(self, day: SettlementDay, expected: Totals) -> Cost:
+        cost, manifest = self.run(day)
         periods = pl.DataFrame(manifest["control_totals"])
         found = periods.select("settled_from_data", "defaulted", "defaulted_wh").sum().row(0)
         check("the control totals", found, (expected.settled_values, expected.defaulted_values, expected.defaulted_wh))
         check("each supplier's Wh", self._supplier_wh("bm_unit_volumes", manifest), expected.supplier_wh)
         check("the disconnection Wh", self._supplier_wh("dde_volumes", manifest).total(), expected.disconnection_wh)
-        return seconds
+        return cost
 
     def check_days(self, portfolio: Portfolio) -> None:
         """Finish the portfolio's history, and settle each of its days."""

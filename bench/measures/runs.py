@@ -25,7 +25,7 @@ def run(bench: Bench, meters: int) -> None:
     with service(bench) as ours:
         _load(ours, portfolio)
         samples = [ours.checked_run(portfolio.last_day, expected) for _ in range(bench.repeats)]
-    seconds = bench.record("mhhs, trigger to manifest", "s", *samples)
+    seconds = bench.record_time("mhhs, trigger to manifest", *samples)
     with bench.scratch() as folder:
         write_folder(portfolio, folder / "in", "parquet")
         samples = [rivals.duckdb_seconds(folder / "in", "parquet", folder / "out.csv", expected)[0] for _ in samples]
@@ -42,11 +42,11 @@ def disconnections(bench: Bench, meters: int) -> None:
         ours.take(avro(steps.registrations(portfolio)))
         _load_readings(ours, portfolio)
         samples = [ours.checked_run(day, replace(expected, disconnection_wh=0)) for _ in range(bench.repeats)]
-        without = bench.record("a run without the list", "s", *samples)
+        without = bench.record_time("a run without the list", *samples)
         taking = ours.take(avro(step for step in standing if step.name == "disconnections"))
         samples = [ours.checked_run(day, expected) for _ in samples]
-    bench.record("taking in the list", "s", taking.seconds)
-    bench.record("added to a run (target: under 30)", "s", bench.record("a run with it", "s", *samples) - without)
+    bench.record_time("taking in the list", taking)
+    bench.record("added to a run (target: under 30)", "s", bench.record_time("a run with it", *samples) - without)
 
 
 def backdating(bench: Bench, meters: int) -> None:
@@ -58,13 +58,13 @@ def backdating(bench: Bench, meters: int) -> None:
     with service(bench) as ours:
         ours.register(portfolio)
         ours.take(avro(step for day in portfolio.settled_days for step in readings(portfolio, day)))
-        seconds, samples = ours.take(avro(changes)).seconds, []
+        taking, samples = ours.take(avro(changes)), []
         for day in (first_day, portfolio.last_day):
             totals = expected_totals(portfolio, day)
             moved = replace(totals, supplier_wh={NEW_SUPPLIER: sum(totals.supplier_wh.values())})
             samples.append(ours.checked_run(day, moved))
-    bench.record("taking in the changes", "s", seconds)
-    bench.record("then a run of the first day, and of the last", "s", *samples)
+    bench.record_time("taking in the changes", taking)
+    bench.record_time("then a run of the first day, and of the last", *samples)
 
 
 def recovery(bench: Bench, meters: int) -> None:
@@ -79,7 +79,7 @@ def recovery(bench: Bench, meters: int) -> None:
             ours.start()
             samples.append(ours.checked_run(portfolio.last_day, expected))
         ours.check_rejections(expected.rejected_values)
-    bench.record("from starting with no state to a run's manifest", "s", *samples)
+    bench.record_time("from starting with no state to a run's manifest", *samples)
 
 
 def _load(ours: Service, portfolio: Portfolio) -> None:
