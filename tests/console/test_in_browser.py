@@ -1,4 +1,6 @@
+import re
 import shutil
+from itertools import combinations
 
 import pytest
 
@@ -66,6 +68,11 @@ def url(request):
     return request.getfixturevalue("report") if request.param == "report" else request.getfixturevalue("source").url
 
 
+def lightness(colour):
+    red, green, blue = map(int, re.findall(r"\d+", colour))
+    return 0.3 * red + 0.59 * green + 0.11 * blue
+
+
 def first_column(page, table):
     return page.locator(f"{table} tbody tr:visible td:first-child").all_inner_texts()
 
@@ -95,15 +102,21 @@ def test_tables_sort_by_value_and_filter_by_text(page, report):
     assert first_column(page, SUPPLIERS) == ["S80"]
 
 
-def test_series_of_a_chart_differ_in_more_than_colour(page, report):
+@pytest.mark.parametrize("scheme", ["light", "dark"])
+def test_series_of_a_chart_differ_in_pattern_dash_or_lightness(page, report, scheme):
+    page.emulate_media(color_scheme=scheme)
     page.goto(report)
     looks = """figures => figures.map(figure => [...figure.querySelectorAll(':scope > svg path')].map(path => {
         const style = getComputedStyle(path);
-        return style.fill.replace(/rgb.*/, 'plain') + style.strokeDasharray;
+        return [style.fill, style.strokeDasharray];
     }))"""
     charts = page.locator("figure").evaluate_all(looks)
-    assert max(map(len, charts)) == 3
-    assert all(len(set(series)) == len(series) for series in charts)
+    assert max(map(len, charts)) == 4
+    for (fill, dash), (other_fill, other_dash) in (pair for series in charts for pair in combinations(series, 2)):
+        if fill.startswith("rgb") and other_fill.startswith("rgb"):
+            assert abs(lightness(fill) - lightness(other_fill)) > 20
+        else:
+            assert (fill, dash) != (other_fill, other_dash)
 
 
 def test_the_console_updates_itself_and_keeps_the_readers_place(page, source):

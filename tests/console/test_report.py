@@ -48,16 +48,36 @@ def test_annual_consumption_does_not_displace_a_days_volumes():
     assert report_of(manifest("SF"), manifest("AC", periods=0)).energy.total == 50_000
 
 
+def by_supplier(*batches):
+    report = report_of(*batches, manifest())
+    (run,) = report.detailed
+    return report.volumes[run.key].breakdowns(run)[0]
+
+
 def test_a_suppliers_import_export_and_losses_are_kept_apart():
-    report = report_of(
+    breakdown = by_supplier(
         volumes("ALFA", 100, 200),
         volumes("ALFA", 40, quantity="AE"),
         volumes("ALFA", 7, -9, component="L"),
         volumes("ALFA", 1),
     )
-    assert report.volumes["supplier"].rows() == [
-        of_run() | {"supplier": "ALFA", "import_wh": 301, "export_wh": 40, "losses_wh": -2}
+    assert [cell.text for cell in breakdown.table.rows[0]] == ["ALFA", "0.000301", "0.000040", "-0.000002"]
+
+
+def test_the_largest_suppliers_are_charted_by_period_and_the_rest_as_one():
+    chart = by_supplier(*(volumes(f"S{kwh}", kwh * 1000, 2000) for kwh in (1, 5, 3, 4, 2))).chart
+    assert [(series.name, series.values[:3]) for series in chart.series] == [
+        *(("S5", [5, 2, 0]), ("S4", [4, 2, 0]), ("S3", [3, 2, 0])),
+        ("2 others", [3, 4, 0]),
     ]
+    assert (chart.unit, len(chart.series[0].values)) == ("kWh", 50)
+
+
+def test_only_the_run_that_stands_keeps_its_detail():
+    report = report_of(
+        volumes("A", 1, run="II"), manifest("II"), volumes("A", 2), manifest(), volumes("A", 3, run="R1")
+    )
+    assert [key.name for key in report.volumes] == ["SF-1", "R1-1"]
 
 
 def test_movements_up_and_down_do_not_cancel():
@@ -81,18 +101,21 @@ def test_attention_starts_with_failures_and_leaves_out_superseded_findings():
         finding("mended_since", run="II"),
         manifest("II"),
         finding("missing_loss_factor"),
+        finding("illustrative_classes"),
         manifest("SF", illustrative_classes=True),
         finding("missing_load_shape", "No shape for S/W/AI.", run="R1", fails_run=True),
         manifest("R1", status="failed"),
         rejection("SDS1", "ECS1001", "ECS1001", "ECS1012"),
         assessment(outcome="pending", reason="No price."),
     )
-    assert [(level, text) for level, text, _ in notices(report)] == [
+    assert [(level, text) for level, text, _ in notices(report, ["2 values rounded.", "Warning: x.csv is odd."])] == [
         ("Failed", "2025-10-26/R1-1 published no volumes. No shape for S/W/AI."),
-        ("Check", "1 finding in the latest runs: missing_loss_factor (1)."),
+        ("Check", "1 finding in the latest runs: missing loss factor (1)."),
         ("Check", "3 rejections: ECS1001 (2), ECS1012 (1)."),
         ("Check", "Event DCE1 is pending. No price."),
+        ("Check", "x.csv is odd."),
         ("Note", "The classes are illustrative, not Elexon's. Supply consumption_classes to use yours."),
+        ("Note", "2 values rounded."),
     ]
 
 
@@ -120,6 +143,12 @@ def test_a_share_never_rounds_to_all_or_nothing(part, shown):
 def test_the_time_axis_follows_the_clock_change(day, minutes, four_o_clock, midnight):
     ticks = clock_ticks(SettlementDay(day, minutes))
     assert (ticks[0], ticks[four_o_clock], ticks[midnight]) == ("00:00", "04:00", "24:00")
+
+
+def test_the_repeated_hour_is_told_apart(tmp_path):
+    text = page(report_of(manifest()), tmp_path)
+    assert "50 periods, as the clocks go back" in text
+    assert re.findall(r"01:30 \w+", text) == ["01:30 BST", "01:30 GMT"]
 
 
 def test_areas_are_stacked():

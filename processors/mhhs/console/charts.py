@@ -1,6 +1,6 @@
 """The charts of both pages, as inline SVG. Each is a figure for every period, drawn in steps.
 
-A series has a look, which the style sheet gives a tone and a pattern or dash, so that colour is never the only clue.
+A series has a look, which the style sheet gives a tone, a pattern or a dash, so that colour is never the only clue.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,7 @@ from markupsafe import Markup
 
 from mhhs.rules.days import SettlementDay
 
-_WIDTH, _HEIGHT = 460, 220
+_WIDTH, _HEIGHT = 460, 210
 _MOST_TICKS = 6
 
 
@@ -23,7 +23,7 @@ _MOST_TICKS = 6
 class Series:
     name: str
     look: str
-    """An area (solid, hatched, dotted) or a line (line, dashed)."""
+    """An area in a tone (dark, solid, light, pale) or a pattern (hatched, dotted), or a line (line, dashed)."""
     values: Sequence[int | Decimal | None]
 
     @property
@@ -74,8 +74,7 @@ def chart(title: str, unit: str, ticks: dict[Any, str], *series: Series) -> Char
     drawing.add_x_axis(list(ticks), lambda place, *_: ticks[place])
     drawing.add_y_scale(min(heights), max(heights))
     drawing.add_y_axis(tick_formatter=lambda value, *_: f"{value.normalize() + 0:,f}")
-    for one, values in layers:
-        drawing.add_series(leather.Series([(0, 0)]), _Steps(one, values))
+    drawing.add_series(leather.Series([(0, 0)]), _Steps(layers))
     svg = ElementTree.Element("svg", {"viewBox": f"0 0 {_WIDTH} {_HEIGHT}", "role": "img", "aria-label": title})
     svg.append(drawing.to_svg_group(_WIDTH, _HEIGHT))
     _leave_styling_to_the_page(svg)
@@ -117,15 +116,11 @@ class _Periods(leather.Scale):  # type: ignore[misc]
 class _Steps(leather.Shape):  # type: ignore[misc]
     """A level for each period. A sloping line would suggest readings between them."""
 
-    def __init__(self, series: Series, levels: Sequence[Any]) -> None:
-        self._series, self._levels = series, levels
+    def __init__(self, layers: Sequence[tuple[Series, Sequence[Any]]]) -> None:
+        self._layers = layers
 
     def validate_series(self, series: object) -> None:
-        """Any will do: the levels are the shape's own."""
-
-    def legend_to_svg(self, series: object, palette: object) -> list[object]:
-        """The page has the legend, where it can wrap."""
-        return []
+        """Any will do: the levels are the shape's own, and the page has the legend, where it can wrap."""
 
     def to_svg(self, width: float, height: float, x_scale: Any, y_scale: Any, *_: object) -> ElementTree.Element:
         def x(place: int) -> str:
@@ -134,12 +129,15 @@ class _Steps(leather.Shape):  # type: ignore[misc]
         def y(level: Decimal | int) -> str:
             return f"{float(y_scale.project(level, height, 0)):.4g}"
 
-        joined = self._series.is_area
-        path = [f"M0 {y(0)}"] if joined else []
-        for place, level in enumerate(self._levels):
-            if level is not None:
-                path.append(f"V{y(level)}H{x(place + 1)}" if joined else f"M{x(place)} {y(level)}H{x(place + 1)}")
-            joined = level is not None
-        if self._series.is_area:
-            path.append(f"V{y(0)}Z")
-        return ElementTree.Element("path", {"class": self._series.look, "d": "".join(path)})
+        group = ElementTree.Element("g")
+        for series, levels in self._layers:
+            joined = series.is_area
+            path = [f"M0 {y(0)}"] if joined else []
+            for place, level in enumerate(levels):
+                if level is not None:
+                    path.append(f"V{y(level)}H{x(place + 1)}" if joined else f"M{x(place)} {y(level)}H{x(place + 1)}")
+                joined = level is not None
+            if series.is_area:
+                path.append(f"V{y(0)}Z")
+            ElementTree.SubElement(group, "path", {"class": series.look, "d": "".join(path)})
+        return group

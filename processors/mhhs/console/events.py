@@ -21,7 +21,7 @@ def threshold_charts(assessment: Row) -> list[Chart]:
     if not periods:
         return []
     ticks = spaced_ticks([f"P{period['period']}" for period in periods], offset=0.5)
-    prices = [Series("System price", "hatched", [_figure(period["gbp_per_mwh"]) for period in periods])]
+    prices = [Series("System price", "light", [_figure(period["gbp_per_mwh"]) for period in periods])]
     for name, look, column in (("Value", "line", "value_gbp_per_mwh"), ("Threshold", "dashed", "cost_gbp_per_mwh")):
         if assessment[column] is not None:
             prices.append(Series(name, look, [Decimal(assessment[column])] * len(periods)))

@@ -35,6 +35,6 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    helpers = (wording.mwh, wording.energy, wording.share, wording.counted, wording.long_day, wording.clock_time)
-    environment.filters |= {helper.__name__: helper for helper in helpers}
+    helpers = ("energy", "share", "counted", "long_day", "clock_change", "clock_time")
+    environment.filters |= {name: getattr(wording, name) for name in helpers}
     return environment

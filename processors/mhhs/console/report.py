@@ -1,15 +1,17 @@
 """Gathers what the report and the terminal summary say, from the output batches as they pass."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
 import polars as pl
 
+from mhhs.console.breakdowns import Volumes
 from mhhs.console.runs import RUN_COLUMNS, Energy, Row, Run, RunKey
 from mhhs.console.tally import Tally
 
-BREAKDOWNS = ("supplier", "gsp_group", "ccc_id")
+MOST_DETAILED_DAYS = 14
 
 _CONSUMPTION = pl.col("component") == "C"
 _ONE = pl.lit(1, pl.Int64).alias("count")
@@ -21,8 +23,8 @@ class Report:
     def __init__(self) -> None:
         self._runs: dict[RunKey, Run] = {}
         self._events: dict[str, Row] = {}
-        volumes = ("import_wh", "export_wh", "losses_wh")
-        self.volumes = {column: Tally((*RUN_COLUMNS, column), volumes) for column in BREAKDOWNS}
+        self.volumes: defaultdict[RunKey, Volumes] = defaultdict(Volumes)
+        """Kept only for the runs that may yet be shown in detail."""
         self.movement = Tally(RUN_COLUMNS, ["moved_wh"])
         self.disconnected = Tally((*RUN_COLUMNS, "event_id", "period"), ("reference_wh", "settled_wh", "wh"))
         self.findings = Tally((*RUN_COLUMNS, "kind", "fails_run"), ("count", "wh"), ("subject", "message"))
@@ -36,10 +38,13 @@ class Report:
             case "manifests":
                 manifests = frame.drop("inputs", "cut", "reports").to_dicts()
                 self._runs |= {run.key: run for run in map(Run, manifests)}
+                for key in (self.volumes.keys() & self._runs.keys()) - {run.key for run in self.detailed}:
+                    del self.volumes[key]
             case "dce_assessments":
                 self._events |= {event["event_id"]: event for event in frame.to_dicts()}
             case "bm_unit_volumes":
-                self._add_volumes(frame)
+                for run, messages in frame.partition_by(RUN_COLUMNS, as_dict=True).items():
+                    self.volumes[RunKey(*run)].add(messages)
             case "volume_changes":
                 moved = _of_periods("change_wh").list.eval(pl.element().abs()).list.sum()
                 self.movement.add(frame.filter(_CONSUMPTION).with_columns(moved_wh=moved))
@@ -69,6 +74,11 @@ class Report:
         return {run.key.day: run for run in self.runs if run.settled}
 
     @property
+    def detailed(self) -> list[Run]:
+        """The runs that stand for the last few days, newest first."""
+        return list(self.latest.values())[::-1][:MOST_DETAILED_DAYS]
+
+    @property
     def energy(self) -> Energy:
         """Each day counts once, however many runs it had."""
         return Energy.of(period for run in self.latest.values() for period in run.manifest["control_totals"])
@@ -83,16 +93,6 @@ class Report:
         from mhhs.console.report_page import report_page
 
         path.write_text(report_page(self, source, notes), encoding="utf-8", errors="replace")
-
-    def _add_volumes(self, frame: pl.DataFrame) -> None:
-        wh, imported = _of_periods("wh").list.sum(), pl.col("quantity") == "AI"
-        rows = frame.with_columns(wh=wh).with_columns(
-            import_wh=pl.col("wh") * (_CONSUMPTION & imported),
-            export_wh=pl.col("wh") * (_CONSUMPTION & ~imported),
-            losses_wh=pl.col("wh") * ~_CONSUMPTION,
-        )
-        for tally in self.volumes.values():
-            tally.add(rows)
 
 
 def _of_periods(field: str) -> pl.Expr:

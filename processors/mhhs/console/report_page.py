@@ -1,50 +1,50 @@
 """Lays out report.html."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import count
 
-from mhhs.console.attention import Notice, notices
+from mhhs.console.attention import TOLD_AS_NOTES, notices, ranked_counts
+from mhhs.console.breakdowns import Breakdown
 from mhhs.console.charts import Chart, Series, clock_ticks, energy_chart
 from mhhs.console.events import MOST_CHARTED_EVENTS, EventView, demand_chart, threshold_charts
 from mhhs.console.pages import render
 from mhhs.console.report import Report
-from mhhs.console.runs import Row, Run, RunKey
+from mhhs.console.runs import Energy, Row, Run, RunKey
 from mhhs.console.tables import Cell, Table, count_cell, mwh_cell, share_cell, table
 from mhhs.console.tally import Tally
 from mhhs.formats.catalogue import RUN_REPORTS
 from mhhs.formats.output.tables import TABLES
+from mhhs.rules.days import LONDON, moment
 
-MOST_DETAILED_DAYS = 14
 _RUN_TABLES = [name for name, layout in TABLES.items() if layout.batch in RUN_REPORTS]
-_BREAKDOWN_NAMES = {"supplier": "Supplier", "gsp_group": "GSP group", "ccc_id": "Class"}
 
 
 @dataclass(frozen=True)
 class _DayView:
     run: Run
     charts: list[Chart]
-    breakdowns: list[Table]
+    breakdowns: list[Breakdown]
     periods: Table
 
 
 def report_page(report: Report, source: str, notes: Sequence[str]) -> str:
     runs = {run.key.folder: run for run in report.runs}
-    volumes = {column: _by_run(tally) for column, tally in report.volumes.items()}
     days = [
         _DayView(
             run,
             list(_day_charts(run, runs.get(f"{run.key.day}/{run.manifest['previous_run']}"))),
-            [_breakdown(column, rows[run.key]) for column, rows in volumes.items()],
+            report.volumes[run.key].breakdowns(run),
             _periods(run),
         )
-        for run in list(report.latest.values())[::-1][:MOST_DETAILED_DAYS]
+        for run in report.detailed
     ]
     return render(
         "report.html",
         report=report,
         source=source,
-        notices=[*notices(report), *(Notice("Note", note, "") for note in notes)],
+        notices=notices(report, notes),
         runs=_runs(report),
         days=days,
         findings=_findings(report),
@@ -111,30 +111,14 @@ def _day_charts(run: Run, previous: Run | None) -> Iterator[Chart]:
         )
 
 
-def _breakdown(column: str, rows: list[Row]) -> Table:
-    ranked = sorted(rows, key=lambda row: (-row["import_wh"], -row["export_wh"], row[column]))
-    longest = max((max(row["import_wh"], row["export_wh"]) for row in rows), default=0)
-    name = _BREAKDOWN_NAMES[column]
-    return table(
-        f"By {name if name.startswith('GSP') else name.lower()}",
-        (name, "Import MWh", "Export MWh", "Losses MWh"),
-        (
-            [
-                row[column],
-                *(mwh_cell(row[wh], longest) for wh in ("import_wh", "export_wh")),
-                mwh_cell(row["losses_wh"]),
-            ]
-            for row in ranked
-        ),
-    )
-
-
 def _periods(run: Run) -> Table:
-    rows = (
-        [number, f"{start:%H:%M}", *map(mwh_cell, (wh.imported, wh.export, wh.losses)), share_cell(wh.actual, wh.total)]
-        for number, (start, wh) in enumerate(zip(run.day.clock_starts(), run.periods, strict=True), start=1)
-    )
-    return table("By period", ("Period", "Starts", "Import MWh", "Export MWh", "Losses MWh", "Actual"), rows)
+    def row(number: int, end: int, wh: Energy) -> list[object]:
+        shares = (share_cell(part, wh.total) for part in (wh.actual, wh.estimated, wh.defaulted))
+        start = moment(end - run.day.step).astimezone(LONDON)
+        return [number, f"{start:%H:%M %Z}", *map(mwh_cell, (wh.imported, wh.export, wh.losses)), *shares]
+
+    headings = ("Period", "Starts", "Import MWh", "Export MWh", "Losses MWh", "Actual", "Estimated", "Defaulted")
+    return table("By period", headings, map(row, count(1), run.day.period_ends.tolist(), run.periods))
 
 
 def _findings(report: Report) -> Table:
@@ -146,23 +130,26 @@ def _findings(report: Report) -> Table:
         kind = Cell(found["kind"] + (" (failed the run)" if found["fails_run"] else ""), alarming=found["fails_run"])
         return [key.day, run, kind, found["count"], mwh_cell(found["wh"]), f"{found['subject']}: {found['message']}"]
 
-    ranked = sorted(report.findings.rows(), key=lambda row: (not row["fails_run"], RunKey.of(row) not in standing))
+    listed = (found for found in report.findings.rows() if found["kind"] not in TOLD_AS_NOTES)
+    ranked = sorted(listed, key=lambda row: (not row["fails_run"], RunKey.of(row) not in standing))
     return table("By run and kind", ("Day", "Run", "Kind", "Count", "MWh", "The first of them"), map(row, ranked))
 
 
 def _rejections(report: Report) -> list[Table]:
-    def ranked(title: str, headings: Sequence[str], tally: Tally, *columns: str) -> Table:
-        rows = sorted(tally.rows(), key=lambda row: -row["count"])
-        return table(
-            title,
-            headings,
-            ([count_cell(row[c], rows[0][c]) if c == "count" else row[c] for c in columns] for row in rows),
-        )
-
+    senders: defaultdict[str | None, Counter[str]] = defaultdict(Counter)
+    for row in report.rejections_by_sender.rows():
+        senders[row["sender"]][row["code"]] = row["count"]
+    by_code = [(row["code"], row["count"], row["message"]) for row in report.rejections_by_code.rows()]
+    by_sender = [(sender or "(none)", codes.total(), ranked_counts(codes)) for sender, codes in senders.items()]
     return [
-        ranked("By code", ("Code", "Rejections", "The first"), report.rejections_by_code, "code", "count", "message"),
-        ranked("By sender", ("Sender", "Code", "Rejections"), report.rejections_by_sender, "sender", "code", "count"),
+        _by_count("By code", ("Code", "Rejections", "The first of them"), by_code),
+        _by_count("By sender", ("Sender", "Rejections", "Codes"), by_sender),
     ]
+
+
+def _by_count(title: str, headings: Sequence[str], rows: list[tuple[str, int, str]]) -> Table:
+    rows = sorted(rows, key=lambda row: -row[1])
+    return table(title, headings, ([name, count_cell(number, rows[0][1]), text] for name, number, text in rows))
 
 
 def _events(report: Report) -> Iterator[EventView]:

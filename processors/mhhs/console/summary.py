@@ -6,7 +6,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from mhhs.console.attention import Notice, notices
+from mhhs.console.attention import notices
 from mhhs.console.report import Report
 from mhhs.console.runs import Run
 from mhhs.console.wording import counted, energy, mwh, printable, share
@@ -31,7 +31,7 @@ def print_summary(report: Report, notes: Sequence[str] = (), console: Console | 
             f"{share(total.estimated, total.total)} estimated, {share(total.defaulted, total.total)} defaulted."
         )
         console.print(Text(line), soft_wrap=True)
-    for level, text, _ in (*notices(report), *(Notice("Note", note, "") for note in notes)):
+    for level, text, _ in notices(report, notes):
         console.print(Text.assemble((f"{level}: ", _STYLES[level]), printable(text)), soft_wrap=True)
 
 

@@ -23,11 +23,14 @@ class Tally:
         if self._waiting_rows > _WAITING_ROWS or len(self._frames) > _WAITING_FRAMES:
             self._fold()
 
-    def rows(self) -> list[dict[str, Any]]:
+    def frame(self) -> pl.DataFrame:
         """In the order first seen. A sum of nothing but nulls is null."""
         if self._waiting_rows:
             self._fold()
-        return self._frames[0].to_dicts() if self._frames else []
+        return self._frames[0] if self._frames else pl.DataFrame()
+
+    def rows(self) -> list[dict[str, Any]]:
+        return self.frame().to_dicts()
 
     def _fold(self) -> None:
         sums = [pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in self._sums]

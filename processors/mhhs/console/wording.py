@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from decimal import Decimal
 
-from mhhs.rules.days import LONDON
+from mhhs.rules.days import LONDON, SettlementDay
 
 NOTHING = "–"
 
@@ -39,6 +39,12 @@ def counted(count: int, noun: str) -> str:
 
 def long_day(day: date) -> str:
     return f"{day:%A} {day.day} {day:%B %Y}"
+
+
+def clock_change(day: date) -> str:
+    """A remark to follow the description of a day that is not 24 hours long."""
+    hours = SettlementDay(day, 60).periods
+    return {23: ", as the clocks go forward at 01:00", 25: ", as the clocks go back at 02:00"}.get(hours, "")
 
 
 def clock_time(moment: datetime | None) -> str:
