@@ -6,7 +6,7 @@ shift another. One that is malformed, or merely unusual, is declined: its row is
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,8 +14,6 @@ from numpy.typing import NDArray
 
 from mhhs.formats.avro.schemas import Type
 from mhhs.rules.days import Ints, Mask
-
-_Item = TypeVar("_Item", bound=np.generic)
 
 _WORD_BYTES = 8
 """A number is read as one machine word. Longer ones, beyond ±2**55, are declined."""
@@ -42,14 +40,15 @@ def read_columns(values: Sequence[bytes], header_length: int, record: Type) -> t
     return rows, cursors.sound & (cursors.at == cursors.end)
 
 
-def _picked(items: NDArray[_Item], starts: Ints, lengths: Ints) -> NDArray[_Item]:
+def _picked(items: NDArray[Any], starts: Ints, lengths: Ints) -> NDArray[Any]:
     """Runs of items, which must be in order and apart."""
     if len(starts) * _LONG_GAP < len(items):
         positions = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
-        return items.take(positions + np.arange(len(positions)))
-    bounds = np.concatenate([[0], np.stack([starts, starts + lengths], axis=1).ravel(), [len(items)]])
-    wanted = np.repeat(np.arange(len(bounds) - 1) % 2 == 1, np.diff(bounds))
-    picked: NDArray[_Item] = items[wanted]
+        wanted = positions + np.arange(len(positions))
+    else:
+        bounds = np.concatenate([[0], np.stack([starts, starts + lengths], axis=1).ravel(), [len(items)]])
+        wanted = np.repeat(np.arange(len(bounds) - 1) % 2 == 1, np.diff(bounds))
+    picked: NDArray[Any] = items[wanted]
     return picked
 
 

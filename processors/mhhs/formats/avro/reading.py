@@ -17,8 +17,9 @@ from mhhs.formats.decoded import Decoded, merged
 from mhhs.formats.limits import UnusableMessageError
 from mhhs.rules.days import Ints
 
-_SLICE_BYTES = 1 << 20
-"""How much is decoded at once, which bounds the working memory."""
+_SLICE_MESSAGES = 6000
+_SLICE_BYTES = (1 << 20, 16 << 20)
+"""The least and most that is decoded at once. The most bounds the working memory."""
 
 
 def read_avro(name: str, values: Sequence[bytes], header: bytes, registry: SchemaRegistry | None) -> Decoded:
@@ -36,7 +37,8 @@ def read_avro(name: str, values: Sequence[bytes], header: bytes, registry: Schem
 
 
 def _slices(values: Sequence[bytes]) -> Iterator[tuple[int, int]]:
-    filled = np.cumsum(np.fromiter(map(len, values), np.int64, len(values))) // _SLICE_BYTES
+    lengths = np.fromiter(map(len, values), np.int64, len(values))
+    filled = np.cumsum(lengths) // np.clip(int(lengths.mean()) * _SLICE_MESSAGES, *_SLICE_BYTES)
     return pairwise([0, *(np.flatnonzero(np.diff(filled)) + 1).tolist(), len(values)])
 
 

@@ -43,7 +43,8 @@ def write_avro(name: str, batch: pl.DataFrame, schema: Schema, header: bytes) ->
 def _values(name: str, messages: pl.DataFrame, record: Type, header: bytes) -> list[bytes]:
     values: list[bytes] = []
     for rows in messages.select(field.name for field in record.fields).iter_slices(_SLICE_ROWS):
-        column = _arrow(rows.to_struct(), record, name)
+        # Gathering copies. A mere slice shares the list items of the whole frame, and all would be converted.
+        column = _arrow(rows.to_struct().gather(np.arange(len(rows))), record, name)
         values += write_column(column, record, name, header).to_numpy(zero_copy_only=False).tolist()
     return values
 
