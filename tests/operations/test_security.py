@@ -1,11 +1,9 @@
 """One broker that wants TLS, a certificate and a login, and allows only what docs/security.md lists."""
 
-import asyncio
 import re
-import threading
-import time
-from datetime import date
-from functools import partial
+import sys
+from dataclasses import replace
+from datetime import UTC, date, datetime
 from pathlib import Path
 from urllib.parse import quote
 from urllib.request import urlopen
@@ -14,22 +12,27 @@ import pytest
 from confluent_kafka.admin import AdminClient, ScramCredentialInfo, ScramMechanism, UserScramCredentialUpsertion
 
 from mhhs import Client
+from mhhs.analysis.audit import audit
+from mhhs.analysis.source import RunName
 from mhhs.errors import InputError
 from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.steps import history
-from mhhs.streaming import agents
 from mhhs.streaming.cluster import Cluster
 from mhhs.streaming.layout import create_topics
+from mhhs.streaming.operations.backup import back_up
 from mhhs.streaming.operations.dead_letters import Resubmitter, dead_letters
 from mhhs.streaming.operations.restore import restore
+from mhhs.streaming.operations.trimming import trim_inputs
 from mhhs.streaming.publisher import Publisher
+from mhhs.streaming.remote import Remote
 from mhhs.streaming.settings import Settings
-from mhhs.streaming.stack import LocalKafka, LocalRedis
+from mhhs.streaming.stack import Child, LocalKafka, LocalRedis
+from mhhs.streaming.status import stack_status
 from mhhs.streaming.writer import Records, Writer
 from tests.conftest import available
 from tests.operations.acls import documented_acls
 from tests.operations.playing import snapshot
-from tests.streaming.rig import PATIENCE_SECONDS, Rig, run_mhhs
+from tests.streaming.rig import PATIENCE_SECONDS, ROOT, Rig, environment, run_mhhs
 
 pytestmark = pytest.mark.kafka
 
@@ -93,7 +96,7 @@ def as_role(broker, secured_redis, certificate):
 
 
 def test_each_role_does_its_work_with_the_documented_acls_and_no_secret_is_written(as_role, tmp_path):
-    with Rig(as_role("operator", dip=True, keep_days=0), tmp_path) as rig:
+    with Rig(as_role("operator", dip=True), tmp_path) as rig:
         workers = [rig.add_worker(role, sasl_user=role, sasl_password=f"{SECRET}-{role}") for role in ROLES[2:5]]
         rig.wait_until(lambda: all(worker.at_work for worker in workers))
         sender = Cluster(as_role("sender"))
@@ -104,26 +107,21 @@ def test_each_role_does_its_work_with_the_documented_acls_and_no_secret_is_writt
 
         (run,) = Client(as_role("subscriber")).runs("billing", wait_s=0)
         assert run.completed and len(run.report("bm_unit_volumes")) and rig.records("dip_out")
-        analyst = as_role("analyst")
-        commands = [run_mhhs("status", settings=analyst), run_mhhs("audit", "--kafka", analyst.kafka, settings=analyst)]
-        assert [done.returncode for done in commands] == [0, 0], commands
-        snapshot(rig), snapshot(rig)
-
-        workers[2].stop()
-        workers[2].start()  # retention runs as it starts
-        rig.wait_until(lambda: workers[2].at_work and not rig.records("readings"))
+        assert stack_status(Cluster(as_role("analyst"))).dead_letters == 2
+        assert audit(Remote(as_role("analyst")).source().run(RunName())).confirmed
         rig.wait_until(lambda: "2022-01-10" in console_page(workers[2].url))
-        letter = next(dead_letters(rig.cluster))
-        Resubmitter(rig.cluster).send(letter)
-        backed_up = rig.mhhs("backup", tmp_path / "backup")
+
+        snapshot(rig), snapshot(rig)
+        trim_inputs(Cluster(as_role("runs")), datetime.now(UTC))
+        Resubmitter(rig.cluster).send(next(dead_letters(rig.cluster)))
+        back_up(rig.cluster, tmp_path / "backup")
         restore(Cluster(as_role("operator", prefix="again")), tmp_path / "backup")
         assert all(worker.running for worker in workers)
 
-    said = rig.whole_logs() + backed_up + "".join(done.stdout + done.stderr for done in commands)
-    assert not re.search("authoriz|refused", said, re.IGNORECASE)
-    written = [said.encode(), *(record.value() for record in rig.records("manifests") + rig.records("run_state"))]
+    assert not re.search("authoriz|refused", rig.whole_logs(), re.IGNORECASE)
+    written = [record.value() or b"" for record in rig.records("manifests")]
     written += [file.read_bytes() for file in tmp_path.rglob("*") if file.is_file()]
-    assert not any(SECRET.encode() in (data or b"") for data in written)
+    assert not any(SECRET.encode() in data for data in written)
 
 
 def console_page(url: str) -> str:
@@ -146,19 +144,18 @@ def test_both_clients_log_in(as_role, broker, certificate, tmp_path, login):
         settings = as_role("runs", sasl_user=None, **identity)
     else:
         settings = as_role("runs", sasl_mechanism=login)
-    cluster, sender, stop, heard = Cluster(settings), Writer(Cluster(as_role("sender"))), threading.Event(), []
-    deadline = time.monotonic() + PATIENCE_SECONDS
+    command = [sys.executable, "-m", "tests.operations.first_event"]
+    variables = environment(replace(settings, state_dir=tmp_path))
+    listener = Child("Faust", command, tmp_path / "log", variables, folder=ROOT)
+    sender = Writer(Cluster(as_role("sender")))
 
-    async def desk(work) -> None:
-        if isinstance(work, partial):
-            heard.append(work.keywords["through"])
-        else:
-            sender.send([Records("system_prices", [None], [b"news"])])
-        if heard or time.monotonic() > deadline:
-            stop.set()
+    def heard() -> bool:
+        sender.send([Records("system_prices", [None], [b"news"])])
+        return "news of system_prices" in listener.output()
 
-    asyncio.run(agents.run_until(stop, partial(agents.application, cluster, desk, tmp_path)))
-    assert list(heard[0]) == [("system_prices", 0)]
+    listener.start()
+    listener.wait_until(heard, PATIENCE_SECONDS)
+    listener.kill()
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from typing import Self
 from mhhs.streaming.stack import jars
 from mhhs.streaming.stack.process import LOOPBACK, Child, free_port, require_free, write_private
 
-_START_SECONDS = 180
+_START_SECONDS = 900
 _PROPERTIES = "server.properties"
 _STARTED = "Kafka Server started"
 _TEN_YEARS_MINUTES = 10 * 366 * 24 * 60
@@ -93,11 +93,11 @@ class LocalKafka:
         """Start the broker, and return when it takes requests."""
         for port in self._ports.values():
             require_free(port, "Kafka")
-        write_private(self._folder / _PROPERTIES, _properties_text(SETTINGS | self._listeners() | self._settings))
         if not (self._folder / "data" / "meta.properties").exists():
             self._format()
-        self.child.start()
-        self.child.wait_until(lambda: _STARTED in self.child.output(last_bytes=2**20), _START_SECONDS)
+        elif not (self._folder / "data" / ".kafka_cleanshutdown").exists():
+            self._recover()
+        self._start_on(self._ports)
 
     def stop(self) -> None:
         self.child.stop()
@@ -116,16 +116,31 @@ class LocalKafka:
         """It runs in the folder, so that no comma or accent in that path has to pass through Kafka's settings."""
         return Child("Kafka", [*self._java, *arguments], self._folder / "kafka.log", folder=self._folder)
 
-    def _listeners(self) -> dict[str, object]:
-        urls = {name: f"{name}://{self.address_of(name)}" for name in self._protocols}
-        return {
-            "listeners": ",".join(urls.values()),
-            "advertised.listeners": ",".join(urls.values()),
+    def _configure(self, ports: Mapping[str, int]) -> None:
+        urls = ",".join(f"{name}://{LOOPBACK}:{port}" for name, port in ports.items())
+        listeners: dict[str, object] = {
+            "listeners": urls,
+            "advertised.listeners": urls,
             "listener.security.protocol.map": ",".join(f"{name}:{kind}" for name, kind in self._protocols.items()),
-            "controller.quorum.voters": f"1@{self.address_of('CONTROLLER')}",
+            "controller.quorum.voters": f"1@{LOOPBACK}:{ports['CONTROLLER']}",
         }
+        write_private(self._folder / _PROPERTIES, _properties_text(SETTINGS | listeners | self._settings))
+
+    def _start_on(self, ports: Mapping[str, int]) -> None:
+        self._configure(ports)
+        self.child.start()
+        self.child.wait_until(lambda: _STARTED in self.child.output(last_bytes=2**20), _START_SECONDS)
+
+    def _recover(self) -> None:
+        """After a kill, a lone broker loads the groups' offsets twice over, and can end up serving half of them.
+
+        So it first starts where no client will find it, and is stopped cleanly.
+        """
+        self._start_on({listener: free_port() for listener in self._ports})
+        self.child.stop(_START_SECONDS)
 
     def _format(self) -> None:
+        self._configure(self._ports)
         cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         arguments = ["format", f"--cluster-id={cluster_id}", f"--config={_PROPERTIES}"]
         tool = self._in_java(_QUICK_COMPILER, "kafka.tools.StorageTool", *arguments)
