@@ -45,6 +45,7 @@ def test_the_commands_run_and_print_what_is_shown(page, tmp_path):
     script = "\n".join(blocks(page, "sh"))
     done = subprocess.run(["bash", "-e", "-c", script], cwd=tmp_path, env=variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
+    assert all(map(squeezed, blocks(page, "output")))
     printed = squeezed(done.stdout + done.stderr)
     assert [line for line in squeezed("".join(blocks(page, "output"))) if line not in printed] == []
 

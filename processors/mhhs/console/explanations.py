@@ -44,7 +44,8 @@ _LOST_COLUMNS = (
 def print_mpan_day(day: MpanDay) -> pl.DataFrame:
     periods = _as_decimals(day.periods)
     total = periods.select(kwh(pl.col("wh").sum())).item()
-    say(f"MPAN {day.mpan}, {day.as_of.title}: {total} kWh settled.", "", "Registration in force")
+    shown = f" in period {periods['period'][0]}" * (len(periods) == 1)
+    say(f"MPAN {day.mpan}, {day.as_of.title}: {total} kWh settled{shown}.", "", "Registration in force")
     print_table(runs_of(periods, ITEMS), {"Periods": "periods", **dict(zip(_ITEM_HEADINGS, ITEMS, strict=True))})
     say("", "Settled")
     starts = pl.col("period_end") - pl.duration(minutes=day.as_of.standing.day.minutes)
