@@ -1,4 +1,4 @@
-FROM python:3.12.8-slim-bookworm AS build
+FROM python:3.11.11-slim-bookworm AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY avro_schemas avro_schemas
@@ -6,7 +6,7 @@ COPY topics topics
 COPY processors processors
 RUN python -m venv /opt/mhhs && /opt/mhhs/bin/pip install --no-cache-dir --constraint constraints.txt .
 
-FROM python:3.12.8-slim-bookworm
+FROM python:3.11.11-slim-bookworm
 COPY --from=build /opt/mhhs /opt/mhhs
 RUN useradd --uid 10001 --create-home mhhs && install --directory --owner mhhs /var/lib/mhhs
 USER mhhs

@@ -1,10 +1,10 @@
 # Kafka, Redis and the workers on one machine. Only loopback can reach them.
 #
-#   export MHHS_CONSOLE_TOKEN=$(openssl rand -hex 16)
 #   docker compose up --wait
 #   mhhs settle FOLDER --out OUT --kafka 127.0.0.1:9092
 #
-# The console is at http://127.0.0.1:8750/, with the token as its password. `--scale worker=3` adds workers.
+# `--scale worker=3` adds workers. If MHHS_CONSOLE_TOKEN is set, the console is at http://127.0.0.1:8750/, with the
+# token as its password.
 
 name: mhhs
 
@@ -14,8 +14,8 @@ x-mhhs: &mhhs
   environment:
     MHHS_KAFKA: kafka:19092
     MHHS_REDIS: redis://redis:6379
-    MHHS_HTTP_HOST: 0.0.0.0
-    MHHS_CONSOLE_TOKEN: ${MHHS_CONSOLE_TOKEN:?set it to a password for the console}
+    MHHS_HTTP_HOST: ${MHHS_CONSOLE_TOKEN:+0.0.0.0}
+    MHHS_CONSOLE_TOKEN: ${MHHS_CONSOLE_TOKEN:-}
 
 x-worker: &worker
   <<: *mhhs

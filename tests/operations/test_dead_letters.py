@@ -10,7 +10,6 @@ from mhhs.formats.catalogue import row_schema
 from mhhs.streaming.batches import records_of
 from mhhs.streaming.operations.dead_letters import DeadLetter, Resubmitter, dead_letters
 from mhhs.streaming.writer import Records, Writer
-from tests.streaming.rig import run_mhhs
 
 HOSTILE = b"\x1b[2J{id}\xff not a reading"
 
@@ -30,25 +29,12 @@ def add_letters(rig, *values: bytes) -> None:
     )
 
 
-def test_a_letter_is_listed_shown_mended_and_taken_in_once(rig, tmp_path):
-    rig.add_worker("intake", "ledger")
-    Writer(rig.cluster).send([Records("readings", [b"key"], [HOSTILE], 1)])
-    rig.wait_until(lambda: rig.records("dead_letters"))
+@pytest.fixture
+def command(mhhs):
+    def run(rig, *arguments):
+        return mhhs("dead-letters", *arguments, "--kafka", rig.settings.kafka, "--prefix", rig.settings.prefix)
 
-    identity, _, origin, cause = rig.mhhs("dead-letters", "list").split("  ")
-    assert origin == f"{rig.settings.prefix}.readings/1/0" and "not DIP JSON" in cause
-    shown = rig.mhhs("dead-letters", "show", identity, "--out", tmp_path / "message")
-    assert r"message      \x1b[2J{id}\xff not a reading" in shown
-    assert (tmp_path / "message").read_bytes() == HOSTILE
-    assert "would be a dead letter again" in rig.refusal("dead-letters", "resubmit", identity)
-
-    (tmp_path / "message").write_bytes(reading("1200000000020"))
-    mend = ("dead-letters", "resubmit", identity, "--file", tmp_path / "message")
-    assert rig.mhhs(*mend) == "Resubmitted 1.\n"
-    assert "resubmitted already" in rig.refusal(*mend)
-    rig.wait_until(lambda: rig.records("rejections"))
-    assert rig.published("rejections")["mpan"].to_list() == ["1200000000020"]  # it reached the ledger, unregistered
-    assert json.loads(rig.mhhs("dead-letters", "list", "--all", "--json"))["resubmitted"] is True
+    return run
 
 
 @pytest.fixture(scope="module")
@@ -58,18 +44,49 @@ def old_letters(new_rig):
     return rig
 
 
-def test_all_that_can_now_be_read_are_sent_and_an_earlier_sender_is_stopped(old_letters):
+def test_a_letter_is_listed_shown_mended_and_taken_in_once(rig, command, tmp_path):
+    rig.add_worker("intake", "ledger")
+    Writer(rig.cluster).send([Records("readings", [b"key"], [HOSTILE], 1)])
+    rig.wait_until(lambda: rig.records("dead_letters"))
+
+    identity, _, origin, cause = command(rig, "list").out.split("  ")
+    assert origin == f"{rig.settings.prefix}.readings/1/0" and "not DIP JSON" in cause
+    shown = command(rig, "show", identity, "--out", tmp_path / "message").out
+    assert r"message      \x1b[2J{id}\xff not a reading" in shown
+    assert (tmp_path / "message").read_bytes() == HOSTILE
+    assert "would be a dead letter again" in command(rig, "resubmit", identity).err
+
+    (tmp_path / "message").write_bytes(reading("1200000000020"))
+    mend = ("resubmit", identity, "--file", tmp_path / "message")
+    assert command(rig, *mend).out == "Resubmitted 1.\n"
+    assert "resubmitted already" in command(rig, *mend).err
+    rig.wait_until(lambda: rig.records("rejections"))
+    assert rig.published("rejections")["mpan"].to_list() == ["1200000000020"]  # it reached the ledger, unregistered
+    assert command(rig, "list").out == ""
+    assert json.loads(command(rig, "list", "--all", "--json").out)["resubmitted"] is True
+
+
+def test_all_that_can_now_be_read_are_sent_and_an_earlier_sender_is_stopped(old_letters, command):
     earlier, first = Resubmitter(old_letters.cluster), next(dead_letters(old_letters.cluster))
-    done = run_mhhs("dead-letters", "resubmit", "--all", settings=old_letters.settings)
-    assert (done.returncode, done.stdout) == (1, "Resubmitted 2. 1 still cannot be read.\n")
+    done = command(old_letters, "resubmit", "--all")
+    assert (done.status, done.out) == (1, "Resubmitted 2. 1 still cannot be read.\n")
     with pytest.raises(ServiceError):
         earlier.send(first)
     assert sorted(old_letters.published("readings")["mpan"]) == ["1200000000020", "1200000000030"]
     assert [letter.resubmitted for letter in dead_letters(old_letters.cluster)] == [True, False, True]
 
 
-def test_an_unknown_id_is_named(old_letters):
-    assert "there is no dead letter 'abc'" in old_letters.refusal("dead-letters", "show", "abc")
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["show", "abc"], "there is no dead letter 'abc'"),
+        (["resubmit"], "give either a dead letter's id"),
+        (["resubmit", "abc", "--all"], "give either a dead letter's id"),
+    ],
+)
+def test_a_mistake_is_named(old_letters, command, arguments, message):
+    done = command(old_letters, *arguments)
+    assert done.status == 2 and message in done.err
 
 
 def test_a_letter_is_sent_only_to_an_input_topic(old_letters):

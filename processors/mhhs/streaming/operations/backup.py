@@ -15,8 +15,8 @@ from mhhs.ledger import Ledger
 from mhhs.streaming import run_state
 from mhhs.streaming.cluster import REQUEST_SECONDS, Cluster, Offsets, Place, reached
 from mhhs.streaming.failures import kafka_errors, records_deleted
-from mhhs.streaming.groups import GROUPS, LEDGER, SUBSCRIBER, subscriber_group
-from mhhs.streaming.layout import original_partitions
+from mhhs.streaming.groups import CHANGES, GROUPS, LEDGER, READINGS, SUBSCRIBER, subscriber_group
+from mhhs.streaming.layout import original_partitions, require_offsets
 from mhhs.streaming.operations import archive
 from mhhs.streaming.operations.archive import Index, Log
 from mhhs.streaming.reader import read_between
@@ -38,6 +38,8 @@ def back_up(cluster: Cluster, folder: Path) -> Index:
     """The folder appears whole or not at all."""
     if folder.exists() and (folder.is_file() or any(folder.iterdir())):
         raise InputError(f"{folder} is not an empty folder. Give each backup a new one.")
+    for group in (CHANGES, READINGS, LEDGER):
+        require_offsets(cluster, group)
     partitions = original_partitions(cluster)
     snapshots = [Snapshots(cluster, partition).kept() for partition in range(partitions)]
     cut, taken_at = _cut(cluster, partitions), datetime.now(UTC).replace(microsecond=0)
