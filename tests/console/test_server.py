@@ -1,16 +1,20 @@
 import base64
 import json
 import logging
+import re
+from datetime import date
 from http.client import HTTPConnection
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from mhhs.console import logs
-from mhhs.console.monitor import STALLED_AFTER_SECONDS, Monitor
+from mhhs.console.live import live_page
+from mhhs.console.monitor import STALLED_AFTER_SECONDS, Monitor, lag_metrics
 from mhhs.console.server import serve
-from mhhs.console.snapshot import TABLES, Snapshot
+from mhhs.console.snapshot import TABLES, Snapshot, table_schema
 from mhhs.errors import InputError, ServiceError
 from tests.console.batches import NOW, FixedSource, snapshot
 
@@ -153,3 +157,23 @@ def test_a_log_entry_is_one_line_whatever_it_quotes(as_json, capsys, monkeypatch
         assert (entry["level"], entry["role"], entry["message"]) == ("INFO", "intake", "cause: one\ntwo")
     else:
         assert line.endswith("Z INFO intake: cause: one\\ntwo")
+
+
+def test_the_console_shows_what_a_run_would_lack_and_which_group_has_no_worker():
+    current = snapshot()
+    current.tables["upcoming-runs"][0, "settlement_day"] = date(2025, 10, 27)
+    text = live_page(current)
+    assert re.search(r"2025-10-26</td><td>R2-1</td><td>open now</td><td[^>]*>50\.0%", text)
+    assert re.search(r"2025-10-27</td><td>R1</td><td>2025-10-27 09:00 GMT</td><td[^>]*>no readings", text)
+    assert text.count("no readings") == 1, "the console does not watch older days, so it cannot tell"
+    assert "No worker is in the group ledger" in text
+    assert "No worker is in the group intake" not in text
+
+
+def test_the_manual_has_every_table_and_metric():
+    manual = (Path(__file__).parents[2] / "docs" / "console.md").read_text(encoding="utf-8")
+    for name in TABLES:
+        columns = "The fields of" if name in ("runs", "events") else ", ".join(table_schema(name))
+        assert f"| `{name}` | {columns}" in manual
+    metrics = Monitor("runs").metrics() + lag_metrics(FixedSource(snapshot()))
+    assert set(re.findall(r"# TYPE (mhhs_\w+)", metrics.decode())) == set(re.findall(r"`(mhhs_\w+)`", manual))

@@ -8,9 +8,9 @@ import polars as pl
 from mhhs.console.charts import Chart, Series, chart, clock_ticks, energy_chart
 from mhhs.console.events import MOST_CHARTED_EVENTS, EventView, threshold_charts
 from mhhs.console.pages import render
-from mhhs.console.runs import Run
+from mhhs.console.runs import Row, Run
 from mhhs.console.snapshot import MOST_DEAD_LETTERS, Snapshot
-from mhhs.console.tables import MOST_ROWS, Cell, Table, mwh_cell, share_cell, table
+from mhhs.console.tables import MOST_ROWS, Cell, Table, count_cell, mwh_cell, share_cell, table
 from mhhs.console.wording import clock_time
 from mhhs.rules.days import SettlementDay
 
@@ -22,6 +22,7 @@ class _DayView:
     day: date
     expected: int
     received: int
+    next_run: Row | None
     charts: list[Chart]
     coverage: list[Table]
 
@@ -43,7 +44,9 @@ def live_page(snapshot: Snapshot, chosen: date | None = None) -> str:
         most_dead_letters=MOST_DEAD_LETTERS,
         open_days=_open_days(coverage),
         days=[_day(snapshot, day) for day in detailed],
-        runs=[_open_runs(snapshot), _upcoming_runs(snapshot), _finished_runs(finished)],
+        coming_runs=_coming_runs(snapshot),
+        finished_runs=_finished_runs(finished),
+        warnings=[*snapshot.warnings, *_idle_groups(snapshot.table("lag"))],
         lag_table=_lag(snapshot.table("lag")),
         dead_letters=_dead_letters(snapshot.table("dead-letters")),
         events=[EventView(event, threshold_charts(event)) for event in events],
@@ -66,16 +69,18 @@ def _open_days(coverage: pl.DataFrame) -> Table:
 
 def _day(snapshot: Snapshot, day: date) -> _DayView:
     coverage, periods = (snapshot.table(name).filter(settlement_day=day) for name in ("coverage", "periods"))
+    expected = int(coverage["expected"].sum())
     return _DayView(
         day,
-        int(coverage["expected"].sum()),
+        expected,
         int(coverage["received"].sum()),
-        _day_charts(day, periods) if periods.height else [],
+        next(snapshot.table("upcoming-runs").filter(settlement_day=day).iter_rows(named=True), None),
+        _day_charts(day, periods, expected) if periods.height else [],
         [_coverage(coverage, "supplier", "Supplier"), _coverage(coverage, "data_service", "Data service")],
     )
 
 
-def _day_charts(day: date, periods: pl.DataFrame) -> list[Chart]:
+def _day_charts(day: date, periods: pl.DataFrame, expected: int) -> list[Chart]:
     shape = SettlementDay(day, periods["minutes"][0])
     totals, ticks = {row["period"]: row for row in periods.to_dicts()}, clock_ticks(shape)
 
@@ -83,30 +88,38 @@ def _day_charts(day: date, periods: pl.DataFrame) -> list[Chart]:
         return Series(name, look, [totals.get(number, {}).get(column, 0) for number in range(1, shape.periods + 1)])
 
     energy = series("Import", "solid", "import_wh"), series("Export", "line", "export_wh")
+    usual = Series("Expected, the day's mean", "dashed", [round(expected / shape.periods)] * shape.periods)
     return [
         energy_chart("Import and export so far", ticks, *energy),
-        chart("Values received", "count", ticks, series("Values", "solid", "values")),
+        chart("Values in each period", "", ticks, series("Received", "light", "values"), usual),
     ]
 
 
 def _coverage(coverage: pl.DataFrame, column: str, name: str) -> Table:
     gaps = _gaps(coverage, column).sort("missing", column, descending=[True, False])
+    largest = max(gaps["missing"], default=0)
     rows = (
-        [party or "(none)", share_cell(received, expected, bar=True), missing]
+        [party or "(none)", share_cell(received, expected), count_cell(missing, largest)]
         for party, expected, received, missing in gaps.iter_rows()
     )
-    return table(f"By {name.lower()}, largest gap first", (name, "Received", "Missing values"), rows)
+    return table(f"Gaps by {name.lower()}", (name, "Received", "Missing values"), rows)
 
 
-def _open_runs(snapshot: Snapshot) -> Table:
-    rows = ([day, f"{run}-{number}"] for day, run, number in snapshot.table("open-runs").iter_rows())
-    return table("Open", ("Day", "Run"), rows)
+def _coming_runs(snapshot: Snapshot) -> Table:
+    """With what each would have to go on, so that a day with no readings at all is seen before its run."""
+    gaps = _gaps(snapshot.table("coverage"), "settlement_day").iter_rows()
+    shares = {day: share_cell(received, expected) for day, expected, received, _ in gaps}
+    under_way = [(day, f"{run}-{number}", "open now") for day, run, number in snapshot.table("open-runs").iter_rows()]
+    upcoming = snapshot.table("upcoming-runs").head(MOST_ROWS + 1).iter_rows()
+    runs = [*under_way, *((day, run, clock_time(due) if due else "at once") for day, run, due, _ in upcoming)]
+    watched_from = min(shares, default=date.min)
+    rows = ([day, run, due, shares.get(day, "no readings" if day > watched_from else None)] for day, run, due in runs)
+    return table("Open and upcoming", ("Day", "Run", "Due", "Received"), rows)
 
 
-def _upcoming_runs(snapshot: Snapshot) -> Table:
-    upcoming = snapshot.table("upcoming-runs").iter_rows()
-    rows = ([day, run, clock_time(run_at) if run_at else "at once"] for day, run, run_at, _ in upcoming)
-    return table("Upcoming", ("Day", "Run", "Due"), rows)
+def _idle_groups(lag: pl.DataFrame) -> list[str]:
+    idle = lag.filter(workers=0)["group"].unique(maintain_order=True)
+    return [f"No worker is in the group {group}, so its input is waiting." for group in idle]
 
 
 def _finished_runs(manifests: pl.DataFrame) -> Table:

@@ -4,7 +4,14 @@ import time
 from collections.abc import Callable
 from typing import Literal
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector, generate_latest
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    ProcessCollector,
+    disable_created_metrics,
+    generate_latest,
+)
 
 from mhhs.console.snapshot import Source
 from mhhs.errors import ServiceError
@@ -28,6 +35,7 @@ class Monitor:
         self.ready = False
         self._clock = clock
         self._last_beat = clock()
+        disable_created_metrics()  # type: ignore[no-untyped-call]
         self._registry = CollectorRegistry()
         ProcessCollector(registry=self._registry)
         self._taken = self._counter("records_in", "Records read and committed.", "topic")
