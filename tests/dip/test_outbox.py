@@ -71,7 +71,7 @@ def test_a_report_that_is_too_large_is_divided_between_bm_units(monkeypatch):
         ((volumes("A", wh=-1), manifest()), "forbids negative losses"),
         ((volumes("A", ccc_id="X-S"), manifest()), "only numbers as class ids"),
         ((manifest(period_minutes=15),), "only 30-minute periods"),
-        ((volumes("A"), manifest()), "no DIP id for ALFA, the sender (role MDS)"),
+        ((volumes("A"), manifest()), "table lacks: ALFA, the sender (role MDS)"),
         ((rejection(sender=None),), "no IF-014 tells of them"),
     ],
 )

@@ -89,6 +89,11 @@ def test_a_message_whose_schema_is_absent_or_unusable_is_dead(server, schemas, c
     assert cause in decode("readings", [b"\x00\x00\x00\x00\x01\x02"], registry=client(server)).dead[0][1]
 
 
+def test_an_impossible_id_is_dead_without_asking_the_registry(server):
+    assert "no schema with id" in decode("readings", [b"\x00\xff\x00\x00\x01\x02"], registry=client(server)).dead[0][1]
+    assert server.paths == []
+
+
 def test_a_refusal_is_an_error_without_the_password_and_kills_no_message(server):
     with pytest.raises(ServiceError, match="Unauthorized") as refusal:
         decode("readings", [b"\x00\x00\x00\x00\x01\x02"], registry=client(server, "hunter2"))

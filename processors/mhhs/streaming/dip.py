@@ -30,8 +30,8 @@ class Outlet:
                 yield Records("dip_out", [message.key], [message.value])
             yield from records_of(self._cluster, [(name, frame)])
         for warning in outbox.warnings() if outbox else ():
-            if warning not in self._warned:
-                self._warned.add(warning)
+            if (kind := warning.partition(":")[0]) not in self._warned:
+                self._warned.add(kind)
                 log.warning(warning)
 
     def _outbox(self) -> DipOutbox:

@@ -32,7 +32,8 @@ class SchemaRegistry:
 
     def schema(self, schema_id: int) -> Schema:
         if schema_id not in self._schemas:
-            answer = self._call(f"/schemas/ids/{schema_id}")
+            # An id that is no 32-bit integer would get a refusal that looks like a fault of the registry.
+            answer = self._call(f"/schemas/ids/{schema_id}") if schema_id < 2**31 else {"error_code": _NO_SUCH_SCHEMA}
             if answer.get("error_code") == _NO_SUCH_SCHEMA:
                 raise UnusableMessageError(f"the Schema Registry has no schema with id {schema_id}")
             text = self._item(answer, "schema", str, f"give schema {schema_id}")

@@ -73,7 +73,7 @@ class DipOutbox:
         """Why the DIP would refuse, or could not deliver, some of the messages taken so far."""
         unlisted = sorted(self._parties.unlisted)
         names = ", ".join(unlisted[:10]) + (f" and {len(unlisted) - 10} more" if len(unlisted) > 10 else "")
-        lacking = f"The participants table has no DIP id for {names}, so their DIP messages carry stand-in ids."
+        lacking = f"DIP messages carry stand-in ids for parties that the participants table lacks: {names}."
         return [*self._warnings, *([lacking] if unlisted else [])]
 
     def _annual(self, frame: pl.DataFrame) -> Iterator[Draft]:
@@ -114,7 +114,7 @@ class DipOutbox:
                 if body and len(body) + len(payload) + 4 > MAX_WRITTEN_BYTES:
                     yield DipMessage(party, draft.interface, run, b"[" + body + b"]")
                     body.clear()
-                body += b",\n" + payload if body else payload
+                body += b"," + payload if body else payload
         for (party, interface), body in bodies.items():
             yield DipMessage(party, interface, run, b"[" + body + b"]")
 
