@@ -40,8 +40,9 @@ class Events:
         changed = [schema.to_frame()]
         if stages.is_empty():
             return changed[0]
-        parameters, prices = self._standing_data.parameters(), self._standing_data.table("system_prices")
+        parameters, priced_days = self._standing_data.parameters(), self._standing_data.days("system_prices")
         for (event_id,), notices in stages.partition_by("event_id", as_dict=True).items():
+            prices = self._standing_data.on("system_prices", *_within(priced_days, notices))
             assessment = pl.DataFrame([threshold.assess(event_id, notices, prices, parameters).message()], schema)
             key = f"assessments/{key_of(event_id)}"
             if not assessment.equals(self._records.rows(key, schema)):
@@ -92,6 +93,13 @@ class Events:
             for what, at, working_days, paragraph in notices
             if at.astimezone(LONDON).date() > (due := working_days_after(ended_on, working_days))
         ]
+
+
+def _within(days: list[date], notices: pl.DataFrame) -> list[date]:
+    """The days from the first to the last that any notice of an event names."""
+    named = pl.concat([notices["start"], notices["end"]]).drop_nulls().dt.convert_time_zone(LONDON.key).dt.date()
+    first, last = min(named), max(named)
+    return [day for day in days if first <= day <= last]
 
 
 def _about_the_reference_day(event: Event, day: SettlementDay) -> list[Finding]:

@@ -43,10 +43,10 @@ class StandingData:
             days = pl.Series(settlement_days(rows["period_end"].dt.epoch("us").to_numpy())).cast(pl.Date)
         else:
             days = rows["settlement_day"]
-        for (day,), of_day in (
-            rows.with_columns(_day=days).partition_by("_day", as_dict=True, include_key=False).items()
-        ):
-            self._records.put_rows(f"standing/{name}/{day}/{batch}", of_day)
+        by_day = rows.with_columns(_day=days).partition_by("_day", as_dict=True, include_key=False)
+        for (day,), new in by_day.items():  # one record for a day, however many messages its rows came in
+            in_force = latest(pl.concat([self.on(name, day), new], how="diagonal"), *_BY_DAY[name])
+            self._records.put_rows(f"standing/{name}/{day}", in_force)
 
     def table(self, name: str) -> pl.DataFrame:
         """Every row, in the order received; for a table that is filed by day, day by day."""
@@ -54,8 +54,11 @@ class StandingData:
 
     def on(self, name: str, *days: date) -> pl.DataFrame:
         """The rows in force of a table that is filed by day."""
-        each = (self._records.rows(f"standing/{name}/{day}/", row_schema(name)) for day in sorted(set(days)))
-        return pl.concat([row_schema(name).to_frame(), *(latest(rows, *_BY_DAY[name]) for rows in each)])
+        return self._records.rows_at([f"standing/{name}/{day}" for day in sorted(set(days))], row_schema(name))
+
+    def days(self, name: str) -> list[date]:
+        """The days for which a table that is filed by day has rows."""
+        return [date.fromisoformat(key.rpartition("/")[2]) for key in self._records.state.keys(f"standing/{name}/")]
 
     def parameters(self) -> Parameters:
         return Parameters().amended(self.table("parameters"))
@@ -88,7 +91,7 @@ class StandingData:
     def forget(self, day: date) -> None:
         """Drop a day's bulky rows."""
         for name in ("load_shapes", "line_loss_factors", "correction_factors", "non_bm_stor"):
-            self._records.drop(f"standing/{name}/{day}/")
+            self._records.state.delete(f"standing/{name}/{day}")
 
 
 def fingerprint(rows: pl.DataFrame) -> str:

@@ -54,8 +54,12 @@ class Records:
         self.put(key, Block("rows", tables={"rows": rows}))
 
     def rows(self, prefix: str, schema: pl.Schema) -> pl.DataFrame:
-        """The rows of every block under a prefix. A column that older ones lack is null."""
-        frames = [schema.to_frame(), *(block.tables["rows"] for block in self.under(prefix).values())]
+        """The rows of every block under a prefix."""
+        return self.rows_at(sorted(self.state.keys(prefix)), schema)
+
+    def rows_at(self, keys: Iterable[str], schema: pl.Schema) -> pl.DataFrame:
+        """A column that older blocks lack is null."""
+        frames = [schema.to_frame(), *(block.tables["rows"] for key in keys if (block := self.get(key)))]
         return pl.concat(frames, how="diagonal").select(schema.names())
 
     def drop(self, prefix: str) -> None:
