@@ -135,7 +135,7 @@ def test_an_event_is_assessed_again_whenever_a_notice_or_a_price_comes(stack, cl
         client.publish(name, [row])
         stack.catch_up()
         latest = stack.published("dce_assessments").filter(event_id=event).tail(1)
-        outcomes += latest["outcome"]
+        outcomes.extend(latest["outcome"])
     assert outcomes == ["pending"] * (2 - prices_first) + ["settle"]
     assert latest.select("size_mwh", "value_gbp_per_mwh").row(0) == ("500.000", "900.00")
 

@@ -92,6 +92,23 @@ def test_audit_confirms_every_run_from_the_workers_stores(stack):
     assert all(run in said for run in RUNS)
 
 
+@pytest.mark.parametrize(
+    "question",
+    [
+        "explain --run 2025-10-26/II --mpan 1200000010000",
+        "explain --run 2025-10-26/SF --bm-unit 2__CALFA000 --class 118 --period 4",
+        "explain --day 2025-10-27 --now --mpan 1200000010376",
+        "diff 2025-10-26/II DF --folder",
+        "annual-consumption --day 2025-10-27",
+    ],
+)
+def test_a_question_has_the_same_answer_from_the_stack_as_from_the_folder(stack, mhhs, question):
+    of_folder = mhhs(*question.split(), AUTUMN / "input")
+    assert of_folder.status == 0 and of_folder.out.count("\n") > 3
+    address = ("--kafka", stack.settings.kafka, "--prefix", stack.settings.prefix)
+    assert mhhs(*question.removesuffix("--folder").split(), *address).out == of_folder.out
+
+
 def test_each_worker_answers_its_probes_and_counts_its_records(stack):
     def readings_taken(worker):
         counts = [line for line in fetched(worker, "metrics").splitlines() if line.startswith("mhhs_records_in_total")]

@@ -5,10 +5,20 @@ from random import Random
 import pytest
 
 from mhhs.streaming.writer import Records, Writer
-from tests.streaming.faults import COMMIT_STEPS, SESSION_SECONDS, Faults
+from tests.streaming.faults import SESSION_SECONDS, Faults
 from tests.streaming.trial import Trial
 
 METERS = 100
+STEPS = [
+    ("intake-changes", "committed"),
+    ("intake-readings", "written"),
+    ("intake-readings", "committed"),
+    ("ledger", "offsets"),
+    ("ledger", "committed"),
+    ("ledger", "saved"),
+    ("runs", "offsets"),
+    ("runs", "committed"),
+]
 
 
 @pytest.fixture
@@ -21,7 +31,7 @@ def test_killing_a_worker_at_each_step_of_the_commit_order_changes_nothing(rig):
     rig.start_workers(2)
     trial, faults = Trial(rig, seed=1, meters=METERS), Faults(rig, Random(1))
     with trial.playing():
-        for group, step in COMMIT_STEPS:
+        for group, step in STEPS:
             assert faults.kill_at(group, step), f"{group} never came to the step {step}"
     assert trial.differences() == []
 
@@ -35,6 +45,10 @@ def test_a_worker_that_is_paused_within_a_transaction_is_fenced(rig):
             assert faults.pause_at(group, "offsets")
             rig.wait_until(lambda group=group: f"{group} starts again from what is committed" in rig.whole_logs())
     assert trial.differences() == []
+
+    repeated = rig.records("rejections")[0]
+    Writer(rig.cluster).send([Records("rejections", [repeated.key()], [repeated.value()])])
+    assert trial.differences() == ["rejections: 0 missing, 1 unexpected"], "the comparison would have noticed"
 
 
 def test_losing_stores_redis_and_the_broker_changes_nothing(new_rig, new_kafka, new_redis):
@@ -59,13 +73,3 @@ def test_losing_stores_redis_and_the_broker_changes_nothing(new_rig, new_kafka, 
                 assert fault(), fault.__name__
         assert trial.differences() == []
         assert "Check the disk" in rig.whole_logs() and "Traceback" not in rig.whole_logs()
-
-
-def test_the_comparison_notices_a_rejection_that_was_published_twice(rig):
-    rig.start_workers(1)
-    trial = Trial(rig, seed=4, meters=METERS)
-    with trial.playing():
-        pass
-    first = rig.records("rejections")[0]
-    Writer(rig.cluster).send([Records("rejections", [first.key()], [first.value()])])
-    assert trial.differences() == ["rejections: 0 missing, 1 unexpected"]

@@ -3,6 +3,8 @@
 import shutil
 from datetime import UTC, date, datetime
 
+from confluent_kafka.admin import NewPartitions
+
 from mhhs import Client, Reading
 from mhhs.streaming.groups import READINGS
 from mhhs.streaming.writer import Records, Writer
@@ -10,6 +12,16 @@ from tests.stack.cases import CASES, assert_settled_as_expected
 from tests.streaming.test_client import HOME, imported_wh
 
 SPRING = CASES / "spring"
+DAY_WH = 200 * 48 * 5
+
+
+def publish_a_day(rig):
+    client, mpans = Client(rig.settings), [f"12{number:011}" for number in range(200)]
+    midnight = datetime(2025, 1, 15, tzinfo=UTC)
+    client.publish("registrations", [{"mpan": m, "effective_from": midnight, "status": "E", **HOME} for m in mpans])
+    client.publish_readings(Reading(mpan, midnight.replace(minute=30), [5] * 48) for mpan in mpans)
+    client.trigger(date(2025, 1, 15), "SF")
+    return client
 
 
 def test_a_published_folder_keeps_its_order_and_fires_its_calendar_once(rig):
@@ -38,24 +50,30 @@ def test_a_folder_with_a_bad_row_sends_nothing_and_one_with_no_calendar_asks_for
     assert rig.records("readings") and not rig.records("calendar")
 
 
+def test_partitions_that_were_added_to_the_readings_topic_count_in_a_run(rig):
+    for answer in rig.cluster.admin.create_partitions([NewPartitions(rig.cluster.topic("readings"), 9)]).values():
+        answer.result()
+    rig.wait_until(lambda: rig.cluster.refresh()["readings"] == 9)
+    client = publish_a_day(rig)
+    rig.start_workers(1)
+    assert len({record.partition() for record in rig.records("readings")}) == 9
+    assert imported_wh(next(client.runs())) == DAY_WH
+
+
 def test_in_a_backlog_readings_wait_for_the_registrations_that_were_published_before_them(rig):
     """An open transaction hides the registrations for as long as we like, as a slow worker elsewhere would."""
-    client, mpans = Client(rig.settings), [f"12{number:011}" for number in range(200)]
-    midnight = datetime(2025, 1, 15, tzinfo=UTC)
     blocker = Writer(
         rig.cluster, {"transactional.id": f"{rig.settings.prefix}.blocker", "transaction.timeout.ms": 600_000}
     )
     blocker.producer.init_transactions()
     blocker.producer.begin_transaction()
     blocker.send(Records("registrations", [None], [b"never committed"], partition) for partition in (0, 1))
-    client.publish("registrations", [{"mpan": m, "effective_from": midnight, "status": "E", **HOME} for m in mpans])
-    client.publish_readings(Reading(mpan, midnight.replace(minute=30), [5] * 48) for mpan in mpans)
-    client.trigger(date(2025, 1, 15), "SF")
+    client = publish_a_day(rig)
 
     rig.start_workers(2)
     assert not rig.cluster.has_reached(READINGS, rig.cluster.ends(rig.cluster.places("readings")), patience_s=2)
     assert not rig.records("manifests")
     blocker.producer.abort_transaction()
 
-    assert imported_wh(next(client.runs())) == 200 * 48 * 5
+    assert imported_wh(next(client.runs())) == DAY_WH
     assert not rig.records("rejections") and not rig.records("dead_letters")

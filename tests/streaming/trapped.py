@@ -22,7 +22,7 @@ def spring(group: str, step: str) -> None:
         *place, action = trap.read_text().split()
         if place == [group, step]:
             trap.unlink()
-            os.kill(os.getpid(), signal.Signals[action])
+            signal.raise_signal(signal.Signals[action])  # to this thread, so that it gets no further
 
 
 def trap_after(owner: type, method: str, step: str, group: str | None = None) -> None:

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from datetime import date, timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import polars as pl
 
@@ -73,7 +75,7 @@ class Trial:
             list(player.drain())
 
     def differences(self) -> list[str]:
-        with Engine(self._rig.folder / "reference", self._rig.partitions) as engine:
+        with TemporaryDirectory() as folder, Engine(Path(folder), self._rig.partitions) as engine:
             wanted = _counted(output for step in self.steps for output in engine.play(step))
             wanted_tallies = _tallies(engine.ask(Block("live"), None))
         found = _counted((name, self._rig.published(name)) for name in COMPARED)

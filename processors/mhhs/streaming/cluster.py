@@ -191,13 +191,13 @@ class Cluster:
         return {name: len(found[topic].partitions) for topic, name in self._names.items() if topic in found}
 
     def _connect(self) -> dict[str, int]:
-        """Gives a slow broker some seconds, and one that refuses us only one."""
-        for _ in range(_CONNECT_ATTEMPTS):
+        """Gives a slow broker some seconds, and one that refuses us only two: its name may have other addresses."""
+        for attempt in range(_CONNECT_ATTEMPTS):
             try:
                 return self._partition_counts(timeout_s=1.0)
             except KafkaException:
                 self.admin.poll(0)
-                if KafkaError._ALL_BROKERS_DOWN in self._complaints:
+                if attempt and KafkaError._ALL_BROKERS_DOWN in self._complaints:
                     break
         if refusal := self._complaints.get(KafkaError._AUTHENTICATION) or self._complaints.get(KafkaError._SSL):
             raise InputError(f"cannot log in to Kafka at {self.settings.kafka}. Check TLS and SASL: {refusal}")
