@@ -1,16 +1,20 @@
 import copy
+import io
 import json
+import random
 
+import fastavro
 import pytest
 
 from mhhs.errors import InputError
 from mhhs.formats import catalogue
 from mhhs.formats.avro.framing import SCHEMAS_VARIABLE, own_schema
+from mhhs.formats.avro.reading import read_avro
 from mhhs.formats.avro.schemas import Schema, incompatibilities
 from mhhs.formats.limits import UnusableMessageError
 from mhhs.formats.messages import decode
 from tests.messages.release_schemas import unreleased
-from tests.messages.samples import AVRO_TOPICS, body, header, reading
+from tests.messages.samples import AVRO_TOPICS, body, header, random_value, reading
 
 READING = catalogue.avro_schema("readings")
 
@@ -62,6 +66,25 @@ def test_a_newer_version_is_read_without_what_it_adds(sent_with):
     schema = changed(added=[{"name": name, "type": kind} for name, (kind, _) in extras.items()])
     decoded = sent_with(schema, reading([7]) | {name: value for name, (_, value) in extras.items()})
     assert decoded.frame.to_dicts() == [reading([7])]
+
+
+def test_another_version_is_read_in_columns_as_fastavro_resolves_it(sent_with):
+    note = {
+        "type": "record",
+        "name": "Note",
+        "fields": [{"name": "tags", "type": {"type": "array", "items": "string"}}],
+    }
+    added = [{"name": "note", "type": ["null", note]}, {"name": "checked", "type": "boolean"}]
+    schema = changed(without=("event", "sender"), added=added, quantity="string")
+    span = schema["fields"][-1]["type"]["items"]["fields"]
+    span[:] = [{"name": "volts", "type": "int"}, *span[:-1], {"name": "wh", "type": {"type": "array", "items": "int"}}]
+    sent_with(schema, random_value(random.Random(0), schema))
+    assert Schema(schema).type.is_columnar
+
+    chance = random.Random(1)
+    bodies = [body(schema, random_value(chance, schema)) for _ in range(200)]
+    decoded = read_avro("readings", [header(schema) + one for one in bodies], header(schema), None)
+    assert decoded.frame.to_dicts() == [fastavro.schemaless_reader(io.BytesIO(one), schema, READING) for one in bodies]
 
 
 def test_a_union_may_be_in_the_other_order_or_be_no_union(sent_with):

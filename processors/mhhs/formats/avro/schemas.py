@@ -14,13 +14,13 @@ from mhhs.formats.limits import MAX_NESTING, MAX_SCHEMA_TYPES, UnusableMessageEr
 
 _PRIMITIVES = {"null", "boolean", "int", "long", "float", "double", "bytes", "string"}
 _ARROW_TYPES = {
-    "boolean": pa.bool_(),
-    "bytes": pa.large_binary(),
-    "date": pa.date32(),
-    "int": pa.int32(),
-    "long": pa.int64(),
-    "string": pa.large_string(),
-    "timestamp-micros": pa.timestamp("us", "UTC"),
+    ("boolean", ""): pa.bool_(),
+    ("bytes", ""): pa.large_binary(),
+    ("int", "date"): pa.date32(),
+    ("int", ""): pa.int32(),
+    ("long", ""): pa.int64(),
+    ("string", ""): pa.large_string(),
+    ("long", "timestamp-micros"): pa.timestamp("us", "UTC"),
 }
 
 
@@ -29,6 +29,7 @@ class Field:
     name: str
     type: "Type"
     has_default: bool
+    default: Any
 
 
 @dataclass(frozen=True)
@@ -49,13 +50,24 @@ class Type:
         return self.members[-1]
 
     @cached_property
+    def is_columnar(self) -> bool:
+        """Whether it is made only of the kinds of type that our own schemas use."""
+        if self.kind == "record":
+            return bool(self.fields) and all(field.type.is_columnar for field in self.fields)
+        if self.kind == "union":
+            return len(self.members) == 2 and self.members[0].kind == "null" and self.inner.is_columnar
+        if self.kind == "array":
+            return self.inner.is_columnar
+        return (self.kind, self.name) in _ARROW_TYPES
+
+    @cached_property
     def arrow(self) -> pa.DataType:
-        """How a column holds it. Only the types that our own schemas use have one."""
+        """How a column holds it, if it is columnar."""
         if self.kind == "record":
             return pa.struct([(field.name, field.type.arrow) for field in self.fields])
         if self.kind == "array":
             return pa.large_list(self.inner.arrow)
-        return self.inner.arrow if self.kind == "union" else _ARROW_TYPES[self.name or self.kind]
+        return self.inner.arrow if self.kind == "union" else _ARROW_TYPES[self.kind, self.name]
 
 
 class Schema:
@@ -88,7 +100,7 @@ def _tree(node: Any, named: dict[str, Any], depth: int, counter: Iterator[int]) 
         case list():
             return Type("union", members=tuple(map(child, node)))
         case {"type": "record" | "error", "name": name, "fields": fields}:
-            members = tuple(Field(field["name"], child(field["type"]), "default" in field) for field in fields)
+            members = tuple(Field(f["name"], child(f["type"]), "default" in f, f.get("default")) for f in fields)
             return Type("record", name.rpartition(".")[2], members)
         case {"type": "array", "items": inner} | {"type": "map", "values": inner}:
             return Type(node["type"], members=(child(inner),))
