@@ -14,10 +14,10 @@ def mwh(wh: int | None) -> str:
 
 
 def energy(wh: int) -> str:
-    """For a headline: one decimal, in the unit that suits."""
+    """For a headline: three or four figures, in the unit that suits."""
     for unit, size in (("TWh", 10**12), ("GWh", 10**9), ("MWh", 10**6), ("kWh", 10**3)):
         if abs(wh) >= size:
-            return f"{wh / size:,.1f} {unit}"
+            return f"{wh / size:,.{2 if abs(wh) < 10 * size else 1}f} {unit}"
     return f"{wh} Wh"
 
 
