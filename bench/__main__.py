@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from bench.harness import Bench, BenchError, machine
-from bench.measures import folders, intake, runs, size
+from bench.measures import d0265, folders, intake, runs, size
 from mhhs.errors import MhhsError
 
 SIZES = {
@@ -17,6 +17,7 @@ SIZES = {
     runs.run: (1_000_000,),
     folders.parquet: (250_000, 1_000_000),
     folders.csv: (250_000, 1_000_000),
+    d0265.d0265: (1_000,),
     size.scaling: (200_000,),
     runs.disconnections: (1_150_000,),
     intake.workers: (500_000,),

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from mhhs.errors import InputError
-from mhhs.formats.folder import read_ahead, read_folder, spool
+from mhhs.formats.folder import read_ahead, read_folder, readings_file, spool
 from mhhs.formats.tables import delimited
 from tests.files.folders import CASES, MPAN, OTHER_MPAN, REGISTRATIONS, messages, read, readings, table, write
 
@@ -174,8 +174,13 @@ def test_a_folder_larger_than_memory_gives_the_same_history(tmp_path, monkeypatc
     assert (tmp_path / "spool").is_dir(), "nothing went to disk"
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_messages_are_those_of_a_plain_grouping_of_the_rows(tmp_path, seed):
+@pytest.mark.parametrize(("seed", "hashes_collide"), [(0, False), (0, True), (1, False), (2, False), (4, False)])
+def test_messages_are_those_of_a_plain_grouping_of_the_rows(tmp_path, monkeypatch, seed, hashes_collide):
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 1_500)
+    monkeypatch.setattr(read_ahead, "CHUNK_ROWS", 1)
+    monkeypatch.setattr(readings_file, "MOST_WAITING_ROWS", 70)
+    if hashes_collide:
+        monkeypatch.setattr(pl.DataFrame, "hash_rows", lambda cells: cells["sender"].hash())
     chance = random.Random(seed)
     rows = [
         (chance.choice([MPAN, OTHER_MPAN]), chance.choice(["S1", "S2"]), hour, chance.choice(["A", "A", "E"]), number)

@@ -12,6 +12,8 @@ UNUSABLE = 2
 
 
 def main() -> None:
+    # Polars gives freed memory back within half a second, and spends a fifth of its time faulting it in again.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000")
     for module in pkgutil.iter_modules(__path__):
         importlib.import_module(f"{__name__}.{module.name}")
     app.registered_commands.sort(key=lambda command: PANELS.index(str(command.rich_help_panel)))

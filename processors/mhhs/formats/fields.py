@@ -30,8 +30,8 @@ class Field:
     required: bool = True
     keeps_empty: bool = False
     """Whether empty text is a value of its own, and not the same as null."""
-    repeats: bool = True
-    """Whether a batch has few distinct values, so that it pays to judge each only once."""
+    clean_pattern: str | None = None
+    """What a tidy and usable value looks like. Without one, each distinct value of a batch is judged."""
 
 
 def optional(field: Field) -> Field:
@@ -92,7 +92,7 @@ def decimal(whole_digits: int, *, signed: bool = False) -> Field:
 
 def _years(first: date, last: date) -> Field:
     cause = f"is outside the years {first.year} to {last.year}."
-    return Field(faults=(Fault(lambda value: ~value.is_between(first, last), cause),), repeats=False)
+    return Field(faults=(Fault(lambda value: ~value.is_between(first, last), cause),))
 
 
 def days(first_year: int, last_year: int) -> Field:
@@ -120,7 +120,7 @@ MPAN = Field(
         ),
         Fault(lambda value: ~value.str.contains("^[0-9]{13}$"), "is not 13 digits. Give the MPAN's core alone."),
     ),
-    repeats=False,
+    clean_pattern="^[0-9]{13}$",
 )
 
 FLAG_LIST = Field(

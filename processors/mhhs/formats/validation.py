@@ -232,8 +232,11 @@ def _is_clean(values: pl.Series, field: Field) -> bool:
         return False
     if values.null_count() == len(values):
         return True
+    if field.clean_pattern:
+        return values.str.contains(field.clean_pattern).all()
     value = pl.col(values.name)
-    sample = (values.unique() if field.repeats else values).to_frame().drop_nulls()
+    sample = (values if values.dtype.is_temporal() or values.dtype.is_integer() else values.unique()).to_frame()
+    sample = sample.drop_nulls()
     if field.keeps_empty:
         sample = sample.filter(value != "")
     flaws = [_tidied(values, field).ne_missing(value), *(fault.applies(value) for fault in field.faults)]

@@ -66,8 +66,9 @@ class Aggregates:
 
 def mix_of_tags(placed: Spans) -> Ints:
     """One number for the `KIND_TAGS` of each span."""
-    mix: Ints = placed["profile"].astype(np.int64) << 8 | placed["flag"]
-    return (mix << 2 | placed["quantity"]) << 1 | placed["zero"]
+    profile_and_flag = placed["profile"].astype(np.int64) << 8 | placed["flag"]
+    mix: Ints = (profile_and_flag << 2 | placed["quantity"]) << 1 | placed["zero"]
+    return mix
 
 
 def with_zeros_apart(placed: Spans, registry: Registry) -> Spans:

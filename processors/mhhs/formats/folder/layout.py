@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import lru_cache
 
 from mhhs.formats.tables import Table
 from mhhs.formats.tables.table import heading_key, quoted
@@ -97,8 +98,13 @@ def required_columns(name: str) -> list[str]:
 
 
 def known_columns(name: str, header: Sequence[str]) -> int:
-    keys = {heading_key(heading) for heading in header}
-    return sum(any(_means(key, column) for key in keys) for column in columns(name))
+    return len({column for heading in header for column in _meanings(name, heading[:100])})
+
+
+@lru_cache(maxsize=4096)
+def _meanings(name: str, heading: str) -> list[str]:
+    key = heading_key(heading)
+    return [column for column in columns(name) if _means(key, column)]
 
 
 def layout(name: str, table: Table) -> Layout:
@@ -125,7 +131,7 @@ def layout(name: str, table: Table) -> Layout:
 def _means(key: str, column: str) -> bool:
     if column in ENERGY_COLUMNS:
         return _ENERGY_HEADINGS.fullmatch(key) is not None
-    return key == heading_key(column) or key in _SYNONYMS.get(column, "").split()
+    return key == column.replace("_", "") or key in _SYNONYMS.get(column, "").split()
 
 
 def _resembles(heading: str, column: str) -> bool:

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 
+from mhhs.errors import InputError
 from mhhs.formats.tables import Chunk
 
 CHUNK_ROWS = 750_000
@@ -12,20 +13,33 @@ CHUNK_ROWS = 750_000
 
 def large_chunks(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
     """Chunks joined, so that the fixed cost of reading each column is paid seldom."""
+    large = _gathered(chunks)
     with ThreadPoolExecutor(max_workers=1) as thread:
-        coming = thread.submit(_next_large, chunks)
+        coming = thread.submit(next, large, None)
         while chunk := coming.result():
-            coming = thread.submit(_next_large, chunks)
+            coming = thread.submit(next, large, None)
             yield chunk
 
 
-def _next_large(chunks: Iterator[Chunk]) -> Chunk | None:
-    parts, rows = [], 0
-    while rows < CHUNK_ROWS and (chunk := next(chunks, None)):
-        parts.append(chunk)
-        rows += chunk.cells.height + len(chunk.broken)
-    if not parts:
-        return None
+def _gathered(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    """The rows before a refusal are given first, so that their own faults are told with it."""
+    parts: list[Chunk] = []
+    refusal = None
+    try:
+        for chunk in chunks:
+            parts.append(chunk)
+            if sum(part.cells.height + len(part.broken) for part in parts) >= CHUNK_ROWS:
+                yield _joined(parts)
+                parts = []
+    except InputError as error:
+        refusal = error
+    if parts:
+        yield _joined(parts)
+    if refusal:
+        raise refusal
+
+
+def _joined(parts: list[Chunk]) -> Chunk:
     return Chunk(
         pl.concat([part.cells for part in parts]),
         pl.concat([part.lines for part in parts]),

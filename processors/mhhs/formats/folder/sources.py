@@ -17,12 +17,13 @@ from mhhs.formats.folder.doubts import wrong_check_digit
 from mhhs.formats.folder.layout import known_columns
 from mhhs.formats.folder.listing import Entry, list_folder, why_ignored
 from mhhs.formats.folder.read_ahead import large_chunks
-from mhhs.formats.folder.spans import spans_of_messages, spans_of_rows
+from mhhs.formats.folder.readings_file import ReadingsFile
+from mhhs.formats.folder.spans import spans_of_messages
 from mhhs.formats.folder.summary import BadRow, Summary
 from mhhs.formats.folder.table_file import TableFile
 from mhhs.formats.history import Step
 from mhhs.formats.read_options import ReadOptions
-from mhhs.formats.tables import Chunk, open_table
+from mhhs.formats.tables import Table, open_table
 from mhhs.rules.parameters import Parameters
 
 Progress = Callable[[int, int], None]
@@ -71,7 +72,7 @@ class Sources:
                 for name, rows in batches:
                     is_doubted = is_doubted or self._doubt_check_digits(source, rows)
                     yield name, source.number, rows
-                    if self.summary.skipped_rows >= ENOUGH_BAD_ROWS and not self._options.skip_bad_rows:
+                    if self._has_enough_bad_rows():
                         return
             self._bytes_read += source.entry.size
             self._advance(0)
@@ -93,23 +94,32 @@ class Sources:
 
     def _tables(self, source: Source) -> Iterator[tuple[str, pl.DataFrame]]:
         name, entry = source.kind, source.entry
-        for table in source.downloads or [
+        tables: list[Table] = [*source.downloads] or [
             open_table(entry.path, self._options.table, partial(known_columns, name), entry.name)
-        ]:
+        ]
+        for table in tables:
             try:
-                file = TableFile(table, name, self.summary)
-                for chunk in large_chunks(file.chunks()):
-                    yield name, self._rows(file, chunk)
-                    self._advance(int(entry.size * chunk.share_read))
+                yield from ((name, rows) for rows in self._rows(TableFile(table, name, self.summary), entry))
             finally:
                 for warning in table.warnings:
                     self.summary.warn(warning)
 
-    def _rows(self, file: TableFile, chunk: Chunk) -> pl.DataFrame:
-        if file.name == "readings":
-            return spans_of_rows(file, chunk, self.parameters, self.summary)
-        rows = file.rows(chunk)
-        return file.table.in_periods(rows, self.parameters) if isinstance(file.table, elexon.Download) else rows
+    def _rows(self, file: TableFile, entry: Entry) -> Iterator[pl.DataFrame]:
+        readings = ReadingsFile(file, self.parameters, self.summary)
+        for chunk in large_chunks(file.chunks()):
+            if file.name == "readings":
+                yield from readings.spans(chunk)
+            elif isinstance(file.table, elexon.Download):
+                yield file.table.in_periods(file.rows(chunk), self.parameters)
+            else:
+                yield file.rows(chunk)
+            self._advance(int(entry.size * chunk.share_read))
+            if self._has_enough_bad_rows():
+                return
+        yield from readings.waiting_spans()
+
+    def _has_enough_bad_rows(self) -> bool:
+        return self.summary.skipped_rows >= ENOUGH_BAD_ROWS and not self._options.skip_bad_rows
 
     def _messages(self, source: Source, steps: Iterator[Step]) -> Iterator[tuple[str, pl.DataFrame]]:
         messages = 0

@@ -4,7 +4,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, suppress
 from dataclasses import fields, replace
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
@@ -77,7 +77,7 @@ class LocalStack:
         """The stack on Kafka's usual port takes the other usual ports too, so that commands find it with no options."""
         return usual if self._port == USUAL_KAFKA_PORT and port_is_free(usual) else free_port()
 
-    def _claimed_folder(self) -> filelock.AcquireReturnProxy:
+    def _claimed_folder(self) -> AbstractContextManager[object]:
         if self._folder.is_file():
             raise InputError(f"{self._folder} is a file. Give --data a folder.")
         self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)

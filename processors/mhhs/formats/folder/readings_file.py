@@ -1,0 +1,143 @@
+"""One file of readings, read as spans. Each head is read and checked once, however many rows have it.
+
+Where the rows of a message are adjacent, a head is a stretch of rows. Where they are scattered, as in a file that is
+sorted by time, heads are looked up among those already seen, and the rows wait until they can be sorted together.
+"""
+
+from collections.abc import Iterator
+from dataclasses import fields
+
+import numpy as np
+import polars as pl
+import pyarrow.compute
+
+from mhhs.formats.fields import optional
+from mhhs.formats.folder.layout import columns
+from mhhs.formats.folder.spans import Periods
+from mhhs.formats.folder.summary import Summary
+from mhhs.formats.folder.table_file import TableFile
+from mhhs.formats.tables import Chunk
+from mhhs.formats.validation import FIELDS, SPAN, judged
+from mhhs.rules import codes
+from mhhs.rules.days import MINUTE, Ints
+from mhhs.rules.parameters import Parameters
+
+SHORTEST_MEAN_STRETCH = 4
+"""With fewer rows than this to a stretch, a chunk's rows are scattered."""
+MOST_WAITING_ROWS = 16_000_000
+MOST_WAITING_HEADS = 2_000_000
+
+_OF_PERIOD = ("period_end", "kwh")
+_OF_HEAD = [column for column in columns("readings") if column not in _OF_PERIOD]
+_HEAD_FIELDS = {**FIELDS["readings"], "minutes": optional(SPAN["minutes"]), "quality": SPAN["quality"]}
+_SHORTEST_PERIOD = min(codes.PERIOD_MINUTES) * MINUTE
+
+
+class ReadingsFile:
+    def __init__(self, file: TableFile, parameters: Parameters, summary: Summary) -> None:
+        self._file, self._parameters, self._summary = file, parameters, summary
+        self._waiting: list[Periods] = []
+        self._heads: list[pl.DataFrame] = []
+        """Those of the waiting rows."""
+        self._written: pl.DataFrame | None = None
+        """The cells of each of those heads that is usable, with their hash and the head's place."""
+
+    def spans(self, chunk: Chunk) -> Iterator[pl.DataFrame]:
+        cells = chunk.cells.drop(_OF_PERIOD)
+        firsts = _stretch_starts(cells)
+        if firsts is None:
+            self._hold(chunk, cells)
+            waiting_heads = sum(heads.height for heads in self._heads)
+            if sum(map(len, self._waiting)) >= MOST_WAITING_ROWS or waiting_heads >= MOST_WAITING_HEADS:
+                yield from self.waiting_spans()
+        else:
+            heads, problems = self._read_heads(cells[firsts])
+            head = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=cells.height))
+            yield self._periods(chunk, head, problems).spans(heads, self._parameters)
+
+    def waiting_spans(self) -> Iterator[pl.DataFrame]:
+        if not self._waiting:
+            return
+        heads, periods = pl.concat(self._heads), _sorted(self._waiting)
+        self._heads, self._written = [], None
+        yield periods.spans(heads, self._parameters)
+
+    def _hold(self, chunk: Chunk, cells: pl.DataFrame) -> None:
+        cells = cells.with_columns(_comparable(column) for column in cells)
+        before = sum(heads.height for heads in self._heads)
+        hashes = cells.hash_rows()
+        rows = cells.with_columns(hash=hashes)
+        known = rows.clear().with_row_index("head") if self._written is None else self._written
+        unseen = rows.filter(~hashes.is_in(known["hash"].implode()))
+        new = unseen[unseen["hash"].arg_unique()].with_row_index("head", before)
+        known = pl.concat([known, new], rechunk=True)
+        found = known[pl.Series(pyarrow.compute.index_in(hashes.to_arrow(), known["hash"].to_arrow()))]
+        # A row whose hash is by chance that of another head is given a head of its own.
+        mistaken = pl.select(pl.any_horizontal(found[column.name].ne_missing(column) for column in cells)).to_series()
+        own = rows.filter(mistaken).with_row_index("head", before + new.height)
+        head = found["head"].scatter(mistaken.arg_true(), own["head"])
+
+        heads, problems = self._read_heads(pl.concat([new, own]).select(cells.columns))
+        problems = problems.with_columns(pl.col("row") + before)
+        self._heads.append(heads)
+        self._written = known.filter(~pl.col("head").is_in(problems["row"].implode()))
+        self._waiting.append(self._periods(chunk, head.to_numpy(), problems))
+
+    def _read_heads(self, cells: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+        heads, unreadable = self._file.typed(cells, _OF_HEAD)
+        heads = heads.with_columns(pl.col("event").fill_null(codes.ACTIVE_POWER), pl.col("quality").fill_null("A"))
+        heads, unusable = judged(_HEAD_FIELDS, heads)
+        return heads, pl.concat([unreadable, *unusable])
+
+    def _periods(self, chunk: Chunk, head: Ints, head_problems: pl.DataFrame) -> Periods:
+        """Reports the chunk's bad rows, counts its blank ones, and gives the rest."""
+        rows, unreadable = self._file.typed(chunk.cells, _OF_PERIOD)
+        rows, out_of_range = judged({"period_end": SPAN["first_end"]}, rows)
+        problems = pl.concat([*_for_each_row(head_problems, head), unreadable, *out_of_range])
+        self._file.report(chunk, problems)
+        rows = rows.select(head=head, line=chunk.lines, end=pl.col("period_end").to_physical(), wh="wh")
+        if problems.height:
+            rows = rows.filter(~pl.int_range(pl.len(), dtype=pl.UInt32).is_in(problems["row"].implode()))
+        self._summary.blank_kwh += rows["wh"].null_count()
+        return Periods(*(column.to_numpy() for column in rows.drop_nulls("wh")))
+
+
+def _stretch_starts(cells: pl.DataFrame) -> Ints | None:
+    """The rows that differ from the row above, or None if the rows are scattered."""
+    differs = np.zeros(cells.height, np.bool_)
+    differs[:1] = True
+    for column in cells:
+        if column.null_count() < cells.height:
+            differs[_comparable(column).rle().struct["len"].cum_sum().to_numpy()[:-1]] = True
+        if np.count_nonzero(differs) * SHORTEST_MEAN_STRETCH > cells.height:
+            return None
+    return np.flatnonzero(differs)
+
+
+def _comparable(cells: pl.Series) -> pl.Series:
+    """A column of lists or the like is unreadable, whatever it holds."""
+    return cells.is_not_null().replace_strict({True: "#NESTED!"}, default=None) if cells.dtype.is_nested() else cells
+
+
+def _for_each_row(head_problems: pl.DataFrame, head: Ints) -> Iterator[pl.DataFrame]:
+    if head_problems.height:
+        rows = pl.DataFrame({"head": head}, {"head": pl.UInt32}).with_row_index("row")
+        yield rows.join(head_problems.rename({"row": "head"}), on="head", maintain_order="left_right").drop("head")
+
+
+def _sorted(parts: list[Periods]) -> Periods:
+    """By head and time. The list is emptied, and a column is moved at a time, to keep the peak of memory low."""
+    pieces = [[getattr(part, field.name) for part in parts] for field in fields(Periods)]
+    parts.clear()
+    head, line, end, wh = (np.concatenate(pieces.pop(0)) for _ in fields(Periods))
+    # Sorting numbers that end in the row's place is far quicker than argsort. The time may lose its high bits, which
+    # at worst cuts a span in two.
+    place_bits = len(head).bit_length()
+    time_bits = 62 - place_bits - int(head.max(initial=0)).bit_length()
+    order = (head.astype(np.int64) << time_bits | end // _SHORTEST_PERIOD % (1 << time_bits)) << place_bits
+    order |= np.arange(len(order))
+    order.sort()
+    order %= 1 << place_bits
+    for column in (head, line, end, wh):
+        column[:] = column[order]
+    return Periods(head, line, end, wh)
