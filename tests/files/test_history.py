@@ -198,3 +198,12 @@ def test_messages_are_those_of_a_plain_grouping_of_the_rows(tmp_path, monkeypatc
     assert found["mpan", "sender"].rows() == list(expected)
     for identity, written in expected.items():
         assert sorted(grouped[identity]["hour", "quality", "wh"].rows()) == sorted(written)
+
+
+def test_an_odd_row_in_a_large_file_keeps_its_place_and_costs_no_other(tmp_path):
+    rows = [f"{MPAN},2025-01-15T00:30Z,1,S{number // 10}" for number in range(100_000)]
+    rows[70_000:70_000] = [",,,"] * 50_000 + [f"{MPAN},2025-01-15T00:30Z"]
+    write(tmp_path, readings=["mpan,period_end,kwh,sender", *rows])
+    folder = read(tmp_path, ["2025-01-15"], skip_bad_rows=True)
+    assert [str(row).split(":")[0] for row in folder.summary.skipped] == ["readings.csv, line 120002"]
+    assert table(folder, "readings")["spans"].list.len().sum() == 100_000

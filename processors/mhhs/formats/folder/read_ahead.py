@@ -9,6 +9,7 @@ from mhhs.errors import InputError
 from mhhs.formats.tables import Chunk
 
 CHUNK_ROWS = 750_000
+CHUNK_BROKEN_ROWS = 10_000
 
 
 def large_chunks(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
@@ -28,7 +29,8 @@ def _gathered(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
     try:
         for chunk in chunks:
             parts.append(chunk)
-            if sum(part.cells.height + len(part.broken) for part in parts) >= CHUNK_ROWS:
+            rows, broken = sum(part.cells.height for part in parts), sum(len(part.broken) for part in parts)
+            if rows >= CHUNK_ROWS or broken >= CHUNK_BROKEN_ROWS:
                 yield _joined(parts)
                 parts = []
     except InputError as error:

@@ -25,6 +25,7 @@ from mhhs.formats.tables.text import LONGEST_LINE_BYTES, line_blocks
 
 BLOCK_BYTES = 16 << 20
 _SAMPLE_BYTES = 128 << 10
+_LARGEST_ODD_BLOCK_BYTES = 3 * LONGEST_LINE_BYTES
 
 
 class DelimitedTable(Table):
@@ -62,14 +63,19 @@ class DelimitedTable(Table):
             if line <= self._header_line:
                 *titles, block = block.split(b"\n", self._header_line - line + 1)
                 line += len(titles)
-            block = unfinished + block
-            cells = self._regular(block)
-            if cells is None:
-                chunk, line, unfinished = self._row_by_row(block, line, share, is_last=False)
-                yield chunk
-            else:
-                yield Chunk(cells, pl.int_range(line, line + cells.height, eager=True), share)
-                line += cells.height
+            waiting = [block]
+            while waiting:
+                block, unfinished = unfinished + waiting.pop(), b""
+                if not block.lstrip(f" \n{self._delimiter}".encode()):
+                    line += _count(block, "\n")
+                elif (cells := self._regular(block)) is not None:
+                    yield Chunk(cells, pl.int_range(line, line + cells.height, eager=True), share)
+                    line += cells.height
+                elif len(block) > _LARGEST_ODD_BLOCK_BYTES:
+                    waiting += reversed(_cut(block, _SAMPLE_BYTES))
+                else:
+                    chunk, line, unfinished = self._row_by_row(block, line, share, is_last=False)
+                    yield chunk
         if unfinished:
             yield self._row_by_row(unfinished, line, 1.0, is_last=True)[0]
 
@@ -140,6 +146,16 @@ class ListTable(Table):
             first += lines.height
             filled = lines.with_columns(pl.col("cell").str.strip_chars(' \t",;')).filter(pl.col("cell") != "")
             yield Chunk(filled.select("cell"), filled["line"].cast(pl.Int64), share)
+
+
+def _cut(block: bytes, size: int) -> list[bytes]:
+    """Whole lines, about `size` bytes at a time, so that an odd row slows and swells only its own part of a block."""
+    parts, start = [], 0
+    while start < len(block):
+        end = block.find(b"\n", start + size) + 1 or len(block)
+        parts.append(block[start:end])
+        start = end
+    return parts
 
 
 def _split(line: str, delimiter: str) -> list[str]:
