@@ -5,6 +5,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
+# The tests start hundreds of processes, each of which would compile the same modules again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: help demo test lint bench constraints
 
 help:
@@ -20,7 +23,7 @@ demo: .venv/.product
 	$(BIN)/mhhs settle demo/input --out demo/output
 
 test: lint
-	$(BIN)/pytest $(TESTS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(TESTS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

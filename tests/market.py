@@ -112,6 +112,8 @@ class Outcome:
     def rows(self, table, *columns, run=None, **wanted) -> list:
         """These columns of an output file, where it has the wanted values. Figures are text, as in the file."""
         messages = self._messages(TABLES[table].batch)
+        if table == "dce_assessments":
+            messages = messages.unique("event_id", keep="last")
         if "run" in messages:
             manifest = [m for m in self.manifests if run in (None, f"{m['run']}-{m['number']}")][-1]
             messages = messages.filter(**{name: manifest[name] for name in ("settlement_day", "run", "number")})

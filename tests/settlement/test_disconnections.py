@@ -108,7 +108,7 @@ def test_an_event_below_the_threshold_has_no_volumes(market):
     event(market, price="75.13")
     cut_off(market, usual="5", actual="1")
     outcome = market.settle()
-    assert outcome.rows("dce_assessments", "outcome", "size_mwh")[-1] == ("below_threshold", "100.000")
+    assert outcome.rows("dce_assessments", "outcome", "size_mwh") == [("below_threshold", "100.000")]
     assert lost(outcome) == outcome.findings("event_left_out") == []
 
 
