@@ -5,6 +5,7 @@ import os
 import platform
 import shutil
 import statistics
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -175,6 +176,19 @@ class MemoryWatch:
             self.peak_mb = max(self.peak_mb, sum(map(_resident_bytes, self._children)) / 1e6)
             if self._stopped.wait(0.2):
                 return
+
+
+def time_command(arguments: list[str], log: Path) -> tuple[float, float]:
+    """The seconds and peak megabytes of one `mhhs` command, as a whole process."""
+    child = Child(f"mhhs {arguments[0]}", [sys.executable, "-m", "mhhs", *arguments], log)
+    started = time.perf_counter()
+    child.start()
+    with MemoryWatch(child) as memory:
+        child.finish(PATIENCE_SECONDS)
+        seconds = time.perf_counter() - started
+    if child.exit_status:
+        raise BenchError(f"{child.name} ended with status {child.exit_status}:\n{child.output()}")
+    return seconds, memory.peak_mb
 
 
 def _resident_bytes(child: Child) -> int:

@@ -2,17 +2,14 @@
 
 import re
 import shutil
-import sys
-import time
 import zipfile
 from datetime import date, timedelta
 from pathlib import Path
 
-from bench.harness import PATIENCE_SECONDS, Bench, BenchError, MemoryWatch, check
+from bench.harness import Bench, check, time_command
 from mhhs.generator.folder import write_folder
 from mhhs.generator.portfolio import Portfolio
 from mhhs.rules.days import SettlementDay
-from mhhs.streaming.stack import Child
 
 REAL_FILE = Path(__file__).resolve().parents[3] / "shared/data/d0265/llfsweb20250401ptf.zip"
 FIRST_DAY, LONG_DAY = date(2025, 4, 1), date(2025, 10, 26)
@@ -38,16 +35,9 @@ def d0265(bench: Bench, meters: int) -> None:
 
 def _load(folder: Path, log: Path, factors: int) -> tuple[float, float]:
     """Seconds, and peak megabytes."""
-    child = Child("mhhs check", [sys.executable, "-m", "mhhs", "check", str(folder)], log)
-    started = time.perf_counter()
-    child.start()
-    with MemoryWatch(child) as memory:
-        child.finish(PATIENCE_SECONDS)
-        seconds = time.perf_counter() - started
-    if child.exit_status:
-        raise BenchError(f"mhhs check ended with status {child.exit_status}:\n{child.output()}")
+    seconds, peak_mb = time_command(["check", str(folder)], log)
     check("the factors", re.findall(r"([\d,]+) +line_loss_factors", log.read_text()), [f"{factors:,}"])
-    return seconds, memory.peak_mb
+    return seconds, peak_mb
 
 
 def _made_up(path: Path) -> Path:

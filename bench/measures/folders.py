@@ -1,17 +1,14 @@
 """`mhhs settle`, as a whole process, beside the DuckDB query on the same files."""
 
-import sys
-import time
 from pathlib import Path
 
 import polars as pl
 
 from bench import rivals
-from bench.harness import PATIENCE_SECONDS, Bench, BenchError, MemoryWatch, check, folder_bytes
+from bench.harness import Bench, check, folder_bytes, time_command
 from mhhs.generator.folder import Format, write_folder
 from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.totals import Totals, expected_totals
-from mhhs.streaming.stack import Child
 
 
 def parquet(bench: Bench, meters: int) -> None:
@@ -41,15 +38,7 @@ def _compare(bench: Bench, portfolio: Portfolio, file_format: Format) -> None:
 
 def _settle(folder: Path, out: Path, expected: Totals) -> tuple[float, float]:
     """Seconds, and peak megabytes."""
-    command = [sys.executable, "-m", "mhhs", "settle", str(folder), "--out", str(out)]
-    child = Child("mhhs settle", command, out.with_suffix(".log"))
-    started = time.perf_counter()
-    child.start()
-    with MemoryWatch(child) as memory:
-        child.finish(PATIENCE_SECONDS)
-        seconds = time.perf_counter() - started
-    if child.exit_status:
-        raise BenchError(f"mhhs settle ended with status {child.exit_status}:\n{child.output()}")
+    seconds, peak_mb = time_command(["settle", str(folder), "--out", str(out)], out.with_suffix(".log"))
     [run] = out.glob("*/SF-1")
     volumes = pl.read_csv(run / "bm_unit_volumes.csv", schema_overrides={"mwh": pl.Decimal(18, 6)}).filter(
         component="C"
@@ -59,7 +48,7 @@ def _settle(folder: Path, out: Path, expected: Totals) -> tuple[float, float]:
     check("the values settled", volumes["mpan_count"].sum(), expected.settled_values + expected.defaulted_values)
     check("the defaults", _rows(run / "defaults.csv"), expected.defaulted_values)
     check("the rejected values", _rows(out / "rejections.csv"), expected.rejected_values)
-    return seconds, memory.peak_mb
+    return seconds, peak_mb
 
 
 def _rows(path: Path) -> int:

@@ -1,26 +1,22 @@
 """The options that every command which reads a folder or a table has."""
 
-import inspect
-from collections.abc import Callable
 from datetime import date
-from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from mhhs.cli._options import option_group, options_of
 from mhhs.errors import InputError
 
 if TYPE_CHECKING:
     from mhhs.formats.read_options import ReadOptions
-
-Command = Callable[..., None]
 
 
 def _option(*names: str, text: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Reading files", show_default=False)
 
 
-def _read_options(
+def read_options(
     *,
     day: Annotated[
         list[str] | None,
@@ -60,26 +56,5 @@ def day_of(text: str) -> date:
         raise InputError(f'--day: "{text}" is not a date. Write it like 2025-01-15.') from None
 
 
-def reading_options(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
-    """Turns a command's parameter `reading` into the options above, and gives it their `ReadOptions`."""
-    added = {
-        name: option for name, option in inspect.signature(_read_options).parameters.items() if name not in without
-    }
-
-    def decorate(command: Command) -> Command:
-        @wraps(command)
-        def run(**arguments: Any) -> None:
-            reading = _read_options(**{name: arguments.pop(name) for name in added})
-            command(**arguments, reading=reading)
-
-        own = [option for name, option in inspect.signature(command).parameters.items() if name != "reading"]
-        options = [*own, *added.values()]
-        run.__dict__["__signature__"] = inspect.Signature(options)
-        run.__annotations__ = {option.name: option.annotation for option in options}
-        return run
-
-    return decorate
-
-
-with_reading_options = reading_options()
-with_table_options = reading_options(without=("day",))
+with_reading_options = option_group("reading", read_options, options_of(read_options))
+with_table_options = option_group("reading", read_options, options_of(read_options, without=["day"]))

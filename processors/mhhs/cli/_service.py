@@ -1,14 +1,19 @@
 """The options that every command on a running stack shares."""
 
-import functools
 import inspect
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-Command = Callable[..., None]
+from mhhs.cli._options import option_group
+
+if TYPE_CHECKING:
+    from mhhs.streaming.settings import Settings
+
+Replicas = Annotated[
+    int | None, typer.Option(min=1, envvar="MHHS_REPLICAS", help="Copies of each.", show_default="the broker's")
+]
 
 _CONNECTION = "Connection"
 _WORK = "Work"
@@ -52,25 +57,11 @@ _WORKER_OPTIONS = (
 )
 
 
-def with_connection(command: Command) -> Command:
-    """Turns the command's `settings` parameter into the options that say how to reach Kafka."""
-    return _with_options(command, _CONNECTION_OPTIONS)
+def _settings(**given: Any) -> "Settings":
+    from mhhs.streaming.settings import Settings
+
+    return Settings.from_environment(**given)
 
 
-def with_worker_settings(command: Command) -> Command:
-    return _with_options(command, _CONNECTION_OPTIONS + _WORKER_OPTIONS)
-
-
-def _with_options(command: Command, options: tuple[inspect.Parameter, ...]) -> Command:
-    @functools.wraps(command)
-    def with_settings(**arguments: Any) -> None:
-        from mhhs.streaming.settings import Settings
-
-        given = {option.name: arguments.pop(option.name) for option in options}
-        command(settings=Settings.from_environment(**given), **arguments)
-
-    signature = inspect.signature(command)
-    parameters = [*(each for each in signature.parameters.values() if each.name != "settings"), *options]
-    with_settings.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    with_settings.__annotations__ = {each.name: each.annotation for each in parameters}
-    return with_settings
+with_connection = option_group("settings", _settings, _CONNECTION_OPTIONS)
+with_worker_settings = option_group("settings", _settings, _CONNECTION_OPTIONS + _WORKER_OPTIONS)

@@ -2,16 +2,17 @@
 
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mhhs.cli._reading import day_of
+from mhhs.cli._options import Command, option_group, options_of
+from mhhs.cli._reading import day_of, read_options
 from mhhs.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,20 +41,19 @@ CheckClock = Annotated[bool, typer.Option(help="Reject readings sent more than a
 
 @dataclass(frozen=True)
 class Where:
-    folder: Path | None
     kafka: str | None
     prefix: str | None
     reading: "ReadOptions"
-    derive_load_shapes: bool = False
-    check_clock: bool = True
+    derive_load_shapes: bool
+    check_clock: bool
 
     @contextmanager
-    def opened(self, day: date | None) -> Iterator["Source"]:
+    def opened(self, folder: Path | None, day: date | None) -> Iterator["Source"]:
         """`day` is the only day that will be asked about, if there is one."""
         from mhhs.cli._progress import progress_bar
         from mhhs.settling import PlayOptions, playing
 
-        if self.folder is None:
+        if folder is None:
             yield self._stack()
             return
         if self.kafka is not None:
@@ -61,7 +61,7 @@ class Where:
         with ExitStack() as stack:
             with progress_bar() as progress:
                 options = PlayOptions(self.reading, None, self.derive_load_shapes, self.check_clock, progress=progress)
-                history = stack.enter_context(playing(self.folder, options))
+                history = stack.enter_context(playing(folder, options))
                 deque(history.outputs(day), maxlen=0)
                 deque(history.derive_shapes(day) if day else (), maxlen=0)
             if skipped := history.folder.summary.skipped_rows:
@@ -69,12 +69,12 @@ class Where:
             yield history.processors.source()
 
     @contextmanager
-    def as_of(self, day: str | None, run: str | None, now: bool) -> Iterator["AsOf"]:
+    def as_of(self, folder: Path | None, day: str | None, run: str | None, now: bool) -> Iterator["AsOf"]:
         """The run that the options name. A day that has had no run is taken as it stands."""
         name = run_name(day, run)
         if now and (name.day is None or name.run):
             raise InputError("--now needs --day, and takes no --run.")
-        with self.opened(name.day) as source:
+        with self.opened(folder, name.day) as source:
             if name.day and (now or (name.run is None and not any(map(name.fits, source.manifests)))):
                 yield source.now(name.day)
             else:
@@ -85,6 +85,22 @@ class Where:
         from mhhs.streaming.settings import Settings
 
         return Remote(Settings.from_environment(kafka=self.kafka, prefix=self.prefix)).source()
+
+
+def _where(
+    *,
+    kafka: Kafka = None,
+    prefix: Prefix = None,
+    derive_load_shapes: DeriveLoadShapes = False,
+    check_clock: CheckClock = True,
+    **reading: Any,
+) -> Where:
+    return Where(kafka, prefix, read_options(**reading), derive_load_shapes, check_clock)
+
+
+def with_where(*without: str) -> Callable[[Command], Command]:
+    """Turns a command's parameter `where` into the options of a stack, and those with which a folder is played."""
+    return option_group("where", _where, options_of(_where, ["reading", *without]) + options_of(read_options, without))
 
 
 def run_name(day: str | None, run: str | None) -> "RunName":

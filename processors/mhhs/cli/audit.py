@@ -6,29 +6,23 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mhhs.cli import _source
-from mhhs.cli._reading import with_reading_options
 from mhhs.cli.app import QUESTIONS, app
 from mhhs.errors import InputError
 
 if TYPE_CHECKING:
     from mhhs.analysis.audit import Published
-    from mhhs.formats.read_options import ReadOptions
 
 
 @app.command(rich_help_panel=QUESTIONS)
-@with_reading_options
+@_source.with_where()
 def audit(
     folder: _source.Folder = None,
     run: Annotated[str | None, typer.Option(help="Such as 2025-01-15 or 2025-01-15/SF-2. Without it, all.")] = None,
     results: Annotated[
         Path | None, typer.Option(help="Confirm the manifests in this output folder of an earlier mhhs settle.")
     ] = None,
-    kafka: _source.Kafka = None,
-    prefix: _source.Prefix = None,
-    derive_load_shapes: _source.DeriveLoadShapes = False,
-    check_clock: _source.CheckClock = True,
     *,
-    reading: "ReadOptions",
+    where: _source.Where,
 ) -> None:
     """Recompute runs from each MPAN's values, without the running aggregates, and confirm their digests.
 
@@ -39,9 +33,9 @@ def audit(
     from mhhs.analysis import audit as analysis
 
     name, wrong = _source.run_name(None, run), 0
-    with _source.Where(folder, kafka, prefix, reading, derive_load_shapes, check_clock).opened(name.day) as source:
+    with where.opened(folder, name.day) as source:
         for each in source.matching(name):
-            if folder is None and reading.days and each.settlement_day not in reading.days:
+            if folder is None and where.reading.days and each.settlement_day not in where.reading.days:
                 continue
             if source.manifests[each]["digest"] is None:
                 typer.echo(f"{each.key}  failed, so it has no volumes to confirm")

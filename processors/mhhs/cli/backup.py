@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mhhs.cli._service import with_connection
+from mhhs.cli._service import Replicas, with_connection
 from mhhs.cli.app import SERVICE, app
 
 if TYPE_CHECKING:
@@ -46,9 +46,7 @@ def restore(
             show_default="that of any empty topics, else the backup's",
         ),
     ] = None,
-    replicas: Annotated[
-        int | None, typer.Option(min=1, envvar="MHHS_REPLICAS", help="Copies of each.", show_default="the broker's")
-    ] = None,
+    replicas: Replicas = None,
     *,
     settings: "Settings",
 ) -> None:

@@ -1,23 +1,21 @@
 """`mhhs consumption` and `mhhs annual-consumption`: a table with rows for each MPAN."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from mhhs.cli import _source
-from mhhs.cli._reading import day_of, with_table_options
+from mhhs.cli._reading import day_of
 from mhhs.cli.app import QUESTIONS, app
 from mhhs.errors import InputError
 
-if TYPE_CHECKING:
-    from mhhs.formats.read_options import ReadOptions
 
 Out = Annotated[Path | None, typer.Option(help="The CSV or Parquet file to write. Without it, CSV is printed.")]
 
 
 @app.command(rich_help_panel=QUESTIONS)
-@with_table_options
+@_source.with_where("day")
 def consumption(
     folder: _source.Folder = None,
     day: _source.Day = None,
@@ -26,12 +24,8 @@ def consumption(
     mpan: Annotated[list[str] | None, typer.Option(help="Only this MPAN. May be repeated.")] = None,
     mpans: Annotated[Path | None, typer.Option(help="Only the MPANs that this file lists.")] = None,
     out: Out = None,
-    kafka: _source.Kafka = None,
-    prefix: _source.Prefix = None,
-    derive_load_shapes: _source.DeriveLoadShapes = False,
-    check_clock: _source.CheckClock = True,
     *,
-    reading: "ReadOptions",
+    where: _source.Where,
 ) -> None:
     """List what a run settled for each MPAN: consumption and losses, by class and period.
 
@@ -44,22 +38,19 @@ def consumption(
     wanted = [*map(_source.checked_mpan, mpan or ()), *(read_mpans(mpans) if mpans else ())]
     if mpans and not wanted:
         raise InputError(f"{mpans} lists no MPAN.")
-    with _source.Where(folder, kafka, prefix, reading, derive_load_shapes, check_clock).as_of(day, run, now) as as_of:
+    with where.as_of(folder, day, run, now) as as_of:
         if not write_messages("mpan_consumption", by_class(as_of, wanted), out):
             raise InputError(f"nothing is settled for {'those MPANs' if wanted else 'any MPAN'} in {as_of.title}.")
 
 
 @app.command(rich_help_panel=QUESTIONS)
-@with_table_options
+@_source.with_where("day", "derive_load_shapes")
 def annual_consumption(
     day: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="The last of the 365 days.")],
     folder: _source.Folder = None,
     out: Out = None,
-    kafka: _source.Kafka = None,
-    prefix: _source.Prefix = None,
-    check_clock: _source.CheckClock = True,
     *,
-    reading: "ReadOptions",
+    where: _source.Where,
 ) -> None:
     """List each energised MPAN's consumption over a year, with its quality code.
 
@@ -69,7 +60,7 @@ def annual_consumption(
     from mhhs.formats.output.single import write_messages
 
     last_day, notes = day_of(day), list[str]()
-    with _source.Where(folder, kafka, prefix, reading, check_clock=check_clock).opened(last_day) as source:
+    with where.opened(folder, last_day) as source:
         if not write_messages("annual_consumption", annual(source, last_day, notes), out):
             raise InputError(f"no MPAN is registered and energised at the end of {last_day}.")
     for note in notes:

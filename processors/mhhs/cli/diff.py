@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mhhs.cli import _source
-from mhhs.cli._reading import with_table_options
 from mhhs.cli.app import QUESTIONS, app
 from mhhs.errors import InputError
 
@@ -21,7 +20,7 @@ _SIDE = "A run, such as 2025-01-15/SF; or a volumes file, or the run folder that
 
 
 @app.command(rich_help_panel=QUESTIONS)
-@with_table_options
+@_source.with_where("day")
 def diff(
     first: Annotated[str, typer.Argument(metavar="A", help=_SIDE)],
     second: Annotated[str, typer.Argument(metavar="B", help="The same. A run of A's day needs only its type.")],
@@ -32,12 +31,8 @@ def diff(
     tolerance: Annotated[str, typer.Option(metavar="MWH", help="With a file: allow this much in each cell.")] = "0",
     top: Annotated[int, typer.Option(min=1, help="How many rows to show.")] = 20,
     out: Annotated[Path | None, typer.Option(help="Also write every row to this CSV or Parquet file.")] = None,
-    kafka: _source.Kafka = None,
-    prefix: _source.Prefix = None,
-    derive_load_shapes: _source.DeriveLoadShapes = False,
-    check_clock: _source.CheckClock = True,
     *,
-    reading: "ReadOptions",
+    where: _source.Where,
 ) -> None:
     """Split the change between two runs into its causes, or check a run against someone else's volumes.
 
@@ -52,23 +47,21 @@ def diff(
     from mhhs.formats.output import write_table
 
     allowed_wh, sides = _watt_hours(tolerance), (first, second)
-    has_source = folder is not None or kafka is not None
+    has_source = folder is not None or where.kafka is not None
     names = [_run_named(side, has_source and all(_is_run_folder(Path(each)) for each in sides)) for side in sides]
     runs = [_source.run_name(day, name) for name in names if name is not None]
     named_day = next((run.day for run in runs if run.day), None)
     with ExitStack() as stack:
         if runs:
-            where = _source.Where(folder, kafka, prefix, reading, derive_load_shapes, check_clock)
-            source = stack.enter_context(where.opened(named_day if len({r.day for r in runs} - {None}) < 2 else None))
+            only_day = named_day if len({run.day for run in runs} - {None}) < 2 else None
+            source = stack.enter_context(where.opened(folder, only_day))
         found = [source.run(run._replace(day=run.day or named_day)) for run in runs]
         if len(found) == len(sides):
-            table, failed = (
-                differences.print_movement(analysis.movement(*found), [r.run.key for r in found], top),
-                False,
-            )
+            table = differences.print_movement(analysis.movement(*found), [each.run.key for each in found], top)
+            failed = False
         else:
             volumes = [
-                analysis.volumes_of(found[0]) if name else _read(Path(side), reading)
+                analysis.volumes_of(found[0]) if name else _read(Path(side), where.reading)
                 for side, name in zip(sides, names, strict=True)
             ]
             table = differences.print_differences(analysis.differences(*volumes), sides, allowed_wh, top)

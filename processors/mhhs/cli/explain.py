@@ -1,21 +1,17 @@
 """`mhhs explain`: where a figure came from."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from mhhs.cli import _source
-from mhhs.cli._reading import with_table_options
 from mhhs.cli.app import QUESTIONS, app
 from mhhs.errors import InputError
 
-if TYPE_CHECKING:
-    from mhhs.formats.read_options import ReadOptions
-
 
 @app.command(rich_help_panel=QUESTIONS)
-@with_table_options
+@_source.with_where("day")
 def explain(
     folder: _source.Folder = None,
     mpan: Annotated[str | None, typer.Option(help="Explain this MPAN's day.")] = None,
@@ -28,12 +24,8 @@ def explain(
     now: _source.Now = False,
     top: Annotated[int, typer.Option(min=1, help="How many MPANs to show. The rest are summed.")] = 20,
     out: Annotated[Path | None, typer.Option(help="Also write every row to this CSV or Parquet file.")] = None,
-    kafka: _source.Kafka = None,
-    prefix: _source.Prefix = None,
-    derive_load_shapes: _source.DeriveLoadShapes = False,
-    check_clock: _source.CheckClock = True,
     *,
-    reading: "ReadOptions",
+    where: _source.Where,
 ) -> None:
     """Show where an MPAN's values came from, or which MPANs are behind a published figure.
 
@@ -46,13 +38,12 @@ def explain(
     from mhhs.console import explanations
     from mhhs.formats.output import write_table
 
-    where = _source.Where(folder, kafka, prefix, reading, derive_load_shapes, check_clock)
     if mpan and not (bm_unit or ccc_id or event):
         mpan = _source.checked_mpan(mpan)
-        with where.as_of(day, run, now) as as_of:
+        with where.as_of(folder, day, run, now) as as_of:
             table = explanations.print_mpan_day(explain_mpan(as_of, mpan, period))
     elif bm_unit and ccc_id and period is not None and not mpan:
-        with where.as_of(day, run, now) as as_of:
+        with where.as_of(folder, day, run, now) as as_of:
             table = explanations.print_contributions(explain_cell(as_of, Cell(bm_unit, ccc_id, period, event)), top)
     else:
         raise InputError("give either --mpan, or all of --bm-unit, --class and --period.")

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mhhs.cli._service import with_connection
+from mhhs.cli._service import Replicas, with_connection
 from mhhs.cli.app import SERVICE, app
 
 if TYPE_CHECKING:
@@ -27,9 +27,7 @@ def create(
             show_default="2",
         ),
     ] = None,
-    replicas: Annotated[
-        int | None, typer.Option(min=1, envvar="MHHS_REPLICAS", help="Copies of each.", show_default="the broker's")
-    ] = None,
+    replicas: Replicas = None,
     *,
     settings: "Settings",
 ) -> None:

@@ -13,7 +13,7 @@ from mhhs.streaming.failures import ATTEMPT_S
 class GroupOffsets:
     """Asks through a consumer that never joins. The admin client would crash the process when a coordinator moves.
 
-    That is librdkafka's issue 5040. With `settled`, a read waits for any transaction that is changing the offsets.
+    That is a known bug in librdkafka. With `settled`, a read waits for any transaction that is changing the offsets.
     """
 
     def __init__(self, config: dict[str, Any], group: str, *, settled: bool) -> None:

@@ -4,10 +4,9 @@ import base64
 import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Self
 
 from mhhs.streaming.stack import jars
-from mhhs.streaming.stack.process import LOOPBACK, Child, free_port, require_free, write_private
+from mhhs.streaming.stack.process import LOOPBACK, Child, Server, free_port, require_free, write_private
 
 _START_SECONDS = 900
 _PROPERTIES = "server.properties"
@@ -55,7 +54,7 @@ _JAVA_OPTIONS = (
 _QUICK_COMPILER = "-XX:TieredStopAtLevel=1"
 
 
-class LocalKafka:
+class LocalKafka(Server):
     """A broker on loopback that keeps its data in `folder`, and its addresses, from one start to the next.
 
     Each of `secure_protocols` (SSL, SASL_SSL or SASL_PLAINTEXT) adds a listener of that name. Their certificates and
@@ -98,19 +97,6 @@ class LocalKafka:
         elif not (self._folder / "data" / ".kafka_cleanshutdown").exists():
             self._recover()
         self._start_on(self._ports)
-
-    def stop(self) -> None:
-        self.child.stop()
-
-    def kill(self) -> None:
-        self.child.kill()
-
-    def __enter__(self) -> Self:
-        self.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.stop()
 
     def _in_java(self, *arguments: str) -> Child:
         """It runs in the folder, so that no comma or accent in that path has to pass through Kafka's settings."""

@@ -7,8 +7,10 @@ import signal
 import socket
 import subprocess
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Self
 
 from mhhs.errors import ServiceError
 
@@ -137,6 +139,29 @@ class Child:
 
     def failure(self, what: str) -> ServiceError:
         return ServiceError(f"{self.name} {what} ({self.last_words()}). Its log is {self.log}.")
+
+
+class Server(ABC):
+    """A service in a child process, which runs for the length of a `with` block."""
+
+    child: Child
+
+    @abstractmethod
+    def start(self) -> None:
+        """Return when it takes requests."""
+
+    def stop(self) -> None:
+        self.child.stop()
+
+    def kill(self) -> None:
+        self.child.kill()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
 
 
 def port_is_free(port: int) -> bool:

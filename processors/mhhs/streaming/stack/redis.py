@@ -2,18 +2,17 @@
 
 import shutil
 from pathlib import Path
-from typing import Self
 from urllib.parse import quote, urlencode
 
 from mhhs.errors import ServiceError
-from mhhs.streaming.stack.process import LOOPBACK, Child, free_port, require_free, write_private
+from mhhs.streaming.stack.process import LOOPBACK, Child, Server, free_port, require_free, write_private
 
 _START_SECONDS = 120
 _STARTED = "Ready to accept connections"
 _INSTALL = "Install it with `apt-get install redis-server` or `brew install redis`"
 
 
-class LocalRedis:
+class LocalRedis(Server):
     """A server on loopback that keeps its data in `folder`, and its port, from one start to the next.
 
     `tls` is the paths of a certificate for 127.0.0.1 that signs itself, and of its key. The port then speaks only TLS.
@@ -53,19 +52,6 @@ class LocalRedis:
         write_private(self._configuration, "".join(lines))
         self.child.start()
         self.child.wait_until(lambda: _STARTED in self.child.output(), _START_SECONDS)
-
-    def stop(self) -> None:
-        self.child.stop()
-
-    def kill(self) -> None:
-        self.child.kill()
-
-    def __enter__(self) -> Self:
-        self.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.stop()
 
     def _settings(self) -> dict[str, object]:
         settings = {
