@@ -10,7 +10,6 @@ from mhhs.cli._reading import day_of
 from mhhs.cli.app import QUESTIONS, app
 from mhhs.errors import InputError
 
-
 Out = Annotated[Path | None, typer.Option(help="The CSV or Parquet file to write. Without it, CSV is printed.")]
 
 
