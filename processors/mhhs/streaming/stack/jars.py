@@ -7,6 +7,8 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from filelock import FileLock
+
 from mhhs.errors import ServiceError
 
 KAFKA_VERSION = "4.1.1"
@@ -56,7 +58,10 @@ def jar_folder() -> Path:
 def class_path() -> str:
     folder = jar_folder()
     if not folder.is_dir():
-        _fetch(folder)
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder.parent / "fetching.lock"):  # two Mavens can spoil each other's downloads
+            if not folder.is_dir():
+                _fetch(folder)
     return str(folder / "*")
 
 
@@ -64,7 +69,6 @@ def _fetch(folder: Path) -> None:
     maven = shutil.which("mvn")
     if not maven:
         raise ServiceError(f"Maven fetches Kafka on the first start, and `mvn` was not found. {_INSTALL_MAVEN}.")
-    folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
         Path(scratch, "pom.xml").write_text(_PROJECT, encoding="utf-8")
         command = [maven, "--batch-mode", "--quiet", _COPY_DEPENDENCIES, "-DoutputDirectory=jars"]
@@ -73,8 +77,4 @@ def _fetch(folder: Path) -> None:
             said = (done.stdout + done.stderr).strip().splitlines() or ["no output"]
             cause = next((line for line in said if "ERROR" in line), said[0])
             raise ServiceError(f"Maven could not fetch Kafka {KAFKA_VERSION}. Check the network. It said: {cause}")
-        try:
-            Path(scratch, "jars").rename(folder)
-        except OSError:
-            if not folder.is_dir():  # else another start has fetched the same jars meanwhile
-                raise
+        Path(scratch, "jars").rename(folder)
