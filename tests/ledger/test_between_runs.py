@@ -73,3 +73,15 @@ def test_a_run_fails_if_a_partition_does_not_answer():
     outputs = dict(runs.finish(run, []))
     assert outputs["manifests"]["status"].item() == "failed"
     assert "partition 0" in outputs["findings"]["subject"]
+
+
+def test_a_connection_type_that_was_withdrawn_for_the_same_instant_never_took_effect(market, live):
+    late = market.meter(direction="E", connection_type=None)
+    market.change(late, "2025-01-15T00:00:00Z", connection_type="H")
+    market.change(late, "2025-01-15T01:00:00Z", connection_type="W")
+    market.meter("1")
+    live.play(market)
+    live.take("registrations", mpan=late, effective_from=datetime(2025, 1, 15, tzinfo=UTC), connection_type="")
+    span = {"first_end": datetime(2025, 1, 15, 0, 30, tzinfo=UTC), "minutes": 30, "quality": "A", "wh": [1, 1]}
+    live.take("readings", mpan=late, event="ActivePower", spans=[span])
+    assert live.run().codes() == [("00:30", "ECS1013")]

@@ -116,13 +116,12 @@ class Timelines:
 
     def connected_from(self, owners: int) -> Ints:
         """When each MPAN's earliest connection type took effect, or `NEVER`."""
-        return self._first_of(np.flatnonzero(self._sets("connection_type")), owners)
+        return self._first_of(self._setting("connection_type"), owners)
 
     def connection_type_from(self, owners: int, day: SettlementDay) -> Ints:
         """When each MPAN's last connection type before the end of the day took effect, or `NEVER`."""
-        return self._first_of(
-            np.flatnonzero(self._sets("connection_type") & (self.effective_from < day.end))[::-1], owners
-        )
+        rows = self._setting("connection_type")
+        return self._first_of(rows[self.effective_from[rows] < day.end][::-1], owners)
 
     def stretches(self, day: SettlementDay) -> tuple[Ints, Ints, Array]:
         """Cut the day wherever an MPAN's registration may change: whose stretch, when it starts, and its items."""
@@ -141,8 +140,12 @@ class Timelines:
         changed = run_starts(owner, *items.T)
         return owner[changed], start[changed], items[changed]
 
-    def _sets(self, item: str) -> Mask:
-        return self.changes[:, ITEMS.index(item)] > ENDED
+    def _setting(self, item: str) -> Ints:
+        """The changes that give an item a value, and that no later one for the same instant has replaced."""
+        values = self.changes[:, ITEMS.index(item)]
+        rows = np.flatnonzero(values != UNSET)
+        stands = np.roll(run_starts(self.owner[rows], self.effective_from[rows]), -1)
+        return rows[stands & (values[rows] != ENDED)]
 
     def _first_of(self, rows: Ints, owners: int) -> Ints:
         rows = rows[run_starts(self.owner[rows])]
