@@ -23,7 +23,7 @@ demo: .venv/.product
 	$(BIN)/mhhs settle demo/input --out demo/output
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(TESTS)
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder $(TESTS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

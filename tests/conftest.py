@@ -24,6 +24,7 @@ from tests.market import Market
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 SERVICE_MARKERS = ("kafka", "redis", "browser")
 MARKER_OF_FIXTURE = {"kafka": "kafka", "new_kafka": "kafka", "redis_url": "redis", "new_redis": "redis"}
+SHARING_AN_INSTALLATION = ("stack.test_installing", "stack.test_up")
 KAFKA_IMAGE = "confluentinc/cp-kafka:7.9.1"
 KAFKA_CONTAINER_SETTINGS = {
     "KAFKA_AUTO_CREATE_TOPICS_ENABLE": "false",
@@ -35,9 +36,14 @@ REDIS_IMAGE = "redis:7.4.2"
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    """A file's tests stay in one process. The files that use Kafka are the slow ones, so they go first."""
     for item in items:
         for fixture in MARKER_OF_FIXTURE.keys() & set(item.fixturenames):
             item.add_marker(MARKER_OF_FIXTURE[fixture])
+        file = f"{item.path.parent.name}.{item.path.stem}"
+        item.add_marker(pytest.mark.xdist_group("installed" if file in SHARING_AN_INSTALLATION else file))
+    slow = {item.path for item in items if item.get_closest_marker("kafka")}
+    items.sort(key=lambda item: item.path not in slow)
 
 
 @pytest.hookimpl(wrapper=True)
