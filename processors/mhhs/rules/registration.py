@@ -144,8 +144,8 @@ class Timelines:
         """The changes that give an item a value, and that no later one for the same instant has replaced."""
         values = self.changes[:, ITEMS.index(item)]
         rows = np.flatnonzero(values != UNSET)
-        stands = np.roll(run_starts(self.owner[rows], self.effective_from[rows]), -1)
-        return rows[stands & (values[rows] != ENDED)]
+        stands: Mask = np.roll(run_starts(self.owner[rows], self.effective_from[rows]), -1) & (values[rows] != ENDED)
+        return rows[stands]
 
     def _first_of(self, rows: Ints, owners: int) -> Ints:
         rows = rows[run_starts(self.owner[rows])]
