@@ -61,6 +61,7 @@ def past_the_limits():
         ("readings.csv", header + '"\n"x\n' * MEGABYTE, "line 2: "),
         ("readings.csv", header + f"{MPAN},{'9' * 900_000},1\n", "line 2, period_end"),
         ("readings.csv", header + f"{MPAN},2025-01-15T00:30Z,{'9' * 900_000}\n", "line 2, kwh"),
+        ("readings.csv", (header + row * 9 + "€" * (MEGABYTE - 1) + "\n").encode("cp1252"), "line 11: "),
         ("readings.csv", header[:-1] + ",x" * 100_000 + "\n", "more than 2,000 columns"),
         ("readings.csv", header + (row[:-1] + "," * 20_000 + "x\n") * 20, "line 2: the row has 20003 cells"),
         ("readings.parquet", long_message(), "periods in one message"),

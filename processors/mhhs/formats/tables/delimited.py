@@ -63,7 +63,7 @@ class DelimitedTable(Table):
             if line <= self._header_line:
                 *titles, block = block.split(b"\n", self._header_line - line + 1)
                 line += len(titles)
-            waiting = [block]
+            waiting, is_cut = [block], False
             while waiting:
                 block, unfinished = unfinished + waiting.pop(), b""
                 if not block.lstrip(f" \n{self._delimiter}".encode()):
@@ -71,8 +71,8 @@ class DelimitedTable(Table):
                 elif (cells := self._regular(block)) is not None:
                     yield Chunk(cells, pl.int_range(line, line + cells.height, eager=True), share)
                     line += cells.height
-                elif len(block) > _LARGEST_ODD_BLOCK_BYTES:
-                    waiting += reversed(_cut(block, _SAMPLE_BYTES))
+                elif len(block) > _LARGEST_ODD_BLOCK_BYTES and not is_cut:
+                    waiting, is_cut = _cut(block, _SAMPLE_BYTES)[::-1], True
                 else:
                     chunk, line, unfinished = self._row_by_row(block, line, share, is_last=False)
                     yield chunk
