@@ -18,3 +18,5 @@ class ReadOptions:
     """Whether a DIP reading that is estimated or amended must give its reason (ECS1015, ECS1016)."""
     partial: bool = False
     """Whether the folder only adds to what a stack holds, so that it needs no particular table and no run."""
+    asked_about: date | None = None
+    """A day that a question is about. Its standing data is read even if it has no run."""

@@ -59,7 +59,7 @@ class Folder:
         self._arrivals.end_registrations()
         self._take(sources.read("readings"))
         self._choose_runs(options)
-        sources.days = frozenset(self.runs["settlement_day"])
+        sources.days = frozenset(filter(None, [*self.runs["settlement_day"], options.asked_about]))
         self._take(sources.read("line_loss_factors"))
 
         for name in () if options.partial and sources.tables_seen else _REQUIRED:
