@@ -8,6 +8,8 @@ from mhhs.formats.read_options import ReadOptions
 
 @dataclass(frozen=True)
 class Context:
+    name: str
+    """The file's path within the folder."""
     options: ReadOptions
     warn: Callable[[str], None]
     bad_row: Callable[[str, str], None]

@@ -38,12 +38,13 @@ def read_download(path: Path, context: Context) -> Iterator[Step] | None:
 
 
 def _steps(path: Path, context: Context) -> Iterator[Step]:
-    messages = _messages(path)
+    messages = _messages(path, context.name)
     ignored: set[str] = set()
     while some := list(islice(messages, _MESSAGES_IN_STEP)):
         yield from _steps_of(some, context, ignored)
     if ignored:
-        context.warn(f"{path.name}: its {', '.join(sorted(ignored)[:10])} messages are not an input, and were ignored.")
+        interfaces = ", ".join(sorted(ignored)[:10])
+        context.warn(f"{context.name}: its {interfaces} messages are not an input, and were ignored.")
 
 
 def _steps_of(messages: list[Placed], context: Context, ignored: set[str]) -> Iterator[Step]:
@@ -51,7 +52,7 @@ def _steps_of(messages: list[Placed], context: Context, ignored: set[str]) -> It
     inboxes = {name: Inbox(name, context.options.require_reasons) for name in names}
     places: list[str] = []
     received_at: list[int] = []
-    participants: dict[tuple[str, str, str | None], None] = {}
+    participants: dict[tuple[str, str, str | None], int] = {}
     for place, payload in _payloads(messages, context):
         name = BATCH_OF_INTERFACE.get(payload.interface)
         if name is None:
@@ -64,11 +65,12 @@ def _steps_of(messages: list[Placed], context: Context, ignored: set[str]) -> It
         except UnusableMessageError as error:
             context.bad_row(place, f"{error}.")
             continue
-        participants |= dict.fromkeys(named)
+        participants |= {party: max(at, participants.get(party, at)) for party in named}
         places.append(place)
         received_at.append(at)
     if participants:
         rows = pl.DataFrame(list(participants), catalogue.row_schema("participants"), orient="row")
+        rows = rows.with_columns(issued_at=pl.Series(participants.values()).cast(pl.Datetime("us", "UTC")))
         yield Step("participants", normalised("participants", rows)[0])
     for name, inbox in inboxes.items():
         decoded = inbox.decoded([]).validated(name)
@@ -76,7 +78,7 @@ def _steps_of(messages: list[Placed], context: Context, ignored: set[str]) -> It
             context.bad_row(places[origin], cause)
         if len(decoded.frame):
             times = pl.Series("received_at", np.array(received_at)[decoded.origins]).cast(pl.Datetime("us", "UTC"))
-            yield Step(name, decoded.frame if name in catalogue.STANDING else decoded.frame.with_columns(times))
+            yield Step(name, decoded.frame.with_columns(times))
 
 
 def _payloads(messages: list[Placed], context: Context) -> Iterator[tuple[str, Payload]]:
@@ -90,14 +92,14 @@ def _payloads(messages: list[Placed], context: Context) -> Iterator[tuple[str, P
             context.bad_row(place, f"{error}.")
 
 
-def _messages(path: Path) -> Iterator[Placed]:
-    content = _content(path)
+def _messages(path: Path, name: str) -> Iterator[Placed]:
+    content = _content(path, name)
     start = len(codecs.BOM_UTF8) if content[:3] == codecs.BOM_UTF8 else 0
     try:
         whole = parsed(memoryview(content)[start:], Raw)
     except UnusableMessageError as error:
         if "trailing characters" not in str(error):
-            raise InputError(f"{path.name}: {error}. Save the file again, whole.") from None
+            raise InputError(f"{name}: {error}. Save the file again, whole.") from None
         return _lines(content, start)
     members = parsed(whole, list[Raw]) if memoryview(whole)[0] == ord("[") else [whole]
     return ((f"message {number}", member) for number, member in enumerate(members, 1))
@@ -113,17 +115,15 @@ def _lines(content: bytes | mmap.mmap, start: int) -> Iterator[Placed]:
         start = end
 
 
-def _content(path: Path) -> bytes | mmap.mmap:
+def _content(path: Path, name: str) -> bytes | mmap.mmap:
     """The file in UTF-8. It is mapped, so that it may be larger than memory."""
     with path.open("rb") as file:
         content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     if content[:2] not in _UTF16_MARKS:
         return content
     if len(content) > MAX_UTF16_FILE_BYTES:
-        raise InputError(
-            f"{path.name}: JSON of over {MAX_UTF16_FILE_BYTES:,} bytes must be saved as UTF-8, not UTF-16."
-        )
+        raise InputError(f"{name}: JSON of over {MAX_UTF16_FILE_BYTES:,} bytes must be saved as UTF-8, not UTF-16.")
     try:
         return content[:].decode("utf-16").encode()
     except UnicodeError as error:
-        raise InputError(f"{path.name}: it begins as UTF-16, but {error}. Save it as UTF-8.") from None
+        raise InputError(f"{name}: it begins as UTF-16, but {error}. Save it as UTF-8.") from None

@@ -83,7 +83,7 @@ class Sources:
 
         messages, downloads = None, []
         if entry.size and entry.table is None:
-            messages = read_download(entry.path, Context(self._options, self.summary.warn, bad_row))
+            messages = read_download(entry.path, Context(entry.name, self._options, self.summary.warn, bad_row))
         if entry.size and messages is None and entry.table in (None, *elexon.TABLES):
             downloads = elexon.open_downloads(entry.path, entry.name, self._options, lambda: self.days)
         if kind := DIP if messages else downloads[0].holds if downloads else entry.table:
