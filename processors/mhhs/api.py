@@ -5,8 +5,12 @@ from dataclasses import dataclass
 from datetime import date
 from os import PathLike
 from pathlib import Path
+from typing import Literal
 
+from mhhs.arguments import checked, day_of, path_of, several
+from mhhs.errors import FileError
 from mhhs.formats.read_options import ReadOptions
+from mhhs.formats.tables.options import Clock, DateOrder, DecimalMark
 from mhhs.settling import PlayOptions, settle_folder
 from mhhs.streaming.client import Client, Reading
 from mhhs.streaming.completed import PublishedRun
@@ -44,18 +48,39 @@ def settle(
     folder: str | PathLike[str],
     out: str | PathLike[str],
     *,
-    days: Iterable[date] = (),
+    days: date | str | Iterable[date | str] = (),
     kafka: str | Settings | None = None,
     append: bool = False,
     derive_load_shapes: bool = False,
     skip_bad_rows: bool = False,
     parquet: bool = False,
     dip: bool = False,
+    check_clock: bool = True,
+    require_reasons: bool = False,
+    demand_control_kind: Literal["disconnection", "voltage_reduction"] | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: DecimalMark | None = None,
+    dates: DateOrder | None = None,
+    clock: Clock = "utc",
+    sheet: str | None = None,
 ) -> Settlement:
     """Do what `mhhs settle` does. Raises InputError, having written nothing, if the folder cannot be used."""
-    stack = Settings.from_environment(kafka=kafka) if isinstance(kafka, str) else kafka
-    options = PlayOptions(ReadOptions(tuple(days), skip_bad_rows), stack, derive_load_shapes, append=append)
-    report, notes = settle_folder(Path(folder), Path(out), options, parquet=parquet, dip=dip)
+    folder, out = path_of(folder, "folder"), path_of(out, "out")
+    stack = kafka if kafka is None or isinstance(kafka, Settings) else Settings.from_environment(kafka=kafka)
+    table = {"encoding": encoding, "delimiter": delimiter, "decimal": decimal, "dates": dates, "clock": clock}
+    reading = {
+        "days": [day_of(day, "days") for day in several(days)],
+        "table": table | {"sheet": sheet},
+        "demand_control_kind": demand_control_kind,
+        "skip_bad_rows": bool(skip_bad_rows),
+        "require_reasons": bool(require_reasons),
+    }
+    options = PlayOptions(checked(reading, ReadOptions), stack, bool(derive_load_shapes), bool(check_clock), append)
+    try:
+        report, notes = settle_folder(folder, out, options, parquet=bool(parquet), dip=bool(dip))
+    except OSError as error:
+        raise FileError(str(error)) from error
     runs = [
         SettledRun(
             *run.key,

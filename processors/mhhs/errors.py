@@ -19,3 +19,7 @@ class StoredDataError(MhhsError):
 
 class DamagedDataError(StoredDataError):
     """Stored data fails its checksum or is cut short. A ledger store in this state is rebuilt from the log."""
+
+
+class FileError(InputError, OSError):
+    """A file or folder cannot be read or written."""

@@ -1,13 +1,13 @@
 """Plays a folder's history through the processors, in this process or on Kafka, and writes what comes out."""
 
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 import polars as pl
 
@@ -15,10 +15,15 @@ from mhhs.analysis.shapes import derived_shapes
 from mhhs.analysis.source import Source
 from mhhs.blocks import Output
 from mhhs.console.report import Report
+from mhhs.console.wording import counted
+from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.folder import Folder, read_folder
 from mhhs.formats.history import Step
 from mhhs.formats.output import OutputFolder
+from mhhs.formats.output.results import DIP_FOLDER, Results
+from mhhs.formats.output.staging import REPORT, Options
 from mhhs.formats.read_options import ReadOptions
+from mhhs.formats.tables import TableOptions
 from mhhs.local import Engine
 
 if TYPE_CHECKING:
@@ -27,6 +32,9 @@ if TYPE_CHECKING:
 Progress = Callable[[str, int, int], None]
 """Is told the stage of the work, how much of it is done, and how much there is."""
 
+Settable = TypeVar("Settable", ReadOptions, TableOptions)
+
+_MOST_NAMED = 5
 _CLOSES = pl.col("run") == "RF"
 
 
@@ -39,6 +47,21 @@ class PlayOptions:
     append: bool = False
     progress: Progress = lambda stage, done, total: None
 
+    def as_recorded(self, recorded: Options) -> "PlayOptions":
+        """The options of an earlier settlement, but for those that are given here."""
+        table = _given_over(self.reading.table, recorded.reading.table)
+        return replace(
+            self,
+            reading=_given_over(replace(self.reading, table=table), recorded.reading),
+            derive_load_shapes=self.derive_load_shapes or recorded.derive_load_shapes,
+            check_clock=self.check_clock and recorded.check_clock,
+        )
+
+
+def _given_over(given: Settable, recorded: Settable) -> Settable:
+    defaults = vars(type(given)())
+    return replace(recorded, **{name: value for name, value in vars(given).items() if value != defaults[name]})
+
 
 class Processors(Protocol):
     """The engine in this process, or the workers of a stack."""
@@ -50,6 +73,7 @@ class Processors(Protocol):
 
 @dataclass(frozen=True)
 class Playing:
+    path: Path
     folder: Folder
     processors: Processors
     options: PlayOptions
@@ -66,6 +90,10 @@ class Playing:
             done = min(done + len(step.frame) * (step.name == "readings"), messages)
             self.options.progress("Settling", done, messages)
         yield from self.processors.drain()
+
+    def run_now(self, day: date) -> Iterator[Output]:
+        """The run that `--day` adds."""
+        return self._runs(pl.DataFrame([{"settlement_day": day, "run": "SF"}], frame_schema("calendar")))
 
     def derive_shapes(self, day: date) -> Iterator[Output]:
         if self.options.derive_load_shapes:
@@ -84,7 +112,7 @@ def playing(path: Path, options: PlayOptions) -> Iterator[Playing]:
     """Reads the whole folder first, so that unusable input stops everything before anything is played."""
     with tempfile.TemporaryDirectory(prefix="mhhs-") as work_dir, _processors(Path(work_dir), options) as processors:
         folder = read_folder(path, options.reading, Path(work_dir), partial(options.progress, "Reading"))
-        yield Playing(folder, processors, options)
+        yield Playing(path, folder, processors, options)
 
 
 def _processors(work_dir: Path, options: PlayOptions) -> AbstractContextManager[Processors]:
@@ -99,19 +127,52 @@ def settle_folder(
     folder: Path, out: Path, options: PlayOptions, *, parquet: bool = False, dip: bool = False
 ) -> tuple[Report, list[str]]:
     """Returns what the runs came to, and remarks on the input."""
-    report = Report()
-    with playing(folder, options) as history, OutputFolder(out, parquet=parquet) as files:
-        takers, notes = [files.add, report.add], history.folder.summary.notes()
-        if dip:
-            from mhhs.formats.dip.folder import DipFolder
+    earlier = _digests(Results(out))
+    with playing(folder, options) as history:
+        report, notes = write_results(history, out, parquet=parquet, dip=dip)
+    return report, notes + list(_replaced(earlier, report, out))
 
-            messages = DipFolder(files.path / "dip", history.folder.standing("participants"))
-            takers.append(messages.add)
-        for name, rows in history.outputs():
-            for take in takers:
-                take(name, rows)
-        if dip:
-            notes += [f"Warning: {warning}" for warning in messages.warnings()]
+
+def write_results(history: Playing, out: Path, *, parquet: bool, dip: bool) -> tuple[Report, list[str]]:
+    report, options = Report(), history.options
+    recorded = Options(options.reading, options.derive_load_shapes, options.check_clock, parquet, dip)
+    with OutputFolder(out, parquet=parquet, options=recorded) as files:
+        notes = history.folder.summary.notes()
+        participants = history.folder.standing("participants") if dip else None
+        notes += write_outputs(history.outputs(), files, participants, report.add)
         options.progress("Writing", 0, 0)
-        report.write(files.path / "report.html", source=folder.resolve().name, notes=notes)
+        report.write(files.path / REPORT, source=history.path.resolve().name, notes=notes)
     return report, notes
+
+
+def write_outputs(
+    outputs: Iterable[Output],
+    files: OutputFolder,
+    participants: pl.DataFrame | None,
+    *others: Callable[[str, pl.DataFrame], None],
+) -> list[str]:
+    """With `participants`, the DIP's messages are written too. Returns the warnings about those."""
+    from mhhs.formats.dip.folder import DipFolder
+
+    dip = [] if participants is None else [DipFolder(files.path / DIP_FOLDER, participants)]
+    for name, rows in outputs:
+        for take in (files.add, *others, *(messages.add for messages in dip)):
+            take(name, rows)
+    return [f"Warning: {warning}" for messages in dip for warning in messages.warnings()]
+
+
+def _digests(results: Results) -> dict[str, str | None]:
+    return {run: manifest.get("digest") for run in results.runs if (manifest := results.manifest(run))}
+
+
+def _replaced(earlier: dict[str, str | None], report: Report, out: Path) -> Iterator[str]:
+    """What became of the runs that were in the output folder."""
+    now = {run.key.folder: run.manifest["digest"] for run in report.runs}
+    removed = [run for run in earlier if run not in now]
+    changed = [run for run in earlier if run in now and now[run] != earlier[run]]
+    if earlier:
+        yield f"This settlement replaced an earlier one in {out}, of {counted(len(earlier), 'run')}."
+    for runs, what in ((removed, "removed, since this one does not make them"), (changed, "replaced by other figures")):
+        if runs:
+            more = f" and {len(runs) - _MOST_NAMED:,} more" * (len(runs) > _MOST_NAMED)
+            yield f"Warning: Earlier runs in {out} were {what}: {', '.join(runs[:_MOST_NAMED])}{more}."

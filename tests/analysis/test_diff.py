@@ -102,3 +102,37 @@ def test_what_cannot_be_compared_is_named(market, mhhs, arguments, cause):
     market.run("SF", DAY.replace(day=16))
     done = mhhs("diff", *arguments.split(), "--folder", market.written())
     assert done.status == 2 and cause in done.err
+
+
+def test_import_and_export_are_shown_apart_and_netted(market, mhhs, tmp_path):
+    mpans = [market.meter("1"), market.meter("1", direction="E")]
+    market.run("II")
+    market.send(mpans[0], "6", periods=[1])
+    market.send(mpans[1], "4", periods=[1])
+    market.run("SF")
+    lines = mhhs("diff", "II", "SF", "--folder", market.written()).out.splitlines()
+    assert [line.split()[1] for line in lines if line.startswith("Total")] == ["0.005000", "0.003000", "0.002000"]
+    mhhs("settle", market.folder, "--out", tmp_path / "out")
+    said = mhhs("diff", *(tmp_path / "out/2025-01-15" / run for run in ("II-1", "SF-1"))).out
+    for total in ("0.005000 MWh for import.", "0.003000 MWh for export.", "0.002000 MWh for import less export."):
+        assert total in said
+
+
+def test_a_derived_shape_that_moved_is_a_cause_of_its_own(market, mhhs, tmp_path):
+    mpan = market.meter()
+    market.send(mpan, "1", periods=[1])
+    market.run("II")
+    market.send(mpan, "5", periods=[1])
+    market.run("SF")
+    mhhs("settle", market.written(), "--out", tmp_path / "out", "--derive-load-shapes")
+    done = mhhs("diff", *(tmp_path / "out/2025-01-15" / run for run in ("II-1", "SF-1")), "--folder", market.folder)
+    shown = [" ".join(line.split()) for line in done.out.splitlines()]
+    assert "Derived shapes 0.188000 0.000000 0.188000" in shown  # 47 defaults rise by 4 kWh
+    assert "Standing data 0.000000 0.000000 0.000000" in shown
+
+
+def test_a_file_of_another_day_is_refused(market, mhhs, tmp_path):
+    market.meter("1")
+    (tmp_path / "official.csv").write_text("settlement_day,bm_unit,ccc_id,period,mwh\n2025-01-16,OTHER,1,1,5\n")
+    done = mhhs("diff", "SF", tmp_path / "official.csv", "--folder", market.written())
+    assert done.status == 2 and "is of 2025-01-16, and the run is of 2025-01-15" in done.err

@@ -156,3 +156,30 @@ def test_a_reference_day_of_another_type_is_a_finding_and_is_used(market):
     outcome = market.settle()
     assert outcome.findings("reference_day_type") == [("E1", None)]
     assert lost(outcome, period=35) == [(35, "0.001000")]
+
+
+def test_mpans_with_no_reference_value_are_counted_in_a_finding(market):
+    event(market)
+    cut_off(market, usual="5", actual="1")
+    cut_off(market, usual="0", actual="0")
+    cut_off(market, usual=None, actual="0", since="2025-01-10")
+    turned = cut_off(market, usual="5", actual="0", direction="E")
+    market.change(turned, "2025-01-10", direction="I")
+    outcome = market.settle()
+    assert lost(outcome) == [(35, "0.004000"), (36, "0.004000")]
+    (message,) = outcome.rows("findings", "message", kind="no_reference_value", subject="E1")
+    assert "no value for 2 of the disconnected MPANs" in message
+
+
+def test_a_reference_day_that_changes_after_rf_is_a_finding_with_the_energy_that_moved(market):
+    event(market)
+    mpan = cut_off(market, usual="1", actual="0")
+    market.run("RF")
+    market.send(mpan, "9", day=REFERENCE, periods=[1])
+    market.run("DR")
+    market.send(mpan, "5", day=REFERENCE, periods=[35])
+    market.run("DF")
+    outcome = market.settle()
+    assert lost(outcome) == [(35, "0.005000"), (36, "0.001000")]
+    assert outcome.findings("reference_day_changed") == [("E1", "0.004000")]
+    assert outcome.rows("findings", "subject", run="DR-1", kind="reference_day_changed") == []

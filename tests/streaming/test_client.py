@@ -156,6 +156,8 @@ def test_a_sender_may_compress_its_records(stack, client, compression):
     ("reading", "cause"),
     [
         (Reading("12", at(date(2024, 2, 14)), [1]), "item 2, mpan"),
+        (Reading(MPAN, "2024-02-14T00:30:00", [1]), "time zone"),
+        ({"mpan": MPAN}, "is not a Reading"),
         (Reading(MPAN, at(date(2024, 2, 14)), [1.5]), "1.5 is not a whole number"),
         (Reading(MPAN, at(date(2024, 2, 14)).replace(tzinfo=None), [1]), "time zone"),
     ],
@@ -179,5 +181,5 @@ def test_a_wrong_topic_field_or_run_is_named(client):
 def test_an_undecodable_message_on_any_input_topic_is_one_dead_letter(stack, client):
     inputs = [name for name, topic in catalogue.topics().items() if topic.direction == "in"]
     Writer(stack.cluster).send(Records(name, [None, None], [b"\xc3\x01 nonsense", None]) for name in inputs)
-    assert client.run(date(2024, 2, 15), "SF").completed
+    assert client.run("2024-02-15", "SF").completed
     assert sorted(stack.published("dead_letters")["topic"]) == sorted(2 * [*map(stack.cluster.topic, inputs)])

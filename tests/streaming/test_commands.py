@@ -1,6 +1,7 @@
 """The commands and the console, on a stack that has settled the autumn case. No test here changes its history."""
 
 import json
+import shutil
 import urllib.request
 from datetime import date
 
@@ -151,3 +152,13 @@ def test_a_request_for_an_unknown_run_or_mpan_becomes_a_dead_letter(stack):
     causes = stack.published("dead_letters").filter(pl.col("topic").str.ends_with("requests"))["cause"]
     for cause, words in zip(causes, ["R2-1 is not a completed", "13 digits", "9900000000006"], strict=True):
         assert words in cause
+
+
+def test_audit_compares_results_with_the_stack_and_with_the_folder(stack, mhhs, tmp_path):
+    results = shutil.copytree(stack.folder / "out", tmp_path / "results")
+    address = ("--kafka", stack.settings.kafka, "--prefix", stack.settings.prefix)
+    (results / RUNS[0] / "duos_daily.csv").unlink()
+    for where in (address, [AUTUMN / "input"]):
+        done = mhhs("audit", *where, "--results", results)
+        assert (done.status, done.out.count("  confirmed  ")) == (1, len(RUNS) - 1)
+        assert f"{RUNS[0]}/duos_daily.csv is missing" in done.out

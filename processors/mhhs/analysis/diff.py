@@ -1,5 +1,6 @@
 """What changed between two runs of a day, and how a run's volumes differ from someone else's."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import polars as pl
@@ -9,23 +10,26 @@ from mhhs.analysis.source import AsOf
 from mhhs.barriers import Totals
 from mhhs.errors import InputError
 from mhhs.rules import volumes
+from mhhs.rules.classes import illustrative_classes
 from mhhs.rules.period_table import PeriodTable
 
 CAUSES = ("defaults_replaced", "readings", "registration", "standing_data")
-"""In the order in which they are applied, on the way from the first run to the second."""
+DERIVED_SHAPES = "derived_shapes"
+STEPS = (*CAUSES[:-1], DERIVED_SHAPES, CAUSES[-1])
+"""The causes in the order in which they are applied, on the way from the first run to the second."""
 
 CELL = ("bm_unit", "ccc_id", "component", "period")
 
 
 def movement(first: AsOf, second: AsOf) -> pl.DataFrame:
-    """A row for each cell that any cause moved: `first_wh`, `second_wh`, `change_wh`, and the part of each cause.
+    """A row for each cell that any cause moved: `first_wh`, `second_wh`, `change_wh`, each cause's part, `quantity`.
 
     Each step's totals are rounded as a run's are, so the causes sum exactly to the change in the published figure.
     """
     if first.run.settlement_day != second.run.settlement_day:
         raise InputError(f"{first.run.key} and {second.run.key} are of different days. Name two runs of one day.")
     tables = Totals.merged(map(Totals.of, first.ask("movement", other=second.run.key))).tables
-    steps = ("start", *CAUSES)
+    steps = ("start", *STEPS)
     rows = pl.concat([_cells(volumes.by_class(tables[step])).rename({"wh": step}) for step in steps], how="diagonal")
     by = [*volumes.BM_UNIT, *CELL[1:]]
     moved = (
@@ -39,7 +43,15 @@ def movement(first: AsOf, second: AsOf) -> pl.DataFrame:
             **{step: pl.col(step) - pl.col(before) for before, step in pairwise(steps)},
         )
     )
-    return moved.filter(pl.any_horizontal(pl.col(CAUSES) != 0)).sort(by)
+    moved = moved.filter(pl.any_horizontal(pl.col(STEPS) != 0)).sort(by)
+    return with_quantity(moved.select(pl.exclude(DERIVED_SHAPES), DERIVED_SHAPES), [first, second])
+
+
+def with_quantity(cells: pl.DataFrame, runs: Sequence[AsOf]) -> pl.DataFrame:
+    """Add each class's `quantity`, from the runs' class tables or the illustrative one. It is null if not known."""
+    tables = [illustrative_classes(), *(run.standing["consumption_classes"] for run in runs)]
+    classes = pl.concat(table.select("ccc_id", "quantity") for table in tables).unique()
+    return cells.join(classes.unique("ccc_id", keep="none"), on="ccc_id", how="left", maintain_order="left")
 
 
 def volumes_of(run: AsOf) -> pl.DataFrame:

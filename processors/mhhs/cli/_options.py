@@ -3,9 +3,33 @@
 import inspect
 from collections.abc import Callable, Iterable
 from functools import wraps
+from itertools import takewhile
 from typing import Any
 
+from typer.core import TyperCommand
+
+from mhhs.errors import InputError
+
 Command = Callable[..., None]
+
+
+class OnceOnly(TyperCommand):
+    """A command that refuses two values for an option that takes one, where the last would otherwise win unsaid."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        options = {name: option for option in self.params for name in (*option.opts, *option.secondary_opts)}
+        words, given = iter(takewhile(lambda word: word != "--", args)), dict[object, str]()
+        for word in words:
+            name, equals, value = word.partition("=")
+            if not name.startswith("-") or (option := options.get(name)) is None:
+                continue
+            is_flag = getattr(option, "is_flag", False)
+            value = name if is_flag else value if equals else next(words, "")
+            if not option.multiple and given.setdefault(option.name, value) != value:
+                raise InputError(
+                    f'{option.opts[0]} is given twice, as "{given[option.name]}" and "{value}". Give it once.'
+                )
+        return super().parse_args(ctx, args)
 
 
 def option_group(

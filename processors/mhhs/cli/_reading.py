@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from mhhs import arguments
 from mhhs.cli._options import option_group, options_of
-from mhhs.errors import InputError
 
 if TYPE_CHECKING:
     from mhhs.formats.read_options import ReadOptions
@@ -50,10 +50,7 @@ def read_options(
 
 
 def day_of(text: str) -> date:
-    try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise InputError(f'--day: "{text}" is not a date. Write it like 2025-01-15.') from None
+    return arguments.day_of(text, "--day")
 
 
 with_reading_options = option_group("reading", read_options, options_of(read_options))

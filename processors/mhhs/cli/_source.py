@@ -2,9 +2,9 @@
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -18,6 +18,8 @@ from mhhs.errors import InputError
 if TYPE_CHECKING:
     from mhhs.analysis.source import AsOf, RunName, Source
     from mhhs.formats.read_options import ReadOptions
+    from mhhs.settling import PlayOptions, Progress
+    from mhhs.streaming.settings import Settings
 
 Folder = Annotated[
     Path | None, typer.Argument(help="The settlement folder. Leave it out to ask a running stack.", show_default=False)
@@ -48,24 +50,34 @@ class Where:
     check_clock: bool
 
     @contextmanager
-    def opened(self, folder: Path | None, day: date | None) -> Iterator["Source"]:
-        """`day` is the only day that will be asked about, if there is one."""
+    def opened(self, folder: Path | None, day: date | None, wanted: Sequence["RunName"] = ()) -> Iterator["Source"]:
+        """`day` is the only day that will be asked about, if there is one.
+
+        `wanted` are runs named with --day. If the folder lacks one, it gets the SF run that settle would add.
+        """
         from mhhs.cli._progress import progress_bar
-        from mhhs.settling import PlayOptions, playing
+        from mhhs.settling import playing
 
         if folder is None:
-            yield self._stack()
+            from mhhs.streaming.remote import Remote
+
+            yield Remote(self.stack()).source()
             return
-        if self.kafka is not None:
-            raise InputError("give a folder or --kafka, not both.")
         with ExitStack() as stack:
             with progress_bar() as progress:
-                options = PlayOptions(self.reading, None, self.derive_load_shapes, self.check_clock, progress=progress)
-                history = stack.enter_context(playing(folder, options))
+                options = self.play_options(progress)
+                history = stack.enter_context(
+                    playing(folder, replace(options, reading=replace(self.reading, asked_about=day)))
+                )
                 deque(history.outputs(day), maxlen=0)
+                made = history.processors.source().manifests
+                if day and any(name.run in (None, "SF") and not any(map(name.fits, made)) for name in wanted):
+                    deque(history.run_now(day), maxlen=0)
                 deque(history.derive_shapes(day) if day else (), maxlen=0)
-            if skipped := history.folder.summary.skipped_rows:
-                typer.echo(f"Rows skipped as unreadable: {skipped:,}. mhhs check lists them.", err=True)
+            summary = history.folder.summary
+            tell(f"Warning: {warning}" for warning in summary.warnings)
+            if summary.skipped_rows:
+                tell([f"Rows skipped as unreadable: {summary.skipped_rows:,}. mhhs check lists them."])
             yield history.processors.source()
 
     @contextmanager
@@ -74,17 +86,53 @@ class Where:
         name = run_name(day, run)
         if now and (name.day is None or name.run):
             raise InputError("--now needs --day, and takes no --run.")
-        with self.opened(folder, name.day) as source:
+        with self.opened(folder, name.day, [name] if day and name.run else []) as source:
             if name.day and (now or (name.run is None and not any(map(name.fits, source.manifests)))):
                 yield source.now(name.day)
             else:
                 yield source.run(name)
 
-    def _stack(self) -> "Source":
-        from mhhs.streaming.remote import Remote
+    def play_options(self, progress: "Progress") -> "PlayOptions":
+        from mhhs.settling import PlayOptions
+
+        if self.kafka is not None:
+            raise InputError("give a folder or --kafka, not both.")
+        if self.prefix is not None:
+            warn("--prefix was not used. It is for a stack, and a folder was given.")
+        return PlayOptions(self.reading, None, self.derive_load_shapes, self.check_clock, progress=progress)
+
+    def as_recorded(self, results: Path) -> "Where":
+        """With the options of the settlement that wrote a folder."""
+        from mhhs.formats.output.results import Results
+        from mhhs.settling import PlayOptions
+
+        given = PlayOptions(self.reading, None, self.derive_load_shapes, self.check_clock)
+        both = given.as_recorded(Results(results).options())
+        return Where(self.kafka, self.prefix, both.reading, both.derive_load_shapes, both.check_clock)
+
+    def stack(self) -> "Settings":
         from mhhs.streaming.settings import Settings
 
-        return Remote(Settings.from_environment(kafka=self.kafka, prefix=self.prefix)).source()
+        if (
+            self.derive_load_shapes
+            or not self.check_clock
+            or self.reading.skip_bad_rows
+            or self.reading.require_reasons
+        ):
+            warn("options for playing a folder were not used. A stack answers from what it has already taken in.")
+        return Settings.from_environment(kafka=self.kafka, prefix=self.prefix)
+
+
+def tell(notes: Iterable[str]) -> None:
+    """Remarks go to the error stream, so that an answer can be piped."""
+    from mhhs.console.wording import printable
+
+    for note in notes:
+        typer.echo(printable(note), err=True)
+
+
+def warn(text: str) -> None:
+    tell([f"Warning: {text}"])
 
 
 def _where(

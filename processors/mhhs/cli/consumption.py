@@ -34,12 +34,14 @@ def consumption(
     from mhhs.formats.folder import read_mpans
     from mhhs.formats.output.single import write_messages
 
-    wanted = [*map(_source.checked_mpan, mpan or ()), *(read_mpans(mpans) if mpans else ())]
+    wanted = [*map(_source.checked_mpan, mpan or ()), *(read_mpans(mpans, where.reading.table) if mpans else ())]
     if mpans and not wanted:
         raise InputError(f"{mpans} lists no MPAN.")
     with where.as_of(folder, day, run, now) as as_of:
         if not write_messages("mpan_consumption", by_class(as_of, wanted), out):
             raise InputError(f"nothing is settled for {'those MPANs' if wanted else 'any MPAN'} in {as_of.title}.")
+        if run is None and not now:
+            _source.tell([f"These figures are of {as_of.title}."])
 
 
 @app.command(rich_help_panel=QUESTIONS)
@@ -63,4 +65,4 @@ def annual_consumption(
         if not write_messages("annual_consumption", annual(source, last_day, notes), out):
             raise InputError(f"no MPAN is registered and energised at the end of {last_day}.")
     for note in notes:
-        typer.echo(f"Warning: {note}", err=True)
+        _source.warn(note)

@@ -1,6 +1,7 @@
 """`mhhs diff`: what changed between two runs, or how a run differs from a volumes file."""
 
 from contextlib import ExitStack
+from datetime import date
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -54,17 +55,28 @@ def diff(
     with ExitStack() as stack:
         if runs:
             only_day = named_day if len({run.day for run in runs} - {None}) < 2 else None
-            source = stack.enter_context(where.opened(folder, only_day))
+            run_folders = [Path(side) for side in sides if _is_run_folder(Path(side))]
+            where = (
+                where.as_recorded(run_folders[0].resolve().parents[1])
+                if folder and len(runs) == 2 and run_folders
+                else where
+            )
+            wanted = [run._replace(day=named_day) for run in runs] if day else []
+            source = stack.enter_context(where.opened(folder, only_day, wanted))
         found = [source.run(run._replace(day=run.day or named_day)) for run in runs]
         if len(found) == len(sides):
             table = differences.print_movement(analysis.movement(*found), [each.run.key for each in found], top)
             failed = False
+            if allowed_wh:
+                _source.warn("--tolerance was not used. It is for a comparison with a file.")
         else:
+            of_day = found[0].run.settlement_day if found else None
             volumes = [
-                analysis.volumes_of(found[0]) if name else _read(Path(side), where.reading)
+                analysis.volumes_of(found[0]) if name else _read(Path(side), where.reading, of_day)
                 for side, name in zip(sides, names, strict=True)
             ]
-            table = differences.print_differences(analysis.differences(*volumes), sides, allowed_wh, top)
+            cells = analysis.with_quantity(analysis.differences(*volumes), found)
+            table = differences.print_differences(cells, sides, allowed_wh, top)
             failed = not table.is_empty()
             if all(_is_run_folder(Path(side)) for side in sides):
                 typer.echo("To split the change into its causes, add --folder or --kafka.")
@@ -90,10 +102,13 @@ def _is_run_folder(path: Path) -> bool:
     return (path / "manifest.json").is_file()
 
 
-def _read(path: Path, reading: "ReadOptions") -> "pl.DataFrame":
+def _read(path: Path, reading: "ReadOptions", day: date | None) -> "pl.DataFrame":
     from mhhs.formats.folder import read_volumes
 
-    return read_volumes(path / "bm_unit_volumes.csv" if path.is_dir() else path, reading.table)
+    notes: list[str] = []
+    volumes = read_volumes(path / "bm_unit_volumes.csv" if path.is_dir() else path, reading.table, notes, day)
+    _source.tell(notes)
+    return volumes
 
 
 def _watt_hours(mwh: str) -> int:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mhhs.cli._reading import with_reading_options
-from mhhs.cli._source import CheckClock, DeriveLoadShapes, Prefix
+from mhhs.cli._source import CheckClock, DeriveLoadShapes, Prefix, warn
 from mhhs.cli.app import FOLDERS, app
 
 if TYPE_CHECKING:
@@ -47,6 +47,10 @@ def settle(
     from mhhs.settling import PlayOptions, settle_folder
     from mhhs.streaming.settings import Settings
 
+    if kafka is None and (append or prefix is not None):
+        warn("--append and --prefix were not used. They are for a stack, which --kafka names.")
+    if kafka is not None and not check_clock:
+        warn("--no-check-clock was not used. On a stack it is the workers' setting.")
     stack = None if kafka is None else Settings.from_environment(kafka=kafka, prefix=prefix)
     with progress_bar() as progress:
         options = PlayOptions(reading, stack, derive_load_shapes, check_clock, append, progress)

@@ -5,40 +5,57 @@ from collections.abc import Sequence
 import polars as pl
 import polars.selectors as cs
 
-from mhhs.analysis.diff import CAUSES
+from mhhs.analysis.diff import DERIVED_SHAPES, STEPS
 from mhhs.console.terminal import print_table, say
 from mhhs.console.wording import counted, mwh
 from mhhs.formats import output
 
-_CAUSE_HEADINGS = ("Defaults replaced", "New or revised readings", "Registration changes", "Standing data")
-_PARTS = dict(zip(_CAUSE_HEADINGS, CAUSES, strict=True)) | {"Total": "change_wh"}
+_CAUSES = ("Defaults replaced", "New or revised readings", "Registration changes", "Derived shapes", "Standing data")
+_DIRECTIONS = {"AI": "Import", "AE": "Export", None: "Classes of unknown direction"}
 
 
 def print_movement(moved: pl.DataFrame, runs: Sequence[str], top: int) -> pl.DataFrame:
     changed = moved.filter(pl.col("change_wh") != 0)
     say(f"From {runs[0]} to {runs[1]}, {counted(len(changed), 'figure')} changed.")
-    if len(moved):
-        consumption, losses = (moved.filter(component=component) for component in "CL")
-        totals = pl.DataFrame(
-            [
-                (heading, consumption[part].sum(), losses[part].sum(), moved[part].abs().sum())
-                for heading, part in _PARTS.items()
-            ],
-            ["cause", "consumption", "losses", "moved"],
-            orient="row",
-        )
-        say("")
-        figures = {"Consumption MWh>": "consumption", "Losses MWh>": "losses", "Moved, either way>": "moved"}
-        print_table(totals, {"Cause": "cause"} | {heading: output.mwh(name) for heading, name in figures.items()})
-        say("", "Consumption by BM Unit, MWh, those that moved most first")
-        size = pl.sum_horizontal(pl.col(CAUSES).abs()).sum().alias("size")
-        units = consumption.group_by("bm_unit").agg(pl.col(*_PARTS.values()).sum(), size)
+    shown = [step for step in STEPS if step != DERIVED_SHAPES or (moved[step] != 0).any()]
+    parts = {heading: step for heading, step in zip(_CAUSES, STEPS, strict=True) if step in shown}
+    parts["Total"] = "change_wh"
+    sides = _by_direction(moved)
+    for title, cells in sides.items():
+        _print_causes(title, cells, parts)
+    if "Export" in sides:
+        _print_causes("Net: import less export", _net(moved, *parts.values()), parts)
+    for title, cells in sides.items():
+        say("", f"{title} by BM Unit, MWh, those that moved most first")
+        size = pl.sum_horizontal(pl.col(STEPS).abs()).sum().alias("size")
+        units = cells.filter(component="C").group_by("bm_unit").agg(pl.col(*parts.values()).sum(), size)
         _print_top(
             units.sort("size", "bm_unit", descending=[True, False]),
-            {"BM Unit": "bm_unit"} | {f"{heading}>": output.mwh(part) for heading, part in _PARTS.items()},
+            {"BM Unit": "bm_unit"} | {f"{heading}>": output.mwh(part) for heading, part in parts.items()},
             top,
         )
-    return _in_mwh(moved.rename({cause: f"{cause}_wh" for cause in CAUSES}))
+    return _in_mwh(moved.rename({step: f"{step}_wh" for step in STEPS}))
+
+
+def _by_direction(cells: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    sides = {title: cells.filter(pl.col("quantity").eq_missing(quantity)) for quantity, title in _DIRECTIONS.items()}
+    return {title: side for title, side in sides.items() if len(side)}
+
+
+def _net(cells: pl.DataFrame, *figures: str) -> pl.DataFrame:
+    sign = pl.col("quantity").replace_strict({"AI": 1, "AE": -1})
+    return cells.drop_nulls("quantity").with_columns(pl.col(figures) * sign)
+
+
+def _print_causes(title: str, cells: pl.DataFrame, parts: dict[str, str]) -> None:
+    consumption, losses = (cells.filter(component=component) for component in "CL")
+    rows = [
+        (name, consumption[part].sum(), losses[part].sum(), cells[part].abs().sum()) for name, part in parts.items()
+    ]
+    totals = pl.DataFrame(rows, ["cause", "consumption", "losses", "moved"], orient="row")
+    say("", title)
+    figures = {"Consumption MWh>": "consumption", "Losses MWh>": "losses", "Moved, either way>": "moved"}
+    print_table(totals, {"Cause": "cause"} | {heading: output.mwh(name) for heading, name in figures.items()})
 
 
 def print_differences(cells: pl.DataFrame, sides: Sequence[str], allowed_wh: int, top: int) -> pl.DataFrame:
@@ -48,7 +65,10 @@ def print_differences(cells: pl.DataFrame, sides: Sequence[str], allowed_wh: int
     by_more = f" by more than {mwh(allowed_wh)} MWh" * (allowed_wh > 0)
     say(f"A is {sides[0]}", f"B is {sides[1]}", f"Cells that differ{by_more}: {len(beyond):,} of {len(cells):,}.")
     if len(beyond):
-        say(f"B - A over those cells is {mwh(int(beyond['change_wh'].sum()))} MWh.")
+        sums = {title.lower(): side["change_wh"].sum() for title, side in _by_direction(beyond).items()}
+        if "export" in sums:
+            sums["import less export"] = _net(beyond, "change_wh")["change_wh"].sum()
+        say(*(f"B - A over those cells is {mwh(int(wh))} MWh for {title}." for title, wh in sums.items()))
         for side, column in (("A", "first_wh"), ("B", "second_wh")):
             if absent := beyond[column].null_count():
                 say(f"{side} has no row for {absent:,} of them.")
@@ -57,7 +77,7 @@ def print_differences(cells: pl.DataFrame, sides: Sequence[str], allowed_wh: int
         figures = {"A MWh>": "first_wh", "B MWh>": "second_wh", "B - A>": "change_wh"}
         columns = keys | {heading: output.mwh(name) for heading, name in figures.items()}
         _print_top(beyond.sort(size, descending=True, maintain_order=True), columns, top)
-    return _in_mwh(beyond)
+    return _in_mwh(beyond.drop("quantity"))
 
 
 def _print_top(rows: pl.DataFrame, columns: dict[str, str | pl.Expr], top: int) -> None:

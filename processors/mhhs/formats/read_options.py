@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from typing import Literal
 
 from mhhs.formats.tables.options import TableOptions
 
@@ -12,7 +13,7 @@ class ReadOptions:
     """Days that get an SF run after all input."""
     skip_bad_rows: bool = False
     table: TableOptions = field(default_factory=TableOptions)
-    demand_control_kind: str | None = None
+    demand_control_kind: Literal["disconnection", "voltage_reduction"] | None = None
     """The kind of stage behind a Demand Control Instruction whose flag does not say."""
     require_reasons: bool = False
     """Whether a DIP reading that is estimated or amended must give its reason (ECS1015, ECS1016)."""

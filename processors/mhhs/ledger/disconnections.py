@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 import polars as pl
@@ -28,23 +29,31 @@ class Lost:
     findings: pl.DataFrame
 
 
-def disconnection_totals(views: Views, standing: Standing) -> Iterator[Totals]:
-    for lost in lost_by_all(views, standing):
+def disconnection_totals(views: Views, standing: Standing, at_closure: Views | None = None) -> Iterator[Totals]:
+    """`at_closure` has the reference days as the day's first RF run saw them, if they have changed since."""
+    earlier = lost_by_all(views, standing, at_closure) if at_closure else repeat(None)
+    for lost, then in zip(lost_by_all(views, standing), earlier, strict=False):
         yield Totals(findings=lost.findings)
-        if lost.cells is not None:
-            event_id = pl.lit(lost.event.event_id)
-            cells = lost.cells.only("wh", "count", "reference_wh", "settled_wh").with_keys(event_id=event_id)
-            classes = volumes.class_totals(volumes.by_loss_factor(cells, ["event_id", *volumes.BM_UNIT]), standing)
-            control = controls.of_periods(wh=cells.total("wh"), count=cells.total("count"))
-            yield Totals({"dde": classes, "dde_controls": control.with_keys(event_id=event_id)})
+        if lost.cells is None:
+            continue
+        event_id = pl.lit(lost.event.event_id)
+        cells = lost.cells.only("wh", "count", "reference_wh", "settled_wh").with_keys(event_id=event_id)
+        tables = {
+            "dde": volumes.class_totals(volumes.by_loss_factor(cells, ["event_id", *volumes.BM_UNIT]), standing),
+            "dde_controls": controls.of_periods(wh=cells.total("wh"), count=cells.total("count")),
+            "dde_unreferenced": controls.of_periods(mpans=np.array([disconnection.without_reference(lost.cells)])),
+        }
+        yield Totals({name: table.with_keys(event_id=event_id) for name, table in tables.items()})
+        if then and then.cells is not None and (change := cells["wh"] - then.cells["wh"]).any():
+            yield Totals(findings=findings.listed([findings.reference_moved(lost.event, int(change.sum()))]))
 
 
-def lost_by_all(views: Views, standing: Standing) -> Iterator[Lost]:
+def lost_by_all(views: Views, standing: Standing, references: Views | None = None) -> Iterator[Lost]:
     for some in standing["disconnections"].select(pl.col("mpan").unique(maintain_order=True)).iter_slices(CHUNK_MPANS):
-        yield from lost_by(some, views, standing)
+        yield from lost_by(some, views, standing, references)
 
 
-def lost_by(mpans: pl.DataFrame, views: Views, standing: Standing) -> Iterator[Lost]:
+def lost_by(mpans: pl.DataFrame, views: Views, standing: Standing, references: Views | None = None) -> Iterator[Lost]:
     """For each event in turn, since an MPAN and period count once, under the first."""
     view = views(standing.day)
     slots = view.registry.slots(mpan_numbers(mpans["mpan"]))
@@ -58,7 +67,8 @@ def lost_by(mpans: pl.DataFrame, views: Views, standing: Standing) -> Iterator[L
             yield Lost(event, None, findings.listed([]))
             continue
         cells = disconnection.impacted_cells(event_day, mpans, impacted)
-        reference = views(event.reference_day).settled(slots[(slots >= 0) & in_any_period(impacted)], standing)
+        reference_day = (references or views)(event.reference_day)
+        reference = reference_day.settled(slots[(slots >= 0) & in_any_period(impacted)], standing)
         found = [
             findings.listed(
                 _no_shape(event, disconnection.missing_reference_shapes(cells, reference, event, standing))

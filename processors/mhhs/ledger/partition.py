@@ -1,8 +1,10 @@
 """Everything that one partition knows, and how each kind of record changes it."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 
 import polars as pl
 
@@ -110,6 +112,16 @@ class Partition:
         """A day as it stands, or as it stood at a cut that covers it."""
         book = self.shelf.book(day)
         return DayView(book, self.registry, *cut.days[day]) if cut else DayView.current(book, self.registry)
+
+    def views_at_closure(self, cut: Cut) -> Callable[[SettlementDay], DayView] | None:
+        """The days of a run as the first RF run of its day saw them. None if no reference day can have changed."""
+        first = f"{cut.barrier.run.settlement_day}/RF-1"
+        references = [event.reference_day for event in cut.barrier.standing.events]
+        if not references or self.store.fact(f"day/{first}") is None:
+            return None
+        then = replace(cut, days=cut.days | self.cut(first).days)
+        changed = any(then.days[day] != cut.days[day] for day in references)
+        return partial(self.view, cut=then) if changed else None
 
     def rejections(self, day: date, mpan: str, cut: Cut | None = None) -> list[pl.DataFrame]:
         """An MPAN's rejections for a day, so far or up to a cut."""

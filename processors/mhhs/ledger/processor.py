@@ -127,4 +127,4 @@ class Ledger:
                 found.append(findings.event_left_out(event.event_id, "Retention has dropped the reference day."))
         yield Totals(findings=findings.listed(found))
         yield from partials(partition.view(day), cut.barrier)
-        yield from disconnection_totals(partition.view, standing)
+        yield from disconnection_totals(partition.view, standing, partition.views_at_closure(cut))

@@ -50,13 +50,21 @@ def impacted_cells(mpan_cells: PeriodTable, mpans: pl.DataFrame, impacted: Mask)
 
 
 def volumes(cells: PeriodTable, reference_cells: PeriodTable, event: Event, standing: Standing) -> PeriodTable:
-    """Add `reference_wh`, `stor_wh` and the volume `wh` to impacted cells."""
-    same_quantity = reference_cells.where(pl.col("settled")).only("wh").summed(["mpan", "quantity"])
-    matched = same_quantity.rows_or_zero("wh", row_of(cells.keys.select("mpan", "quantity"), same_quantity.keys))
-    reference_wh = matched[:, reference_periods(standing.day, event.reference_day)] * cells["count"]
+    """Add `reference_wh`, `stor_wh`, the volume `wh`, and whether each value is `referenced`, to impacted cells."""
+    settled = reference_cells.where(pl.col("settled")).only("wh", "count").summed(["mpan", "quantity"])
+    row = row_of(cells.keys.select("mpan", "quantity"), settled.keys)
+    reference_wh, referenced = (
+        settled.rows_or_zero(figure, row)[:, reference_periods(standing.day, event.reference_day)] * cells["count"]
+        for figure in ("wh", "count")
+    )
     stor_wh = _non_bm_stor(cells, event, standing) * cells["count"]
     wh = disconnected_wh(reference_wh, cells["settled_wh"], stor_wh)
-    return cells.with_figures(reference_wh=reference_wh, stor_wh=stor_wh, wh=wh)
+    return cells.with_figures(reference_wh=reference_wh, stor_wh=stor_wh, wh=wh, referenced=referenced)
+
+
+def without_reference(cells: PeriodTable) -> int:
+    """How many MPANs have an impacted period for which the reference day settles nothing in their quantity."""
+    return cells.keys.filter(in_any_period(cells["count"] > cells["referenced"]))["mpan"].n_unique()
 
 
 def missing_reference_shapes(

@@ -14,7 +14,7 @@ from mhhs.rules.losses import FACTOR_OF, loss_factors
 from mhhs.rules.period_table import PeriodTable
 from mhhs.rules.registration import NEEDED_ITEMS
 from mhhs.rules.shapes import CATEGORY, category_name, shaped
-from mhhs.rules.standing import Standing
+from mhhs.rules.standing import Event, Standing
 
 DERIVED_SHAPE, EVENT_LEFT_OUT = "derived_load_shape", "event_left_out"
 
@@ -166,6 +166,22 @@ def incomplete_registrations(registrations: pl.DataFrame) -> pl.DataFrame:
 
 def event_left_out(event_id: str, cause: str) -> Finding:
     return Finding(EVENT_LEFT_OUT, event_id, f"{cause} The event's disconnection volumes were left out.")
+
+
+def no_reference_value(event_id: str, mpans: int) -> Finding:
+    message = (
+        f"The reference day settles no value for {mpans:,} of the disconnected MPANs in some or all of their periods, "
+        "so a reference of zero was used. They were not registered and energised then, or had the other direction."
+    )
+    return Finding("no_reference_value", event_id, message)
+
+
+def reference_moved(event: Event, change_wh: int) -> Finding:
+    message = (
+        f"Readings or registrations of the reference day, {event.reference_day.date}, have changed since this day's "
+        "first RF run. They were used, and the energy is what they added to the disconnection volumes."
+    )
+    return Finding("reference_day_changed", event.event_id, message, change_wh)
 
 
 def other_period_length(day: SettlementDay, wh: int) -> Finding:

@@ -42,6 +42,11 @@ class RunVolumes:
         for figure, subject in (("wh", "disconnection energy"), ("count", "disconnected MPANs")):  # DDE 3.19
             sides = ("the MPANs' sum", by_mpan.total(figure, kept)), ("the classes' sum", by_class.total(figure))
             allocation.findings.extend(controls.imbalance(subject, *sides))
+        if unreferenced := self.totals.tables.get("dde_unreferenced"):
+            counts = zip(unreferenced.keys["event_id"], unreferenced["mpans"][:, 0].tolist(), strict=True)
+            allocation.findings.extend(
+                findings.no_reference_value(*row) for row in counts if row[1] and row[0] not in left_out
+            )
         return allocation
 
     @cached_property

@@ -9,6 +9,7 @@ from typing import Any
 
 import polars as pl
 
+from mhhs.arguments import day_of, moment_of, several
 from mhhs.errors import InputError
 from mhhs.formats import catalogue
 from mhhs.formats.validation import normalised
@@ -24,16 +25,16 @@ from mhhs.streaming.waiting import require_workers
 
 @dataclass(frozen=True)
 class Reading:
-    """Consecutive periods of one MPAN, in whole watt-hours. Times must have a time zone."""
+    """Consecutive periods of one MPAN, in whole watt-hours. Times must have a time zone, and may be ISO text."""
 
     mpan: str
-    first_end: datetime
+    first_end: datetime | str
     wh: Sequence[int]
     minutes: int = 30
     quality: str = "A"
     quantity: str | None = None
     sender: str | None = None
-    sent_at: datetime | None = None
+    sent_at: datetime | str | None = None
     dispute_id: str | None = None
 
 
@@ -49,7 +50,7 @@ class Client:
 
     def publish_readings(self, readings: Iterable[Reading]) -> None:
         """Returns when Kafka has stored them all. If any is unusable, none is sent."""
-        self.publish("readings", [_message(reading) for reading in readings])
+        self.publish("readings", [_message(reading) for reading in several(readings)])
 
     def publish(self, name: str, rows: pl.DataFrame | Iterable[dict[str, Any]]) -> None:
         """Publish to an input topic: rows of a standing table, or else messages. Absent fields are null."""
@@ -61,13 +62,15 @@ class Client:
             raise InputError(f"{topic.name}, item {row + 1}, {column}: {cause}")
         self._publisher.publish(topic.name, usable)
 
-    def trigger(self, day: date, run: str, *, at: datetime | None = None, entry_id: str | None = None) -> str:
+    def trigger(
+        self, day: date | str, run: str, *, at: datetime | str | None = None, entry_id: str | None = None
+    ) -> str:
         """Ask for a run, now or at a time. Returns the entry's id: sending that id again makes no second run."""
         entry_id = entry_id or uuid.uuid4().hex
         self.publish("calendar", [{"settlement_day": day, "run": run, "run_at": at, "id": entry_id}])
         return entry_id
 
-    def run(self, day: date, run: str, *, entry_id: str | None = None) -> PublishedRun:
+    def run(self, day: date | str, run: str, *, entry_id: str | None = None) -> PublishedRun:
         """Make a run now, and wait for it. With the id of an entry that has already fired, return that one's run."""
         require_workers(self._cluster, *GROUPS)
         start = self._cluster.starts([MANIFESTS]) if entry_id else self._cluster.ends([MANIFESTS])
@@ -76,8 +79,10 @@ class Client:
 
     def request_consumption(self, run: PublishedRun, mpans: Iterable[str] = ()) -> None:
         """Ask for what a completed run settled for these MPANs, or for all. It comes on the topic mpan-consumption."""
+        if not isinstance(run, PublishedRun):
+            raise InputError(f"run: {run!r} is not a PublishedRun. Take one from `run` or `runs`.")
         named = {"settlement_day": run.settlement_day, "run": run.run, "number": run.number}
-        self.publish("consumption_requests", [named | {"mpans": list(mpans)}])
+        self.publish("consumption_requests", [named | {"mpans": several(mpans)}])
 
     def runs(self, subscriber: str | None = None, *, wait_s: float | None = None) -> Iterator[PublishedRun]:
         """Each run in the order published, from the first. It ends after `wait_s` with no new run, or never.
@@ -100,11 +105,13 @@ class Client:
 
 
 def _message(reading: Reading) -> dict[str, Any]:
+    if not isinstance(reading, Reading):
+        raise InputError(f"readings: {reading!r} is not a Reading.")
     span = {
         "first_end": reading.first_end,
         "minutes": reading.minutes,
         "quality": reading.quality,
-        "wh": list(reading.wh),
+        "wh": reading.wh,
     }
     envelope = {name: getattr(reading, name) for name in ("mpan", "quantity", "sender", "sent_at", "dispute_id")}
     return envelope | {"event": "ActivePower", "spans": [span]}
@@ -115,30 +122,29 @@ def _frame(name: str, rows: pl.DataFrame | Iterable[dict[str, Any]]) -> pl.DataF
     try:
         if isinstance(rows, pl.DataFrame):
             return rows.match_to_schema(schema, missing_columns="insert", integer_cast="upcast")
-        listed = list(rows)
-        for number, row in enumerate(listed, 1):
-            _check_record(f"{name}, item {number}", row, pl.Struct(schema))
-        return pl.DataFrame(listed, schema)
-    except (pl.exceptions.PolarsError, TypeError, OverflowError) as error:
+        numbered = enumerate(several(rows), 1)
+        return pl.DataFrame([_typed(f"{name}, item {n}", row, pl.Struct(schema)) for n, row in numbered], schema)
+    except (pl.exceptions.PolarsError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name}: the rows do not fit the topic's schema: {str(error).splitlines()[0]}") from error
 
 
-def _check_record(where: str, value: Any, kind: Any) -> None:
+def _typed(where: str, value: Any, kind: Any) -> Any:
     """Refuses what building a frame would silently change: an unknown field, a fraction, a time with no zone."""
     if value is None:
-        return
+        return None
     if isinstance(kind, pl.Struct):
-        fields = kind.to_schema()
-        for name, inner in dict(value).items():
-            if name not in fields:
-                raise InputError(f'{where}: there is no field "{name}". The fields are: {", ".join(fields)}.')
-            _check_record(f"{where}, {name}", inner, fields[name])
-    elif isinstance(kind, pl.List):
-        for inner in value:
-            _check_record(where, inner, kind.inner)
-    elif kind.is_integer() and not hasattr(value, "__index__"):
+        fields, given = kind.to_schema(), dict(value)
+        for name in given.keys() - fields.keys():
+            raise InputError(f'{where}: there is no field "{name}". The fields are: {", ".join(fields)}.')
+        return {name: _typed(f"{where}, {name}", inner, fields[name]) for name, inner in given.items()}
+    if isinstance(kind, pl.List):
+        return [_typed(where, inner, kind.inner) for inner in value]
+    if kind == pl.Datetime:
+        return moment_of(value, where)
+    if kind == pl.Date:
+        return day_of(value, where)
+    if kind.is_integer() and not hasattr(value, "__index__"):
         raise InputError(f"{where}: {value!r} is not a whole number.")
-    elif kind == pl.Datetime and not (isinstance(value, datetime) and value.tzinfo):
-        raise InputError(f"{where}: {value!r} is not a datetime with a time zone.")
-    elif kind == pl.String and not isinstance(value, str):
+    if kind == pl.String and not isinstance(value, str):
         raise InputError(f"{where}: {value!r} is not text.")
+    return value

@@ -13,6 +13,7 @@ from mhhs.errors import InputError
 
 SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 
+_ALSO_TAKEN: dict[object, Any] = {float: float | int, bool: int, Path: Path | str, Path | None: Path | str | None}
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,99}")
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:]+\]|[\w.-]+):\d{1,5}")
 
@@ -43,6 +44,10 @@ class Settings:
     keep_days: int | None = None
 
     def __post_init__(self) -> None:
+        for setting in fields(self):
+            value = getattr(self, setting.name)
+            if not isinstance(value, _ALSO_TAKEN.get(setting.type, setting.type)):
+                raise InputError(f"the setting {setting.name} cannot be a {type(value).__name__}.")
         if not all(_ADDRESS.fullmatch(address) for address in self.brokers):
             raise InputError("the Kafka address must be HOST:PORT, or several of those with commas between them.")
         require_name(self.prefix, "prefix")
@@ -64,6 +69,8 @@ class Settings:
     def from_environment(cls, **given: Any) -> Self:
         """The given settings, and the MHHS_* variables for those that are absent or None."""
         found = {name: value for name, value in given.items() if value is not None}
+        for name in found.keys() - {setting.name for setting in fields(cls)}:
+            raise InputError(f"there is no setting {name}.")
         for setting in fields(cls):
             if setting.name not in found and (text := os.environ.get(variable(setting.name))):
                 try:
@@ -108,7 +115,7 @@ class Settings:
 
 
 def require_name(name: str, what: str) -> str:
-    if not _NAME.fullmatch(name):
+    if not (isinstance(name, str) and _NAME.fullmatch(name)):
         raise InputError(f"the {what} {name!r} must be at most 100 letters, digits, hyphens or underscores.")
     return name
 

@@ -1,5 +1,6 @@
 """Tables that a command is given by name, outside any folder."""
 
+from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -16,15 +17,19 @@ _CELL = ("bm_unit", "ccc_id", "component", "period")
 _MOST_SHOWN = 10
 
 
-def read_volumes(path: Path, options: TableOptions, notes: list[str] | None = None) -> pl.DataFrame:
+def read_volumes(
+    path: Path, options: TableOptions, notes: list[str] | None = None, day: date | None = None
+) -> pl.DataFrame:
     """One day's BM Unit volumes from any source: bm_unit, ccc_id, component (null if not given), period and wh.
 
-    Warnings of how the file was read are added to `notes`.
+    Warnings of how the file was read are added to `notes`. `day` is that of the run with which it is compared.
     """
     table = open_table(path, options, partial(known_columns, "volumes"))
     rows = _rows(table, "volumes", notes)
     if len(days := rows["settlement_day"].drop_nulls().unique().sort()) > 1:
         raise table.refusal(f"has {len(days)} settlement days, {days[0]} to {days[-1]}. Give the file of one day.")
+    if day and len(days) and days[0] != day:
+        raise table.refusal(f"is of {days[0]}, and the run is of {day}. Compare volumes of one day.")
     if (repeated := rows.filter(rows.select(_CELL).is_duplicated())).height:
         bm_unit, ccc_id, _, period = repeated.select(_CELL).row(0)
         raise table.refusal(f"has {bm_unit}, class {ccc_id}, period {period} more than once. Give one run's volumes.")

@@ -11,7 +11,7 @@ import polars as pl
 from mhhs.errors import StoredDataError
 from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.output.spool import Spool
-from mhhs.formats.output.staging import FORMAT_VERSION, MANIFEST, Staging
+from mhhs.formats.output.staging import FORMAT_VERSION, MANIFEST, Options, Staging
 from mhhs.formats.output.tables import TABLES
 from mhhs.formats.output.writing import write_table
 
@@ -43,11 +43,11 @@ class OutputFolder:
     """Takes output batches in any order, and on leaving its `with` block puts the whole folder in place.
 
     After an error, `out` is as it was. Files written under `path` meanwhile become part of the folder. With `parquet`,
-    each CSV file has a Parquet file beside it.
+    each CSV file has a Parquet file beside it. The `options` are recorded, for an audit.
     """
 
-    def __init__(self, out: Path, *, parquet: bool = False) -> None:
-        self._out = Path(out)
+    def __init__(self, out: Path, *, parquet: bool = False, options: Options | None = None) -> None:
+        self._out, self._options = Path(out), options
         self._suffixes = (".csv", ".parquet") if parquet else (".csv",)
         self._spools: dict[tuple[_Run | None, str], Spool] = {}
         self._bytes_held = 0
@@ -62,7 +62,7 @@ class OutputFolder:
         try:
             if error_type is None:
                 self._write_all()
-                self._staging.publish()
+                self._staging.publish(self._options)
         finally:
             self._staging.close()
 

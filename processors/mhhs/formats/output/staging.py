@@ -6,6 +6,7 @@ mount point, say), the earlier files are all removed before the new ones are mov
 """
 
 import contextlib
+import hashlib
 import os
 import shutil
 from collections.abc import Iterable, Iterator
@@ -15,18 +16,36 @@ import msgspec
 from filelock import FileLock, Timeout
 
 from mhhs.errors import InputError, StoredDataError
+from mhhs.formats.read_options import ReadOptions
 
 CONTENTS = ".mhhs-output"
 MANIFEST = "manifest.json"
+REPORT = "report.html"
 FORMAT_VERSION = 1
 
 _WORK_SUFFIX = ".mhhs-partial"
 _SIGNS_OF_A_SETTLEMENT = ("rejections.csv", "dce_assessments.csv", f"????-??-??/*/{MANIFEST}")
 
 
-class _Contents(msgspec.Struct):
+class Options(msgspec.Struct, frozen=True, omit_defaults=True):
+    """Those of a settlement that decide what it writes."""
+
+    reading: ReadOptions = ReadOptions()
+    derive_load_shapes: bool = False
+    check_clock: bool = True
+    parquet: bool = False
+    dip: bool = False
+
+
+class _Versioned(msgspec.Struct):
     version: int
-    files: list[str] = []
+
+
+class Contents(_Versioned, omit_defaults=True):
+    files: list[str]
+    options: Options | None = None
+    checksums: dict[str, str] = {}
+    """SHA-256 of the files that depend on more than the figures: the manifests and the report."""
 
 
 class Staging:
@@ -51,9 +70,10 @@ class Staging:
         self.path.mkdir()
         self.scratch.mkdir()
 
-    def publish(self) -> None:
+    def publish(self, options: Options | None = None) -> None:
         files = sorted(_files(self.path), key=lambda file: (file.name == MANIFEST, file))
-        _write_contents(self.path, files)
+        checksums = {file.as_posix(): checksum(self.path / file) for file in files if file.name in (MANIFEST, REPORT)}
+        _write_contents(self.path, files, options, checksums)
         for file in (*files, Path(CONTENTS)):
             _flush(self.path / file)
         earlier = _listed(self._target)
@@ -115,23 +135,35 @@ class Staging:
                 )
 
 
-def _listed(folder: Path) -> set[Path]:
-    """The files that an earlier settlement wrote to a folder, and that are still in it."""
+def contents_of(folder: Path) -> Contents | None:
+    """What a settlement recorded in its output folder."""
     try:
-        contents = msgspec.json.decode((folder / CONTENTS).read_bytes(), type=_Contents)
+        data = (folder / CONTENTS).read_bytes()
+        if msgspec.json.decode(data, type=_Versioned).version > FORMAT_VERSION:
+            raise StoredDataError(f"{folder} was written by a newer release of mhhs. Upgrade, or give another folder.")
+        return msgspec.json.decode(data, type=Contents)
     except FileNotFoundError:
-        return set()
+        return None
     except msgspec.DecodeError as error:
         raise StoredDataError(f"{folder / CONTENTS} is damaged ({error}). Give another output folder.") from None
-    if contents.version > FORMAT_VERSION:
-        raise StoredDataError(f"{folder} was written by a newer release of mhhs. Upgrade, or give another folder.")
-    paths = (folder / name for name in contents.files)
+
+
+def checksum(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _listed(folder: Path) -> set[Path]:
+    """The files that an earlier settlement wrote to a folder, and that are still in it."""
+    contents = contents_of(folder)
+    paths = (folder / name for name in (contents.files if contents else ()))
     inside = (path for path in paths if path.is_file() and path.resolve() == path and path.is_relative_to(folder))
     return {path.relative_to(folder) for path in inside}
 
 
-def _write_contents(folder: Path, files: Iterable[Path]) -> None:
-    contents = _Contents(FORMAT_VERSION, sorted(file.as_posix() for file in files))
+def _write_contents(
+    folder: Path, files: Iterable[Path], options: Options | None = None, checksums: dict[str, str] | None = None
+) -> None:
+    contents = Contents(FORMAT_VERSION, sorted(file.as_posix() for file in files), options, checksums or {})
     (folder / CONTENTS).write_bytes(msgspec.json.format(msgspec.json.encode(contents)) + b"\n")
 
 

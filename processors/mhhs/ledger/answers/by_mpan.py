@@ -14,7 +14,7 @@ from mhhs.ledger.book import chunks
 from mhhs.ledger.disconnections import lost_by_all
 from mhhs.ledger.partition import Partition
 from mhhs.readings import mpan_numbers
-from mhhs.rules import volumes
+from mhhs.rules import findings, volumes
 from mhhs.rules.bm_units import with_bm_unit
 from mhhs.rules.days import Ints
 from mhhs.rules.period_table import PeriodTable
@@ -49,6 +49,10 @@ def consumption(partition: Partition, question: Block) -> Iterator[Block]:
             )
     by = ("mpan", *volumes.BM_UNIT)
     for cells in as_of.settled(np.unique(slots[slots >= 0])):
+        for cause in pl.concat([findings.missing_shapes(cells, as_of.standing), findings.missing_classes(cells)])[
+            "message"
+        ]:
+            yield Block("unknown", {"cause": f"a run would fail. {cause}"})
         table = volumes.by_class(volumes.class_totals(volumes.by_loss_factor(cells, by), as_of.standing), by)
         if len(table):
             messages = as_of.cut.barrier.run.stamped(

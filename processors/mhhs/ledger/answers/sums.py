@@ -60,6 +60,13 @@ def _steps(first: AsOf, second: AsOf, slots: Ints) -> Totals:
         steps |= {"defaults_replaced": _defaults_replaced(start, with_readings), "readings": with_readings}
         steps |= {"registration": end}
     tables = {name: _class_totals(cells, first.standing) for name, cells in steps.items()}
+    shapes = [
+        first.standing["load_shapes"].filter(~pl.col("derived")),
+        second.standing["load_shapes"].filter("derived"),
+    ]
+    rederived = replace(first.standing, tables=first.standing.tables | {"load_shapes": pl.concat(shapes)})
+    moves_shapes = before.day == after.day and len(shapes[1]) > 0
+    tables["derived_shapes"] = _class_totals(end, rederived) if moves_shapes else tables["registration"]
     return Totals(tables | {"standing_data": _class_totals(end, second.standing)})
 
 

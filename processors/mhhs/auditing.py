@@ -1,0 +1,105 @@
+"""Confirms runs: their digests against a recount, and an earlier settlement's files against ones made again."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import msgspec
+import polars as pl
+
+from mhhs.analysis.audit import Published, audit
+from mhhs.analysis.source import RunName, Source
+from mhhs.barriers import RunId
+from mhhs.blocks import Output
+from mhhs.formats.catalogue import frame_schema
+from mhhs.formats.output import OutputFolder
+from mhhs.formats.output.results import Results
+from mhhs.rules.codes import ANNUAL_CONSUMPTION
+from mhhs.settling import PlayOptions, playing, write_outputs, write_results
+
+if TYPE_CHECKING:
+    from mhhs.streaming.settings import Settings
+
+_OTHER_FILES = "other files"
+
+
+class Verdict(NamedTuple):
+    subject: str
+    passed: bool
+    text: str
+
+
+def of_runs(source: Source, runs: list[RunId]) -> Iterator[Verdict]:
+    """A failed run published no figure, so it counts against the audit only if there is no other to confirm."""
+    any_completed = any(source.manifests[run]["digest"] for run in runs)
+    for run in runs:
+        if source.manifests[run]["digest"] is None:
+            yield Verdict(run.key, any_completed, "failed, so it has no volumes to confirm")
+        else:
+            yield _recounted(source, run)
+
+
+def against_folder(
+    results: Results, folder: Path, options: PlayOptions, name: RunName
+) -> tuple[list[Verdict], list[str]]:
+    """Settles the folder again with the results' options. Also returns the remarks on the input."""
+    recorded = results.options()
+    with tempfile.TemporaryDirectory(prefix="mhhs-") as work, playing(folder, options.as_recorded(recorded)) as history:
+        _, notes = write_results(history, Path(work, "again"), parquet=recorded.parquet, dip=recorded.dip)
+        again = Results(Path(work, "again"))
+        verdicts = list(_compared(results, again, history.processors.source(), name))
+        if name == RunName() and (differences := list(results.differences(None, again))):
+            verdicts.append(_differs(_OTHER_FILES, differences))
+    return verdicts, notes
+
+
+def against_stack(results: Results, settings: "Settings", name: RunName) -> list[Verdict]:
+    """A stack's rejections and assessments are of its whole history, so only the runs' files are compared."""
+    from mhhs.streaming.client import Client
+    from mhhs.streaming.remote import Remote
+
+    def published() -> Iterator[Output]:
+        for run in Client(settings).runs(wait_s=0):
+            if name.fits(RunId(run.settlement_day, run.run, run.number)):
+                yield from run.batches()
+                yield "manifests", pl.DataFrame([run.manifest], frame_schema("manifests"))
+
+    source, recorded = Remote(settings).source(), results.options()
+    with tempfile.TemporaryDirectory(prefix="mhhs-") as work:
+        with OutputFolder(Path(work, "again"), parquet=recorded.parquet) as files:
+            write_outputs(published(), files, source.runs.standing_data.participants() if recorded.dip else None)
+        return list(_compared(results, Results(Path(work, "again")), source, name))
+
+
+def _compared(results: Results, again: Results, source: Source, name: RunName) -> Iterator[Verdict]:
+    published, reproduced = set(results.runs), set(again.runs)
+    in_order = dict.fromkeys([*source.manifests, *map(RunId.of, sorted(published | reproduced))])
+    for run in [run for run in in_order if name.fits(run)] or source.matching(name):
+        if run.key not in reproduced:
+            yield Verdict(run.key, False, "NOT REPRODUCED  the results have this run, and the input does not make it.")
+        elif run.key not in published:
+            yield Verdict(run.key, False, f"MISSING  the input makes this run, and {results.folder} lacks it.")
+        else:
+            differences = list(results.differences(run.key, again))
+            if run.run == ANNUAL_CONSUMPTION or source.manifests[run]["digest"] is None:
+                verdict = Verdict(run.key, True, f"confirmed  {again.manifest(run.key)['status']}, as published")
+            else:
+                verdict = _recounted(source, run, results)
+            said = [] if verdict.passed else [verdict.text.removeprefix("DIFFERS  ").removesuffix(".")]
+            yield _differs(run.key, said + differences) if differences else verdict
+
+
+def _recounted(source: Source, run: RunId, results: Results | None = None) -> Verdict:
+    if source.runs.opening(run) is None:
+        return Verdict(run.key, False, "not checked: retention has dropped its day")
+    try:
+        manifest = msgspec.convert(results.manifest(run.key), Published) if results else None
+    except msgspec.ValidationError:
+        manifest = None  # the comparison of the files tells of it
+    result = audit(source.as_of(run), manifest)
+    return Verdict(run.key, result.confirmed, result.verdict)
+
+
+def _differs(subject: str, differences: list[str]) -> Verdict:
+    return Verdict(subject, False, f"DIFFERS  {'; '.join(differences)}.")
