@@ -129,10 +129,13 @@ def test_a_supplier_gets_exactly_its_own_bm_unit_volumes(out):
 @pytest.mark.parametrize(("component", "suffix"), [("C", ""), ("L", "Losses")])
 def test_a_supplier_gets_exactly_its_own_disconnection_volumes(out, component, suffix):
     items = ("to", "demandDisconnectionEventID", "BMUnitID", "consumptionComponentClassID", "settlementPeriodID")
-    found = reported(out, "REP-006", *items, f"BMUnitDemandDisconnectionVolume{suffix}")
+    advanced, others = (
+        reported(out, "REP-006", *items, f"{prefix}DemandDisconnectionVolume{suffix}")
+        for prefix in ("supplierAdvanced", "BMUnit")
+    )
     rows = table(out, "dde_volumes", "component", "supplier", "event_id", "bm_unit", "ccc_id", "period", "mwh")
     expected = {row[1:] for row in rows if row[0] == component and float(row[-1])}
-    assert {row for row in found if float(row[-1])} == expected != set()
+    assert sorted(row for row in (advanced + others).elements() if float(row[-1])) == sorted(expected) != []
 
 
 def test_a_distributor_hears_of_each_of_its_loss_factors_that_was_defaulted(out):

@@ -232,12 +232,12 @@ def _event(classes: Rows) -> Json:
     }
 
 
-def _disconnection_volumes(cells: Sequence[tuple[Row, Row]], advanced_prefix: str, all_prefix: str) -> Json:
-    """The volume and its losses, for the advanced segment and for all segments."""
+def _disconnection_volumes(cells: Sequence[tuple[Row, Row]], advanced_prefix: str, other_prefix: str) -> Json:
+    """SADDV and SADDVL for the advanced segment, and BMDDV and BMDDVL for the others (DDE 3.16). VAS adds them."""
     return {
         f"{prefix}DemandDisconnectionVolume{suffix}": mwh(
             sum(period["wh"] for row, period in cells if row["component"] == component and row["market_segment"] in of)
         )
-        for prefix, of in ((advanced_prefix, ("A",)), (all_prefix, codes.MARKET_SEGMENTS))
+        for prefix, of in ((advanced_prefix, ("A",)), (other_prefix, ("S", "U")))
         for suffix, component in (("", "C"), ("Losses", "L"))
     }
