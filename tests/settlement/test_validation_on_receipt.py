@@ -72,7 +72,13 @@ def test_one_of_several_identical_copies_is_kept(market, home):
     market.send_rows(home, [at("00:30"), at("00:30"), at("00:30")])
     outcome = market.settle()
     assert outcome.codes() == [("00:30", "ECS1006")] * 2
+    assert all(text.endswith("one copy was kept") for text in outcome.rows("rejections", "message"))
     assert outcome.kwh(1) == 1
+
+
+def test_no_copy_is_said_to_be_kept_if_the_first_is_rejected_too(market, home):
+    market.send_rows(home, [at("00:30", "-1"), at("00:30", "-1"), at("01:00", "1"), at("01:00", "2")])
+    assert [text for text in market.settle().rows("rejections", "message") if "kept" in text] == []
 
 
 def test_copies_that_disagree_are_all_rejected(market, home):

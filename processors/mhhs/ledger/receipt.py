@@ -13,7 +13,7 @@ from mhhs.ledger.shelf import Shelf
 from mhhs.readings import UNSENT, Readings, mpan_texts
 from mhhs.rules import validation
 from mhhs.rules.arithmetic import decimal_text
-from mhhs.rules.days import CLOCK_TOLERANCE, MINUTE, SettlementDay
+from mhhs.rules.days import CLOCK_TOLERANCE, MINUTE, Mask, SettlementDay
 from mhhs.rules.period_table import nested
 from mhhs.rules.registration import NEVER
 from mhhs.rules.spans import Array, Spans, run_starts
@@ -117,6 +117,7 @@ class Receipt:
             wh=singles.wh,
             quality=pl.Series(self.readings.flags).gather(singles["flag"]),
             known=self._known[message],
+            copy_kept=self._copy_kept(singles),
             connected_from=pl.Series(self._stretches.connected_from[message]).replace(NEVER, None).cast(_INSTANT),
             max_wh=pl.lit(self.max_wh, pl.Int64),
         )
@@ -129,9 +130,18 @@ class Receipt:
         in_order = pl.concat(coded).sort("place", maintain_order=True)
         return in_order.select("header", "period_end", "minutes", "wh", "quality", "code", "message")
 
+    def _copy_kept(self, rejected: Spans) -> Mask:
+        """Whether another copy of each period, in the same message, was accepted."""
+        repeats = rejected["message"][rejected["codes"] == validation.BITS["ECS1006"]]
+        kept = self.spans.where((self.spans["codes"] == 0) & np.isin(self.spans["message"], repeats)).singles()
+        ends, kept_ends = (pl.DataFrame({"message": one["message"], "end": one.first_end}) for one in (rejected, kept))
+        return ends.to_struct().is_in(kept_ends.to_struct().implode()).to_numpy()
+
 
 def _text_of(code: str) -> pl.Expr:
     text = _filled(validation.TEXTS[code])
+    if code == "ECS1006":
+        return pl.when("copy_kept").then(_filled(validation.COPY_KEPT_TEXT)).otherwise(text)
     return pl.when("known").then(text).otherwise(_filled(validation.UNKNOWN_MPAN_TEXT)) if code == "ECS1001" else text
 
 

@@ -39,6 +39,7 @@ TEXTS = {
     "APP1003": "Sender timestamp {sent_at} is more than a day ahead of the clock",
 }
 UNKNOWN_MPAN_TEXT = "MPAN {mpan} is not registered, so no Data Service is appointed for Settlement Date {utc_date}"
+COPY_KEPT_TEXT = TEXTS["ECS1006"] + ". The copies are identical, and one copy was kept"
 BITS = {code: 1 << place for place, code in enumerate(TEXTS)}
 
 AS_REGISTERED, IMPORT, EXPORT, OTHER_QUANTITY = range(4)
