@@ -38,7 +38,7 @@ class RunId:
         """Rows as this run's messages on a topic."""
         schema = frame_schema(name)
         named = rows.with_columns(settlement_day=self.settlement_day, run=pl.lit(self.run), number=self.number)
-        return named.select(schema.names()).cast(schema)
+        return named.select(schema.names()).cast(schema, strict=name != "defaults")  # release 0.1's lack `shape_flag`
 
     @staticmethod
     def of(key: str) -> "RunId":

@@ -35,6 +35,8 @@ def breaches(shared: Path, payload: dict) -> set[tuple[str, str]]:
 
 def completed(value, schema: dict):
     """With some value that the schema allows for each required item that is missing."""
+    if "anyOf" in schema:
+        return completed(value, schema["anyOf"][-1] if value else schema["anyOf"][0])
     if "properties" in schema:
         items = dict.fromkeys(schema.get("required", ())) | (value or {})
         return {key: completed(item, schema["properties"][key]) for key, item in items.items()}

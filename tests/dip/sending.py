@@ -50,7 +50,7 @@ def load_shape(values, segment="S", connection="W", quantity="AI", gsp_group=Non
         "loadShapeDomesticPremiseIndicator": domestic,
         "measurementQuantityID": quantity,
     }
-    periods = [{"sp": end, "loadShapePeriodValue": kwh} for end, kwh in values]
+    periods = [{"sp": end, "loadShapePeriodValue": kwh, "defaultLoadShapeFlag": "A"} for end, kwh in values]
     shapes = [{"LSGSettlementPeriods": [{"LSGroup": category, "LSGroupSettlementPeriods": periods}]}]
     return payload("IF-022", "LSSPeriodData", {"B903List": shapes}, mpan=None)
 
@@ -75,7 +75,8 @@ def data_service(party, start, block="B015") -> dict:
 
 
 def appointment_ended(start, end) -> dict:
-    return {"B009": {"dataServiceEffectiveFromDate": start, "dataServiceEffectiveToDate": end}}
+    dates = {"dataServiceEffectiveFromDate": start, "dataServiceEffectiveToDate": end}
+    return {"B009": {"deAppointedDataServiceDIPID": DATA_SERVICE, **dates}}
 
 
 def domestic(flag, start, block="B028") -> dict:

@@ -1,3 +1,4 @@
+import re
 from datetime import datetime
 from itertools import groupby
 from operator import itemgetter
@@ -17,7 +18,9 @@ from tests.dip import twins
 
 
 def tables(out: Path) -> dict[str, str]:
-    return {path.relative_to(out).as_posix(): path.read_text() for path in out.rglob("*.csv")}
+    """Without the finding that only DIP messages give cause for."""
+    texts = {path.relative_to(out).as_posix(): path.read_text() for path in out.rglob("*.csv")}
+    return {name: re.sub(r"(?m)^undated_direction,.*\n", "", text) for name, text in texts.items()}
 
 
 @pytest.fixture(scope="module")

@@ -6,6 +6,7 @@ from datetime import datetime
 import pytest
 
 from mhhs.formats.messages import decode, encode
+from mhhs.rules.registration import ITEMS
 from tests.dip import sending as dip
 from tests.dip.examples import EVERY_KIND, FEB, LOAD_SHAPE, READING, REGISTRATIONS, registration
 from tests.dip.schemas import breaches, completed, kind, schema_of
@@ -31,12 +32,11 @@ def codes(payload, **options):
 
 
 def changes(payload):
-    return {
-        row["effective_from"].isoformat(): {
-            item: value for item, value in row.items() if value is not None and item not in ("mpan", "effective_from")
-        }
-        for row in rows("registrations", payload)
-    }
+    found = {}
+    for row in rows("registrations", payload):
+        items = {item: row[item] for item in ITEMS if row[item] is not None}
+        found.setdefault(row["effective_from"].isoformat(), {}).update(items)
+    return found
 
 
 @pytest.mark.parametrize(("name", "payload"), EVERY_KIND, ids=["-".join(kind(one)) for _, one in EVERY_KIND])
@@ -133,6 +133,14 @@ def test_a_load_shape_may_be_for_any_group_and_any_premises():
         ("_C", "T", at(HALF_PAST), 250),
         (None, None, at(ONE), 500),
     ]
+
+
+@pytest.mark.parametrize("common", [{}, {"S1": None, "M0": {}}], ids=["whole", "with odd blocks"])
+def test_another_interface_in_a_body_is_ignored_and_logged(caplog, common):
+    other = dip.payload("IF-039", "DirectContractMSRemove", {}, **common)
+    del other["CustomBlock"]
+    assert rows("readings", other, READING) == rows("readings", READING)
+    assert "'IF-039' messages are not an input" in caplog.text
 
 
 def without(payload, block, key):

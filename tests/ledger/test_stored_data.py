@@ -5,12 +5,15 @@ import sqlite3
 from contextlib import closing
 
 import numpy as np
+import polars as pl
 import pytest
 
 from mhhs import blocks
 from mhhs.analysis.audit import audit
+from mhhs.barriers import RunId
 from mhhs.blocks import Block
 from mhhs.errors import DamagedDataError, StoredDataError
+from mhhs.formats.catalogue import frame_schema
 from mhhs.ledger import Ledger, store
 from mhhs.local import Engine
 from tests.ledger import releases
@@ -72,3 +75,10 @@ def test_large_blocks_travel_in_parts_which_may_be_interleaved():
     whole = [assembler.add(part) for pair in zip(first, second, strict=True) for part in pair]
     assert whole[:2] == [None, None] and assembler.idle
     assert all(np.array_equal(block.arrays["values"], array) for block, array in zip(whole[2:], arrays, strict=True))
+
+
+def test_defaults_that_a_partition_gave_without_shape_flags_are_still_published():
+    rows = pl.from_dicts([{"mpan": "1200000000002"}], frame_schema("defaults"))
+    rows = rows.with_columns(periods=pl.Series([[{"period": 1, "wh": 2}]]))
+    (periods,) = RunId(DAY, "SF", 1).stamped("defaults", rows)["periods"].to_list()
+    assert periods == [{"period": 1, "wh": 2, "shape_flag": None}]

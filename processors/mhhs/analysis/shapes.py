@@ -38,5 +38,5 @@ def _of_day(source: Source, day: SettlementDay) -> pl.DataFrame:
             rows = wanted[np.repeat(np.arange(len(wanted)), day.periods)].with_columns(
                 period_end=np.tile(day.period_ends, len(wanted)), wh=wh.ravel(), quantity=pl.lit("AI"), derived=True
             )
-            return rows.select(schema.names()).cast(schema)
+            return rows.with_columns(shape_flag=None).select(schema.names()).cast(schema)
     return schema.to_frame()

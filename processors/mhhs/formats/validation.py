@@ -48,7 +48,9 @@ _CONNECTION = code(codes.CONNECTION_TYPES)
 _DOMESTIC = code(
     ("T", "F"), dict.fromkeys(("TRUE", "YES", "Y", "1"), "T") | dict.fromkeys(("FALSE", "NO", "N", "0"), "F")
 )
-_STATUS = code(codes.STATUSES, {"ENERGISED": "E", "DEENERGISED": "D", "DISCONNECTED": "X"})
+_STATUS = code(
+    (*codes.STATUSES, codes.AS_BEFORE_DISCONNECTION), {"ENERGISED": "E", "DEENERGISED": "D", "DISCONNECTED": "X"}
+)
 _CATEGORY = {"market_segment": _SEGMENT, "connection_type": _CONNECTION, "quantity": code(codes.QUANTITIES)}
 
 SPAN = {"first_end": _TIME, "minutes": whole(1, 1440), "quality": item(UPPER_TEXT)}
@@ -78,6 +80,7 @@ FIELDS: Mapping[str, Mapping[str, Field]] = {
         "llf_id": item(LOSS_FACTOR_ID),
         "duos_tariff": item(TEXT),
         "dispute_id": optional(TEXT),
+        "stated_at": _ANY_TIME,
     },
     "calendar": {
         "settlement_day": _DAY,
@@ -101,6 +104,7 @@ FIELDS: Mapping[str, Mapping[str, Field]] = {
         "domestic": optional(_DOMESTIC),
         "period_end": _TIME,
         "wh": _WH,
+        "shape_flag": optional(UPPER_TEXT),
     },
     "line_loss_factors": {"distributor": UPPER_TEXT, "llf_id": LOSS_FACTOR_ID, **_DAY_AND_PERIOD, "factor": _FACTOR},
     "bm_units": {

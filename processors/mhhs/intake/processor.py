@@ -12,6 +12,7 @@ from mhhs.rules.codes import REACTIVE_POWER
 from mhhs.rules.days import Ints
 from mhhs.rules.period_table import groups
 from mhhs.rules.registration import ITEMS
+from mhhs.rules.undated import DATED
 
 BLOCK_ROWS = 50_000
 """Large enough to spread the cost of each array operation, small enough to bound the ledger's working memory."""
@@ -69,4 +70,6 @@ def _registration_block(changes: pl.DataFrame, received_at: Ints) -> Block:
         "disputed": (changes["dispute_id"].fill_null("") != "").to_numpy(),
         "items": which,
     }
+    if changes["stated_at"].count():
+        arrays["stated_at"] = changes["stated_at"].dt.epoch("us").fill_null(DATED).to_numpy()
     return Block("registrations", tables={"items": distinct}, arrays=arrays)

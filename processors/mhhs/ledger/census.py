@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from mhhs.ledger.book import chunks
 from mhhs.ledger.day_view import DayView
 from mhhs.readings import mpan_texts
 from mhhs.rules import controls, findings
@@ -48,6 +49,16 @@ def census(view: DayView, slots: Ints) -> Census:
     described = view.registry.registrations(profile[doubtful]).frame()
     found = findings.incomplete_registrations(described.with_columns(mpan_texts(view.registry.mpans[slot[doubtful]])))
     return Census(counts, found, np.unique(slot[with_gaps]), np.unique(slot[unusual]))
+
+
+def guessed_dates(view: DayView) -> pl.DataFrame:
+    registry, found = view.registry, []
+    texts = registry.words.texts
+    for slots in chunks(registry.with_guessed_dates()):
+        for guess in registry.in_view(slots, view.knowledge).guesses(view.day):
+            mpan = f"{registry.mpans[slots[guess.owner]]:013}"
+            found.append(findings.guessed_date(mpan, guess.item, texts[guess.value], guess.taken, guess.stated_at))
+    return findings.listed(found)
 
 
 def _count_by_period(stretches: Stretches, wanted: Mask) -> Ints:

@@ -31,6 +31,8 @@ def partials(view: DayView, barrier: Barrier) -> Iterator[Block | Totals]:
     yield Totals({"census": controls.of_periods(registered=no_one, not_energised=no_one, held_wh=view.book.held_wh)})
     yield totals_of(settled(unlisted(view.book.aggregates.cells()), standing), standing)
 
+    yield Totals(findings=census.guessed_dates(view))
+
     listed = pl.concat([standing[table]["mpan"] for table in ("additional_bm_units", "storage_register")])
     listed_slots = view.registry.slots(mpan_numbers(listed))
     for slots in chunks(np.arange(len(view.registry.mpans)), census.CHUNK_MPANS):

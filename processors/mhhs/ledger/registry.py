@@ -9,9 +9,11 @@ from mhhs.blocks import Block
 from mhhs.ledger.columns import Column, DistinctRows
 from mhhs.ledger.index import Index
 from mhhs.ledger.store import Store
+from mhhs.rules.codes import AS_BEFORE_DISCONNECTION, DIRECTIONS, UNDEFINED
 from mhhs.rules.days import DAY, Ints, Mask, SettlementDay
 from mhhs.rules.registration import ITEMS, NEVER, Registrations, Stretches, Timelines, Words
 from mhhs.rules.spans import Array, run_starts
+from mhhs.rules.undated import DATED, Changes
 
 UNKNOWN = 0
 """The profile of an MPAN that has no change in view."""
@@ -45,6 +47,7 @@ class Registry:
         self._change = Column(store, "registry/change", np.int32)
         self._disputed = Column(store, "registry/disputed", np.bool_)
         self._previous = Column(store, "registry/previous", np.uint32)
+        self._stated_at = Column(store, "registry/stated_at", np.int64)  # ends at the last undated change
         # A row for each MPAN. It has the profile `final` from `final_from` on, which spares most look-ups the chain.
         self._mpan = Column(store, "registry/mpan", np.int64)
         self._latest = Column(store, "registry/latest", np.uint32)
@@ -70,8 +73,22 @@ class Registry:
         return Registrations(items if profiles is None else items.take(profiles, axis=0), self.words)
 
     def changed_since(self, changes: int, before: int) -> Ints:
-        """The slots with a change after the first `changes` that took effect before an instant."""
-        return np.unique(self._slot.values[changes:][self._effective_from.values[changes:] < before]).astype(np.int64)
+        """The slots with a change after the first `changes` that may bear on the time before an instant."""
+        bears = self._effective_from.values[changes:] < before
+        if len(self._stated_at):  # a later direction can move the date that an undated one is given
+            bears |= self.registrations().has("direction")[self._change.values[changes:]]
+        return np.unique(self._slot.values[changes:][bears]).astype(np.int64)
+
+    def with_guessed_dates(self) -> Ints:
+        """The slots that may have a `Guess`: those with an undated supplier, or undated items and both directions."""
+        undated = np.flatnonzero(self._stated_at.values)
+        if not len(undated):
+            return undated
+        profiles, slot, change = self.registrations(), self._slot.values, self._change.values
+        imports, exports = (slot[profiles.equals("direction", way)[change]] for way in DIRECTIONS)
+        both_ways = np.intersect1d(imports, exports)
+        presumed = slot[undated][profiles.has("supplier")[change[undated]]]
+        return np.union1d(presumed, np.intersect1d(both_ways, slot[undated])).astype(np.int64)
 
     def add(self, block: Block) -> None:
         order = np.argsort(block.arrays["mpan"], kind="stable")
@@ -84,12 +101,18 @@ class Registry:
         self._received_at.append(given["received_at"])
         self._change.append(self._profiles.numbers(self._numbered(block))[given["items"]])
         self._disputed.append(given["disputed"])
+        if "stated_at" in given and given["stated_at"].any():
+            self._stated_at.grow_to(self.changes)
+            self._stated_at.put(rows, given["stated_at"])
         self._previous.append(np.where(is_first, self._latest.values[slot], rows))
         is_last = np.roll(is_first, -1)
         self._latest.put(slots, rows[is_last] + 1)
         self._final.put(slots, self._change.values[rows[is_last]])
         self._final_from.put(slots, given["effective_from"][is_last])
-        self._merge_changes(slots[self._previous.values[rows[is_last]] > 0])
+        reconnected = self.registrations().equals("status", AS_BEFORE_DISCONNECTION)[self._final.values[slots]]
+        if self.words.find(AS_BEFORE_DISCONNECTION) >= 0:
+            self.words.add([UNDEFINED])
+        self._merge_changes(slots[(self._previous.values[rows[is_last]] > 0) | reconnected])
 
     def as_received(self, rows: Ints) -> Block:
         """These changes, as a block that another registry can add."""
@@ -101,6 +124,7 @@ class Registry:
             "effective_from": self._effective_from.values[rows],
             "received_at": self._received_at.values[rows],
             "disputed": self._disputed.values[rows],
+            "stated_at": self._stated(rows),
             "items": which,
         }
         return Block("registrations", tables={"items": pl.DataFrame(items)}, arrays=arrays)
@@ -138,6 +162,9 @@ class Registry:
         return Stretches(day, owner, start, profile, connected_from), known
 
     def timelines(self, slots: Ints, knowledge: Knowledge, received_by: Ints | None = None) -> Timelines:
+        return self.in_view(slots, knowledge, received_by).timelines()
+
+    def in_view(self, slots: Ints, knowledge: Knowledge, received_by: Ints | None = None) -> Changes:
         """The changes in view. Their `owner` is a place in `slots`."""
         owners, rows = [np.arange(len(slots))], [self._latest.values[slots].astype(np.int64) - 1]
         while len(rows[-1]):
@@ -149,9 +176,11 @@ class Registry:
         if received_by is not None:
             in_view &= self._received_at.values[row] <= received_by[owner]
         owner, row = owner[in_view], row[in_view]
-        order = np.lexsort((row, self._received_at.values[row], self._effective_from.values[row], owner))
-        owner, row = owner[order], row[order]
-        return Timelines(owner, self._effective_from.values[row], self.registrations(self._change.values[row]).items)
+        received = np.lexsort((row, self._received_at.values[row]))
+        arrival = np.lexsort((self._effective_from.values[row[received]], owner[received]))
+        owner, row = owner[received[arrival]], row[received[arrival]]
+        items = self.registrations(self._change.values[row]).items
+        return Changes(owner, self._effective_from.values[row], self._stated(row), arrival, items, self.words)
 
     def connection_type_from(self, mpans: Ints, day: SettlementDay, knowledge: Knowledge) -> pl.Series:
         """When each MPAN's connection type at the end of the day took effect."""
@@ -169,6 +198,11 @@ class Registry:
             self._saved_words = len(self.words)
         for column in (self._profiles.column, *(value for value in vars(self).values() if isinstance(value, Column))):
             column.save()
+
+    def _stated(self, rows: Ints) -> Ints:
+        stated_at, stored = np.full(len(rows), DATED), rows < len(self._stated_at)
+        stated_at[stored] = self._stated_at.values[rows[stored]]
+        return stated_at
 
     def _slots_made(self, mpans: Ints) -> Ints:
         slots = self.slots(mpans)

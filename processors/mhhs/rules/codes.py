@@ -53,6 +53,9 @@ QUANTITIES = tuple(QUANTITY_OF_DIRECTION.values())
 
 ENERGISED, DE_ENERGISED, DISCONNECTED, UNDEFINED = STATUSES = ("E", "D", "X", "U")
 
+AS_BEFORE_DISCONNECTION = "=BEFORE"
+"""A status set to this is the one from before the MPAN was disconnected. A DIP reconnection names no status."""
+
 ITEM_ENDED = ""
 """A registration item set to this has no value from then on."""
 

@@ -5,7 +5,7 @@ import polars as pl
 
 from mhhs.rules.period_table import PeriodTable
 from mhhs.rules.settlement import de_energised, takes_a_shape
-from mhhs.rules.shapes import shaped
+from mhhs.rules.shapes import NO_SHAPE, shaped
 from mhhs.rules.standing import Standing
 
 RUNS_WITHOUT_DEFAULTS = ("II",)
@@ -16,12 +16,14 @@ def defaults(mpan_cells: PeriodTable, standing: Standing) -> pl.DataFrame:
     cells = mpan_cells.where(pl.col("defaulted")).with_keys(ccc_id=pl.col("consumption_class"))
     shapes = shaped(cells.keys, standing["load_shapes"], standing.day)
     names = pl.concat([shapes.names, pl.Series(["zero", "no load shape, so a run fails"])])  # NO_SHAPE is the last
-    source = np.where(cells.mask(takes_a_shape)[:, None], shapes.source, len(shapes.names))
+    takes = cells.mask(takes_a_shape)[:, None]
+    source, row = np.where(takes, shapes.source, len(shapes.names)), np.where(takes, shapes.row, NO_SHAPE)
     left, messages = cells["count"] > 0, list[pl.DataFrame]()
     while not messages or left.any():  # once, unless a shape has gaps that a wider one filled
         first = source[np.arange(len(cells)), left.argmax(axis=1)]
         these = left & (source == first[:, None])
-        messages.append(cells.with_keys(load_shape=names.gather(first)).listed(these, wh=cells["wh"]))
+        named = cells.with_keys(load_shape=names.gather(first))
+        messages.append(named.listed(these, shapes.flags.gather(row[these]), wh=cells["wh"]))
         left &= ~these
     return pl.concat(messages)
 

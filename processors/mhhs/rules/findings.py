@@ -9,7 +9,7 @@ import polars as pl
 
 from mhhs.rules.classes import CLASS_OF
 from mhhs.rules.codes import ACTUAL_FLAGS, DE_ENERGISED, DISCONNECTED, UNDEFINED
-from mhhs.rules.days import Ints, SettlementDay
+from mhhs.rules.days import Ints, SettlementDay, moment
 from mhhs.rules.losses import FACTOR_OF, loss_factors
 from mhhs.rules.period_table import PeriodTable
 from mhhs.rules.registration import NEEDED_ITEMS
@@ -162,6 +162,15 @@ def incomplete_registrations(registrations: pl.DataFrame) -> pl.DataFrame:
     )
     message = pl.format("The MPAN was not settled for some or all of the day, because {}.", cause)
     return found(registrations, "incomplete_registration", pl.col("mpan"), message)
+
+
+def guessed_date(mpan: str, item: str, value: str | None, taken: int, stated_at: int) -> Finding:
+    source = "when the message was sent" if taken == stated_at else "the likeliest date in the message"
+    message = (
+        f"A message sent on {moment(stated_at):%Y-%m-%d} makes the {item} {value}, and does not date that. It was "
+        f"taken from {moment(taken):%Y-%m-%dT%H:%M:%SZ}, {source}. To say otherwise, send a registration with its date."
+    )
+    return Finding(f"undated_{item}", mpan, message)
 
 
 def event_left_out(event_id: str, cause: str) -> Finding:

@@ -102,11 +102,12 @@ class PeriodTable:
         total: Ints = matrix.sum(axis=0, dtype=np.int64)
         return total
 
-    def listed(self, present: Mask, **figures: Array) -> pl.DataFrame:
-        """Each key that is present in any period, with a list of those periods and their figures."""
+    def listed(self, present: Mask, *labels: pl.Series, **figures: Array) -> pl.DataFrame:
+        """Each key that is present in any period, with a list of those periods, their figures and any labels."""
         owner, index = np.nonzero(present)
         columns = {name: matrix[present].astype(np.int64, copy=False) for name, matrix in figures.items()}
-        return nested(self.keys, owner, pl.DataFrame({"period": (index + 1).astype(np.int32), **columns}))
+        periods = pl.DataFrame({"period": (index + 1).astype(np.int32), **columns})
+        return nested(self.keys, owner, periods.hstack(list(labels)))
 
     @staticmethod
     def concatenated(parts: Sequence["PeriodTable"]) -> "PeriodTable":

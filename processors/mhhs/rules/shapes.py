@@ -18,11 +18,14 @@ _BLANKED_BY_PREFERENCE = ((), ("domestic",), ("gsp_group",), ("gsp_group", "dome
 
 @dataclass(frozen=True)
 class Shaped:
-    """For each case and period: the shape's energy, and its place in `names` or `NO_SHAPE`."""
+    """For each case and period: the shape's energy, and its place in `names` or `NO_SHAPE`, and its row in `flags`."""
 
     wh: Ints
     source: Array
     names: pl.Series
+    row: Array
+    flags: pl.Series
+    """Each value's published flag, if any. The last is for `NO_SHAPE`."""
 
     @property
     def found(self) -> Mask:
@@ -45,16 +48,15 @@ def shaped(cases: pl.DataFrame, load_shapes: pl.DataFrame, day: SettlementDay) -
         rows.select(category_name() + pl.when("derived").then(pl.lit(" (derived)")).otherwise(pl.lit("")))
     )
     # The extra last row is what a category that is not in the table finds.
-    table_wh = np.zeros((len(categories) + 1, day.periods), np.int64)
-    table_source = np.full(table_wh.shape, NO_SHAPE, np.int32)
-    table_wh[category, index], table_source[category, index] = rows["wh"].to_numpy(), name
+    table = np.full((len(categories) + 1, day.periods), NO_SHAPE, np.int32)
+    table[category, index] = np.arange(len(rows))
 
     wanted, case = groups(cases.select(CATEGORY))
-    wh = np.zeros((len(wanted), day.periods), np.int64)
-    source = np.full(wh.shape, NO_SHAPE, np.int32)
+    row = np.full((len(wanted), day.periods), NO_SHAPE, np.int32)
     for derived, blanked in product(sorted(set(categories["derived"])), _BLANKED_BY_PREFERENCE):
         blanks = (pl.lit(None, pl.String).alias(part) for part in blanked)
-        row = row_of(wanted.with_columns(blanks, derived=derived), categories)
-        wh = np.where(source == NO_SHAPE, table_wh[row], wh)
-        source = np.where(source == NO_SHAPE, table_source[row], source)
-    return Shaped(wh[case], source[case], names.to_series())
+        row = np.where(row == NO_SHAPE, table[row_of(wanted.with_columns(blanks, derived=derived), categories)], row)
+    wh, source = np.append(rows["wh"].to_numpy(), 0)[row], np.append(name, NO_SHAPE).astype(np.int32)[row]
+    unflagged = pl.Series("shape_flag", dtype=pl.String).clear(len(rows))  # as in a barrier of release 0.1
+    flags = rows.get_column("shape_flag", default=unflagged).extend_constant(None, 1)
+    return Shaped(wh[case], source[case], names.to_series(), row[case], flags)

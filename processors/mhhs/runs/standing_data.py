@@ -95,5 +95,6 @@ class StandingData:
 
 
 def fingerprint(rows: pl.DataFrame) -> str:
-    """The same for the same rows in any order."""
+    """The same for the same rows in any order. A shape's flag moves no figure, and so is left out."""
+    rows = rows.drop("shape_flag", strict=False)
     return hashlib.sha256(rows.sort(pl.all()).write_csv().encode()).hexdigest()

@@ -12,8 +12,8 @@ from msgspec import Raw
 
 from mhhs.errors import InputError
 from mhhs.formats import catalogue
-from mhhs.formats.dip.inbox import BATCH_OF_INTERFACE, Inbox, is_json
-from mhhs.formats.dip.payloads import Payload, parsed, payloads
+from mhhs.formats.dip.inbox import BATCH_OF_INTERFACE, Inbox, is_json, listed
+from mhhs.formats.dip.payloads import Payload, parsed, read_body
 from mhhs.formats.dip.registration import participant_rows
 from mhhs.formats.downloads import Context
 from mhhs.formats.history import Step
@@ -43,8 +43,7 @@ def _steps(path: Path, context: Context) -> Iterator[Step]:
     while some := list(islice(messages, _MESSAGES_IN_STEP)):
         yield from _steps_of(some, context, ignored)
     if ignored:
-        interfaces = ", ".join(sorted(ignored)[:10])
-        context.warn(f"{context.name}: its {interfaces} messages are not an input, and were ignored.")
+        context.warn(f"{context.name}: its {listed(ignored)} messages are not an input, and were ignored.")
 
 
 def _steps_of(messages: list[Placed], context: Context, ignored: set[str]) -> Iterator[Step]:
@@ -53,11 +52,8 @@ def _steps_of(messages: list[Placed], context: Context, ignored: set[str]) -> It
     places: list[str] = []
     received_at: list[int] = []
     participants: dict[tuple[str, str, str | None], int] = {}
-    for place, payload in _payloads(messages, context):
-        name = BATCH_OF_INTERFACE.get(payload.interface)
-        if name is None:
-            ignored.add(repr(payload.interface[:20]))
-            continue
+    for place, payload in _payloads(messages, context, ignored):
+        name = BATCH_OF_INTERFACE[payload.interface]
         try:
             at = payload.received_at
             named = list(participant_rows(payload)) if name == "registrations" else []
@@ -81,13 +77,15 @@ def _steps_of(messages: list[Placed], context: Context, ignored: set[str]) -> It
             yield Step(name, decoded.frame.with_columns(times))
 
 
-def _payloads(messages: list[Placed], context: Context) -> Iterator[tuple[str, Payload]]:
+def _payloads(messages: list[Placed], context: Context, ignored: set[str]) -> Iterator[tuple[str, Payload]]:
     for place, message in messages:
         if len(message) > MAX_FILED_MESSAGE_BYTES:
             context.bad_row(place, f"it has {len(message):,} bytes, and {MAX_FILED_MESSAGE_BYTES:,} is the most.")
             continue
         try:
-            yield from ((place, payload) for payload in payloads(message))
+            body = read_body(message, BATCH_OF_INTERFACE)
+            ignored |= body.ignored
+            yield from ((place, payload) for payload in body.payloads)
         except UnusableMessageError as error:
             context.bad_row(place, f"{error}.")
 

@@ -1,6 +1,7 @@
 """DIP messages as batches."""
 
 import codecs
+import logging
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -13,8 +14,10 @@ from mhhs.formats.decoded import Decoded
 from mhhs.formats.dip import registration
 from mhhs.formats.dip.consumption import reading, readings_frame
 from mhhs.formats.dip.load_shapes import load_shape_rows
-from mhhs.formats.dip.payloads import Payload, payloads
+from mhhs.formats.dip.payloads import Payload, read_body
 from mhhs.formats.limits import UnusableMessageError
+
+log = logging.getLogger(__name__)
 
 BATCH_OF_INTERFACE = {
     "IF-021": "readings",
@@ -32,13 +35,23 @@ def is_json(value: bytes) -> bool:
 def read_dip(name: str, bodies: Sequence[bytes], require_reasons: bool) -> Decoded:
     """The rows of record values, each of which is a DIP body with any number of payloads."""
     inbox = Inbox(name, require_reasons)
-    dead = []
+    dead, ignored = [], set[str]()
     for index, body in enumerate(bodies):
         try:
-            inbox.add(index, payloads(body.removeprefix(codecs.BOM_UTF8)))
+            payloads, others = read_body(body.removeprefix(codecs.BOM_UTF8), BATCH_OF_INTERFACE)
+            if not payloads:
+                raise UnusableMessageError(f"mhhs does not read the DIP interface {listed(others)}")
+            inbox.add(index, payloads)
+            ignored |= others
         except UnusableMessageError as error:
             dead.append((index, str(error)))
+    if ignored:
+        log.warning("%s: %s messages are not an input, and were ignored.", name, listed(ignored))
     return inbox.decoded(dead)
+
+
+def listed(interfaces: set[str]) -> str:
+    return ", ".join(repr(interface[:20]) for interface in sorted(interfaces)[:10])
 
 
 class Inbox:
@@ -63,9 +76,7 @@ class Inbox:
         return Decoded(frame, np.array(self._origins, np.int64), dead)
 
     def _rows_of(self, payload: Payload) -> Iterable[Any]:
-        home = BATCH_OF_INTERFACE.get(payload.interface)
-        if home is None:
-            raise UnusableMessageError(f"mhhs does not read the DIP interface {payload.interface[:60]!r}")
+        home = BATCH_OF_INTERFACE[payload.interface]
         if home != self._name:
             raise UnusableMessageError(f"{payload.interface} belongs on the {home.replace('_', '-')} topic")
         if home == "readings":

@@ -21,6 +21,7 @@ class _Category(Struct):
 class _Period(Struct):
     end: str = field(name="sp")
     kwh: Kwh = field(name="loadShapePeriodValue")
+    flag: str | None = field(name="defaultLoadShapeFlag", default=None)
 
 
 class _Shape(Struct):
@@ -52,4 +53,5 @@ def load_shape_rows(payload: Payload) -> Iterator[dict[str, Any]]:
                 "period_end": instant(period.end),
                 "wh": watt_hours(period.kwh),
                 "derived": False,
+                "shape_flag": period.flag,
             }

@@ -9,6 +9,7 @@ from mhhs.formats.dip.envelope import DIP_MINUTES, Draft, Json, Parties, Row, cl
 from mhhs.rules import codes, days
 
 _DIP_QUANTITIES = (*codes.QUANTITIES, "RI", "RE")
+_SHAPE_FLAGS = ("A", "D", "E", "B")
 _LARGEST_WH = 10**12 - 1
 _PERIODS_IN_DATE = 48
 _REJECTIONS_IN_PAYLOAD = 1000
@@ -39,11 +40,11 @@ class _StandIns:
 def defaults(row: Row, manifest: Row, parties: Parties) -> Draft:
     """IF-013, to the supplier and the data service (MDS 14.1)."""
     stand_ins = _StandIns()
-    periods = [
-        (end, {"settlementPeriodEffectiveToDateTime": stamp(end), "defaultedSPConsumption": kwh(wh)})
-        for end, wh in _ends_and_values(row, manifest)
-    ]
-    flagged = [(end, period | {"defaultLoadShapeFlag": "D"}) for end, period in periods]
+    flagged = []
+    for (end, wh), period in zip(_ends_and_values(row, manifest), row["periods"], strict=True):
+        flag = stand_ins.value("defaultLoadShapeFlag", period["shape_flag"], period["shape_flag"] in _SHAPE_FLAGS, "D")
+        value = {"defaultedSPConsumption": kwh(wh), "defaultLoadShapeFlag": flag}
+        flagged.append((end, {"settlementPeriodEffectiveToDateTime": stamp(end), **value}))
     category = {
         "measurementQuantityID": row["quantity"],
         "marketSegmentIndicator": row["market_segment"],

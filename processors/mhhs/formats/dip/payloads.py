@@ -1,10 +1,11 @@
 """The envelope of a DIP message and the values in it. We read more leniently than we write."""
 
 import re
+from collections.abc import Container
 from datetime import UTC, datetime
 from decimal import ROUND_HALF_UP, Decimal
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 from msgspec import Raw, Struct, field
@@ -18,6 +19,7 @@ _DISPUTE = re.compile(r"\s*dispute\s*[:=]\s*(\S.*)", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})([eE][-+]?[0-9]{1,2})?")
 _NO_READING = ("", "-", "null", "nan")
 _LARGEST_KWH = 10**15
+_ABSENT = Raw(b"null")
 
 
 class Interface(Struct):
@@ -46,21 +48,26 @@ class Response(Struct):
     code: str = field(name="responseCode")
 
 
+class _Addressees(Struct):
+    primary: list[str | None] | None = field(name="primaryRecipients", default=None)
+
+
 class Common(Struct):
     interface: Interface = field(name="S0")
     sender: Sender = field(name="S1")
     delivery: Delivery | None = field(name="D0", default=None)
     site: Site | None = field(name="M0", default=None)
     response: Response | None = field(name="R0", default=None)
+    addressees: Raw = field(name="A0", default=_ABSENT)
 
 
 class Payload(Struct):
     common: Common = field(name="CommonBlock")
-    custom: Raw = field(name="CustomBlock")
+    custom: Raw = field(name="CustomBlock", default=_ABSENT)
 
     @property
     def interface(self) -> str:
-        return self.common.interface.id.upper().replace("PUB-", "IF-")
+        return _interface(self.common.interface.id)
 
     @property
     def event(self) -> str:
@@ -71,6 +78,11 @@ class Payload(Struct):
         if self.common.site is None:
             raise UnusableMessageError(f"the {self.interface} message has no M0 block to name its MPAN")
         return self.common.site
+
+    @property
+    def recipients(self) -> list[str]:
+        addressees: _Addressees = parsed(self.common.addressees, _Addressees | None) or _Addressees()
+        return [party for party in addressees.primary or () if party]
 
     @property
     def dispute_id(self) -> str | None:
@@ -90,21 +102,54 @@ class _Entry(Struct):
 
     payload: Payload | None = None
     common: Common | None = field(name="CommonBlock", default=None)
-    custom: Raw = field(name="CustomBlock", default=Raw())
+    custom: Raw = field(name="CustomBlock", default=_ABSENT)
 
     def unwrapped(self) -> Payload:
         if self.payload:
             return self.payload
-        if self.common is None or not self.custom:
-            raise UnusableMessageError(
-                "the JSON is not a DIP message: it has no payload with CommonBlock and CustomBlock"
-            )
+        if self.common is None:
+            raise UnusableMessageError("the JSON is not a DIP message: it has no payload with a CommonBlock")
         return Payload(self.common, self.custom)
 
 
-def payloads(body: bytes | Raw) -> list[Payload]:
-    entries = parsed(body, list[_Entry] | _Entry) or _Entry()
-    return [entry.unwrapped() for entry in (entries if isinstance(entries, list) else [entries])]
+class Body(NamedTuple):
+    payloads: list[Payload]
+    ignored: set[str]
+    """The interfaces of its other payloads."""
+
+
+def read_body(body: bytes | Raw, wanted: Container[str]) -> Body:
+    """The payloads of the wanted interfaces. Of any other, nothing but its name need make sense."""
+    try:
+        found, ignored = _payloads(body), set[str]()
+    except UnusableMessageError:
+        members = _listed(parsed(body, Any))
+        ignored = {name for member in members if (name := _interface_of(member)) and name not in wanted}
+        if not ignored:
+            raise
+        rest = [member for member in members if _interface_of(member) not in ignored]
+        found = _payloads(msgspec.json.encode(rest)) if rest else []
+    ignored |= {payload.interface for payload in found if payload.interface not in wanted}
+    return Body([payload for payload in found if payload.interface not in ignored], ignored)
+
+
+def _payloads(body: bytes | Raw) -> list[Payload]:
+    return [entry.unwrapped() for entry in _listed(parsed(body, list[_Entry] | _Entry) or _Entry())]
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _interface(written: str) -> str:
+    return written.upper().replace("PUB-", "IF-")
+
+
+def _interface_of(member: Any) -> str | None:
+    try:
+        return _interface(member.get("payload", member)["CommonBlock"]["S0"]["interfaceID"])
+    except (AttributeError, KeyError, TypeError):
+        return None
 
 
 @cache

@@ -1,88 +1,57 @@
-"""The registration messages, as changes. Each block of a message dates its own items."""
+"""The registration messages, as changes. Most blocks date their own items; `rules/undated.py` places the rest."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from mhhs.formats.dip.payloads import Payload, instant, parsed
 from mhhs.formats.limits import UnusableMessageError
-from mhhs.rules import codes
-from mhhs.rules.days import MINUTE
+from mhhs.rules import codes, days
 
-Change = tuple[int, dict[str, str | None]]
-
-_SECOND = MINUTE // 60
+_SECOND = days.MINUTE // 60
 _IS_ACCEPTED = {"A": True, "W": True, "R": False, "L": False, "X": False}
-
-_BLOCKS_OF_EVENT = {
-    ("IF-001", "InitialRegistration"): "B002 B004 B023 B024 B025 B026",
-    ("IF-001", "ChangeOfSupplier"): "B002 B004 B023 B024 B025 B026",
-    ("IF-003", "ReverseMigNotification"): "B094",
-    ("IF-003", "DSDeAppRM"): "B009",
-    ("IF-003", "MSDeAppRM"): "",
-    ("IF-008", "EnergisationStatusChange"): "B025",
-    ("IF-009", "CSSDeRegistration"): "B042",
-    ("IF-009", "MPANDisconnection"): "B041",
-    ("IF-009", "MPANReconnection"): "B098",
-    ("IF-018", "AddressChg"): "B001",
-    ("IF-018", "DCCEnrolment"): "",
-    ("IF-018", "DUOSTariffIDChg"): "B024",
-    ("IF-018", "DomPremInd"): "B028",
-    ("IF-018", "EnergyDirection"): "B023",
-    ("IF-018", "GSPChg"): "B001",
-    ("IF-018", "MUMIndicator"): "B023",
-    ("IF-036", "DSAppActive"): "B012 B015 B023 B024 B025 B026 B028",
-    ("IF-036", "MSAppActive"): "B023 B024 B025 B026 B028",
-    ("IF-037", "DSDeApp"): "B009 B011?",
-    ("IF-037", "DSDeAppUpdate"): "B011",
-    ("IF-037", "MSDeApp"): "",
-    ("IF-037", "MSDeAppUpdate"): "",
-    ("IF-043", "ConnectionTypeChange"): "B023",
-    ("IF-044", "MarketSegmentChange"): "B023 B026",
-}
-"""The blocks that bear on settlement, in the order in which they apply. Those marked ? may be absent."""
-
-INTERFACES = tuple(dict.fromkeys(interface for interface, _ in _BLOCKS_OF_EVENT))
-
-_DOMESTIC = "domesticPremiseIndicatorEffectiveFromDate", {"domestic": "domesticPremiseIndicator"}
-_DATA_SERVICE = "incomingDataServiceEffectiveFromDate", {"data_service": "incomingDataServiceDIPID"}
-_PLAIN_BLOCKS = {
-    "B004": _DOMESTIC,
-    "B011": _DATA_SERVICE,
-    "B015": _DATA_SERVICE,
-    "B023": (
-        "connectionTypeEffectiveFromDate",
-        {"connection_type": "connectionTypeIndicator", "direction": "energyDirection"},
-    ),
-    "B025": ("energisationStatusEffectiveFromDate", {"status": "energisationStatus"}),
-    "B026": ("marketSegmentIndicatorEffectiveFromDate", {"market_segment": "marketSegmentIndicator"}),
-    "B028": _DOMESTIC,
-}
-"""For a block whose items are simply copied: the key of its date, and the key of each item."""
-
+_REQUESTING_SUPPLIER = "serviceProviderAppointmentRequestingSupplier"
 _PARTIES = {
     ("B002", "incomingSupplier"): "SUP",
     ("B003", "outgoingSupplier"): "SUP",
-    ("B012", "serviceProviderAppointmentRequestingSupplier"): "SUP",
-    ("B011", "incomingDataService"): None,
-    ("B015", "incomingDataService"): None,
+    ("B012", _REQUESTING_SUPPLIER): "SUP",
+    ("B005", "currentDataService"): None,
+    **{(block, "incomingDataService"): None for block in ("B011", "B015", "B017")},
 }
 
 
+class _Change(NamedTuple):
+    at: int
+    items: Mapping[str, str | None]
+    dated: bool = True
+    """Whether the message gives `at` as the date of these very items."""
+
+
 @dataclass(frozen=True)
-class _Blocks:
+class _Message:
     payload: Payload
     blocks: dict[str, Any]
 
+    @staticmethod
+    def of(payload: Payload) -> "_Message":
+        return _Message(payload, parsed(payload.custom, dict[str, Any] | None) or {})
+
+    @property
+    def sent_at(self) -> int:
+        return instant(self.payload.common.sender.sent_at)
+
     def has(self, block: str) -> bool:
-        return isinstance(self.blocks.get(block), dict)
+        return isinstance(self.blocks.get(block), dict) and any(v is not None for v in self.blocks[block].values())
+
+    def given(self, block: str, key: str) -> str | None:
+        value = self.blocks[block].get(key) if self.has(block) else None
+        return str(value) if isinstance(value, str | int) and str(value).strip() else None
 
     def text(self, block: str, key: str) -> str:
-        value = self.blocks[block].get(key) if self.has(block) else None
-        if not isinstance(value, str | int) or not str(value).strip():
+        if (value := self.given(block, key)) is None:
             raise UnusableMessageError(f"the {self.payload.interface} message lacks {block}.{key}")
-        return str(value)
+        return value
 
     def start(self, block: str, key: str) -> int:
         return instant(self.text(block, key))
@@ -90,32 +59,173 @@ class _Blocks:
     def end(self, block: str, key: str) -> int:
         """An end such as 23:59:59 names the last second that is included."""
         at = self.start(block, key)
-        return at + _SECOND if (at + _SECOND) % MINUTE == 0 else at
+        return at + _SECOND if (at + _SECOND) % days.MINUTE == 0 else at
+
+    def place(self) -> dict[str, str | None]:
+        site = self.payload.site
+        return {"gsp_group": site.gsp_group or None, "distributor": site.distributor or None}
+
+
+_Reader = Callable[[_Message], list[_Change]]
+
+
+def _copied(block: str, item: str, key: str, date_key: str = "") -> _Reader:
+    def read(message: _Message) -> list[_Change]:
+        value = message.text(block, key)
+        return [_Change(message.start(block, date_key or f"{key}EffectiveFromDate"), {item: value})]
+
+    return read
+
+
+def _sets(block: str, date_key: str, **items: str) -> _Reader:
+    return lambda message: [_Change(message.start(block, date_key), items)]
+
+
+def _ends_settlement(block: str, date_key: str) -> _Reader:
+    return lambda message: [_Change(message.end(block, date_key), {"supplier": codes.ITEM_ENDED})]
+
+
+def _if_present(block: str, read: _Reader) -> _Reader:
+    return lambda message: read(message) if message.has(block) else []
+
+
+def _domestic(block: str) -> _Reader:
+    return _copied(block, "domestic", "domesticPremiseIndicator")
+
+
+def _data_service(block: str) -> _Reader:
+    return _copied(block, "data_service", "incomingDataServiceDIPID", "incomingDataServiceEffectiveFromDate")
+
+
+def _connection(message: _Message) -> list[_Change]:
+    """B023's one date is the connection type's."""
+    at = message.start("B023", "connectionTypeEffectiveFromDate")
+    return [
+        _Change(at, {"connection_type": message.text("B023", "connectionTypeIndicator")}),
+        _Change(at, {"direction": message.text("B023", "energyDirection")}, dated=False),
+    ]
+
+
+def _tariff(message: _Message) -> list[_Change]:
+    items = {"duos_tariff": message.text("B024", "DUOSTariffID"), "llf_id": codes.LOSS_FACTOR_OF_TARIFF}
+    return [_Change(message.start("B024", "DUOSTariffIDEffectiveFromDate"), items)]
+
+
+def _moved(message: _Message) -> list[_Change]:
+    return [_Change(message.start("B001", "GSPGroupEffectiveFromDate"), message.place())]
+
+
+def _as_it_stands(message: _Message, at: int) -> list[_Change]:
+    """What comes undated beside a supplier: M0's GSP group and distributor, and B005's current data service."""
+    service = message.given("B005", "currentDataServiceDIPID") or message.given("B005", "currentDataServiceMPID")
+    current = _Change(min(at, message.sent_at), {"data_service": service}, dated=False)
+    return [_Change(at, message.place(), dated=False), current]
+
+
+def _supplier(block: str, party: str, date_block: str, date_key: str) -> _Reader:
+    def read(message: _Message) -> list[_Change]:
+        at = message.start(date_block, date_key)
+        return [_Change(at, {"supplier": message.text(block, f"{party}MPID")}), *_as_it_stands(message, at)]
+
+    return read
+
+
+def _gain(message: _Message) -> list[_Change]:
+    """IF-002 goes to the gaining supplier, and neither names it nor says when its supply starts."""
+    try:
+        sent_on = days.moment(message.sent_at).astimezone(days.LONDON).date()
+    except OverflowError:
+        raise UnusableMessageError("the IF-002 message's senderTimestamp is outside the calendar") from None
+    at, recipients = days.day_start(sent_on), message.payload.recipients
+    supplier = recipients[0] if len(recipients) == 1 else None
+    return [_Change(at, {"supplier": supplier}, dated=False), *_as_it_stands(message, at)]
+
+
+def _de_appointment(message: _Message) -> list[_Change]:
+    """It ends a microsecond early, so that a successor from the same instant stands whichever message comes first."""
+    start = message.start("B009", "dataServiceEffectiveFromDate")
+    end = message.end("B009", "dataServiceEffectiveToDate")
+    if message.has("B011"):
+        end = min(end, message.start("B011", "incomingDataServiceEffectiveFromDate"))
+    return [
+        _Change(start, {"data_service": message.given("B009", "deAppointedDataServiceDIPID")}, dated=False),
+        _Change(max(end - 1, start), {"data_service": codes.ITEM_ENDED}),
+    ]
+
+
+_STATUS = _copied("B025", "status", "energisationStatus")
+_SEGMENT = _copied("B026", "market_segment", "marketSegmentIndicator")
+_METER = (_connection, _tariff, _STATUS, _SEGMENT)
+_INCOMING_SUPPLIER = _supplier("B002", "incomingSupplier", "B002", "supplierEffectiveFromDate")
+_LOST = _if_present("B002", _INCOMING_SUPPLIER)
+_LOST_TO_LEGACY = _if_present("B002", _sets("B002", "supplierEffectiveFromDate", supplier=codes.ITEM_ENDED))
+"""In a reverse migration, the incoming supplier settles the MPAN outside MHHS."""
+
+_READERS: Mapping[tuple[str, str], tuple[_Reader, ...]] = {
+    ("IF-001", "InitialRegistration"): (_INCOMING_SUPPLIER, _domestic("B004"), *_METER),
+    ("IF-001", "ChangeOfSupplier"): (_INCOMING_SUPPLIER, _domestic("B004"), *_METER),
+    ("IF-002", "GainMPANInfo"): (_gain, *_METER),
+    ("IF-003", "ReverseMigNotification"): (_ends_settlement("B094", "MHHSRegimeEndDate"),),
+    ("IF-003", "DSDeAppRM"): (_de_appointment, _LOST_TO_LEGACY),
+    ("IF-003", "MSDeAppRM"): (_LOST_TO_LEGACY,),
+    ("IF-008", "EnergisationStatusChange"): (_STATUS,),
+    ("IF-009", "CSSDeRegistration"): (_ends_settlement("B042", "CSSMPANDeRegistrationDate"),),
+    ("IF-009", "MPANDisconnection"): (_sets("B041", "disconnectionEffectiveFromDate", status=codes.DISCONNECTED),),
+    ("IF-009", "MPANReconnection"): (
+        _sets("B098", "reconnectionEffectiveFromDate", status=codes.AS_BEFORE_DISCONNECTION),
+    ),
+    ("IF-018", "AddressChg"): (_moved,),
+    ("IF-018", "DCCEnrolment"): (),
+    ("IF-018", "DUOSTariffIDChg"): (_tariff,),
+    ("IF-018", "DomPremInd"): (_domestic("B028"),),
+    ("IF-018", "EnergyDirection"): (_connection,),
+    ("IF-018", "GSPChg"): (_moved,),
+    ("IF-018", "MUMIndicator"): (_connection,),
+    ("IF-036", "DSAppActive"): (
+        _supplier("B012", _REQUESTING_SUPPLIER, "B015", "incomingDataServiceEffectiveFromDate"),
+        *(_data_service("B015"), _domestic("B028"), *_METER),
+    ),
+    ("IF-036", "MSAppActive"): (
+        _if_present(
+            "B014", _supplier("B012", _REQUESTING_SUPPLIER, "B014", "incomingMeteringServiceEffectiveFromDate")
+        ),
+        *(_if_present("B017", _data_service("B017")), _domestic("B028"), *_METER),
+    ),
+    ("IF-037", "DSDeApp"): (_de_appointment, _if_present("B011", _data_service("B011")), _LOST),
+    ("IF-037", "DSDeAppUpdate"): (_data_service("B011"),),
+    ("IF-037", "MSDeApp"): (_LOST,),
+    ("IF-037", "MSDeAppUpdate"): (),
+    ("IF-043", "ConnectionTypeChange"): (_connection,),
+    ("IF-044", "MarketSegmentChange"): (_connection, _SEGMENT),
+}
+"""What each event says that bears on settlement, in the order in which it applies."""
+
+INTERFACES = tuple(dict.fromkeys(interface for interface, _ in _READERS))
 
 
 def registration_rows(payload: Payload) -> Iterator[dict[str, Any]]:
-    """A row for each instant at which the message changes something."""
-    names = _BLOCKS_OF_EVENT.get((payload.interface, payload.event))
-    if names is None:
+    """A row for each instant at which the message changes something, with its undated items apart."""
+    readers = _READERS.get((payload.interface, payload.event))
+    if readers is None:
         raise UnusableMessageError(f"{payload.interface} has no event {payload.event[:60]!r}")
     if payload.interface == "IF-008" and not _is_accepted(payload):
         return
-    blocks = _Blocks(payload, parsed(payload.custom, dict[str, Any]))
-    changes: dict[int, dict[str, str | None]] = defaultdict(dict)
-    for name in names.split():
-        if not name.endswith("?") or blocks.has(name[:-1]):
-            at, items = _change(blocks, name.removesuffix("?"))
-            changes[at] |= items
-    for at, items in sorted(changes.items()):
-        yield {"mpan": payload.site.mpan, "effective_from": at, "dispute_id": payload.dispute_id, **items}
+    message = _Message.of(payload)
+    changes: dict[tuple[int, bool], dict[str, str]] = defaultdict(dict)
+    for at, items, dated in (change for read in readers for change in read(message)):
+        if given := {item: value for item, value in items.items() if value is not None}:
+            changes[at, dated] |= given
+    for (at, dated), given in sorted(changes.items()):
+        dates = {"effective_from": at, "stated_at": None if dated else message.sent_at}
+        yield {"mpan": payload.site.mpan, "dispute_id": payload.dispute_id, **dates, **given}
 
 
 def participant_rows(payload: Payload) -> Iterator[tuple[str, str, str | None]]:
     """The DIP id, participant id and role of each party that the message names in both ways."""
-    blocks = _Blocks(payload, parsed(payload.custom, dict[str, Any]))
+    message = _Message.of(payload)
     for (block, party), role in _PARTIES.items():
-        if blocks.has(block) and blocks.blocks[block].get(f"{party}DIPID") and blocks.blocks[block].get(f"{party}MPID"):
-            yield blocks.text(block, f"{party}DIPID"), blocks.text(block, f"{party}MPID"), role
+        if (dip_id := message.given(block, f"{party}DIPID")) and (mpid := message.given(block, f"{party}MPID")):
+            yield dip_id, mpid, role
 
 
 def _is_accepted(payload: Payload) -> bool:
@@ -125,41 +235,3 @@ def _is_accepted(payload: Payload) -> bool:
     if code.upper() not in _IS_ACCEPTED:
         raise UnusableMessageError(f"the IF-008 message's responseCode is {code[:60]!r}, and must be A, W, R, L or x")
     return _IS_ACCEPTED[code.upper()]
-
-
-def _change(blocks: _Blocks, name: str) -> Change:
-    """The GSP group and distributor come undated, in M0, so they take effect with the supplier."""
-    site = blocks.payload.site
-    place = {"gsp_group": site.gsp_group or None, "distributor": site.distributor or None}
-    match name:
-        case "B001":
-            return blocks.start(name, "GSPGroupEffectiveFromDate"), place
-        case "B002":
-            supplier = blocks.text(name, "incomingSupplierMPID")
-            return blocks.start(name, "supplierEffectiveFromDate"), {"supplier": supplier, **place}
-        case "B012":
-            supplier = blocks.text(name, "serviceProviderAppointmentRequestingSupplierMPID")
-            return blocks.start("B015", "incomingDataServiceEffectiveFromDate"), {"supplier": supplier, **place}
-        case "B009":
-            return _end_of_appointment(blocks), {"data_service": codes.ITEM_ENDED}
-        case "B024":
-            tariff = {"duos_tariff": blocks.text(name, "DUOSTariffID"), "llf_id": codes.LOSS_FACTOR_OF_TARIFF}
-            return blocks.start(name, "DUOSTariffIDEffectiveFromDate"), {**tariff}
-        case "B041":
-            return blocks.start(name, "disconnectionEffectiveFromDate"), {"status": codes.DISCONNECTED}
-        case "B098":
-            return blocks.start(name, "reconnectionEffectiveFromDate"), {"status": codes.ENERGISED}
-        case "B042":
-            return blocks.end(name, "CSSMPANDeRegistrationDate"), {"supplier": codes.ITEM_ENDED}
-        case "B094":
-            return blocks.end(name, "MHHSRegimeEndDate"), {"supplier": codes.ITEM_ENDED}
-    date_key, item_keys = _PLAIN_BLOCKS[name]
-    return blocks.start(name, date_key), {item: blocks.text(name, key) for item, key in item_keys.items()}
-
-
-def _end_of_appointment(blocks: _Blocks) -> int:
-    """A microsecond early, so that a successor from the same instant stands whichever message comes first."""
-    end = blocks.end("B009", "dataServiceEffectiveToDate")
-    if blocks.has("B011"):
-        end = min(end, blocks.start("B011", "incomingDataServiceEffectiveFromDate"))
-    return max(end - 1, blocks.start("B009", "dataServiceEffectiveFromDate"))

@@ -75,8 +75,9 @@ class _LoadShapes(_Dataset):
         "domestic": "domesticPremiseIndicator",
         "period_end": "settlementPeriodEndDateTime",
         "kwh": "loadShapePeriodValue",
+        "shape_flag": "defaultLoadShapeFlag",
     }
-    optional = ("gsp_group", "domestic", "runNumber")
+    optional = ("gsp_group", "domestic", "shape_flag", "runNumber")
 
     def chunks(self) -> Iterator[Chunk]:
         """Later runs come last, so that they replace earlier ones."""

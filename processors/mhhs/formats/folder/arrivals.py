@@ -34,6 +34,7 @@ class Arrivals:
         self._has_all_registrations = False
 
     def add_registrations(self, rows: pl.DataFrame) -> None:
+        rows = pl.concat([frame_schema("registrations").to_frame(), rows], how="diagonal_relaxed")
         self._spool.add(_UNTIMED, rows.filter(pl.col("received_at").is_null()))
         self._spool.add(_TIMED_REGISTRATIONS, rows.filter(pl.col("received_at").is_not_null()))
 

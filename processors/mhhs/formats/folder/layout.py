@@ -14,7 +14,7 @@ _COLUMNS = {
     "parameters": "name value from_day?",
     "consumption_classes": "ccc_id component market_segment quantity connection_type qualities scaling_weight "
     "from_day? to_day?",
-    "load_shapes": "market_segment connection_type quantity gsp_group? domestic? period_end kwh",
+    "load_shapes": "market_segment connection_type quantity gsp_group? domestic? period_end kwh shape_flag?",
     "line_loss_factors": "distributor llf_id settlement_day period factor",
     "bm_units": "bm_unit supplier gsp_group kind from_day? to_day?",
     "additional_bm_units": "mpan bm_unit from_day? to_day?",
@@ -67,6 +67,7 @@ _SYNONYMS = {
     "duos_tariff": "duostariffid tariff tariffid",
     "settlement_day": "settlementdate date day",
     "period": "settlementperiod sp",
+    "shape_flag": "defaultloadshapeflag",
     "run": "runtype",
     "from_day": "fromdate from effectivefrom effectivefromdate validfrom startdate",
     "to_day": "todate to effectiveto effectivetodate validto enddate",
