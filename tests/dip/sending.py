@@ -42,7 +42,7 @@ def consumption(*dates, quantity="AI", event="ActivePower", **envelope) -> dict:
     return payload("IF-021", event, {"B900": block}, **envelope)
 
 
-def load_shape(values, segment="S", connection="W", quantity="AI", gsp_group=None, domestic=None) -> dict:
+def load_shape(values, segment="S", connection="W", quantity="AI", gsp_group=None, domestic=None, sent=SENT) -> dict:
     category = {
         "loadShapeGSPGroupID": gsp_group,
         "connectionTypeIndicator": connection,
@@ -52,7 +52,7 @@ def load_shape(values, segment="S", connection="W", quantity="AI", gsp_group=Non
     }
     periods = [{"sp": end, "loadShapePeriodValue": kwh, "defaultLoadShapeFlag": "A"} for end, kwh in values]
     shapes = [{"LSGSettlementPeriods": [{"LSGroup": category, "LSGroupSettlementPeriods": periods}]}]
-    return payload("IF-022", "LSSPeriodData", {"B903List": shapes}, mpan=None)
+    return payload("IF-022", "LSSPeriodData", {"B903List": shapes}, mpan=None, sent=sent)
 
 
 def dip_id(mpid: str) -> str:

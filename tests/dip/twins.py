@@ -84,7 +84,7 @@ def load_shapes() -> Iterator[dict]:
     for row in table("load_shapes"):
         category = ("market_segment", "connection_type", "quantity", "gsp_group", "domestic")
         shapes[tuple(row[column] or None for column in category)].append((row["period_end"], row["kwh"]))
-    return (dip.load_shape(values, *category) for category, values in shapes.items())
+    return (dip.load_shape(values, *category, sent=_LONG_AGO) for category, values in shapes.items())
 
 
 def registrations() -> Iterator[dict]:

@@ -1,6 +1,8 @@
 """Small settlement folders, and what they are read and settled as."""
 
 import csv
+import io
+import zipfile
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
@@ -33,6 +35,14 @@ def write(folder, files=None, **tables):
             text = "\n".join(content) + "\n" if isinstance(content, list) else content
             (folder / name).write_bytes(text.encode() if isinstance(text, str) else text)
     return folder
+
+
+def zipped(**members):
+    stored = io.BytesIO()
+    with zipfile.ZipFile(stored, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, lines in members.items():
+            archive.writestr(f"{name}.ptf", "\n".join(lines))
+    return stored.getvalue()
 
 
 def ends(first, count):

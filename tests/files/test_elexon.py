@@ -2,10 +2,8 @@
 
 import csv
 import gzip
-import io
 import json
 import shutil
-import zipfile
 from datetime import UTC, date, datetime
 
 import pytest
@@ -13,7 +11,7 @@ import pytest
 from mhhs.errors import InputError
 from mhhs.formats.elexon import loss_factors
 from mhhs.formats.folder import read_standing
-from tests.files.folders import read, table, write
+from tests.files.folders import read, table, write, zipped
 
 DAY = "2025-01-15"
 D0265 = [
@@ -46,14 +44,6 @@ SHAPE = {
     "loadShapePeriodValue": 0.135,
     "runNumber": 2,
 }
-
-
-def zipped(**members):
-    stored = io.BytesIO()
-    with zipfile.ZipFile(stored, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, lines in members.items():
-            archive.writestr(f"{name}.ptf", "\n".join(lines))
-    return stored.getvalue()
 
 
 def factors(folder, *days):

@@ -23,7 +23,7 @@ def test_a_table_is_all_its_files_in_name_order(tmp_path):
     write(tmp_path, files | {"readings-1.csv": one(1), ".readings.csv": one(9), "~$readings.xlsx": "lock"})
     folder = read(tmp_path, ["2025-01-15"])
     assert messages(folder) == [[("15 00:30", wh)] for wh in (1000, 2000, 3000, 4000)]
-    assert folder.summary.notes() == []
+    assert ["readings/b.csv wins" in note for note in folder.summary.notes()] == [True] * 3
 
 
 def test_the_rows_of_a_message_need_not_be_adjacent_or_in_order(tmp_path):

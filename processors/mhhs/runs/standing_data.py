@@ -7,22 +7,15 @@ from datetime import date
 import polars as pl
 
 from mhhs.formats.catalogue import row_schema
-from mhhs.rules import classes, shapes
+from mhhs.rules import classes
 from mhhs.rules.arithmetic import billionths
 from mhhs.rules.days import settlement_days
 from mhhs.rules.parameters import Parameters
-from mhhs.rules.standing import covering, latest
+from mhhs.rules.standing import SAME_THING, covering, latest
 from mhhs.runs.state import Records
 
-_BY_DAY = {
-    "load_shapes": (*shapes.CATEGORY, "period_end", "derived"),
-    "line_loss_factors": ("distributor", "llf_id", "period"),
-    "correction_factors": ("gsp_group", "period"),
-    "system_prices": ("period",),
-    "non_bm_stor": ("event_id", "mpan", "period"),
-    "reference_days": ("event_id",),
-}
-"""The tables that are filed by settlement day, so that a run reads only its own; and what makes a row the same."""
+_BY_DAY = ("load_shapes", "line_loss_factors", "correction_factors", "system_prices", "non_bm_stor", "reference_days")
+"""The tables that are filed by settlement day, so that a run reads only its own."""
 
 
 class StandingData:
@@ -45,7 +38,7 @@ class StandingData:
             days = rows["settlement_day"]
         by_day = rows.with_columns(_day=days).partition_by("_day", as_dict=True, include_key=False)
         for (day,), new in by_day.items():  # one record for a day, however many messages its rows came in
-            in_force = latest(pl.concat([self.on(name, day), new], how="diagonal"), *_BY_DAY[name])
+            in_force = latest(pl.concat([self.on(name, day), new], how="diagonal"), *SAME_THING[name])
             self._records.put_rows(f"standing/{name}/{day}", in_force)
 
     def table(self, name: str) -> pl.DataFrame:
@@ -64,7 +57,7 @@ class StandingData:
         return Parameters().amended(self.table("parameters"))
 
     def participants(self) -> pl.DataFrame:
-        return latest(self.table("participants"), "dip_id")
+        return latest(self.table("participants"), *SAME_THING["participants"])
 
     def has_classes(self) -> bool:
         return any(True for _ in self._records.state.keys("standing/consumption_classes/"))
@@ -78,12 +71,14 @@ class StandingData:
                 class_rows if self.has_classes() else classes.illustrative_classes()
             ),
             "load_shapes": self.on("load_shapes", day, *reference_days),
-            "line_loss_factors": factors.select(*_BY_DAY["line_loss_factors"], billionths=billionths(pl.col("factor"))),
+            "line_loss_factors": factors.select(
+                "distributor", "llf_id", "period", billionths=billionths(pl.col("factor"))
+            ),
             "bm_units": covering(self.table("bm_units"), day),
             "additional_bm_units": latest(covering(self.table("additional_bm_units"), day), "mpan"),
             "storage_register": latest(covering(self.table("storage_register"), day), "mpan"),
             "participants": self.participants(),
-            "tariff_loss_factors": latest(self.table("tariff_loss_factors"), "distributor", "duos_tariff"),
+            "tariff_loss_factors": latest(self.table("tariff_loss_factors"), *SAME_THING["tariff_loss_factors"]),
             "non_bm_stor": self.on("non_bm_stor", day),
             "correction_factors": self.on("correction_factors", day),
         }

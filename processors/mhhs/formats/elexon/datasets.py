@@ -24,6 +24,8 @@ class _Dataset(Download):
     """Elexon's heading for each of our columns."""
     optional: ClassVar[tuple[str, ...]] = ()
     """Elexon's other columns that matter. They, and those of our columns that may be blank, need not be there."""
+    ranks: ClassVar[Mapping[str, str]]
+    """Elexon's heading for each of the `RANKS` that the dataset may have."""
 
     def __init__(self, source: Table, options: ReadOptions) -> None:
         super().__init__(source.path, source.options, source.name)
@@ -31,10 +33,12 @@ class _Dataset(Download):
         self.has_decimal_points = source.has_decimal_points
         self._source, self._read_options = source, options
         keys = [_key(heading) for heading in source.header]
-        wanted = {**self.headings, **{name: name for name in self.optional if name not in self.headings}}
+        wanted = {**self.headings, **self.ranks, **{name: name for name in self.optional if name not in self.headings}}
         self._positions = {name: keys.index(_key(it)) if _key(it) in keys else None for name, it in wanted.items()}
         if missing := [
-            wanted[name] for name, at in self._positions.items() if at is None and name not in self.optional
+            wanted[name]
+            for name, at in self._positions.items()
+            if at is None and name not in (*self.optional, *self.ranks)
         ]:
             raise self.refusal(f"has {self.headings[self.sign]}, but no {' and no '.join(missing)}.")
         self.published_headings = {name: source.header[at] for name, at in self._positions.items() if at is not None}
@@ -63,6 +67,7 @@ class _SystemPrices(_Dataset):
         "period": "settlementPeriod",
         "gbp_per_mwh": "systemSellPrice",
     }
+    ranks: ClassVar = {"issued_at": "createdDateTime"}
 
 
 class _LoadShapes(_Dataset):
@@ -77,17 +82,18 @@ class _LoadShapes(_Dataset):
         "kwh": "loadShapePeriodValue",
         "shape_flag": "defaultLoadShapeFlag",
     }
-    optional = ("gsp_group", "domestic", "shape_flag", "runNumber")
+    optional = ("gsp_group", "domestic", "shape_flag")
+    ranks: ClassVar = {"revision": "runNumber", "issued_at": "sourceFileDatetime"}
 
     def chunks(self) -> Iterator[Chunk]:
-        """Later runs come last, so that they replace earlier ones."""
         rows, broken = self._whole()
-        rows = rows.filter(~_code("quantity").is_in(["RI", "RE"])).sort(_number("runNumber"), maintain_order=True)
-        yield Chunk(rows.select(self.header), rows["line"], 1.0, broken)
+        rows = rows.filter(~_code("quantity").is_in(["RI", "RE"])).with_columns(_number("revision"))
+        rows = rows.sort("revision", maintain_order=True)
+        yield Chunk(rows.select(*self.header, *self.ranks), rows["line"], 1.0, broken)
 
 
 class _Instructions(_Dataset):
-    """A stage is one instruction to one distributor. Its latest revision comes last, and so replaces the others."""
+    """A stage is one instruction to one distributor."""
 
     holds, sign = "demand_control", "kind"
     headings: ClassVar = {
@@ -98,7 +104,8 @@ class _Instructions(_Dataset):
         "end": "timeTo",
         "mw": "volume",
     }
-    optional = ("end", "affectedDso", "publishTime", "revisionNumber", "amendmentFlag")
+    optional = ("end", "affectedDso", "amendmentFlag")
+    ranks: ClassVar = {"revision": "revisionNumber", "issued_at": "publishTime"}
 
     def chunks(self) -> Iterator[Chunk]:
         rows, broken = self._whole()
@@ -108,14 +115,14 @@ class _Instructions(_Dataset):
                 known = ", ".join(filter(None, allowed))
                 broken.append((line, f"{self.published_headings[column]} {quoted(flag)} is not one of {known}."))
             rows = rows.filter(is_known)
-        rows = rows.sort("publishTime", _number("revisionNumber"), maintain_order=True)
+        rows = rows.with_columns(_number("revision")).sort("issued_at", "revision", maintain_order=True)
         stated, is_instructed = self._read_options.demand_control_kind, _code("kind") == "I"
         cells = rows.with_columns(
             stage=(pl.col("stage").cast(pl.String) + " " + _code("affectedDso")).str.strip_chars(),
             kind=pl.when(is_instructed).then(pl.lit(stated or "disconnection")).otherwise(pl.lit("low_frequency")),
         )
         # The rows come before the refusal, so that whatever else is wrong with them is told at the same time.
-        yield Chunk(cells.select(self.header), rows["line"], 1.0, broken)
+        yield Chunk(cells.select(*self.header, *self.ranks), rows["line"], 1.0, broken)
         if stated is None and (in_doubt := rows.filter(is_instructed)["line"]).len():
             raise self.refusal(
                 "flag I does not say whether demand was disconnected or voltage reduced. "

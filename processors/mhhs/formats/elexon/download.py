@@ -7,6 +7,9 @@ import polars as pl
 from mhhs.formats.tables import Table
 from mhhs.rules.parameters import Parameters
 
+RANKS = ("revision", "issued_at")
+"""Columns that may follow the header's in a download's chunks, to say which of two rows is the newer."""
+
 _MOST_HALF_HOURS = 50
 
 

@@ -49,7 +49,7 @@ class LossFactors(Download):
             records = lines.filter(pl.col("text") != "")
             if stretches := [stretch for stretch in walk.stretches(records) if stretch.settlement_day in days]:
                 is_used = True
-                yield _chunk(stretches, records, share)
+                yield _chunk(stretches, records, share, walk.created_at)
         if not walk.has_ended:
             raise self.refusal("has no ZPT record at its end, so it is cut short. Download it again.")
         if days and not is_used:
@@ -66,12 +66,14 @@ class _Stretch(NamedTuple):
     stop: int
 
 
-def _chunk(stretches: list[_Stretch], records: pl.DataFrame, share: float) -> Chunk:
+def _chunk(stretches: list[_Stretch], records: pl.DataFrame, share: float, created_at: str | None) -> Chunk:
     groups = pl.DataFrame(stretches, orient="row")
     rows = groups.select(pl.exclude("start", "stop"), place=pl.int_ranges("start", "stop")).explode("place")
     factors = records[rows["place"]]
     fields = factors["text"].str.strip_chars_end("| ").str.splitn("|", 3).struct.unnest()
     cells = rows.drop("place").with_columns(period=fields[:, 1], factor=fields[:, 2])
+    issued_at = pl.lit(created_at, pl.String).str.to_datetime("%Y%m%d%H%M%S", time_zone="UTC", strict=False)
+    cells = cells.with_columns(issued_at=issued_at)
     return Chunk(cells, factors["line"].cast(pl.Int64), share)
 
 
@@ -80,6 +82,7 @@ class _Walk:
 
     def __init__(self, file: LossFactors) -> None:
         self.has_ended = False
+        self.created_at: str | None = None
         self._file = file
         self._open: list[str] = []
         self._records_before = 0
@@ -121,6 +124,8 @@ class _Walk:
             self.has_ended, self._open = True, []
         elif count > 1:
             raise self._file.refusal(f"{quoted(text)} is not a DIS, LLF, SDT, SPL or ZPT record.", line)
+        elif created := re.search(r"\|([0-9]{14})(\||$)", text):
+            self.created_at = created[1]
 
     def _out_of_place(self, text: str, line: int) -> InputError:
         if self.has_ended:

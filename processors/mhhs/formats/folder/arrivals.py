@@ -15,6 +15,8 @@ import polars as pl
 
 from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.folder.messages import STEP_MESSAGES, message_steps
+from mhhs.formats.folder.precedence import registration_clashes
+from mhhs.formats.folder.reading_clashes import reading_clashes
 from mhhs.formats.folder.spool import Spool
 from mhhs.formats.history import Step
 
@@ -66,6 +68,13 @@ class Arrivals:
             latest = latest.filter(pl.col("turn") > pl.col("since")).sort("index")
             turns = turns.scatter(latest["index"], latest["turn"])
         self._add_by_turn(spans.with_columns(turn=turns + 1))
+
+    def clashes(self, name: str) -> Iterator[pl.DataFrame]:
+        """Of readings or of registrations. Rivals have the same MPAN and time of receipt, and so the same turn."""
+        is_readings = name == "readings"
+        for turn in self._spool.turns():
+            for portion in self._spool.portions(turn) if turn % 2 == is_readings else ():
+                yield from reading_clashes(portion) if is_readings else registration_clashes(portion)
 
     def steps(self, calendar: pl.DataFrame) -> Iterator[Step]:
         """`calendar` is in the order of firing, and its runs that have no time come after all input."""

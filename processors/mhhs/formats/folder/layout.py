@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import lru_cache
 
+from mhhs.formats.folder.summary import some
 from mhhs.formats.tables import Table
 from mhhs.formats.tables.table import heading_key, quoted
 
@@ -37,8 +38,16 @@ TABLES = tuple(_COLUMNS)
 # Files that commands are given by name, and that are no part of a folder.
 _COLUMNS |= {"volumes": "bm_unit ccc_id component? settlement_day? period mwh", "mpans": "mpan"}
 
+FACTORS = ("factor", "import_factor", "export_factor", "scaling_weight")
+DECIMALS = (*FACTORS, "value", "mw", "gbp_per_mwh")
 ENERGY_COLUMNS = ("kwh", "mwh")
 _ENERGY_HEADINGS = re.compile(r"(?:energy|consumption|value|volume|reading|usage)?([km]?wh)(?:hh|perhalfhour)?")
+
+_TELLING_HEADINGS = re.compile(
+    "unit|uom|direction|flow|import|export|channel|register|measure|type|status|estimat|actual|quality|flag|missing"
+    "|interval|multiplier|kw|mw|kva"
+)
+"""Of a column that may change what a reading means."""
 
 # None of these leaves a unit, or start or end, in doubt.
 _SYNONYMS = {
@@ -124,7 +133,7 @@ def layout(name: str, table: Table) -> Layout:
     if missing := [column for column in required_columns(name) if column in absent]:
         raise table.refusal(" ".join(_why_missing(column, unknown, table) for column in missing))
     if name in TABLES:
-        _warn_of_unknown(unknown, absent, table)
+        _warn_of_unknown(name, unknown, absent, table)
     units = [_ENERGY_HEADINGS.fullmatch(keys[positions[column]]) for column in ENERGY_COLUMNS if column in positions]
     return Layout(positions, next((unit[1] for unit in units if unit), "kwh"))
 
@@ -159,12 +168,19 @@ def _why_missing(column: str, unknown: list[str], table: Table) -> str:
     return f"{missing} The header is {quoted(','.join(table.header))}."
 
 
-def _warn_of_unknown(unknown: list[str], absent: list[str], table: Table) -> None:
-    others = []
+def _warn_of_unknown(name: str, unknown: list[str], absent: list[str], table: Table) -> None:
+    telling, others = [], []
     for heading in filter(None, unknown):
         if meant := [column for column in absent if _resembles(heading, column)]:
             table.warn(f"the column {quoted(heading)} was ignored. Is it a misspelling of {meant[0]}?")
+        elif name == "readings" and _TELLING_HEADINGS.search(heading_key(heading)):
+            telling.append(quoted(heading))
         else:
             others.append(quoted(heading))
+    if telling:
+        table.warn(
+            f"columns that may say what the values are were ignored: {some(telling, most=30)}. Every row was read as "
+            "active energy, in the unit of its heading. If that is wrong, convert the file with mhhs import."
+        )
     if others:
-        table.warn(f"unknown columns were ignored: {', '.join(others[:10])}{' and more' if others[10:] else ''}.")
+        table.warn(f"unknown columns were ignored: {some(others)}.")

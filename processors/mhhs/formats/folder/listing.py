@@ -1,16 +1,22 @@
-"""Which table each file of a folder belongs to."""
+"""Which table each file of a folder belongs to, and the naming of the files that nothing reads."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import lru_cache
 from pathlib import Path
 
 from mhhs.errors import InputError
 from mhhs.formats.folder.layout import TABLES
+from mhhs.formats.folder.summary import some
+from mhhs.formats.output.staging import CONTENTS
 
 _TABLE_ENDING = r"\.(csv|tsv|csv\.gz|tsv\.gz|parquet|xlsx)"
-_DATA_ENDING = r"\.(csv|tsv|gz|parquet|xlsx?|ods|json|jsonl|zip|ptf)$"
-_DOWNLOAD_FOLDERS = ("dip", "elexon")
+_READ_FOLDERS = (*TABLES, "dip", "elexon")
+_UNKNOWN = "it is not named for a table, nor in a format that is known."
+_ELSEWHERE = "only dip/, elexon/ and folders that are named for a table are read."
 
 
 @dataclass(frozen=True)
@@ -18,42 +24,97 @@ class Entry:
     path: Path
     name: str
     """The path within the folder."""
-    table: str | None
-    size: int
+    table: str | None = None
+    size: int = 0
+    """Zero for whatever is not to be opened."""
+    excuse: str | None = None
+    """Why it is not read, where that is known without opening it."""
 
 
 def list_folder(folder: Path) -> list[Entry]:
-    """The files at the top and in tables' own folders, in name order. Other folders are listed, and not entered."""
+    """Every file at any depth, in name order. A folder that is not entered is an entry too."""
     if not folder.is_dir():
         problem = "is a file. Give the folder that holds" if folder.exists() else "does not exist. Give a folder with"
         raise InputError(f"{folder}: {problem} registrations.csv and readings.csv.")
-    paths = []
-    for path in _visible(folder):
-        is_entered = path.is_dir() and path.name.lower() in (*TABLES, *_DOWNLOAD_FOLDERS)
-        paths += _visible(path) if is_entered else [path]
-    names = {path.relative_to(folder).as_posix(): path for path in paths}
-    return [
-        Entry(path, name, None if path.is_dir() else _table(name), path.stat().st_size if path.is_file() else 0)
-        for name, path in sorted(names.items())
-    ]
+    return sorted(_entries(folder, "", (folder.resolve(),)), key=lambda entry: entry.name)
 
 
-def why_ignored(entry: Entry) -> str | None:
-    """A warning for a file or folder that nothing reads, if it looks as though it was meant to be read."""
-    lower = entry.name.lower()
-    stem = re.sub("[^a-z]+", "_", re.split("[./]", lower)[0]).strip("_")
-    meant = get_close_matches(stem, TABLES, cutoff=0.75) or [table for table in TABLES if table in stem]
-    if meant:
-        names = f"{meant[0]}.csv, {meant[0]}-*.csv or {meant[0]}/*.csv"
-        return f"{entry.name} was ignored. If it holds {meant[0]}, name it {names}."
-    if re.search(_DATA_ENDING, lower):
-        return f"{entry.name} was ignored: it is not named for a table, nor in a format that is known."
-    return None
+def ignored_files(entries: list[Entry]) -> Iterator[str]:
+    """One warning for all the files that were ignored for one cause."""
+    names = defaultdict(list)
+    for entry in entries:
+        names[entry.excuse or _hint(entry.name) or _UNKNOWN].append(entry.name)
+    for cause, files in names.items():
+        yield (
+            f"{files[0]} was ignored: {cause}"
+            if len(files) == 1
+            else f"{_listed(files)} were ignored. For each, {cause}"
+        )
 
 
-def _visible(folder: Path) -> list[Path]:
+def _entries(folder: Path, prefix: str, within: tuple[Path, ...]) -> Iterator[Entry]:
     """Without hidden files, and the lock files that a spreadsheet leaves beside an open workbook."""
-    return [path for path in folder.iterdir() if not path.name.startswith((".", "~$"))]
+    is_read = not prefix or prefix.partition("/")[0].lower() in _READ_FOLDERS
+    for path in folder.iterdir():
+        name = prefix + path.name
+        if path.name.startswith((".", "~$")):
+            continue
+        if path.is_dir():
+            yield from _of_folder(path, f"{name}/", within)
+        elif not is_read:
+            yield Entry(path, name, excuse=_elsewhere(name))
+        else:
+            table, size = _table(name), path.stat().st_size if path.is_file() else 0
+            nothing = "it is empty." if path.is_file() else "it is a broken link, or no ordinary file."
+            yield Entry(path, name, table, size, None if size or table else nothing)
+
+
+def _of_folder(path: Path, name: str, within: tuple[Path, ...]) -> list[Entry]:
+    real, is_read = path.resolve(), name.partition("/")[0].lower() in _READ_FOLDERS
+    try:
+        if (path / CONTENTS).exists():
+            excuse = "it holds the results of a settlement."
+        elif any(outer.is_relative_to(real) for outer in within):
+            excuse = "it is a link to a folder that it lies in."
+        elif path.is_symlink() and not is_read:
+            excuse = _elsewhere(name)
+        else:
+            return [*_entries(path, name, (*within, real))]
+    except OSError as error:
+        if is_read:
+            raise InputError(f"{name}: cannot be opened: {error.strerror}.") from error
+        excuse = _elsewhere(name)
+    return [Entry(path, name, excuse=excuse)]
+
+
+def _elsewhere(name: str) -> str:
+    return f"{_ELSEWHERE} {_advice(name.partition('/')[0])}".strip()
+
+
+def _hint(name: str) -> str | None:
+    advice = _advice(re.split("[./]", name)[0])
+    return f"{_UNKNOWN} {advice}" if advice else None
+
+
+@lru_cache(maxsize=1024)
+def _advice(stem: str) -> str:
+    """For a name that looks as though it was meant for a table's."""
+    stem = re.sub("[^a-z]+", "_", stem.lower()).strip("_")
+    for meant in get_close_matches(stem, TABLES, cutoff=0.75) or [table for table in TABLES if table in stem]:
+        return f"If it holds {meant}, name it {meant}.csv, {meant}-*.csv or {meant}/*.csv."
+    return ""
+
+
+def _listed(files: list[str]) -> str:
+    """Many files of one folder are told as their number and the first of them."""
+    by_folder = defaultdict(list)
+    for file in files:
+        by_folder[file.partition("/")[0] if "/" in file else file].append(file)
+    told = (
+        ", ".join(names) if len(names) <= 5 else f"{len(names):,} files in {folder}/ ({names[0]} to {names[-1]})"
+        for folder, names in by_folder.items()
+    )
+    return some(list(told), most=30)
 
 
 def _table(name: str) -> str | None:

@@ -1,13 +1,15 @@
 """The runs that a folder asks for."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
+from itertools import pairwise
 
 import polars as pl
 
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import frame_schema
+from mhhs.formats.folder.summary import counted, some
 from mhhs.formats.validation import normalised
 from mhhs.rules import codes
 from mhhs.rules.days import LONDON, MINUTE, day_start, moment
@@ -22,6 +24,11 @@ class Extent:
     start: int | None = None
     end: int | None = None
 
+    @staticmethod
+    def of_all(extents: Collection["Extent"]) -> "Extent":
+        starts, ends = (it.start for it in extents), (it.end for it in extents)
+        return Extent(min(filter(None, starts), default=None), max(filter(None, ends), default=None))
+
     def widen(self, spans: pl.DataFrame) -> None:
         end, step = pl.col("first_end").to_physical(), pl.col("minutes").cast(pl.Int64) * MINUTE
         active = pl.col("event") == codes.ACTIVE_POWER
@@ -31,6 +38,11 @@ class Extent:
         ).row(0)
         if start is not None:
             self.start, self.end = min(start, self.start or start), max(last, self.end or last)
+
+    def partial_days(self) -> list[date]:
+        """Those within which the readings begin or end."""
+        days = {at: moment(at).astimezone(LONDON).date() for at in (self.start, self.end) if at is not None}
+        return sorted({day for at, day in days.items() if day_start(day) < at})
 
     def whole_days(self) -> list[date]:
         if self.start is None or self.end is None:
@@ -43,6 +55,38 @@ class Extent:
                 "Look for a wrong year, or say what to settle with --day or a calendar."
             )
         return [first + timedelta(days=offset) for offset in range((after - first).days)]
+
+
+def any_overlap(extents: Iterable[Extent]) -> bool:
+    known = sorted((it.start, it.end) for it in extents if it.start is not None and it.end is not None)
+    return any(start < end for (_, end), (start, _) in pairwise(known))
+
+
+def days_left_out(extent: Extent, runs: pl.DataFrame) -> Iterator[str]:
+    """For a folder with no calendar and no `--day`."""
+    told = ["There is no run to make: the readings cover no whole settlement day."] * runs.is_empty()
+    if days := extent.partial_days():
+        options = " ".join(f"--day {day}" for day in days)
+        yield " ".join(
+            [
+                *told,
+                f"{' and '.join(map(str, days))} got no run, because the readings begin or end part-way through.",
+                f"Give {options} to settle with defaults for the missing periods.",
+                *["Only the days given are then run."] * bool(runs.height),
+            ]
+        )
+    elif told:
+        yield f"{told[0]} Give --day."
+
+
+def early_runs(runs: pl.DataFrame) -> Iterator[str]:
+    if (future := runs.filter(pl.col("run_at") > datetime.now(UTC))).height:
+        entries = future.select("run", "settlement_day", "run_at").iter_rows()
+        named = some([f"{run} of {day} at {at:%Y-%m-%dT%H:%MZ}" for run, day, at in entries], most=5)
+        yield (
+            f"The calendar has {counted(future.height, 'run')} dated in the future: {named}. Such a run is made all "
+            "the same, from the input so far. Remove it from the calendar to leave it out."
+        )
 
 
 def runs_to_make(calendar: pl.DataFrame, days: Sequence[date], extent: Extent) -> pl.DataFrame:

@@ -1,8 +1,8 @@
 """The files of a folder, each read as usable rows, whether it is one of our tables or an industry download."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -13,9 +13,9 @@ from mhhs.errors import InputError
 from mhhs.formats import elexon
 from mhhs.formats.dip.files import read_download
 from mhhs.formats.downloads import Context
-from mhhs.formats.folder.doubts import wrong_check_digit
+from mhhs.formats.folder.doubts import OddParties, wrong_check_digit
 from mhhs.formats.folder.layout import known_columns
-from mhhs.formats.folder.listing import Entry, list_folder, why_ignored
+from mhhs.formats.folder.listing import Entry, ignored_files, list_folder
 from mhhs.formats.folder.read_ahead import large_chunks
 from mhhs.formats.folder.readings_file import ReadingsFile
 from mhhs.formats.folder.spans import spans_of_messages
@@ -23,7 +23,8 @@ from mhhs.formats.folder.summary import BadRow, Summary
 from mhhs.formats.folder.table_file import TableFile
 from mhhs.formats.history import Step
 from mhhs.formats.read_options import ReadOptions
-from mhhs.formats.tables import Table, open_table
+from mhhs.formats.tables import open_table
+from mhhs.formats.tables.compressed import members
 from mhhs.rules.parameters import Parameters
 
 Progress = Callable[[int, int], None]
@@ -38,13 +39,11 @@ ENOUGH_BAD_ROWS = 1_000
 
 @dataclass(frozen=True)
 class Source:
-    number: int
-    """Its place in name order."""
     entry: Entry
     kind: str
     """A table's name, or `DIP`."""
     messages: Iterator[Step] | None = None
-    downloads: Sequence[elexon.Download] = ()
+    download: elexon.Download | None = None
 
 
 class Sources:
@@ -54,30 +53,37 @@ class Sources:
         self.days: frozenset[date] = frozenset()
         """The days for which a D0265 is read."""
         self.tables_seen: set[str] = set()
+        self.odd_parties = OddParties()
         self._options, self._progress = options, progress
         self._sources: list[Source] = []
-        for number, entry in enumerate(list_folder(folder)):
+        self._ignored: list[Entry] = []
+        for entry in list_folder(folder):
             with self._recording_refusal():
-                self._classify(number, entry)
-        self._bytes_read = 0
+                self._classify(entry)
+        for warning in ignored_files(self._ignored):
+            self.summary.warn(warning)
+        self.names = [source.entry.name for source in self._sources]
+        """Of the files, by their numbers, which follow name order. Each member of a zip file counts as one."""
+        self._bytes_read, self._bytes = 0, sum(source.entry.size for source in self._sources)
 
     def read(self, *kinds: str) -> Iterator[tuple[str, int, pl.DataFrame]]:
         """Each batch's table, file number and rows, in name order. Readings come as spans."""
-        for source in self._sources:
+        for number, source in enumerate(self._sources):
             if source.kind not in kinds:
                 continue
             with self._recording_refusal():
-                batches = self._tables(source) if source.messages is None else self._messages(source, source.messages)
+                batches = self._table(source) if source.messages is None else self._messages(source, source.messages)
                 is_doubted = False
                 for name, rows in batches:
                     is_doubted = is_doubted or self._doubt_check_digits(source, rows)
-                    yield name, source.number, rows
+                    self.odd_parties.note(name, source.entry.name, rows)
+                    yield name, number, rows
                     if self._has_enough_bad_rows():
                         return
             self._bytes_read += source.entry.size
             self._advance(0)
 
-    def _classify(self, number: int, entry: Entry) -> None:
+    def _classify(self, entry: Entry) -> None:
         def bad_row(place: str, cause: str) -> None:
             self.summary.skip([BadRow(entry.name, place, None, cause)], rows=1)
 
@@ -86,23 +92,31 @@ class Sources:
             messages = read_download(entry.path, Context(entry.name, self._options, self.summary.warn, bad_row))
         if entry.size and messages is None and entry.table in (None, *elexon.TABLES):
             downloads = elexon.open_downloads(entry.path, entry.name, self._options, lambda: self.days)
-        if kind := DIP if messages else downloads[0].holds if downloads else entry.table:
-            self._sources.append(Source(number, entry, kind, messages, downloads))
-            self.tables_seen.add(kind)
-        elif warning := why_ignored(entry):
-            self.summary.warn(warning)
+        if downloads:
+            size, used = entry.size // len(downloads), [download.name for download in downloads]
+            found = [Source(replace(entry, name=it.name, size=size), it.holds, download=it) for it in downloads]
+            zipped = [] if entry.name in used else [f"{entry.name}/{member}" for member in members(entry.path)]
+            self._ignored += [
+                Entry(entry.path, name, excuse="it is in a zip file, and is no D0265.")
+                for name in zipped
+                if name not in used and not name.endswith("/")
+            ]
+        elif kind := DIP if messages else entry.table:
+            found = [Source(entry, kind, messages)]
+        else:
+            found = []
+            self._ignored.append(entry)
+        self._sources += found
+        self.tables_seen.update(source.kind for source in found)
 
-    def _tables(self, source: Source) -> Iterator[tuple[str, pl.DataFrame]]:
+    def _table(self, source: Source) -> Iterator[tuple[str, pl.DataFrame]]:
         name, entry = source.kind, source.entry
-        tables: list[Table] = [*source.downloads] or [
-            open_table(entry.path, self._options.table, partial(known_columns, name), entry.name)
-        ]
-        for table in tables:
-            try:
-                yield from ((name, rows) for rows in self._rows(TableFile(table, name, self.summary), entry))
-            finally:
-                for warning in table.warnings:
-                    self.summary.warn(warning)
+        table = source.download or open_table(entry.path, self._options.table, partial(known_columns, name), entry.name)
+        try:
+            yield from ((name, rows) for rows in self._rows(TableFile(table, name, self.summary), entry))
+        finally:
+            for warning in table.warnings:
+                self.summary.warn(warning)
 
     def _rows(self, file: TableFile, entry: Entry) -> Iterator[pl.DataFrame]:
         readings = ReadingsFile(file, self.parameters, self.summary)
@@ -140,7 +154,7 @@ class Sources:
 
     def _advance(self, bytes_of_this_file: int) -> None:
         if self._progress:
-            self._progress(self._bytes_read + bytes_of_this_file, sum(source.entry.size for source in self._sources))
+            self._progress(self._bytes_read + bytes_of_this_file, self._bytes)
 
     @contextmanager
     def _recording_refusal(self) -> Iterator[None]:

@@ -1,12 +1,82 @@
-"""Tables that have no time of receipt, in the form in which they are played."""
+"""The small tables of a folder, in the form and order in which they are played."""
 
 import hashlib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
 from mhhs.formats.catalogue import frame_schema, row_schema
+from mhhs.formats.elexon.download import RANKS
+from mhhs.formats.folder.precedence import is_superseded, standing_clashes, told
+from mhhs.formats.folder.summary import counted
 
 WINDOWS_IN_PART = 10_000
+
+_LISTED = ("event_id", "mpan")
+_notified = pl.col("notified_at").max()
+_is_amended = (_notified.over(*_LISTED, "file") < _notified.over(_LISTED)).fill_null(False)
+
+
+class Tables:
+    """Kept in the order of their files' names, whatever the order in which those were read."""
+
+    def __init__(self, files: Sequence[str]) -> None:
+        self._files = files
+        self._parts: defaultdict[str, list[pl.DataFrame]] = defaultdict(list)
+
+    def add(self, name: str, file: int, rows: pl.DataFrame) -> None:
+        if "received_at" in rows.columns:
+            rows = rows.with_columns(issued_at="received_at")
+        if name != "disconnections":
+            rows = in_schema(name, rows).hstack([rows[it] for it in (*RANKS, "received_at") if it in rows.columns])
+        if rows.height:
+            self._parts[name].append(rows.with_columns(file=pl.lit(file, pl.UInt32)))
+
+    def tagged(self, name: str) -> pl.DataFrame:
+        """With each row's `file`, and any rank and time of receipt."""
+        if parts := sorted(self._parts[name], key=lambda part: part["file"][0]):
+            return pl.concat(parts, how="diagonal_relaxed")
+        return pl.Schema({**row_schema(name), "file": pl.UInt32()}).to_frame()
+
+    def get(self, name: str) -> pl.DataFrame:
+        rows = self.tagged(name)
+        if name == "disconnections" and rows.height:
+            return notices(rows.filter(~_is_amended).drop("file"))
+        return in_play_order(name, rows)
+
+    def warnings(self, name: str) -> Iterator[str]:
+        rows = self.tagged(name)
+        yield from told(name, [*standing_clashes(name, rows)], self._files)
+        if name == "disconnections" and rows["file"].n_unique() > 1:
+            yield from self._rival_lists(rows)
+
+    def _rival_lists(self, rows: pl.DataFrame) -> Iterator[str]:
+        """Lists add up, since each distributor has its own. Two that have an MPAN in common are not like that."""
+        windows = pl.struct("start", "end").hash().unique().sum()
+        lists = rows.group_by(*_LISTED, "file").agg(windows=windows, at=pl.col("notified_at").max())
+        lists = lists.sort("at", "file").with_columns(
+            pl.col("file", "windows").last().over(_LISTED).name.prefix("new_")
+        )
+        rivals = lists.filter(pl.col("file") != pl.col("new_file"))
+        pairs = rivals.group_by("event_id", "file", "new_file").agg((pl.col("windows") != pl.col("new_windows")).sum())
+        for event, file, new, changed in pairs.sort(pl.all()).iter_rows():
+            old, listed = (lists.filter(event_id=event, file=number)["mpan"] for number in (file, new))
+            dropped = int((~old.is_in(listed.implode())).sum())
+            if changed or dropped:
+                yield (
+                    f"{self._files[file]} and {self._files[new]} list some of the same MPANs for event {event}. They "
+                    f"differ in the windows of {counted(changed, 'MPAN')}, and only the first has "
+                    f"{counted(dropped, 'MPAN')}. An MPAN's windows with a later notified_at win; all others count. "
+                    "If one list amends the other, remove the old one."
+                )
+
+
+def in_play_order(name: str, rows: pl.DataFrame) -> pl.DataFrame:
+    """A later row replaces an earlier one, so the rows that are superseded come first."""
+    if (superseded := is_superseded(name, rows)).any():
+        rows = pl.concat([rows.filter(superseded), rows.filter(~superseded)])
+    return rows.select(*row_schema(name))
 
 
 def in_schema(name: str, rows: pl.DataFrame) -> pl.DataFrame:

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from mhhs.formats.folder.layout import ENERGY_COLUMNS, columns, layout
+from mhhs.formats.elexon.download import RANKS
+from mhhs.formats.folder.layout import DECIMALS, ENERGY_COLUMNS, FACTORS, columns, layout
 from mhhs.formats.folder.summary import BadRow, Summary
 from mhhs.formats.tables import Chunk, Parsed, Table, Values
 from mhhs.formats.tables.values import BareDate
@@ -14,12 +15,10 @@ from mhhs.formats.validation import FIELDS, PROBLEMS, judged, normalised
 _DAYS = ("settlement_day", "reference_day", "from_day", "to_day")
 _TIMES: dict[str, BareDate] = {
     "effective_from": "local midnight",
-    **dict.fromkeys(("run_at", "sent_at", "received_at", "notified_at"), "midnight"),
+    **dict.fromkeys(("run_at", "sent_at", "received_at", "notified_at", "issued_at"), "midnight"),
     **dict.fromkeys(("period_end", "start", "end"), "refused"),
 }
-_FACTORS = ("factor", "import_factor", "export_factor", "scaling_weight")
-_DECIMALS = (*_FACTORS, "value", "mw", "gbp_per_mwh")
-_WHOLE_NUMBERS = ("period", "minutes")
+_WHOLE_NUMBERS = ("period", "minutes", "revision")
 
 
 class TableFile:
@@ -29,23 +28,25 @@ class TableFile:
         self._values = Values(
             self.table,
             dates=self.positions([*_DAYS, *_TIMES]),
-            numbers=self.positions([*_DECIMALS, *ENERGY_COLUMNS]),
-            small=self.positions(_FACTORS),
+            numbers=self.positions([*DECIMALS, *ENERGY_COLUMNS]),
+            small=self.positions(FACTORS),
         )
 
     def positions(self, wanted: Iterable[str]) -> list[int]:
         return [self._layout.positions[column] for column in wanted if column in self._layout.positions]
 
     def chunks(self) -> Iterator[Chunk]:
-        """With each known column under its own name."""
+        """With each known column under its own name, and any `RANKS` that a download adds to its header's."""
         for chunk in self.table.chunks():
             cells = {column: chunk.cells.to_series(at) for column, at in self._layout.positions.items()}
-            yield replace(chunk, cells=pl.DataFrame(cells))
+            ranks = {column.name: column for column in chunk.cells[:, len(self.table.header) :]}
+            yield replace(chunk, cells=pl.DataFrame(cells | ranks))
 
     def rows(self, chunk: Chunk) -> pl.DataFrame:
         """The usable rows. Energy is in a column `wh`, and a load shape's blank kWh is no value."""
         rows, problems = self.typed(chunk.cells, columns(self.name))
-        rows = rows.with_row_index("row")
+        ranks = (self._parsed(rank, chunk.cells[rank]).values.alias(rank) for rank in RANKS if rank in chunk.cells)
+        rows = rows.with_columns(ranks).with_row_index("row")
         if "kwh" in columns(self.name):
             is_blank = pl.col("wh").is_null() & ~pl.col("row").is_in(problems["row"].implode())
             self._summary.blank_kwh += rows.select(is_blank.sum()).item()
@@ -104,7 +105,7 @@ class TableFile:
             return self._values.times(cells, _TIMES[column])
         if column in _DAYS:
             return self._values.days(cells)
-        if column in _DECIMALS:
+        if column in DECIMALS:
             return self._values.decimals(cells)
         if column in _WHOLE_NUMBERS:
             return self._values.whole_numbers(cells)
