@@ -18,7 +18,7 @@ from pathlib import Path
 
 import psutil
 
-from mhhs.streaming.stack import Child, LocalKafka, LocalRedis
+from mhhs.stack import Child, LocalKafka, LocalRedis
 
 LONGEST_POLL_SECONDS = 0.25
 """Asking costs CPU too, so a wait is polled less often as it goes on, and is seen to end about 1% late."""

@@ -18,7 +18,7 @@ from bench.topics import Offsets, Records, Topics, avro, readings
 from mhhs.generator import steps
 from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.totals import Totals, expected_totals
-from mhhs.streaming.stack import Child, jars
+from mhhs.stack import Child, jars
 
 PEERS = Path(__file__).parent / "peers"
 

@@ -18,12 +18,12 @@ from mhhs.generator import steps
 from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.totals import Totals, expected_totals
 from mhhs.rules.days import SettlementDay
-from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.groups import CHANGES, LEDGER, READINGS, RUNS, Group
-from mhhs.streaming.layout import create_topics
+from mhhs.stack import Child
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.groups import CHANGES, LEDGER, READINGS, RUNS, Group
+from mhhs.streaming.kafka.layout import create_topics
+from mhhs.streaming.operations.status import wait_until_ready
 from mhhs.streaming.settings import Settings
-from mhhs.streaming.stack import Child
-from mhhs.streaming.status import wait_until_ready
 
 Manifest = dict[str, Any]
 

@@ -12,8 +12,8 @@ from functools import partial
 from pathlib import Path
 from random import Random
 
+from mhhs.stack import LocalKafka, LocalRedis
 from mhhs.streaming.settings import Settings
-from mhhs.streaming.stack import LocalKafka, LocalRedis
 from tests.streaming.faults import COMMIT_STEPS, SESSION_SECONDS, Faults
 from tests.streaming.rig import Rig
 from tests.streaming.trial import Trial

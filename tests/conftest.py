@@ -17,7 +17,7 @@ import pytest
 
 from mhhs.cli import main
 from mhhs.errors import ServiceError
-from mhhs.streaming.stack import LocalKafka, LocalRedis
+from mhhs.stack import LocalKafka, LocalRedis
 from tests.live import Live
 from tests.market import Market
 

@@ -8,7 +8,7 @@ from bench.topics import avro, readings
 from mhhs.generator import steps
 from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.totals import expected_totals
-from mhhs.streaming.groups import CHANGES, LEDGER, RUNS
+from mhhs.streaming.kafka.groups import CHANGES, LEDGER, RUNS
 
 DISK_BYTES_A_METER = 900
 """The input topics, the ledger's topic and store, and the outputs, with room to spare."""

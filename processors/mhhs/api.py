@@ -12,9 +12,9 @@ from mhhs.errors import FileError
 from mhhs.formats.read_options import ReadOptions
 from mhhs.formats.tables.options import Clock, DateOrder, DecimalMark
 from mhhs.settling import PlayOptions, settle_folder
-from mhhs.streaming.client import Client, Reading
-from mhhs.streaming.completed import PublishedRun
+from mhhs.streaming.client.client import Client, Reading
 from mhhs.streaming.settings import Settings
+from mhhs.streaming.topics.completed import PublishedRun
 
 __all__ = ["Client", "PublishedRun", "Reading", "Settings", "SettledRun", "Settlement", "settle"]
 

@@ -56,8 +56,8 @@ def against_folder(
 
 def against_stack(results: Results, settings: "Settings", name: RunName) -> list[Verdict]:
     """A stack's rejections and assessments are of its whole history, so only the runs' files are compared."""
-    from mhhs.streaming.client import Client
-    from mhhs.streaming.remote import Remote
+    from mhhs.streaming.client.client import Client
+    from mhhs.streaming.client.remote import Remote
 
     def published() -> Iterator[Output]:
         for run in Client(settings).runs(wait_s=0):

@@ -14,8 +14,6 @@ import polars as pl
 from mhhs.analysis.shapes import derived_shapes
 from mhhs.analysis.source import Source
 from mhhs.blocks import Output
-from mhhs.console.report import Report
-from mhhs.console.wording import counted
 from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.folder import Folder, read_folder
 from mhhs.formats.history import Step
@@ -25,6 +23,8 @@ from mhhs.formats.output.staging import REPORT, Options
 from mhhs.formats.read_options import ReadOptions
 from mhhs.formats.tables import TableOptions
 from mhhs.local import Engine
+from mhhs.reporting.report import Report
+from mhhs.reporting.wording import counted
 
 if TYPE_CHECKING:
     from mhhs.streaming.settings import Settings
@@ -118,7 +118,7 @@ def playing(path: Path, options: PlayOptions) -> Iterator[Playing]:
 def _processors(work_dir: Path, options: PlayOptions) -> AbstractContextManager[Processors]:
     if options.stack is None:
         return Engine(work_dir, check_clock=options.check_clock)
-    from mhhs.streaming.player import Player
+    from mhhs.streaming.client.player import Player
 
     return Player(options.stack, append=options.append)
 
@@ -141,7 +141,9 @@ def write_results(history: Playing, out: Path, *, parquet: bool, dip: bool) -> t
         participants = history.folder.standing("participants") if dip else None
         notes += write_outputs(history.outputs(), files, participants, report.add)
         options.progress("Writing", 0, 0)
-        report.write(files.path / REPORT, source=history.path.resolve().name, notes=notes)
+        from mhhs.pages.report import write_report  # Templates and charts are slow to import.
+
+        write_report(report, files.path / REPORT, source=history.path.resolve().name, notes=notes)
     return report, notes
 
 

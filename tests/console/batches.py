@@ -4,9 +4,9 @@ from datetime import UTC, date, datetime
 
 import polars as pl
 
-from mhhs.console.report import Report
-from mhhs.console.snapshot import Snapshot, table_schema
 from mhhs.formats.catalogue import frame_schema
+from mhhs.monitoring.figures import Snapshot, table_schema
+from mhhs.reporting.report import Report
 
 DAY = date(2025, 10, 26)  # 50 periods.
 NOW = datetime(2025, 10, 27, 9, tzinfo=UTC)

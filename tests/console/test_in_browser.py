@@ -4,9 +4,11 @@ from itertools import combinations
 
 import pytest
 
-from mhhs.console.monitor import Monitor
-from mhhs.console.server import serve
 from mhhs.errors import ServiceError
+from mhhs.monitoring.monitor import Monitor
+from mhhs.monitoring.server import serve
+from mhhs.pages.live import live_page
+from mhhs.pages.report import write_report
 from tests.console.batches import (
     HOSTILE,
     FixedSource,
@@ -52,14 +54,14 @@ def report(tmp_path):
     suppliers = [volumes(f"S{wh}", wh * 1_000_000) for wh in (9, 1200, 80, 3, 500)]
     batches = [finding(HOSTILE, HOSTILE), rejection(HOSTILE, "ECS1001", message=HOSTILE), assessment(HOSTILE)]
     report = report_of(*suppliers, volumes(HOSTILE, 1), *batches, manifest())
-    report.write(tmp_path / "report.html", HOSTILE, [HOSTILE])
+    write_report(report, tmp_path / "report.html", HOSTILE, [HOSTILE])
     return (tmp_path / "report.html").as_uri()
 
 
 @pytest.fixture
 def source():
     source = FixedSource(snapshot(HOSTILE))
-    with serve(Monitor("runs"), "127.0.0.1", 0, "sesame", source) as source.url:
+    with serve(Monitor("runs"), "127.0.0.1", 0, "sesame", source, live_page) as source.url:
         yield source
 
 

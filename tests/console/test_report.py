@@ -6,13 +6,15 @@ import polars as pl
 import pytest
 from rich.console import Console
 
-from mhhs.console.attention import notices
-from mhhs.console.charts import Series, chart, clock_ticks, energy_chart
-from mhhs.console.summary import print_summary
-from mhhs.console.tally import Tally
-from mhhs.console.wording import share
 from mhhs.formats.catalogue import RUN_REPORTS
+from mhhs.pages.breakdowns import breakdowns
+from mhhs.pages.charts import Series, chart, clock_ticks, energy_chart
+from mhhs.pages.report import write_report
+from mhhs.reporting.attention import notices
+from mhhs.reporting.tally import Tally
+from mhhs.reporting.wording import share
 from mhhs.rules.days import SettlementDay
+from mhhs.terminal.summary import print_summary
 from tests.console.batches import (
     DAY,
     assessment,
@@ -33,7 +35,7 @@ def summary(report, *notes):
 
 
 def page(report, folder):
-    report.write(folder / "report.html")
+    write_report(report, folder / "report.html")
     return (folder / "report.html").read_text(encoding="utf-8")
 
 
@@ -51,7 +53,7 @@ def test_annual_consumption_does_not_displace_a_days_volumes():
 def by_supplier(*batches):
     report = report_of(*batches, manifest())
     (run,) = report.detailed
-    return report.volumes[run.key].breakdowns(run)[0]
+    return breakdowns(run, report.volumes[run.key])[0]
 
 
 def test_a_suppliers_import_export_and_losses_are_kept_apart():

@@ -10,12 +10,12 @@ from urllib.parse import urlsplit
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from mhhs.console import logs
-from mhhs.console.live import live_page
-from mhhs.console.monitor import STALLED_AFTER_SECONDS, Monitor, lag_metrics
-from mhhs.console.server import serve
-from mhhs.console.snapshot import TABLES, Snapshot, table_schema
 from mhhs.errors import InputError, ServiceError
+from mhhs.monitoring import logs
+from mhhs.monitoring.figures import TABLES, Snapshot, table_schema
+from mhhs.monitoring.monitor import STALLED_AFTER_SECONDS, Monitor, lag_metrics
+from mhhs.monitoring.server import serve
+from mhhs.pages.live import live_page
 from tests.console.batches import NOW, FixedSource, snapshot
 
 
@@ -31,7 +31,7 @@ def ask(url, path, method="GET", **headers):
 
 
 def console(current, token=None):
-    return serve(Monitor("runs"), "127.0.0.1", 0, token, FixedSource(current))
+    return serve(Monitor("runs"), "127.0.0.1", 0, token, FixedSource(current), live_page)
 
 
 @pytest.fixture(scope="module")

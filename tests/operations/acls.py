@@ -7,7 +7,7 @@ from pathlib import Path
 from confluent_kafka.admin import AclBinding
 
 from mhhs.formats import catalogue
-from mhhs.streaming.groups import CHANGES
+from mhhs.streaming.kafka.groups import CHANGES
 
 _PAGE = Path(__file__).resolve().parents[2] / "docs" / "security.md"
 _ROW = re.compile(r"^\| (\w+) \| (\w+) \| (topic|group|transactional id) \| ([^,|]+)", re.MULTILINE)

@@ -3,8 +3,8 @@
 import threading
 from functools import partial
 
-from mhhs.streaming import agents
-from mhhs.streaming.cluster import Cluster
+from mhhs.streaming.hosts import agents
+from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.settings import Settings
 
 

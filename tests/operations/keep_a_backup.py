@@ -11,9 +11,9 @@ from pathlib import Path
 
 from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.steps import history
+from mhhs.stack import LocalKafka, LocalRedis
 from mhhs.streaming.operations.backup import back_up
 from mhhs.streaming.settings import Settings
-from mhhs.streaming.stack import LocalKafka, LocalRedis
 from tests.operations.playing import play, snapshot
 from tests.streaming.rig import Rig
 

@@ -2,8 +2,8 @@ from collections.abc import Iterable
 
 from mhhs.blocks import Block
 from mhhs.formats.history import Step
-from mhhs.streaming.player import Player
-from mhhs.streaming.questions import SNAPSHOT, Asker
+from mhhs.streaming.client.player import Player
+from mhhs.streaming.topics.questions import SNAPSHOT, Asker
 from tests.streaming.rig import Rig
 
 

@@ -16,15 +16,15 @@ from mhhs.formats.history import Step
 from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.steps import history
 from mhhs.local import Engine
-from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.completed import REPORTS
+from mhhs.streaming.client.publisher import Publisher
+from mhhs.streaming.client.remote import Remote
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.writer import Records, Writer
 from mhhs.streaming.operations import backup
 from mhhs.streaming.operations.dead_letters import dead_letters
 from mhhs.streaming.operations.restore import restore
-from mhhs.streaming.publisher import Publisher
-from mhhs.streaming.remote import Remote
-from mhhs.streaming.status import stack_status
-from mhhs.streaming.writer import Records, Writer
+from mhhs.streaming.operations.status import stack_status
+from mhhs.streaming.topics.completed import REPORTS
 from tests.model.results import Results
 from tests.operations.playing import play, snapshot
 from tests.streaming.rig import Rig

@@ -7,9 +7,9 @@ import pytest
 from mhhs.errors import ServiceError
 from mhhs.formats import messages
 from mhhs.formats.catalogue import row_schema
-from mhhs.streaming.batches import records_of
+from mhhs.streaming.kafka.batches import records_of
+from mhhs.streaming.kafka.writer import Records, Writer
 from mhhs.streaming.operations.dead_letters import DeadLetter, Resubmitter, dead_letters
-from mhhs.streaming.writer import Records, Writer
 
 HOSTILE = b"\x1b[2J{id}\xff not a reading"
 

@@ -6,8 +6,8 @@ import pytest
 
 from mhhs import Client
 from mhhs.analysis.audit import audit
+from mhhs.streaming.client.remote import Remote
 from mhhs.streaming.operations.restore import restore
-from mhhs.streaming.remote import Remote
 from tests.operations.keep_a_backup import KEPT, PORTFOLIO
 
 

@@ -12,12 +12,12 @@ from mhhs.analysis.source import RunName
 from mhhs.errors import StoredDataError
 from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.steps import history
-from mhhs.streaming import run_state
-from mhhs.streaming.groups import READINGS
-from mhhs.streaming.operations.trimming import trim_inputs
-from mhhs.streaming.remote import Remote
-from mhhs.streaming.snapshots import Snapshots
-from mhhs.streaming.writer import Records, Writer
+from mhhs.streaming.client.remote import Remote
+from mhhs.streaming.kafka.groups import READINGS
+from mhhs.streaming.kafka.trimming import trim_inputs
+from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.topics import run_state
+from mhhs.streaming.topics.snapshots import Snapshots
 from tests.operations.playing import play, snapshot
 
 FIRST_DAY = date(2022, 1, 10)

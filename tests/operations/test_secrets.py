@@ -6,8 +6,8 @@ import pytest
 
 import mhhs
 from mhhs.errors import MhhsError
-from mhhs.streaming import run_state
 from mhhs.streaming.settings import Settings
+from mhhs.streaming.topics import run_state
 
 SECRET = "0pen-sesame"
 

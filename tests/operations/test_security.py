@@ -17,18 +17,18 @@ from mhhs.analysis.source import RunName
 from mhhs.errors import InputError
 from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.steps import history
-from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.layout import create_topics
+from mhhs.stack import Child, LocalKafka, LocalRedis
+from mhhs.streaming.client.publisher import Publisher
+from mhhs.streaming.client.remote import Remote
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.layout import create_topics
+from mhhs.streaming.kafka.trimming import trim_inputs
+from mhhs.streaming.kafka.writer import Records, Writer
 from mhhs.streaming.operations.backup import back_up
 from mhhs.streaming.operations.dead_letters import Resubmitter, dead_letters
 from mhhs.streaming.operations.restore import restore
-from mhhs.streaming.operations.trimming import trim_inputs
-from mhhs.streaming.publisher import Publisher
-from mhhs.streaming.remote import Remote
+from mhhs.streaming.operations.status import stack_status
 from mhhs.streaming.settings import Settings
-from mhhs.streaming.stack import Child, LocalKafka, LocalRedis
-from mhhs.streaming.status import stack_status
-from mhhs.streaming.writer import Records, Writer
 from tests.conftest import available
 from tests.operations.acls import documented_acls
 from tests.operations.playing import snapshot

@@ -6,11 +6,11 @@ import sys
 import pytest
 
 from mhhs.errors import ServiceError
-from mhhs.streaming.stack import Child
+from mhhs.stack import Child
 
 PARENT = """
 import pathlib, sys, time
-from mhhs.streaming.stack import Child
+from mhhs.stack import Child
 child = Child("child", ["sh", "-c", 'sleep 300 > "$0" & wait', sys.argv[1]], pathlib.Path(sys.argv[2]))
 child.start()
 print(flush=True)

@@ -9,8 +9,8 @@ from dataclasses import fields
 
 import yaml
 
+from mhhs.stack import jars, kafka
 from mhhs.streaming.settings import Settings, variable
-from mhhs.streaming.stack import jars, kafka
 from tests.stack.docker import instructions
 from tests.stack.installation import ROOT
 

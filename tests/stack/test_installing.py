@@ -32,4 +32,4 @@ import importlib, pkgutil, mhhs
 names = [module.name for module in pkgutil.walk_packages(mhhs.__path__, "mhhs.") if module.name != "mhhs.__main__"]
 print(*(importlib.import_module(name).__name__ for name in names))
 """
-    assert "mhhs.streaming.agents" in from_git.run(from_git.python, "-c", script).split()
+    assert "mhhs.streaming.hosts.agents" in from_git.run(from_git.python, "-c", script).split()

@@ -6,7 +6,7 @@ from confluent_kafka import Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from mhhs.errors import ServiceError
-from mhhs.streaming.stack import LocalKafka, LocalRedis, jars
+from mhhs.stack import LocalKafka, LocalRedis, jars
 
 
 def create_topic(settings, topic):

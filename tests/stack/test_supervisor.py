@@ -1,8 +1,8 @@
 import pytest
 
 from mhhs.errors import ServiceError
-from mhhs.streaming.stack import Child
-from mhhs.streaming.stack.supervisor import Supervisor
+from mhhs.stack import Child
+from mhhs.stack.supervisor import Supervisor
 
 
 class Watched:

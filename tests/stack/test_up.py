@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from mhhs.errors import ServiceError
-from mhhs.streaming.stack import free_port, jars
+from mhhs.stack import free_port, jars
 from tests.stack.cases import CASES, assert_settled_as_expected
 from tests.stack.docker import health_check
 from tests.stack.installation import plain_environment

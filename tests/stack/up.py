@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 
-from mhhs.streaming.stack import free_port
+from mhhs.stack import free_port
 from tests.stack.installation import plain_environment
 
 PATIENCE_SECONDS = 300

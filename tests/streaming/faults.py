@@ -11,10 +11,10 @@ from random import Random
 import psutil
 
 from mhhs.blocks import Block
-from mhhs.streaming.groups import GROUPS, LEDGER
-from mhhs.streaming.questions import SNAPSHOT
-from mhhs.streaming.stack import LocalKafka, LocalRedis
-from mhhs.streaming.writer import Records, Writer
+from mhhs.stack import LocalKafka, LocalRedis
+from mhhs.streaming.kafka.groups import GROUPS, LEDGER
+from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.topics.questions import SNAPSHOT
 from tests.streaming.rig import PATIENCE_SECONDS, Rig, Worker
 
 SESSION_SECONDS = 3.0

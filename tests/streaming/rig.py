@@ -14,15 +14,15 @@ import polars as pl
 from confluent_kafka import Message
 
 from mhhs.formats.output import OutputFolder
-from mhhs.streaming.batches import output_frame
-from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.completed import REPORTS
-from mhhs.streaming.groups import GROUPS
-from mhhs.streaming.layout import create_topics
-from mhhs.streaming.reader import read_between
+from mhhs.stack import Child
+from mhhs.streaming.kafka.batches import output_frame
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.groups import GROUPS
+from mhhs.streaming.kafka.layout import create_topics
+from mhhs.streaming.kafka.reader import read_between
+from mhhs.streaming.kafka.waiting import catch_up_all
 from mhhs.streaming.settings import Settings, variable
-from mhhs.streaming.stack import Child
-from mhhs.streaming.waiting import catch_up_all
+from mhhs.streaming.topics.completed import REPORTS
 
 ROOT = Path(__file__).resolve().parents[2]
 IMPORT_PATH = (str(ROOT), str(ROOT / "processors"))

@@ -13,7 +13,7 @@ from mhhs import Client, InputError, Reading
 from mhhs.formats import catalogue
 from mhhs.formats.messages import encode
 from mhhs.generator.steps import step
-from mhhs.streaming.writer import Records, Writer
+from mhhs.streaming.kafka.writer import Records, Writer
 from tests.streaming.rig import ROOT, environment, run_mhhs
 
 MPAN = "1200000000020"

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from mhhs import Client
-from mhhs.streaming.writer import Records, Writer
+from mhhs.streaming.kafka.writer import Records, Writer
 from tests.stack.cases import CASES, assert_settled_as_expected
 
 AUTUMN = CASES / "autumn"

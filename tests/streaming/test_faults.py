@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from mhhs.streaming.writer import Records, Writer
+from mhhs.streaming.kafka.writer import Records, Writer
 from tests.streaming.faults import SESSION_SECONDS, Faults
 from tests.streaming.trial import Trial
 

@@ -12,8 +12,8 @@ import pytest
 
 import mhhs
 from mhhs.formats.folder import read_folder
-from mhhs.streaming.publisher import Publisher
-from mhhs.streaming.writer import Records, Writer
+from mhhs.streaming.client.publisher import Publisher
+from mhhs.streaming.kafka.writer import Records, Writer
 from tests.dip import sending as dip
 from tests.dip import twins
 from tests.messages.test_registry import Handler

@@ -6,8 +6,8 @@ from datetime import UTC, date, datetime
 from confluent_kafka.admin import NewPartitions
 
 from mhhs import Client, Reading
-from mhhs.streaming.groups import READINGS
-from mhhs.streaming.writer import Records, Writer
+from mhhs.streaming.kafka.groups import READINGS
+from mhhs.streaming.kafka.writer import Records, Writer
 from tests.stack.cases import CASES, assert_settled_as_expected
 from tests.streaming.test_client import HOME, imported_wh
 

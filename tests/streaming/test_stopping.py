@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from confluent_kafka.admin import NewPartitions
 
 from mhhs import Client, Reading
-from mhhs.streaming.stack import free_port
+from mhhs.stack import free_port
 
 READING = Reading("1200000000020", datetime(2025, 1, 15, 0, 30, tzinfo=UTC), [1])
 

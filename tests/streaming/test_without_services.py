@@ -5,9 +5,9 @@ import pytest
 from confluent_kafka import KafkaError, KafkaException
 
 from mhhs import InputError, ServiceError, Settings
-from mhhs.streaming.failures import kafka_errors, within
-from mhhs.streaming.stack import free_port
-from mhhs.streaming.store_folder import claimed_folder
+from mhhs.stack import free_port
+from mhhs.streaming.hosts.store_folder import claimed_folder
+from mhhs.streaming.kafka.failures import kafka_errors, within
 from tests.stack.cases import CASES
 from tests.streaming.rig import run_mhhs
 

@@ -6,7 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from mhhs.cli import main
-from mhhs.streaming import ledger_store, run_state, term
+from mhhs.streaming.hosts import ledger_store
+from mhhs.streaming.kafka import assignment
+from mhhs.streaming.topics import run_state
 
 STEPS = {
     "written": "the outputs are with the broker, and the offsets are not",
@@ -38,9 +40,9 @@ def trap_after(owner: type, method: str, step: str, group: str | None = None) ->
 
 if __name__ == "__main__":
     ledger_store.SAVE_SECONDS = 0.5
-    trap_after(term.Term, "_write", "written")
-    trap_after(term.Term, "_add_offsets", "offsets")
-    trap_after(term.Term, "_end", "committed")
+    trap_after(assignment.Term, "_write", "written")
+    trap_after(assignment.Term, "_add_offsets", "offsets")
+    trap_after(assignment.Term, "_end", "committed")
     trap_after(ledger_store.Ledger, "commit", "saved", "ledger")
     trap_after(run_state.MirroredState, "mirror", "saved", "runs")
     main()

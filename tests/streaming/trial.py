@@ -17,10 +17,10 @@ from mhhs.formats.history import Step
 from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.steps import history
 from mhhs.local import Engine
-from mhhs.streaming.completed import REPORTS
-from mhhs.streaming.player import Player
-from mhhs.streaming.questions import Asker
-from mhhs.streaming.writer import Records, Writer
+from mhhs.streaming.client.player import Player
+from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.topics.completed import REPORTS
+from mhhs.streaming.topics.questions import Asker
 from tests.streaming.rig import Rig
 
 NEVER_REGISTERED = "9900000000006"

@@ -59,7 +59,7 @@ class Where:
         from mhhs.settling import playing
 
         if folder is None:
-            from mhhs.streaming.remote import Remote
+            from mhhs.streaming.client.remote import Remote
 
             yield Remote(self.stack()).source()
             return
@@ -125,7 +125,7 @@ class Where:
 
 def tell(notes: Iterable[str]) -> None:
     """Remarks go to the error stream, so that an answer can be piped."""
-    from mhhs.console.wording import printable
+    from mhhs.reporting.wording import printable
 
     for note in notes:
         typer.echo(printable(note), err=True)

@@ -28,8 +28,8 @@ def audit(
     """
     from mhhs import auditing
     from mhhs.cli._progress import progress_bar
-    from mhhs.console.terminal import say
     from mhhs.formats.output.results import Results
+    from mhhs.terminal.printing import say
 
     name = _source.run_name(None, run)
     if results is None:

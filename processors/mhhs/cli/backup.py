@@ -23,7 +23,7 @@ def backup(
 
     Example: `mhhs backup backups/2026-01-31 --kafka 127.0.0.1:9092`
     """
-    from mhhs.streaming.cluster import Cluster
+    from mhhs.streaming.kafka.cluster import Cluster
     from mhhs.streaming.operations.backup import back_up
 
     index = back_up(Cluster(settings), folder)
@@ -54,7 +54,7 @@ def restore(
 
     Example: `mhhs restore backups/2026-01-31 --kafka 127.0.0.1:9092 --prefix mhhs2 --partitions 8`
     """
-    from mhhs.streaming.cluster import Cluster
+    from mhhs.streaming.kafka.cluster import Cluster
     from mhhs.streaming.operations import restore
 
     index, partitions = restore.restore(Cluster(settings), folder, partitions, replicas)

@@ -52,7 +52,7 @@ def assess(
     """
     import msgspec
 
-    from mhhs.console.circular import notice, working
+    from mhhs.terminal.circular import notice, working
 
     assessments = _assessments(folder, event, reading)
     notices = [text for text in map(notice, assessments) if text]
@@ -68,8 +68,8 @@ def assess(
 
 
 def _assessments(folder: Path, event: str | None, reading: "ReadOptions") -> list["Assessment"]:
-    from mhhs.console.wording import printable
     from mhhs.formats.folder import read_standing
+    from mhhs.reporting.wording import printable
     from mhhs.rules import threshold
     from mhhs.rules.parameters import Parameters
 

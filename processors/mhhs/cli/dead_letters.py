@@ -33,8 +33,8 @@ def list_letters(
     """
     import msgspec
 
-    from mhhs.console.wording import printable
-    from mhhs.streaming.cluster import Cluster
+    from mhhs.reporting.wording import printable
+    from mhhs.streaming.kafka.cluster import Cluster
     from mhhs.streaming.operations.dead_letters import dead_letters
 
     letter = None
@@ -57,8 +57,8 @@ def show(
 
     Example: `mhhs dead-letters show 3f9a1c07be52 --out message.json`
     """
-    from mhhs.console.wording import printable
-    from mhhs.streaming.cluster import Cluster
+    from mhhs.reporting.wording import printable
+    from mhhs.streaming.kafka.cluster import Cluster
     from mhhs.streaming.operations.dead_letters import find
 
     letter = find(Cluster(settings), identity)
@@ -88,9 +88,9 @@ def resubmit(
     """
     from dataclasses import replace
 
-    from mhhs.console.wording import printable
     from mhhs.formats.limits import MAX_MESSAGE_BYTES
-    from mhhs.streaming.cluster import Cluster
+    from mhhs.reporting.wording import printable
+    from mhhs.streaming.kafka.cluster import Cluster
     from mhhs.streaming.operations.dead_letters import Resubmitter, dead_letters, find
 
     if every == (identity is not None) or (every and file):

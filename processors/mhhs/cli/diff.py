@@ -44,8 +44,8 @@ def diff(
     Example: `mhhs diff results/2025-01-15/SF-1 official.csv --tolerance 0.001`
     """
     from mhhs.analysis import diff as analysis
-    from mhhs.console import differences
     from mhhs.formats.output import write_table
+    from mhhs.terminal import differences
 
     allowed_wh, sides = _watt_hours(tolerance), (first, second)
     has_source = folder is not None or where.kafka is not None

@@ -35,8 +35,8 @@ def explain(
     """
     from mhhs.analysis.explain_cell import Cell, explain_cell
     from mhhs.analysis.explain_mpan import explain_mpan
-    from mhhs.console import explanations
     from mhhs.formats.output import write_table
+    from mhhs.terminal import explanations
 
     if mpan and not (bm_unit or ccc_id or event):
         mpan = _source.checked_mpan(mpan)

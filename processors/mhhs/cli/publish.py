@@ -37,13 +37,13 @@ def publish(
     from functools import partial
 
     from mhhs.cli._progress import progress_bar
-    from mhhs.console.wording import printable
     from mhhs.formats.folder import read_folder
-    from mhhs.streaming.cluster import Cluster
-    from mhhs.streaming.groups import GROUPS
-    from mhhs.streaming.layout import ledger_partitions
-    from mhhs.streaming.publisher import Publisher, with_chosen_runs
-    from mhhs.streaming.waiting import catch_up_all
+    from mhhs.reporting.wording import printable
+    from mhhs.streaming.client.publisher import Publisher, with_chosen_runs
+    from mhhs.streaming.kafka.cluster import Cluster
+    from mhhs.streaming.kafka.groups import GROUPS
+    from mhhs.streaming.kafka.layout import ledger_partitions
+    from mhhs.streaming.kafka.waiting import catch_up_all
 
     cluster, sent = Cluster(settings), Counter[str]()
     ledger_partitions(cluster)

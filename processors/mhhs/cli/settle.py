@@ -43,9 +43,9 @@ def settle(
     Example: `mhhs settle january --out results`
     """
     from mhhs.cli._progress import progress_bar
-    from mhhs.console.summary import print_summary
     from mhhs.settling import PlayOptions, settle_folder
     from mhhs.streaming.settings import Settings
+    from mhhs.terminal.summary import print_summary
 
     if kafka is None and (append or prefix is not None):
         warn("--append and --prefix were not used. They are for a stack, which --kafka names.")

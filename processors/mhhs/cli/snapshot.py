@@ -21,8 +21,8 @@ def snapshot(*, settings: "Settings") -> None:
     Example: `mhhs snapshot --kafka 127.0.0.1:9092`
     """
     from mhhs.blocks import Block
-    from mhhs.streaming.cluster import Cluster
-    from mhhs.streaming.questions import SNAPSHOT, Asker
+    from mhhs.streaming.kafka.cluster import Cluster
+    from mhhs.streaming.topics.questions import SNAPSHOT, Asker
 
     for answer in Asker(Cluster(settings)).ask(Block(SNAPSHOT)):
         typer.echo(f"Ledger partition {answer.facts['partition']} has a snapshot at offset {answer.facts['position']}.")

@@ -24,8 +24,8 @@ def status(
     """
     import msgspec
 
-    from mhhs.streaming.cluster import Cluster
-    from mhhs.streaming.status import stack_status
+    from mhhs.streaming.kafka.cluster import Cluster
+    from mhhs.streaming.operations.status import stack_status
 
     found = stack_status(Cluster(settings))
     if as_json:

@@ -28,8 +28,8 @@ def tail(
     """
     from itertools import islice
 
-    from mhhs.streaming.cluster import Cluster
-    from mhhs.streaming.tail import json_lines, topic_name
+    from mhhs.streaming.client.tail import json_lines, topic_name
+    from mhhs.streaming.kafka.cluster import Cluster
 
     name = topic_name(topic, settings.prefix)
     for line in islice(json_lines(Cluster(settings), name, follow=follow or new, new=new), limit):

@@ -36,8 +36,8 @@ def create(
     Example: `mhhs topics create --kafka 127.0.0.1:9092 --partitions 8`
     """
     from mhhs.formats import catalogue
-    from mhhs.streaming.cluster import Cluster
-    from mhhs.streaming.layout import create_topics
+    from mhhs.streaming.kafka.cluster import Cluster
+    from mhhs.streaming.kafka.layout import create_topics
 
     made = create_topics(Cluster(settings), partitions, replicas)
     typer.echo(f"Made {len(made)} topics; {len(catalogue.topics()) - len(made)} were there already.")

@@ -37,8 +37,8 @@ def trigger(
 
     Example: `mhhs trigger 2025-01-15 SF --wait`
     """
-    from mhhs.console.wording import printable
-    from mhhs.streaming.client import Client
+    from mhhs.reporting.wording import printable
+    from mhhs.streaming.client.client import Client
 
     if wait and at:
         raise InputError("--wait is for a run that is made now. Leave out either --wait or --at.")
@@ -60,9 +60,9 @@ def trigger(
 
 def _publish_derived_shapes(settings: "Settings", day: date) -> None:
     from mhhs.analysis.shapes import derived_shapes
-    from mhhs.streaming.publisher import Publisher
-    from mhhs.streaming.remote import Remote
-    from mhhs.streaming.waiting import catch_up_all
+    from mhhs.streaming.client.publisher import Publisher
+    from mhhs.streaming.client.remote import Remote
+    from mhhs.streaming.kafka.waiting import catch_up_all
 
     remote = Remote(settings)
     catch_up_all(remote.cluster)

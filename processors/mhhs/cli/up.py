@@ -46,7 +46,7 @@ def up(
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
             _interrupt_on(signal.SIGHUP)
 
-        from mhhs.streaming.stack.local_stack import LocalStack
+        from mhhs.stack.local_stack import LocalStack
 
         with LocalStack(data, port, workers, partitions, _say) as stack:
             console = f", console at {stack.console}" if stack.console else ""

@@ -1,5 +1,6 @@
 """`mhhs worker`."""
 
+from datetime import date
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,6 +10,7 @@ from mhhs.cli._service import with_worker_settings
 from mhhs.cli.app import SERVICE, app
 
 if TYPE_CHECKING:
+    from mhhs.monitoring.figures import Snapshot
     from mhhs.streaming.settings import Settings
 
 CONSOLE_PORT = 8750
@@ -53,13 +55,13 @@ def worker(
     import signal
     from contextlib import nullcontext
 
-    from mhhs.console import logs
-    from mhhs.console.monitor import Monitor
-    from mhhs.console.server import serve
-    from mhhs.streaming.cluster import Cluster
-    from mhhs.streaming.live import LiveSource
-    from mhhs.streaming.stack.process import port_is_free
-    from mhhs.streaming.worker import Worker
+    from mhhs.monitoring import logs
+    from mhhs.monitoring.monitor import Monitor
+    from mhhs.monitoring.server import serve
+    from mhhs.stack.process import port_is_free
+    from mhhs.streaming.hosts.worker import Worker
+    from mhhs.streaming.kafka.cluster import Cluster
+    from mhhs.streaming.operations.live import LiveSource
 
     roles = [each.value for each in Role if each in (role or Role)]
     monitor = Monitor("+".join(roles))
@@ -72,7 +74,13 @@ def worker(
         http_port = CONSOLE_PORT if Role.RUNS in roles and port_is_free(CONSOLE_PORT) else 0
     with (
         LiveSource(cluster) if Role.RUNS in roles else nullcontext() as source,
-        serve(monitor, http_host, http_port, os.environ.get("MHHS_CONSOLE_TOKEN"), source) as url,
+        serve(monitor, http_host, http_port, os.environ.get("MHHS_CONSOLE_TOKEN"), source, _live_page) as url,
     ):
         logging.getLogger(__name__).info("serving %s", url)
         running.run()
+
+
+def _live_page(figures: "Snapshot", day: date | None) -> str:
+    from mhhs.pages.live import live_page  # Templates and charts are loaded only when somebody looks.
+
+    return live_page(figures, day)

@@ -7,8 +7,8 @@ from urllib.parse import urlencode
 
 import polars as pl
 
-from mhhs.console.snapshot import TABLES, Snapshot
 from mhhs.errors import InputError
+from mhhs.monitoring.figures import TABLES, Snapshot
 
 ROOT = "/api/v1"
 DEFAULT_LIMIT, HIGHEST_LIMIT = 100, 1000

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import msgspec
 
-from mhhs.console.wording import printable
+from mhhs.reporting.wording import printable
 
 
 class _Formatter(logging.Formatter):

@@ -13,8 +13,8 @@ from prometheus_client import (
     generate_latest,
 )
 
-from mhhs.console.snapshot import Source
 from mhhs.errors import ServiceError
+from mhhs.monitoring.figures import Source
 
 STALLED_AFTER_SECONDS = 300
 

@@ -3,8 +3,9 @@
 import logging
 import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import date
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
@@ -14,10 +15,13 @@ from urllib.parse import parse_qsl
 import msgspec
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from mhhs.console import access, api
-from mhhs.console.monitor import Monitor, lag_metrics
-from mhhs.console.snapshot import TABLES, Source
 from mhhs.errors import InputError, MhhsError, ServiceError
+from mhhs.monitoring import access, api
+from mhhs.monitoring.figures import TABLES, Snapshot, Source
+from mhhs.monitoring.monitor import Monitor, lag_metrics
+
+Page = Callable[[Snapshot, date | None], str]
+"""Lays out the console, with the chosen day in detail."""
 
 log = logging.getLogger(__name__)
 
@@ -30,16 +34,21 @@ class _Reply(NamedTuple):
 
 @contextmanager
 def serve(
-    monitor: Monitor, host: str, port: int, token: str | None = None, source: Source | None = None
+    monitor: Monitor,
+    host: str,
+    port: int,
+    token: str | None = None,
+    source: Source | None = None,
+    page: Page | None = None,
 ) -> Iterator[str]:
-    """Serve health, readiness and metrics, and with a source the console and its API. Yields the address."""
+    """Serve health, readiness and metrics, and with a source the API and the page. Yields the address."""
     if not token and not access.is_loopback(host):
         raise InputError(
             f"serving on {host!r} would open the console and metrics to other machines. "
             "Set MHHS_CONSOLE_TOKEN to a long random secret, or serve on 127.0.0.1."
         )
     try:
-        server = _Server(host, port, monitor, token, source)
+        server = _Server(host, port, monitor, token, source, page)
     except (OSError, OverflowError) as error:
         raise ServiceError(f"cannot listen on {host} port {port}: {error}. Choose another address or port.") from error
     with server:
@@ -54,9 +63,11 @@ class _Server(ThreadingTCPServer):
     allow_reuse_address = True
     daemon_threads = True
 
-    def __init__(self, host: str, port: int, monitor: Monitor, token: str | None, source: Source | None) -> None:
+    def __init__(
+        self, host: str, port: int, monitor: Monitor, token: str | None, source: Source | None, page: Page | None
+    ) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        self.monitor, self.token, self.source = monitor, token, source
+        self.monitor, self.token, self.source, self.page = monitor, token, source, page
         super().__init__((host, port), _Handler)
 
     def handle_error(self, request: object, client_address: object) -> None:
@@ -128,10 +139,8 @@ class _Handler(BaseHTTPRequestHandler):
             return _Reply(HTTPStatus.OK, CONTENT_TYPE_LATEST, self.server.monitor.metrics() + lag_metrics(source))
         if source is None:
             return _error(HTTPStatus.NOT_FOUND, "This worker has /health, /ready and /metrics.")
-        if path == "":
-            from mhhs.console.live import live_page  # Only the runs worker needs templates and charts.
-
-            page = live_page(source.snapshot(), api.day("day", query["day"]) if "day" in query else None)
+        if path == "" and self.server.page:
+            page = self.server.page(source.snapshot(), api.day("day", query["day"]) if "day" in query else None)
             return _Reply(HTTPStatus.OK, "text/html; charset=utf-8", page.encode())
         if path == api.ROOT:
             return _json(api.index(source.snapshot()))

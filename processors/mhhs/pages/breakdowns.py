@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from mhhs.console.charts import Chart, Series, clock_ticks, energy_chart
-from mhhs.console.runs import Run
-from mhhs.console.tables import Table, mwh_cell, table
-from mhhs.console.tally import Tally
+from mhhs.pages.charts import Chart, Series, clock_ticks, energy_chart
+from mhhs.pages.tables import Table, mwh_cell, table
+from mhhs.reporting.report import FLOWS, Volumes
+from mhhs.reporting.runs import Run
 
-_FLOWS = ("Import", "Export", "Losses")
 _NAMES = {"supplier": "supplier", "gsp_group": "GSP group", "ccc_id": "class"}
 _LOOKS, _LOOK_OF_REST = ("dark", "solid", "light"), "pale"
 _REGIONS = {
@@ -36,22 +35,9 @@ class Breakdown:
     table: Table
 
 
-class Volumes:
-    """One run's BM Unit volumes, summed for each period by each of the three."""
-
-    def __init__(self) -> None:
-        self._tallies = {column: Tally((column, "flow", "period"), ["wh"]) for column in _NAMES}
-
-    def add(self, messages: pl.DataFrame) -> None:
-        imported, exported, losses = map(pl.lit, _FLOWS)
-        flow = pl.when(component="L").then(losses).when(quantity="AI").then(imported).otherwise(exported)
-        rows = messages.select(*_NAMES, "periods", flow=flow).explode("periods", empty_as_null=False).unnest("periods")
-        for tally in self._tallies.values():
-            tally.add(rows)
-
-    def breakdowns(self, run: Run) -> list[Breakdown]:
-        found = ((column, tally.frame()) for column, tally in self._tallies.items())
-        return [Breakdown(_chart(run, column, rows), _table(column, rows)) for column, rows in found if rows.height]
+def breakdowns(run: Run, volumes: Volumes) -> list[Breakdown]:
+    found = ((column, tally.frame()) for column, tally in volumes.by.items())
+    return [Breakdown(_chart(run, column, rows), _table(column, rows)) for column, rows in found if rows.height]
 
 
 def _chart(run: Run, column: str, rows: pl.DataFrame) -> Chart:
@@ -72,13 +58,13 @@ def _chart(run: Run, column: str, rows: pl.DataFrame) -> Chart:
 
 
 def _table(column: str, rows: pl.DataFrame) -> Table:
-    totals = rows.group_by(column).agg(pl.col("wh").filter(flow=flow).sum().alias(flow) for flow in _FLOWS)
-    ranked = totals.sort(*_FLOWS, column, descending=[True, True, True, False]).rows()
+    totals = rows.group_by(column).agg(pl.col("wh").filter(flow=flow).sum().alias(flow) for flow in FLOWS)
+    ranked = totals.sort(*FLOWS, column, descending=[True, True, True, False]).rows()
     longest = max(max(imported, exported) for _, imported, exported, _ in ranked)
     name = _NAMES[column]
     return table(
         f"By {name}",
-        (name[0].upper() + name[1:], *(f"{flow} MWh" for flow in _FLOWS)),
+        (name[0].upper() + name[1:], *(f"{flow} MWh" for flow in FLOWS)),
         (
             [_label(column, key), *(mwh_cell(wh or None, longest) for wh in flows), mwh_cell(losses or None)]
             for key, *flows, losses in ranked

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
-from mhhs.console.charts import Chart, Series, chart, clock_ticks, energy_chart, spaced_ticks
-from mhhs.console.runs import Row, Run
+from mhhs.pages.charts import Chart, Series, chart, clock_ticks, energy_chart, spaced_ticks
+from mhhs.reporting.runs import Row, Run
 
 MOST_CHARTED_EVENTS = 10
 

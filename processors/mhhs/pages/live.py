@@ -5,13 +5,13 @@ from datetime import date
 
 import polars as pl
 
-from mhhs.console.charts import Chart, Series, chart, clock_ticks, energy_chart
-from mhhs.console.events import MOST_CHARTED_EVENTS, EventView, threshold_charts
-from mhhs.console.pages import render
-from mhhs.console.runs import Row, Run
-from mhhs.console.snapshot import MOST_DEAD_LETTERS, Snapshot
-from mhhs.console.tables import MOST_ROWS, Cell, Table, count_cell, mwh_cell, share_cell, table
-from mhhs.console.wording import clock_time
+from mhhs.monitoring.figures import MOST_DEAD_LETTERS, Snapshot
+from mhhs.pages.charts import Chart, Series, chart, clock_ticks, energy_chart
+from mhhs.pages.events import MOST_CHARTED_EVENTS, EventView, threshold_charts
+from mhhs.pages.rendering import render
+from mhhs.pages.tables import MOST_ROWS, Cell, Table, count_cell, mwh_cell, share_cell, table
+from mhhs.reporting.runs import Row, Run
+from mhhs.reporting.wording import clock_time
 from mhhs.rules.days import SettlementDay
 
 MOST_DETAILED_DAYS = 7

@@ -8,7 +8,7 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from mhhs.console import wording
+from mhhs.reporting import wording
 
 
 def render(template: str, *, fetches: bool = False, **content: object) -> str:
@@ -23,13 +23,13 @@ def render(template: str, *, fetches: bool = False, **content: object) -> str:
 
 @cache
 def _asset(name: str) -> Markup:
-    return Markup(files("mhhs.console").joinpath("templates", name).read_text(encoding="utf-8"))
+    return Markup(files("mhhs.pages").joinpath("templates", name).read_text(encoding="utf-8"))
 
 
 @cache
 def _environment() -> Environment:
     environment = Environment(
-        loader=PackageLoader("mhhs.console"),
+        loader=PackageLoader("mhhs.pages"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -4,18 +4,19 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
+from pathlib import Path
 
-from mhhs.console.attention import TOLD_AS_NOTES, notices, ranked_counts
-from mhhs.console.breakdowns import Breakdown
-from mhhs.console.charts import Chart, Series, clock_ticks, energy_chart
-from mhhs.console.events import MOST_CHARTED_EVENTS, EventView, demand_chart, threshold_charts
-from mhhs.console.pages import render
-from mhhs.console.report import Report
-from mhhs.console.runs import Energy, Row, Run, RunKey
-from mhhs.console.tables import Cell, Table, count_cell, mwh_cell, share_cell, table
-from mhhs.console.tally import Tally
 from mhhs.formats.catalogue import RUN_REPORTS
 from mhhs.formats.output.tables import TABLES
+from mhhs.pages.breakdowns import Breakdown, breakdowns
+from mhhs.pages.charts import Chart, Series, clock_ticks, energy_chart
+from mhhs.pages.events import MOST_CHARTED_EVENTS, EventView, demand_chart, threshold_charts
+from mhhs.pages.rendering import render
+from mhhs.pages.tables import Cell, Table, count_cell, mwh_cell, share_cell, table
+from mhhs.reporting.attention import TOLD_AS_NOTES, notices, ranked_counts
+from mhhs.reporting.report import Report
+from mhhs.reporting.runs import Energy, Row, Run, RunKey
+from mhhs.reporting.tally import Tally
 from mhhs.rules.days import LONDON, moment
 
 _RUN_TABLES = [name for name, layout in TABLES.items() if layout.batch in RUN_REPORTS]
@@ -29,18 +30,19 @@ class _DayView:
     periods: Table
 
 
-def report_page(report: Report, source: str, notes: Sequence[str]) -> str:
+def write_report(report: Report, path: Path, source: str = "", notes: Sequence[str] = ()) -> None:
+    """Write the page, which links to the output folder that it is in. `notes` are remarks on the input."""
     runs = {run.key.folder: run for run in report.runs}
     days = [
         _DayView(
             run,
             list(_day_charts(run, runs.get(f"{run.key.day}/{run.manifest['previous_run']}"))),
-            report.volumes[run.key].breakdowns(run),
+            breakdowns(run, report.volumes[run.key]),
             _periods(run),
         )
         for run in report.detailed
     ]
-    return render(
+    page = render(
         "report.html",
         report=report,
         source=source,
@@ -52,6 +54,7 @@ def report_page(report: Report, source: str, notes: Sequence[str]) -> str:
         events=list(_events(report)),
         run_files=[f"{name}.csv" for name in _RUN_TABLES],
     )
+    path.write_text(page, encoding="utf-8", errors="replace")
 
 
 def _by_run(tally: Tally) -> defaultdict[RunKey, list[Row]]:

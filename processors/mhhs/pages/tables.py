@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
-from mhhs.console.wording import NOTHING, mwh, share
+from mhhs.reporting.wording import NOTHING, mwh, share
 
 MOST_ROWS = 500
 _LONGEST_TEXT = 400

@@ -1,1 +1,1 @@
-"""What people and monitors see: the report, the terminal summary, the live console, metrics and logs. Internal."""
+"""What the pages and the terminal both say: the gathered report, and its wording. Internal."""

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from mhhs.console.report import Report
-from mhhs.console.runs import RunKey
-from mhhs.console.wording import counted, energy
+from mhhs.reporting.report import Report
+from mhhs.reporting.runs import RunKey
+from mhhs.reporting.wording import counted, energy
 from mhhs.rules.findings import DERIVED_SHAPE
 from mhhs.rules.threshold import BELOW_THRESHOLD, PENDING, SETTLE
 

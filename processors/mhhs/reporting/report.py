@@ -1,20 +1,32 @@
 """Gathers what the report and the terminal summary say, from the output batches as they pass."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from datetime import date
-from pathlib import Path
 
 import polars as pl
 
-from mhhs.console.breakdowns import Volumes
-from mhhs.console.runs import RUN_COLUMNS, Energy, Row, Run, RunKey
-from mhhs.console.tally import Tally
+from mhhs.reporting.runs import RUN_COLUMNS, Energy, Row, Run, RunKey
+from mhhs.reporting.tally import Tally
 
 MOST_DETAILED_DAYS = 14
+FLOWS = ("Import", "Export", "Losses")
 
 _CONSUMPTION = pl.col("component") == "C"
 _ONE = pl.lit(1, pl.Int64).alias("count")
+
+
+class Volumes:
+    """One run's BM Unit volumes, summed for each period by supplier, by GSP group and by class."""
+
+    def __init__(self) -> None:
+        self.by = {column: Tally((column, "flow", "period"), ["wh"]) for column in ("supplier", "gsp_group", "ccc_id")}
+
+    def add(self, messages: pl.DataFrame) -> None:
+        imported, exported, losses = map(pl.lit, FLOWS)
+        flow = pl.when(component="L").then(losses).when(quantity="AI").then(imported).otherwise(exported)
+        rows = messages.select(*self.by, "periods", flow=flow).explode("periods", empty_as_null=False).unnest("periods")
+        for tally in self.by.values():
+            tally.add(rows)
 
 
 class Report:
@@ -87,12 +99,6 @@ class Report:
     def events(self) -> list[Row]:
         """The latest assessment of each."""
         return [self._events[event_id] for event_id in sorted(self._events)]
-
-    def write(self, path: Path, source: str = "", notes: Sequence[str] = ()) -> None:
-        """Write the page, which links to the output folder that it is in. `notes` are remarks on the input."""
-        from mhhs.console.report_page import report_page
-
-        path.write_text(report_page(self, source, notes), encoding="utf-8", errors="replace")
 
 
 def _of_periods(field: str) -> pl.Expr:

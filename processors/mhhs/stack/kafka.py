@@ -5,8 +5,8 @@ import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from mhhs.streaming.stack import jars
-from mhhs.streaming.stack.process import LOOPBACK, Child, Server, free_port, require_free, write_private
+from mhhs.stack import jars
+from mhhs.stack.process import LOOPBACK, Child, Server, free_port, require_free, write_private
 
 _START_SECONDS = 900
 _PROPERTIES = "server.properties"

@@ -15,12 +15,12 @@ import filelock
 
 from mhhs.errors import InputError, StoredDataError
 from mhhs.formats import catalogue
+from mhhs.stack import jars
+from mhhs.stack.kafka import LocalKafka
+from mhhs.stack.process import LOOPBACK, STOP_SECONDS, Child, free_port, port_is_free, require_free
+from mhhs.stack.redis import LocalRedis
+from mhhs.stack.supervisor import Supervisor
 from mhhs.streaming.settings import Settings, variable
-from mhhs.streaming.stack import jars
-from mhhs.streaming.stack.kafka import LocalKafka
-from mhhs.streaming.stack.process import LOOPBACK, STOP_SECONDS, Child, free_port, port_is_free, require_free
-from mhhs.streaming.stack.redis import LocalRedis
-from mhhs.streaming.stack.supervisor import Supervisor
 
 FORMAT_VERSION = 1
 USUAL_KAFKA_PORT = 9092

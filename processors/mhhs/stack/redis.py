@@ -5,7 +5,7 @@ from pathlib import Path
 from urllib.parse import quote, urlencode
 
 from mhhs.errors import ServiceError
-from mhhs.streaming.stack.process import LOOPBACK, Child, Server, free_port, require_free, write_private
+from mhhs.stack.process import LOOPBACK, Child, Server, free_port, require_free, write_private
 
 _START_SECONDS = 120
 _STARTED = "Ready to accept connections"

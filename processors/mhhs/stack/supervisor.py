@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mhhs.streaming.stack.process import Child
+from mhhs.stack.process import Child
 
 OPERATOR_MUST_ACT = 2
 """The exit status of a worker that met something which starting again is unlikely to mend."""

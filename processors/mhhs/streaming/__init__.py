@@ -1,1 +1,1 @@
-"""The hosts that run the processors on Kafka, Faust and Redis. Internal."""
+"""mhhs on Kafka, Faust and Redis. Internal."""

@@ -1,6 +1,6 @@
 """An assessment as plain text: its working, and the notice to parties (THR 2.4)."""
 
-from mhhs.console.wording import clock_time, long_day, printable
+from mhhs.reporting.wording import clock_time, long_day, printable
 from mhhs.rules.threshold import BELOW_THRESHOLD, NO_DISCONNECTION, SETTLE, Assessment
 
 _DECISIONS = {

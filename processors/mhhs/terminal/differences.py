@@ -6,9 +6,9 @@ import polars as pl
 import polars.selectors as cs
 
 from mhhs.analysis.diff import DERIVED_SHAPES, STEPS
-from mhhs.console.terminal import print_table, say
-from mhhs.console.wording import counted, mwh
 from mhhs.formats import output
+from mhhs.reporting.wording import counted, mwh
+from mhhs.terminal.printing import print_table, say
 
 _CAUSES = ("Defaults replaced", "New or revised readings", "Registration changes", "Derived shapes", "Standing data")
 _DIRECTIONS = {"AI": "Import", "AE": "Export", None: "Classes of unknown direction"}

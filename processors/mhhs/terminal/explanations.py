@@ -4,12 +4,12 @@ import polars as pl
 
 from mhhs.analysis.explain_cell import Contributions
 from mhhs.analysis.explain_mpan import MpanDay
-from mhhs.console.terminal import EXACT_KWH_PLACES, exact, print_table, runs_of, say
-from mhhs.console.wording import counted, mwh
 from mhhs.formats.output import kwh
 from mhhs.formats.output.writing import TIME_FORMAT
+from mhhs.reporting.wording import counted, mwh
 from mhhs.rules.days import LONDON
 from mhhs.rules.registration import ITEMS
+from mhhs.terminal.printing import EXACT_KWH_PLACES, exact, print_table, runs_of, say
 
 _BILLIONTHS = 9
 _ITEM_HEADINGS = (

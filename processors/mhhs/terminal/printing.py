@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import polars as pl
 import typer
 
-from mhhs.console.wording import NOTHING, printable
+from mhhs.reporting.wording import NOTHING, printable
 from mhhs.rules.arithmetic import decimal_text
 
 EXACT_KWH_PLACES = 12

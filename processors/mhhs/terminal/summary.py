@@ -6,10 +6,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from mhhs.console.attention import notices
-from mhhs.console.report import Report
-from mhhs.console.runs import Run
-from mhhs.console.wording import counted, energy, mwh, printable, share
+from mhhs.reporting.attention import notices
+from mhhs.reporting.report import Report
+from mhhs.reporting.runs import Run
+from mhhs.reporting.wording import counted, energy, mwh, printable, share
 
 _MOST_RUNS = 20
 _STYLES = {"Failed": "bold red", "Check": "yellow", "Note": "cyan"}

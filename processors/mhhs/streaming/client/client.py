@@ -13,14 +13,14 @@ from mhhs.arguments import day_of, moment_of, several
 from mhhs.errors import InputError
 from mhhs.formats import catalogue
 from mhhs.formats.validation import normalised
-from mhhs.streaming.cluster import Cluster, reached
-from mhhs.streaming.completed import MANIFESTS, PublishedRun, published_run
-from mhhs.streaming.groups import GROUPS, subscriber_group
-from mhhs.streaming.player import awaited_run
-from mhhs.streaming.publisher import Publisher
-from mhhs.streaming.reader import Reader, offset_of
+from mhhs.streaming.client.player import awaited_run
+from mhhs.streaming.client.publisher import Publisher
+from mhhs.streaming.kafka.cluster import Cluster, reached
+from mhhs.streaming.kafka.groups import GROUPS, subscriber_group
+from mhhs.streaming.kafka.reader import Reader, offset_of
+from mhhs.streaming.kafka.waiting import require_workers
 from mhhs.streaming.settings import Settings, require_name
-from mhhs.streaming.waiting import require_workers
+from mhhs.streaming.topics.completed import MANIFESTS, PublishedRun, published_run
 
 
 @dataclass(frozen=True)

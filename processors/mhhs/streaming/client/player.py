@@ -12,17 +12,17 @@ from mhhs.blocks import Output
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.history import Step
-from mhhs.streaming.batches import by_topic, output_frame
-from mhhs.streaming.cluster import Cluster, Offsets
-from mhhs.streaming.completed import MANIFESTS, PublishedRun, published_run
-from mhhs.streaming.groups import GROUPS
-from mhhs.streaming.layout import ledger_partitions
-from mhhs.streaming.publisher import Publisher
-from mhhs.streaming.reader import Reader, read_between
-from mhhs.streaming.remote import Remote
-from mhhs.streaming.run_state import BOOKMARKS, published_state
+from mhhs.streaming.client.publisher import Publisher
+from mhhs.streaming.client.remote import Remote
+from mhhs.streaming.kafka.batches import by_topic, output_frame
+from mhhs.streaming.kafka.cluster import Cluster, Offsets
+from mhhs.streaming.kafka.groups import GROUPS
+from mhhs.streaming.kafka.layout import ledger_partitions
+from mhhs.streaming.kafka.reader import Reader, read_between
+from mhhs.streaming.kafka.waiting import Vigil, catch_up_all, require_workers
 from mhhs.streaming.settings import Settings
-from mhhs.streaming.waiting import Vigil, catch_up_all, require_workers
+from mhhs.streaming.topics.completed import MANIFESTS, PublishedRun, published_run
+from mhhs.streaming.topics.run_state import BOOKMARKS, published_state
 
 _BETWEEN_RUNS = ("rejections", "dce_assessments", "dead_letters")
 

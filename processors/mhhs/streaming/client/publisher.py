@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 import polars as pl
 
 from mhhs.formats.history import Step
-from mhhs.streaming.batches import records_of
-from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.groups import CHANGES, GROUPS, READINGS, RUNS
-from mhhs.streaming.waiting import catch_up
-from mhhs.streaming.writer import Writer
+from mhhs.streaming.kafka.batches import records_of
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.groups import CHANGES, GROUPS, READINGS, RUNS
+from mhhs.streaming.kafka.waiting import catch_up
+from mhhs.streaming.kafka.writer import Writer
 
 _SLICE_ROWS = 50_000
 

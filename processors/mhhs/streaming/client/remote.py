@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from mhhs.analysis.source import Source
 from mhhs.blocks import Block
 from mhhs.runs import Runs, State
-from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.questions import Asker
-from mhhs.streaming.run_state import published_state
+from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.settings import Settings
+from mhhs.streaming.topics.questions import Asker
+from mhhs.streaming.topics.run_state import published_state
 
 
 class Remote:

@@ -8,8 +8,8 @@ from confluent_kafka import Message
 from mhhs.errors import InputError
 from mhhs.formats import catalogue
 from mhhs.formats import messages as codec
-from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.reader import Reader, read_between
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.reader import Reader, read_between
 
 _BATCH = 2_000
 

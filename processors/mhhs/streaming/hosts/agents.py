@@ -16,9 +16,9 @@ from typing import Any
 
 import faust
 
-from mhhs.streaming.cluster import Cluster, Offsets
-from mhhs.streaming.groups import RUNS
-from mhhs.streaming.runs_host import RunsHost
+from mhhs.streaming.hosts.runs import RunsHost
+from mhhs.streaming.kafka.cluster import Cluster, Offsets
+from mhhs.streaming.kafka.groups import RUNS
 
 Work = Callable[[RunsHost], None]
 Desk = Callable[[Work], Awaitable[None]]

@@ -7,10 +7,10 @@ import polars as pl
 
 from mhhs.blocks import Output
 from mhhs.formats.dip import DipOutbox
-from mhhs.streaming.batches import arrivals, records_of
-from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.reader import read_between
-from mhhs.streaming.writer import Records
+from mhhs.streaming.kafka.batches import arrivals, records_of
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.reader import read_between
+from mhhs.streaming.kafka.writer import Records
 
 log = logging.getLogger(__name__)
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from confluent_kafka import Message
 
 from mhhs.intake import Intake
-from mhhs.streaming.batches import arrivals, by_topic, ledger_records, records_of
-from mhhs.streaming.cluster import Offsets
-from mhhs.streaming.groups import CHANGES, RUNS
-from mhhs.streaming.layout import ledger_partitions, require_offsets
-from mhhs.streaming.term import Term
-from mhhs.streaming.writer import Records
+from mhhs.streaming.kafka.assignment import Term
+from mhhs.streaming.kafka.batches import arrivals, by_topic, ledger_records, records_of
+from mhhs.streaming.kafka.cluster import Offsets
+from mhhs.streaming.kafka.groups import CHANGES, RUNS
+from mhhs.streaming.kafka.layout import ledger_partitions, require_offsets
+from mhhs.streaming.kafka.writer import Records
 
 BATCH_MESSAGES = 100_000
 BATCH_BYTES = 64 * 2**20

@@ -11,14 +11,14 @@ from confluent_kafka import Message
 
 from mhhs.blocks import Assembler, Block
 from mhhs.errors import DamagedDataError, MhhsError, ServiceError, StoredDataError
-from mhhs.streaming import partials, questions
-from mhhs.streaming.cluster import Offsets
-from mhhs.streaming.dip import Outlet
-from mhhs.streaming.layout import ledger_partitions, require_offsets
-from mhhs.streaming.ledger_store import LedgerStore
-from mhhs.streaming.store_folder import claimed_folder
-from mhhs.streaming.term import Term
-from mhhs.streaming.writer import Records
+from mhhs.streaming.hosts.dip import Outlet
+from mhhs.streaming.hosts.ledger_store import LedgerStore
+from mhhs.streaming.hosts.store_folder import claimed_folder
+from mhhs.streaming.kafka.assignment import Term
+from mhhs.streaming.kafka.cluster import Offsets
+from mhhs.streaming.kafka.layout import ledger_partitions, require_offsets
+from mhhs.streaming.kafka.writer import Records
+from mhhs.streaming.topics import partials, questions
 
 BATCH_RECORDS = 32
 

@@ -10,10 +10,10 @@ from confluent_kafka import Message
 from mhhs.blocks import Assembler, Block, Output
 from mhhs.errors import DamagedDataError, StoredDataError
 from mhhs.ledger import Ledger
-from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.failures import records_deleted
-from mhhs.streaming.reader import offset_of
-from mhhs.streaming.snapshots import Snapshot, Snapshots
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.failures import records_deleted
+from mhhs.streaming.kafka.reader import offset_of
+from mhhs.streaming.topics.snapshots import Snapshot, Snapshots
 
 SAVE_SECONDS = 30.0
 """The store commits at least this often, which bounds what is replayed after a crash."""

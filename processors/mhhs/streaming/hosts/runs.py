@@ -11,16 +11,16 @@ from confluent_kafka import Message
 
 from mhhs.blocks import Output
 from mhhs.runs import RunId, Runs, Trigger
-from mhhs.streaming import completed, partials, run_state
-from mhhs.streaming.batches import arrivals, by_topic, dead_letters, ledger_records, records_of
-from mhhs.streaming.cluster import Offsets, reached
-from mhhs.streaming.dip import Outlet
-from mhhs.streaming.groups import CHANGES, READINGS, RUNS
-from mhhs.streaming.layout import ledger_partitions
-from mhhs.streaming.operations.trimming import trim_inputs
-from mhhs.streaming.reader import GLANCE_S, Reader
-from mhhs.streaming.term import Term
-from mhhs.streaming.writer import Records
+from mhhs.streaming.hosts.dip import Outlet
+from mhhs.streaming.kafka.assignment import Term
+from mhhs.streaming.kafka.batches import arrivals, by_topic, dead_letters, ledger_records, records_of
+from mhhs.streaming.kafka.cluster import Offsets, reached
+from mhhs.streaming.kafka.groups import CHANGES, READINGS, RUNS
+from mhhs.streaming.kafka.layout import ledger_partitions
+from mhhs.streaming.kafka.reader import GLANCE_S, Reader
+from mhhs.streaming.kafka.trimming import trim_inputs
+from mhhs.streaming.kafka.writer import Records
+from mhhs.streaming.topics import completed, partials, run_state
 
 BATCH_RECORDS = 1_000
 

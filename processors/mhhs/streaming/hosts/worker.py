@@ -11,16 +11,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mhhs.console.monitor import Monitor
-from mhhs.streaming import run_state
-from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.groups import CHANGES, LEDGER, READINGS, RUNS, Group
-from mhhs.streaming.intake_host import IntakeHost
-from mhhs.streaming.layout import ledger_partitions
-from mhhs.streaming.ledger_host import LedgerHost
-from mhhs.streaming.runs_host import RunsHost
-from mhhs.streaming.seat import Host, Seat
-from mhhs.streaming.term import Term
+from mhhs.monitoring.monitor import Monitor
+from mhhs.streaming.hosts.intake import IntakeHost
+from mhhs.streaming.hosts.ledger import LedgerHost
+from mhhs.streaming.hosts.runs import RunsHost
+from mhhs.streaming.kafka.assignment import Term
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.groups import CHANGES, LEDGER, READINGS, RUNS, Group
+from mhhs.streaming.kafka.layout import ledger_partitions
+from mhhs.streaming.kafka.member import Host, Seat
+from mhhs.streaming.topics import run_state
 
 _STANDBY_S = 0.2
 _STOP_S = 20.0
@@ -80,7 +80,7 @@ class Worker:
             seat.leave()
 
     def _host_agents(self, seat: Seat[RunsHost], folder: Path) -> None:
-        from mhhs.streaming import agents  # Faust is slow to import, and the other roles need not wait for it
+        from mhhs.streaming.hosts import agents  # Faust is slow to import, and the other roles need not wait for it
 
         def turn(work: agents.Work) -> None:
             if not self.stop.is_set():

@@ -7,13 +7,13 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
 
-from mhhs.console.monitor import Monitor
 from mhhs.errors import MhhsError
-from mhhs.streaming.cluster import REQUEST_SECONDS, Cluster, Offsets, Place
-from mhhs.streaming.failures import kafka_errors, within
-from mhhs.streaming.groups import Group
-from mhhs.streaming.reader import Reader
-from mhhs.streaming.writer import Records, Writer
+from mhhs.monitoring.monitor import Monitor
+from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster, Offsets, Place
+from mhhs.streaming.kafka.failures import kafka_errors, within
+from mhhs.streaming.kafka.groups import Group
+from mhhs.streaming.kafka.reader import Reader
+from mhhs.streaming.kafka.writer import Records, Writer
 
 TRANSACTION_SECONDS = 900
 """The most that a broker allows by default. A dead worker's transaction does not wait for it: the next term ends it."""

@@ -13,8 +13,8 @@ from mhhs.errors import InputError
 from mhhs.formats import messages as codec
 from mhhs.formats.catalogue import frame_schema
 from mhhs.rules.days import Ints, moment
-from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.writer import Records
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.writer import Records
 
 _MICROSECONDS_IN_MS = 1000
 

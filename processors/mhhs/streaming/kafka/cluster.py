@@ -19,9 +19,9 @@ from confluent_kafka.admin import AdminClient, OffsetSpec
 from mhhs.errors import InputError, ServiceError
 from mhhs.formats import catalogue
 from mhhs.formats.avro.registry import SchemaRegistry
-from mhhs.streaming.failures import ATTEMPT_S, kafka_errors, patiently
-from mhhs.streaming.group_offsets import GroupOffsets
-from mhhs.streaming.groups import Group
+from mhhs.streaming.kafka.failures import ATTEMPT_S, kafka_errors, patiently
+from mhhs.streaming.kafka.group_offsets import GroupOffsets
+from mhhs.streaming.kafka.groups import Group
 from mhhs.streaming.settings import Settings
 
 Place = tuple[str, int]

@@ -7,7 +7,7 @@ from typing import Any
 
 from confluent_kafka import Consumer, KafkaException, TopicPartition
 
-from mhhs.streaming.failures import ATTEMPT_S
+from mhhs.streaming.kafka.failures import ATTEMPT_S
 
 
 class GroupOffsets:

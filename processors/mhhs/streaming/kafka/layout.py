@@ -5,9 +5,9 @@ from confluent_kafka.admin import NewTopic
 
 from mhhs.errors import InputError, ServiceError, StoredDataError
 from mhhs.formats import catalogue
-from mhhs.streaming.cluster import REQUEST_SECONDS, Cluster
-from mhhs.streaming.failures import explained, kafka_errors, patiently
-from mhhs.streaming.groups import CHANGES, LEDGER, READINGS, Group
+from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster
+from mhhs.streaming.kafka.failures import explained, kafka_errors, patiently
+from mhhs.streaming.kafka.groups import CHANGES, LEDGER, READINGS, Group
 
 _CONFIG = {
     "run_state": {"segment.bytes": str(64 * 2**20)},

@@ -8,12 +8,12 @@ from typing import Any, Generic, TypeVar
 
 from confluent_kafka import Consumer, KafkaException, TopicPartition
 
-from mhhs.console.monitor import Monitor
 from mhhs.errors import ServiceError
-from mhhs.streaming.cluster import Cluster, Place
-from mhhs.streaming.failures import explained, kafka_errors
-from mhhs.streaming.groups import Group
-from mhhs.streaming.term import TRANSACTION_SECONDS, Term
+from mhhs.monitoring.monitor import Monitor
+from mhhs.streaming.kafka.assignment import TRANSACTION_SECONDS, Term
+from mhhs.streaming.kafka.cluster import Cluster, Place
+from mhhs.streaming.kafka.failures import explained, kafka_errors
+from mhhs.streaming.kafka.groups import Group
 
 Host = TypeVar("Host")
 

@@ -7,8 +7,8 @@ from typing import Self
 from confluent_kafka import Consumer, KafkaError, Message
 
 from mhhs.errors import MhhsError, ServiceError
-from mhhs.streaming.cluster import Cluster, Offsets, reached
-from mhhs.streaming.failures import OUTAGE_S, explained, kafka_errors, records_deleted
+from mhhs.streaming.kafka.cluster import Cluster, Offsets, reached
+from mhhs.streaming.kafka.failures import OUTAGE_S, explained, kafka_errors, records_deleted
 
 GLANCE_S = 0.02
 """A transaction marker moves the position without waking the reader, so a wait for an offset looks this often."""

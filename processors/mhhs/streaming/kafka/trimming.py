@@ -2,8 +2,8 @@
 
 from datetime import datetime
 
-from mhhs.streaming.cluster import Cluster, Offsets
-from mhhs.streaming.groups import CHANGES, READINGS, RUNS
+from mhhs.streaming.kafka.cluster import Cluster, Offsets
+from mhhs.streaming.kafka.groups import CHANGES, READINGS, RUNS
 
 _READ_FROM_THE_START = ("participants",)
 

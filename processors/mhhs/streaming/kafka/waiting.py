@@ -3,8 +3,8 @@
 import time
 
 from mhhs.errors import ServiceError
-from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.groups import CHANGES, LEDGER, READINGS, RUNS, Group
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.groups import CHANGES, LEDGER, READINGS, RUNS, Group
 
 ABSENCE_S = 60.0
 """Long enough for a worker that died to be started again."""

@@ -8,8 +8,8 @@ from confluent_kafka import KafkaError, Producer
 
 from mhhs.blocks import Block, to_parts
 from mhhs.errors import ServiceError
-from mhhs.streaming.cluster import REQUEST_SECONDS, Cluster
-from mhhs.streaming.failures import OUTAGE_S, explained, kafka_errors
+from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster
+from mhhs.streaming.kafka.failures import OUTAGE_S, explained, kafka_errors
 
 BY_KEY = -1
 

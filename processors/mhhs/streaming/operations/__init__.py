@@ -1,1 +1,1 @@
-"""What an operator does to an installation over the months: back it up, restore it, trim it, and mend dead letters."""
+"""What an operator does to an installation: watch it, back it up, restore it and mend dead letters."""

@@ -11,8 +11,8 @@ from confluent_kafka import Message
 
 from mhhs.errors import InputError, StoredDataError
 from mhhs.formats import catalogue
-from mhhs.streaming.cluster import Place
-from mhhs.streaming.snapshots import digest_of, require_version
+from mhhs.streaming.kafka.cluster import Place
+from mhhs.streaming.topics.snapshots import digest_of, require_version
 
 FORMAT_VERSION = 1
 INDEX = "backup.json"

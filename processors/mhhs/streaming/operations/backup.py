@@ -12,15 +12,15 @@ import msgspec
 from mhhs.errors import InputError, ServiceError
 from mhhs.formats import catalogue
 from mhhs.ledger import Ledger
-from mhhs.streaming import run_state
-from mhhs.streaming.cluster import REQUEST_SECONDS, Cluster, Offsets, Place, reached
-from mhhs.streaming.failures import kafka_errors, records_deleted
-from mhhs.streaming.groups import CHANGES, GROUPS, LEDGER, READINGS, SUBSCRIBER, subscriber_group
-from mhhs.streaming.layout import original_partitions, require_offsets
+from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster, Offsets, Place, reached
+from mhhs.streaming.kafka.failures import kafka_errors, records_deleted
+from mhhs.streaming.kafka.groups import CHANGES, GROUPS, LEDGER, READINGS, SUBSCRIBER, subscriber_group
+from mhhs.streaming.kafka.layout import original_partitions, require_offsets
+from mhhs.streaming.kafka.reader import read_between
 from mhhs.streaming.operations import archive
 from mhhs.streaming.operations.archive import Index, Log
-from mhhs.streaming.reader import read_between
-from mhhs.streaming.snapshots import Snapshot, Snapshots, digest_of
+from mhhs.streaming.topics import run_state
+from mhhs.streaming.topics.snapshots import Snapshot, Snapshots, digest_of
 
 PAUSE_PATIENCE_S = 60.0
 

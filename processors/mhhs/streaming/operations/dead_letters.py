@@ -8,11 +8,11 @@ from datetime import datetime
 from mhhs.errors import InputError
 from mhhs.formats import catalogue
 from mhhs.formats import messages as codec
-from mhhs.streaming.batches import output_frame
-from mhhs.streaming.cluster import REQUEST_SECONDS, Cluster
-from mhhs.streaming.failures import kafka_errors
-from mhhs.streaming.reader import read_between
-from mhhs.streaming.writer import Records, Writer
+from mhhs.streaming.kafka.batches import output_frame
+from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster
+from mhhs.streaming.kafka.failures import kafka_errors
+from mhhs.streaming.kafka.reader import read_between
+from mhhs.streaming.kafka.writer import Records, Writer
 
 FORMAT_VERSION = 1
 """The value of a record in the resubmissions topic. Its key is a letter's id."""

@@ -12,11 +12,11 @@ from typing import Self, cast
 
 from mhhs import blocks
 from mhhs.blocks import Block
-from mhhs.console.snapshot import Snapshot
 from mhhs.errors import MhhsError
-from mhhs.streaming import run_state
-from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.live_parts import Parts
+from mhhs.monitoring.figures import Snapshot
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.operations.live_parts import Parts
+from mhhs.streaming.topics import run_state
 
 _FRESH_S = 2.0
 _WAIT_S = 3.0

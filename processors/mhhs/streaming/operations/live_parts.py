@@ -1,4 +1,4 @@
-"""Measures each part of the console: a block of the tables that `mhhs.console.snapshot` names."""
+"""Measures each part of the console: a block of the tables that `mhhs.monitoring.figures` names."""
 
 from collections import Counter
 from functools import cached_property
@@ -8,16 +8,16 @@ import polars as pl
 import redis
 
 from mhhs.blocks import Block
-from mhhs.console.snapshot import MOST_DEAD_LETTERS, table_schema
 from mhhs.errors import ServiceError
 from mhhs.formats import messages
+from mhhs.monitoring.figures import MOST_DEAD_LETTERS, table_schema
 from mhhs.runs import Runs
-from mhhs.streaming import run_state
-from mhhs.streaming.cluster import Cluster, Offsets
-from mhhs.streaming.groups import GROUPS
-from mhhs.streaming.questions import Asker
-from mhhs.streaming.reader import read_between
-from mhhs.streaming.status import group_status
+from mhhs.streaming.kafka.cluster import Cluster, Offsets
+from mhhs.streaming.kafka.groups import GROUPS
+from mhhs.streaming.kafka.reader import read_between
+from mhhs.streaming.operations.status import group_status
+from mhhs.streaming.topics import run_state
+from mhhs.streaming.topics.questions import Asker
 
 _KEYS = {"periods": ("settlement_day", "minutes", "period"), "coverage": ("settlement_day", "supplier", "data_service")}
 

@@ -15,15 +15,15 @@ from mhhs.errors import InputError, ServiceError
 from mhhs.formats import catalogue
 from mhhs.ledger import Ledger
 from mhhs.ledger.split import split_off
-from mhhs.streaming import completed, partials, run_state
-from mhhs.streaming.cluster import REQUEST_SECONDS, Cluster, Offsets, Place
-from mhhs.streaming.failures import kafka_errors, patiently
-from mhhs.streaming.groups import GROUPS, LEDGER, Group
-from mhhs.streaming.layout import create_topics
+from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster, Offsets, Place
+from mhhs.streaming.kafka.failures import kafka_errors, patiently
+from mhhs.streaming.kafka.groups import GROUPS, LEDGER, Group
+from mhhs.streaming.kafka.layout import create_topics
+from mhhs.streaming.kafka.writer import Records, Writer
 from mhhs.streaming.operations import archive
 from mhhs.streaming.operations.archive import Index, Log, Record
-from mhhs.streaming.snapshots import Snapshots
-from mhhs.streaming.writer import Records, Writer
+from mhhs.streaming.topics import completed, partials, run_state
+from mhhs.streaming.topics.snapshots import Snapshots
 
 _AFTER_THE_GAP = 1
 """A log that lacks its beginning starts here, after a deleted record, so that no reader takes it for a whole one."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from mhhs.errors import ServiceError
 from mhhs.runs import Runs, Trigger
-from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.groups import GROUPS, Group
-from mhhs.streaming.layout import ledger_partitions
-from mhhs.streaming.reader import read_between
-from mhhs.streaming.run_state import published_state
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.groups import GROUPS, Group
+from mhhs.streaming.kafka.layout import ledger_partitions
+from mhhs.streaming.kafka.reader import read_between
 from mhhs.streaming.settings import Settings
+from mhhs.streaming.topics.run_state import published_state
 
 _RUNS_SHOWN = 5
 

@@ -11,11 +11,11 @@ from confluent_kafka import Message
 
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import RUN_REPORTS, frame_schema
-from mhhs.streaming.batches import by_topic, output_frame
-from mhhs.streaming.cluster import Cluster, Place
-from mhhs.streaming.reader import header_of, read_between
-from mhhs.streaming.term import Term
-from mhhs.streaming.writer import Records
+from mhhs.streaming.kafka.assignment import Term
+from mhhs.streaming.kafka.batches import by_topic, output_frame
+from mhhs.streaming.kafka.cluster import Cluster, Place
+from mhhs.streaming.kafka.reader import header_of, read_between
+from mhhs.streaming.kafka.writer import Records
 
 MANIFESTS = ("manifests", 0)
 REPORTS = tuple(dict.fromkeys((*RUN_REPORTS, "annual_consumption")))

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from confluent_kafka import Message
 
 from mhhs.blocks import Assembler, Block
-from mhhs.streaming.reader import header_of
-from mhhs.streaming.writer import Records
+from mhhs.streaming.kafka.reader import header_of
+from mhhs.streaming.kafka.writer import Records
 
 PLACE = ("partials", 0)
 

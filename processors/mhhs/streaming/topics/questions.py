@@ -8,11 +8,11 @@ from confluent_kafka import Message
 
 from mhhs.blocks import Assembler, Block
 from mhhs.errors import InputError, ServiceError, StoredDataError
-from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.groups import LEDGER
-from mhhs.streaming.reader import Reader, header_of
-from mhhs.streaming.waiting import Vigil
-from mhhs.streaming.writer import Records, Writer
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.groups import LEDGER
+from mhhs.streaming.kafka.reader import Reader, header_of
+from mhhs.streaming.kafka.waiting import Vigil
+from mhhs.streaming.kafka.writer import Records, Writer
 
 SNAPSHOT = "snapshot"
 """The question that has a partition put a snapshot in Kafka. The answer's facts describe it."""

@@ -15,10 +15,10 @@ from redis.retry import Retry
 from mhhs.blocks import PART_BYTES
 from mhhs.errors import InputError, ServiceError, StoredDataError
 from mhhs.runs import MemoryState, State
-from mhhs.streaming.cluster import REQUEST_SECONDS, Cluster, Place
-from mhhs.streaming.reader import read_between
+from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster, Place
+from mhhs.streaming.kafka.reader import read_between
+from mhhs.streaming.kafka.writer import Records
 from mhhs.streaming.settings import Settings
-from mhhs.streaming.writer import Records
 
 FORMAT_VERSION = 1
 PLACE = ("run_state", 0)

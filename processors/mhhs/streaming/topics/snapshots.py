@@ -10,9 +10,9 @@ import msgspec
 
 from mhhs.blocks import PART_BYTES
 from mhhs.errors import StoredDataError
-from mhhs.streaming.cluster import Cluster
-from mhhs.streaming.reader import offset_of, read_between
-from mhhs.streaming.writer import Records, Writer
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.reader import offset_of, read_between
+from mhhs.streaming.kafka.writer import Records, Writer
 
 FORMAT_VERSION = 1
 KEPT = 2

@@ -1,0 +1,1 @@
+"""The worker, and the hosts in which it runs the three processors."""

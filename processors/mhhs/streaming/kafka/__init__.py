@@ -1,0 +1,1 @@
+"""Kafka plumbing: the cluster, consumer groups, reading, writing and transactions."""
