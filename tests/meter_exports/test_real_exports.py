@@ -90,3 +90,13 @@ def test_a_refusal_is_one_line_and_writes_nothing(tmp_path, arguments):
     done = mhhs_import(tmp_path, *arguments)
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
     assert [path.read_text()[:4] for path in tmp_path.iterdir()] == ["MPAN"]
+
+
+def test_the_command_stamps_what_it_writes_and_says_what_it_read(tmp_path):
+    done = mhhs_import(tmp_path, "--stamps", "end", "--sent-at", "2025-07-01T10:00+01:00", "--received-at", "2/7/2025")
+    assert done.stdout.splitlines()[:2] == [
+        "mpan,period_end,kwh,quality,quantity,minutes,sent_at,received_at",
+        f"{MPAN},2025-01-15T12:00:00Z,1.000,A,,30,2025-07-01T09:00:00Z,2025-07-02T00:00:00Z",
+    ]
+    assert "2 readings of 1 MPANs on 1 UTC days, 3.000 kWh" in done.stderr
+    assert done.stderr.endswith("Flags: A 100.0% (2).\n")

@@ -1,5 +1,6 @@
 """The cells of a meter export, and the problems that were met in reading them."""
 
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from datetime import date, datetime
 from typing import NamedTuple
@@ -8,9 +9,13 @@ import polars as pl
 
 from mhhs.errors import InputError
 from mhhs.formats.meter_exports.headings import Heading
-from mhhs.formats.tables import Chunk, Parsed, Table, Values
+from mhhs.formats.tables import Parsed, Table, Values
+from mhhs.formats.tables.values import BLANKS
+
+NUMBER = r"^[-+−]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?$"
 
 _MOST_PROBLEMS_SHOWN = 10
+_SAMPLE_ROWS = 2_000
 
 
 class Problem(NamedTuple):
@@ -22,13 +27,20 @@ class Problem(NamedTuple):
 class Cells:
     """All the rows of a table. Reading a column notes each cell that is unreadable, and gives null for it."""
 
-    def __init__(self, table: Table, dates: list[Heading], numbers: list[Heading]) -> None:
+    def __init__(self, table: Table) -> None:
         self.table = table
-        self.values = Values(table, [date.position for date in dates], [number.position for number in numbers])
-        self.problems: list[Problem] = []
-        chunks = [self._without_broken(chunk) for chunk in table.chunks()]
+        self.values = Values(table, [], [])
+        self.headings = [Heading(position, text) for position, text in enumerate(table.header)]
+        self.used: set[Heading] = set()
+        self.needs: list[str] = []
+        """What the user must settle. Reading goes on with a stand-in, so that one refusal can list it all."""
+        self.notes = list(table.titles)
+        """What is written above and below the table."""
+        chunks = list(table.chunks())
+        self.problems = [Problem(line, "", cause) for chunk in chunks for line, cause in chunk.broken]
+        self.ragged = {line: row for chunk in chunks for line, row in chunk.ragged.items()}
         if not any(chunk.cells.height for chunk in chunks):
-            self.refuse_problems()
+            self.refuse()
             raise table.refusal("has no rows below its header.")
         self._cells = pl.concat(chunk.cells for chunk in chunks)
         self.lines = pl.concat(chunk.lines.cast(pl.Int64) for chunk in chunks)
@@ -36,7 +48,39 @@ class Cells:
     def __getitem__(self, heading: Heading) -> pl.Series:
         return self._cells.to_series(heading.position)
 
+    def written(self, heading: Heading) -> pl.Series:
+        """The cells as trimmed text, with none judged."""
+        cells = self[heading]
+        if cells.dtype.is_nested() or cells.dtype in (pl.Duration, pl.Binary, pl.Object):
+            cells = pl.Series([cell and str(cell) for cell in cells.to_list()], dtype=pl.String)
+        return cells.cast(pl.String).str.strip_chars().replace("", None)
+
+    def sample(self, headings: Iterable[Heading]) -> pl.Series:
+        """The first cells of these columns that hold anything."""
+        texts = pl.concat(self.written(heading).drop_nulls().head(_SAMPLE_ROWS) for heading in headings)
+        return texts.filter(~texts.str.to_lowercase().is_in(BLANKS))
+
+    def mostly(self, pattern: str, *headings: Heading) -> bool:
+        texts = self.sample(headings)
+        return 2 * texts.str.contains(pattern).sum() >= len(texts) > 0
+
+    def drop(self, lines: Collection[int]) -> None:
+        kept = ~self.lines.is_in(list(lines))
+        self._cells, self.lines = self._cells.filter(kept), self.lines.filter(kept)
+        self.problems = [problem for problem in self.problems if problem.line not in lines]
+
+    def need(self, text: str) -> None:
+        if text not in self.needs:
+            self.needs.append(text)
+
+    def warn_of(self, rows: pl.DataFrame, text: str) -> None:
+        """Warn if there are any such rows. `text` has {} for their number and the first one's place."""
+        if rows.height:
+            first = f"(from {self.table.row_word} {rows['line'].sort()[0]})"
+            self.table.warn(text.replace("{}", f"{rows.height:,}", 1).replace("{}", first, 1))
+
     def read(self, heading: Heading, parsed: Parsed, *, required: bool = False) -> pl.Series:
+        self.used.add(heading)
         causes = parsed.causes if parsed.causes is not None else pl.Series(dtype=pl.String).clear(len(self.lines))
         if required:
             causes = causes.zip_with(parsed.values.is_not_null(), causes.fill_null("is blank, and is needed."))
@@ -59,21 +103,23 @@ class Cells:
                 stamps[text] = self.values.stamp(text)
         return stamps
 
-    def described_problems(self) -> list[str]:
-        """The first problem of each line."""
+    def described_problems(self, problems: Iterable[Problem] | None = None) -> list[str]:
+        """The first problem of each line, unless others are given."""
         first = {problem.line: problem for problem in reversed(self.problems)}
         return [
             f"{self.table.name}, {self.table.row_word} {line}{column and ', '}{column}: {cause}"
-            for line, column, cause in sorted(first.values())
+            for line, column, cause in sorted(problems or first.values())
         ]
 
-    def refuse_problems(self) -> None:
-        if problems := self.described_problems():
-            more = len(problems) - _MOST_PROBLEMS_SHOWN
-            ending = [f"and {more:,} more rows."] if more > 0 else []
-            advice = "Nothing was written. --skip-bad-rows leaves such rows out."
-            raise InputError("\n".join([*problems[:_MOST_PROBLEMS_SHOWN], *ending, advice]))
-
-    def _without_broken(self, chunk: Chunk) -> Chunk:
-        self.problems += (Problem(line, "", cause) for line, cause in chunk.broken)
-        return chunk
+    def refuse(self, *, for_rows: bool = True) -> None:
+        """Raise one error with every need, and a row for each cause, if there are any."""
+        said = [f"{self.table.name}: {need}" for need in self.needs]
+        if for_rows and self.problems:
+            by_cause = {problem.cause: problem for problem in sorted(self.problems, reverse=True)}
+            shown = sorted(by_cause.values(), key=lambda problem: ("--" not in problem.cause, problem))
+            shown = shown[:_MOST_PROBLEMS_SHOWN]
+            more = len({problem.line for problem in self.problems} - {problem.line for problem in shown})
+            said += self.described_problems(shown) + [f"and {more:,} more rows."] * (more > 0)
+            said.append("Nothing was written. --skip-bad-rows leaves such rows out.")
+        if said:
+            raise InputError("\n".join(said))

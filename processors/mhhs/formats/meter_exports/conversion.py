@@ -1,124 +1,182 @@
-"""One meter export as a readings table."""
+"""Meter exports as one readings table."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import polars as pl
 
-from mhhs.formats.meter_exports import clocks, energy, stamps
+from mhhs.errors import InputError
+from mhhs.formats.meter_exports import clocks, energy, registers, stamps
+from mhhs.formats.meter_exports.asides import drop_asides, open_export
 from mhhs.formats.meter_exports.cells import Cells
-from mhhs.formats.meter_exports.layout import DaySeries, Layout, find_layout, header_likeness
+from mhhs.formats.meter_exports.layout import Layout, find_layout
+from mhhs.formats.meter_exports.marks import read_marks
 from mhhs.formats.meter_exports.meters import mpans
 from mhhs.formats.meter_exports.options import ImportOptions
+from mhhs.formats.meter_exports.series import day_columns
 from mhhs.formats.output import kwh
-from mhhs.formats.tables import open_table
+from mhhs.formats.tables import Values
 from mhhs.formats.tables.table import quoted
 from mhhs.formats.tables.values import INSTANT
 from mhhs.formats.validation import FIRST_YEAR, LAST_YEAR
 from mhhs.rules.days import MINUTE
 
+_PERIOD = ("mpan", "quantity", "period_end")
+_WH, _END, _MINUTES = pl.col("wh"), pl.col("period_end"), pl.col("minutes")
 
-@dataclass(frozen=True)
+
+@dataclass
 class Imported:
-    readings: pl.DataFrame
+    readings: pl.DataFrame = field(default_factory=pl.DataFrame)
     """Sorted. A repeated or off-grid period is kept as it was, for settlement to reject."""
-    blank: int
-    rounded: int
-    warnings: list[str]
-    skipped: list[str]
+    blank: int = 0
+    rounded: int = 0
+    warnings: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
     """The place and cause of each row that was left out."""
 
 
-def convert(path: Path, options: ImportOptions) -> Imported:
-    table = open_table(path, replace(options.table, clock="utc"), lambda row: header_likeness(row, options.columns))
-    layout = find_layout(table, options.columns)
-    cells = Cells(table, layout.time_columns, layout.energy_columns)
-    values, rounded, minutes = _values(cells, layout, options)
-    values = _placed(cells, layout, values, minutes, options)
-    blank = values["wh"].null_count()
+def convert(paths: Path | Sequence[Path], options: ImportOptions) -> Imported:
+    """One error holds the refusals of all the files."""
+    paths = [paths] if isinstance(paths, Path) else paths
+    have_own_names = len({path.name for path in paths}) == len(paths)
+    result, files, refusals = Imported(), [], []
+    for number, path in enumerate(paths):
+        name = path.name if have_own_names else str(path)
+        try:
+            files.append(_read(path, name, options, result).with_columns(file=pl.lit(name), number=number))
+        except InputError as error:
+            refusals.append(str(error))
+    if refusals:
+        raise InputError("\n".join(dict.fromkeys(refusals)))
+    values = pl.concat(files)
+    if options.registers:
+        values = registers.advances(values, result.warnings)
+    elif len(files) > 1:
+        values = _without_overlap(values, result.warnings)
+    result.warnings += _foreseen_rejections(values)
+    times = {"sent_at": options.sent_at, "received_at": options.received_at}
+    result.readings = values.select(
+        "mpan", _END.cast(INSTANT), kwh("wh").alias("kwh"), "quality", "quantity", _MINUTES.cast(pl.Int32),
+        *(pl.lit(time).cast(INSTANT).alias(name) for name, time in times.items() if time),
+    ).sort(_PERIOD, maintain_order=True)  # fmt: skip
+    return result
+
+
+def _without_overlap(values: pl.DataFrame, warnings: list[str]) -> pl.DataFrame:
+    """A reading that several files agree on is written once."""
+    number = pl.col("number")
+    is_copy = number > number.min().over(*_PERIOD, "wh", "quality", "minutes")
+    values = values.with_columns(first=pl.col("file").first().over(_PERIOD), is_copy=is_copy)
+    later = values.filter(number > number.min().over(_PERIOD))
+    for first, file, agrees, count in later.group_by("first", "file", "is_copy", maintain_order=True).len().rows():
+        outcome = "They agree, and were written once."
+        if not agrees:
+            outcome = "They differ, and both were written. To correct, import the newer file alone, with --sent-at."
+        warnings.append(f"{file}: {count:,} periods are also in {first}. {outcome}")
+    return values.filter(~pl.col("is_copy"))
+
+
+def _foreseen_rejections(values: pl.DataFrame) -> list[str]:
+    counts = {
+        "repeat a period. Settlement counts none twice, and rejects them as ECS1006": ~pl.struct(
+            _PERIOD
+        ).is_first_distinct(),
+        "are not 30 minutes long. Half-hourly settlement will reject them as ECS1004": _MINUTES != stamps.USUAL_MINUTES,
+        "do not end on a period's boundary. Settlement will reject them as ECS1005": _END % (_MINUTES * MINUTE) != 0,
+        "are negative. Settlement will reject them as ECS1010; give export as positive values of AE": _WH < 0,
+    }
+    found = values.select(test.sum().alias(text) for text, test in counts.items()).row(0, named=True)
+    return [f"{count:,} readings {text}." for text, count in found.items() if count]
+
+
+def _read(path: Path, name: str, options: ImportOptions, result: Imported) -> pl.DataFrame:
+    """The values of one file. What else there is to say of it is added to `result`."""
+    cells = Cells(open_export(path, options, name))
+    layout = find_layout(cells, options)
+    positions = ([it.position for it in columns] for columns in (layout.time_columns, layout.energy_columns))
+    cells.values = Values(cells.table, *positions)
+    drop_asides(cells, layout)
+    edge = stamps.edge(cells, layout, options)
+    values = energy.active(cells, layout, _each_cell(cells, layout, edge, options), options)
+    if edge == "end" and not layout.series:
+        values = stamps.with_whole_ends(cells, values)
+    values, rounded = energy.with_amounts(cells, layout, stamps.with_minutes(cells, layout, values, options))
+    if layout.series and "total" in layout.columns and not options.registers:
+        energy.check_totals(cells, layout, values)
+    values = _placed(cells, layout, energy.with_flags(cells, layout, values), edge, options)
+    result.blank += values.filter(_WH.is_null() & _END.is_not_null()).height
     values = values.drop_nulls("wh")
-    in_years = pl.col("period_end").cast(INSTANT).dt.year().is_between(FIRST_YEAR, LAST_YEAR)
+    if not options.registers:
+        registers.check_not_registers(cells, layout.energy.label, values, options)
+    in_years = _END.cast(INSTANT).dt.year().is_between(FIRST_YEAR, LAST_YEAR)
     out_of_years = pl.when(~in_years).then(pl.lit(f"its time is outside the years {FIRST_YEAR} to {LAST_YEAR}."))
     cells.blame(values.with_columns(cause=pl.coalesce("cause", out_of_years)))
-    if not options.skip_bad_rows:
-        cells.refuse_problems()
+    cells.refuse(for_rows=not options.skip_bad_rows)
     bad_lines = pl.Series([problem.line for problem in cells.problems], dtype=pl.Int64)
     values = values.filter(~pl.col("line").is_in(bad_lines.implode()))
-    if fillers := values["period_end"].null_count():
-        table.warn(f"{fillers:,} zeros were left out, as they are in periods that their days do not have.")
-    readings = values.drop_nulls("period_end").select(
-        "mpan", pl.col("period_end").cast(INSTANT), kwh("wh").alias("kwh"), "quality", "quantity", minutes=minutes
-    )
-    readings = readings.sort("mpan", "quantity", "period_end", maintain_order=True)
-    if repeats := readings.height - readings.n_unique(["mpan", "quantity", "period_end"]):
-        table.warn(f"{repeats:,} readings repeat a period. Settlement counts none twice, and rejects them as ECS1006.")
-    return Imported(readings, blank, rounded, table.warnings, cells.described_problems())
+    fillers = values.filter(_END.is_null())
+    cells.warn_of(fillers, "{} zeros {} were left out, as they are in periods that their days do not have.")
+    _name_unused(cells, layout)
+    if fillers.height == values.height:
+        cells.table.warn("gave no readings.")
+    result.rounded += rounded
+    result.warnings += cells.table.warnings
+    result.skipped += cells.described_problems()
+    return values.drop_nulls("period_end").select(*_PERIOD, "wh", "quality", "minutes")
 
 
-def _values(cells: Cells, layout: Layout, options: ImportOptions) -> tuple[pl.DataFrame, int, int]:
-    """A row for each cell of active energy, blank or not; how many were rounded; and the minutes in a period."""
-    rows = stamps.row_times(cells, layout).with_columns(
-        line=cells.lines,
-        mpan=mpans(cells, layout, options),
-        unit=energy.units(cells, layout, options),
-        quantity=energy.quantities(cells, layout, options),
-    )
-    is_reactive = rows["unit"].eq_missing(energy.REACTIVE) | rows["quantity"].eq_missing(energy.REACTIVE)
-    if is_reactive.any():
-        cells.table.warn(f"{is_reactive.sum():,} rows of reactive energy were left out.")
-    minutes = stamps.period_minutes(cells, layout, rows.filter(~is_reactive), options)
-    stamps.check_lengths(cells, rows, minutes)
-    pieces, rounded = [], 0
-    for index, column in enumerate(layout.energy_columns):
-        wh, rounded_here = energy.watt_hours(cells, column, rows["unit"])
-        piece, flag_column = rows.drop("unit"), layout.columns.get("quality")
-        if series := layout.series:
-            number = series.slots[index].number
-            piece, flag_column = _in_slot(piece, series, number), series.flags.get(number, flag_column)
-        pieces.append(piece.with_columns(wh=wh, quality=energy.flags(cells, flag_column, options, wh)))
-        rounded += rounded_here
-    if layout.series and "total" in layout.columns:
-        _check_totals(cells, layout, [piece["wh"] for piece in pieces], rows["unit"])
-    return pl.concat(piece.filter(~is_reactive) for piece in pieces), rounded, minutes
+def _each_cell(cells: Cells, layout: Layout, edge: str, options: ImportOptions) -> pl.DataFrame:
+    """A row for each cell of energy, blank or not, with its meter, time and marks."""
+    rows = stamps.row_times(cells, layout).with_columns(line=cells.lines, mpan=mpans(cells, layout, options))
+    rows, pieces, day = rows.with_row_index("row"), [], layout.energy
+    for index, heading in enumerate(day.headings):
+        piece = rows.with_columns(column=index, is_filled=cells[heading].is_not_null())
+        if day.slots and day.is_clock and not day.spare:
+            piece = piece.with_columns(stamp=pl.col("day") + day.slots[index].number * MINUTE, is_zoned=False)
+        elif day.slots:
+            closes_day_before = day.is_clock and edge == "end" and day.slots[0].number == 0
+            piece = piece.with_columns(period=pl.lit(index + (not closes_day_before), pl.Int64))
+        pieces.append(piece)
+    return pl.concat(pieces).hstack(read_marks(cells, layout, options))
 
 
-def _in_slot(rows: pl.DataFrame, series: DaySeries, number: int) -> pl.DataFrame:
-    if series.is_clock:
-        return rows.with_columns(stamp=pl.col("day") + number * MINUTE, is_zoned=False)
-    return rows.with_columns(period=pl.lit(number, pl.Int64))
-
-
-def _check_totals(cells: Cells, layout: Layout, columns: list[pl.Series], units: pl.Series) -> None:
-    """A day's total is only a cross-check, so one that cannot be read is passed over."""
-    heading = layout.columns["total"]
-    if units.n_unique() > 1 or units[0] == energy.REACTIVE:
-        return
-    total = cells.values.watt_hours(cells[heading], heading.unit or units[0]).values
-    added = pl.select(pl.sum_horizontal(pl.lit(column).alias(str(at)) for at, column in enumerate(columns))).to_series()
-    if len(lines := cells.lines.filter((total - added).abs() > total.abs() // 100 + len(columns))):
-        cells.table.warn(
-            f"the values of {len(lines):,} rows, the first on {cells.table.row_word} {lines[0]}, do not add up to "
-            f"their {quoted(heading.text)}. Have the columns shifted?"
-        )
-
-
-def _placed(cells: Cells, layout: Layout, values: pl.DataFrame, minutes: int, options: ImportOptions) -> pl.DataFrame:
+def _placed(cells: Cells, layout: Layout, values: pl.DataFrame, edge: str, options: ImportOptions) -> pl.DataFrame:
     """The values with their `period_end`. The clock need not be stated where both clocks give the same."""
-    edge = stamps.edge(cells, layout, options)
     if edge == "end" and not layout.series:
-        values = stamps.with_closing_midnights(cells, values, minutes)
+        values = stamps.with_closing_midnights(cells, values)
     stamp_column = stamps.stamp_column(layout)
-    headings = [stamp_column] if stamp_column else [*layout.time_columns, layout.energy]
+    headings = [stamp_column] if stamp_column else [*layout.time_columns, layout.energy.label]
     stated = {heading.clock for heading in headings} - {None}
     clock = options.clock or (stated.pop() if len(stated) == 1 else None)
-    utc = clocks.on_utc(values, edge, minutes)
-    if clock == "utc":
+    utc = clocks.on_utc(values, edge)
+    if clock == "utc" or values.is_empty():
         return utc
-    columns = len(layout.series.slots) if layout.series else None
-    local = clocks.on_local_clock(values, edge, minutes, options.repeated_hour, columns)
-    differs = utc["period_end"].ne_missing(local["period_end"]) & values["wh"].is_not_null()
-    if clock is None and differs.any():
-        raise cells.table.refusal(
-            "has readings in summer time, and does not say which clock it keeps. Give --clock utc or --clock local.",
+    local = clocks.on_local_clock(values, edge, options.repeated_hour, layout.series)
+    if clock is None and (utc["period_end"].ne_missing(local["period_end"]) & values["wh"].is_not_null()).any():
+        is_open = (local.drop_nulls("wh")["cause"] == clocks.CAME_TWICE).any()
+        cells.need(
+            "has readings in summer time, and does not say which clock it keeps. Give --clock utc or --clock local"
+            + (", which needs --repeated-hour first or second." if is_open else ".")
+        )
+        return utc.with_columns(cause=pl.lit(None, pl.String))
+    if (day := layout.series) and day.spare and not day.repeats_in_place and not options.repeated_hour:
+        cells.warn_of(
+            local.filter(pl.col("column") >= len(day.slots), _END.is_not_null(), _WH.is_not_null()),
+            "{} values in spare columns {} were read as the last periods of the long day. If they are the second hour "
+            "from 01:00, and the other columns have the first, give --repeated-hour first.",
         )
     return local
+
+
+def _name_unused(cells: Cells, layout: Layout) -> None:
+    """A whole day's columns are named together, and so are those that share a heading."""
+    unused = [heading for heading in cells.headings if heading not in {*cells.used, *layout.energy_columns}]
+    days = day_columns(unused)
+    names = [f"{quoted(day.headings[0].text)} to {quoted(day.headings[-1].text)}" for day in days]
+    for heading in unused:
+        if not any(heading in day.headings for day in days) and (heading.text or len(cells.sample([heading]))):
+            names.append(quoted(heading.text) if heading.text else f"column {heading.position + 1}, with no heading")
+    if names:
+        cells.table.warn(f"these columns were not used: {', '.join(dict.fromkeys(names))}.")

@@ -1,85 +1,122 @@
-"""How much energy a meter export's cells hold, which way it flowed, and how it was measured."""
-
-from collections.abc import Mapping
+"""How much energy each cell of a meter export holds, which way it flowed, and how it was measured."""
 
 import polars as pl
 
-from mhhs.errors import InputError
 from mhhs.formats.meter_exports.cells import Cells
-from mhhs.formats.meter_exports.headings import Heading
+from mhhs.formats.meter_exports.headings import NEVER_SETTLED, POWER_UNITS, Heading
 from mhhs.formats.meter_exports.layout import Layout
+from mhhs.formats.meter_exports.marks import DOUBTFUL, MISSING
 from mhhs.formats.meter_exports.options import ImportOptions
 from mhhs.formats.tables.table import quoted
 from mhhs.formats.tables.values import WH_PLACES
-from mhhs.formats.validation import shown
-from mhhs.rules.codes import FLAGS
 
-REACTIVE = "reactive"
-
-_FLAGS = {flag.lower(): flag for flag in FLAGS} | {"actual": "A", "estimate": "E", "estimated": "E"}
-_QUANTITIES = {"ai": "AI", "i": "AI", "import": "AI", "ae": "AE", "e": "AE", "export": "AE"}
-_QUANTITIES |= {"ri": REACTIVE, "re": REACTIVE}
-_UNITS = {unit: unit for unit in WH_PLACES} | dict.fromkeys(("varh", "kvarh", "mvarh", "kvah"), REACTIVE)
+_UNIT, _WH = pl.col("unit"), pl.col("wh")
+_IS_POWER = _UNIT.is_in([*POWER_UNITS, "power"])
+_READ_AS = {**{unit: (unit, 1) for unit in WH_PLACES}, "w": ("kwh", 1), "kw": ("mwh", 1), "mw": ("mwh", 1000)}
+"""The unit to read a cell in, and the factor that then gives watt-hours, or milliwatts."""
 
 
-def units(cells: Cells, layout: Layout, options: ImportOptions) -> pl.Series:
-    """Each row's unit. One that the file states is never overruled."""
-    stated = layout.energy.unit
-    if "unit" in layout.columns:
-        found = _coded(cells, layout.columns["unit"], _UNITS, "is not Wh, kWh or MWh.")
-    else:
-        found = _constant(cells, None)
-    in_file = WH_PLACES.keys() & {*found.unique(), stated}
-    for claim, claimant in ((stated, "its heading says"), (options.unit, "--unit says")):
-        if claim and in_file - {claim}:
-            raise cells.table.refusal(f"has values in {min(in_file - {claim})}, and {claimant} {claim}. Mend one.")
-    if default := stated or options.unit:
-        return found.fill_null(default)
-    if found.has_nulls():
-        cells.refuse_problems()
-        raise cells.table.refusal("does not say what unit its values are in. Give --unit wh, kwh or mwh.")
-    return found
+def active(cells: Cells, layout: Layout, values: pl.DataFrame, options: ImportOptions) -> pl.DataFrame:
+    """The values that are of active energy or power, each with its unit and direction. The file is never overruled."""
+    label = layout.energy.label
+    in_notes = {Heading(0, note).unit for note in cells.notes} & {*_READ_AS, *NEVER_SETTLED[:2]}
+    stated = label.unit or ("power" if label.is_power else in_notes.pop() if len(in_notes) == 1 else None)
+    values = values.with_columns(
+        unit=pl.lit(stated) if label.unit in NEVER_SETTLED else pl.coalesce(_UNIT, pl.lit(stated, pl.String)),
+        quantity=pl.coalesce("quantity", pl.lit(options.quantity or label.quantity, pl.String)),
+        register=pl.col("register").is_not_null() | label.is_register,
+    )
+    if options.quantity and label.quantity not in (None, options.quantity):
+        cells.table.warn(f"{quoted(label.text)} was written as {options.quantity}, as --quantity says.")
+    for unit in NEVER_SETTLED:
+        rows = values.filter(unit == _UNIT).unique("line")
+        cells.warn_of(rows, f"{{}} rows of {unit} {{}} were left out. Only active energy is settled.")
+    values = values.filter(~_UNIT.is_in(NEVER_SETTLED).fill_null(False))
+    # Where a meter's time has a row of energy, its rows of power and running totals only repeat that.
+    when = [name for name in ("mpan", "stamp", "day", "period") if name in values.columns]
+    if values.select(_IS_POWER.any() | pl.col("register").any()).item():
+        is_repeat = _IS_POWER.fill_null(False) & (~_IS_POWER).any().over(*when, "quantity")
+        is_repeat |= (pl.col("register") != bool(options.registers)) & (pl.col("register").n_unique().over("mpan") > 1)
+        cells.warn_of(
+            values.filter(is_repeat).unique("line"),
+            "{} rows {} were left out, as they give the same energy again as power or a register.",
+        )
+        values = values.filter(~is_repeat)
+    return _with_units(cells, label, values, options)
 
 
-def watt_hours(cells: Cells, column: Heading, row_units: pl.Series) -> tuple[pl.Series, int]:
-    """Null for a blank cell or a reactive row; and how many values were rounded."""
-    wh, rounded = pl.Series(dtype=pl.Int64).clear(len(row_units)), 0
-    for unit in WH_PLACES.keys() & set(row_units.unique()):
-        in_unit = pl.select(pl.when(row_units == unit).then(cells[column])).to_series()
-        parsed = cells.values.watt_hours(in_unit, unit)
-        wh, rounded = wh.fill_null(cells.read(column, parsed)), rounded + parsed.rounded
-    return wh, rounded
+def _with_units(cells: Cells, label: Heading, values: pl.DataFrame, options: ImportOptions) -> pl.DataFrame:
+    in_file = set(values["unit"].drop_nulls().unique())
+    energies, powers = in_file & WH_PLACES.keys(), in_file - WH_PLACES.keys()
+    if label.unit in WH_PLACES and energies - {label.unit}:
+        cells.need(f"has values in {min(energies - {label.unit})}, and its heading says {label.unit}. Mend one.")
+    if powers and ({"max", "maximum", "md", "peak"} & {*label.words} or options.registers):
+        cells.need(f"{quoted(label.text)} is power that is no period's average, so it cannot be converted to energy.")
+    elif powers and options.unit not in POWER_UNITS:
+        unit = min(powers - {"power"}, default="kw")
+        cells.need(
+            f"has values of power ({unit.replace('w', 'W')}), not energy. "
+            f"If each is its period's average, give --unit {unit} to convert them."
+        )
+    elif options.unit and len(in_file) == 1 and not in_file & {options.unit, "power"}:
+        cells.need(f"has values in {min(in_file)}, and --unit says {options.unit}. Mend one.")
+    unknown = values.filter(_UNIT.is_null() & pl.col("cause").is_null() & pl.col("is_filled"))
+    if unknown.height and not options.unit:
+        cells.need("does not say what unit its values are in. Give --unit wh, kwh or mwh; or w, kw or mw for power.")
+    default = options.unit or "kwh"
+    return values.with_columns(_UNIT.replace("power", default).fill_null(default))
 
 
-def quantities(cells: Cells, layout: Layout, options: ImportOptions) -> pl.Series:
-    """Null leaves the quantity to the registration."""
-    default = options.quantity or layout.energy.quantity
-    if "quantity" not in layout.columns:
-        return _constant(cells, default)
-    found = _coded(cells, layout.columns["quantity"], _QUANTITIES, "is not import (AI), export (AE) or reactive.")
-    return found.fill_null(default) if default else found
+def with_amounts(cells: Cells, layout: Layout, values: pl.DataFrame) -> tuple[pl.DataFrame, int]:
+    """The values with their `wh`, which is null for a blank; and how many were rounded."""
+    pieces, rounded = [values.clear().with_columns(wh=pl.lit(None, pl.Int64))], 0
+    for (index, unit), part in values.with_row_index("order").partition_by("column", "unit", as_dict=True).items():
+        heading, (read_as, factor) = layout.energy_columns[index], _READ_AS[unit]
+        parsed = cells.values.watt_hours(cells[heading].gather(part["row"]), read_as)
+        if parsed.causes is not None:
+            cells.blame(
+                part.with_columns(cause=parsed.causes).filter(pl.col("quality").ne_missing(MISSING)), heading.text
+            )
+        wh = parsed.values
+        if unit in POWER_UNITS:
+            exact = pl.lit(wh).cast(pl.Int128) * factor * pl.lit(part["minutes"])
+            wh = pl.select(((exact.abs() + 30_000) // 60_000 * exact.sign()).cast(pl.Int64, strict=False)).to_series()
+            rounded += pl.select((exact % 60_000 != 0).sum()).item()
+        else:
+            rounded += parsed.rounded
+        pieces.append(part.with_columns(wh=wh))
+    values = pl.concat(pieces, how="diagonal")
+    cells.warn_of(
+        values.filter(_IS_POWER & _WH.is_not_null()), "{} values of average power {} were converted to energy."
+    )
+    return values.sort("order") if values.height else values, rounded
 
 
-def flags(cells: Cells, column: Heading | None, options: ImportOptions, wh: pl.Series) -> pl.Series:
-    """The flag of each value. What is written beside a blank is not judged."""
-    if unknown := {flag.upper() for flag in options.flags.values()}.difference(FLAGS):
-        raise InputError(f"--flag: {quoted(min(unknown))} is not a quality flag, such as A, E or E2.")
-    if column is None:
-        return _constant(cells, "A")
-    known = _FLAGS | {word.lower(): flag.upper() for word, flag in options.flags.items()}
-    cause = "is not a quality flag. Say which it stands for, as in --flag Substituted=E."
-    return _coded(cells, column, known, cause, wh.is_not_null()).fill_null("A")
+def with_flags(cells: Cells, layout: Layout, values: pl.DataFrame) -> pl.DataFrame:
+    """A value that is marked as missing becomes a blank. What is written beside a blank is not judged."""
+    quality = pl.col("quality")
+    is_doubted = (_WH != 0).any().over("doubt")  # so that the mark is not simply this file's word for actual
+    cause = pl.when(_WH.is_not_null()).then(pl.coalesce("cause", pl.when(is_doubted).then("doubt")))
+    for (said,), rows in values.select("line", cause=cause).drop_nulls().group_by("cause", maintain_order=True):
+        heading, _, text = str(said).rpartition("\n")
+        cells.blame(rows.with_columns(cause=pl.lit(text)), heading)
+    is_missing = quality.is_in([MISSING, DOUBTFUL])
+    cells.warn_of(
+        values.filter(is_missing & _WH.is_not_null()),
+        "{} values {} are marked as no reading, and were left out. --flag can say otherwise.",
+    )
+    usual = "E" if {"estimated", "est"} & {*layout.energy.label.words} else "A"
+    return values.with_columns(pl.when(~is_missing.fill_null(False)).then(_WH), quality.fill_null(usual))
 
 
-def _coded(
-    cells: Cells, column: Heading, meanings: Mapping[str, str], cause: str, matters: pl.Series | bool = True
-) -> pl.Series:
-    texts = cells.texts(column)
-    codes = texts.str.to_lowercase().replace_strict(meanings, default=None, return_dtype=pl.String)
-    causes = pl.when(codes.is_null() & matters).then(shown(pl.lit(texts)) + f" {cause}")
-    cells.blame(pl.select(line=cells.lines, cause=causes), column.text)
-    return codes
-
-
-def _constant(cells: Cells, value: str | None) -> pl.Series:
-    return pl.repeat(value, len(cells.lines), dtype=pl.String, eager=True)
+def check_totals(cells: Cells, layout: Layout, values: pl.DataFrame) -> None:
+    """A day's total is only a cross-check, so one that cannot be read is passed over."""
+    heading = layout.columns["total"]
+    for (unit,), part in values.filter(~_IS_POWER).partition_by("unit", as_dict=True).items():
+        if (total_unit := heading.unit or unit) in WH_PLACES:
+            cells.used.add(heading)
+            days = part.group_by("row", "line").agg(_WH.sum())
+            total = cells.values.watt_hours(cells[heading].gather(days["row"]), total_unit).values
+            wrong = days.filter((total - days["wh"]).abs() > total.abs() // 100 + len(layout.energy_columns))
+            cause = f"do not add up to their {quoted(heading.text)}. Have the columns shifted?"
+            cells.warn_of(wrong, "the values of {} rows {} " + cause)

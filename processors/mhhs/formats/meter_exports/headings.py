@@ -2,36 +2,58 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from mhhs.formats.tables.values import WH_PLACES
 
-ROLES = ("meter", "date", "time", "start", "end", "period", "energy", "unit", "quality", "quantity", "total")
+TIME_ROLES = ("date", "time", "start", "end", "period")
+MARK_ROLES = ("unit", "quality", "quantity", "duration")
+ROLES = ("meter", *TIME_ROLES, "energy", *MARK_ROLES, "total")
+
+POWER_UNITS = ("w", "kw", "mw")
+REACTIVE, APPARENT, OTHER = NEVER_SETTLED = ("reactive energy", "apparent power", "something other than electricity")
+UNIT_WORDS = {
+    **dict.fromkeys(("varh", "kvarh", "mvarh", "var", "kvar", "mvar", "reactive", "ri", "re", "lag", "lead"), REACTIVE),
+    **dict.fromkeys(("va", "kva", "mva", "vah", "kvah", "mvah", "apparent"), APPARENT),
+    **dict.fromkeys(("gas", "water", "volts", "voltage", "amps"), OTHER),
+    **{unit: unit for unit in (*WH_PLACES, *POWER_UNITS)},
+    "watts": "w",
+    "kilowatts": "kw",
+    "megawatts": "mw",
+}
+"""The first that a text has decides, so that `Reactive (kWh)` is reactive."""
+REGISTER_WORDS = {"cumulative", "cum", "accumulated", "register", "running", "odometer", "totaliser", "lifetime"}
 
 _NAMES = {
     "meter": r"(?:import|export)?(?:mpan|mpr|mpxn|msid|meter(?:ing)?point|supplynumber)(?:core|id|no|number|ref\w*)?",
     "site": r"(?:site|meter|location|account|household|customer|lcl)?(?:id|ref|reference|code|name|serial|no|number)?",
-    "period": r"(?:settlement)?period(?:no|number|id)?|sp|hh|halfhour",
+    "period": r"(?:settlement)?period(?:no|number|id)?|sp|hh(?:period|no|number)?|halfhour|interval(?:no|number)?|slot",
     "unit": r"units?(?:ofmeasure(?:ment)?)?|uom",
-    "quality": r"(?:read(?:ing)?|data|value)(?:type|quality|status|flag)|quality(?:flag|indicator)?|flag|status",
-    "quantity": r"(?:measurement)?quantity(?:id)?|direction|importexport|mq",
+    "quality": r"(?:read(?:ing)?|data|value)(?:type|quality|status|flag)|quality(?:flag|indicator)?|flag|status"
+    r"|(?:is)?(?:est|estimated?|actual|missing|substituted|valid)(?:flag|indicator|read(?:ing)?|data)?|(?:data)?marker"
+    r"|act(?:ual)?(?:or)?est(?:imated?)?(?:flag|indicator)?|aei",
+    "quantity": r"(?:measurement)?quantity(?:id)?|(?:flow|energy)?direction"
+    r"|imp(?:ort)?(?:or)?exp(?:ort)?|mq|mqid|isexport|isimport",
+    "duration": r"(?:period|interval|reading)?(?:duration|length|granularity|resolution|(?=min|sec))(?:in)?"
+    r"(?:min(?:ute)?s?|sec(?:ond)?s?|hours?|hrs?|[msh])?",
 }
 _EDGE_WORDS = {
     "start": {"start", "starts", "starting", "begin", "beginning", "commencing", "from"},
     "end": {"end", "ends", "ending", "ended", "to", "until"},
 }
 _CLOCK_WORDS = {"utc": {"utc", "gmt"}, "local": {"local", "bst", "london", "settlement"}}
-_QUANTITY_WORDS = {"AI": {"import", "ai"}, "AE": {"export", "ae"}}
+_QUANTITY_WORDS = {"AI": {"import", "imported", "imp", "ai"}, "AE": {"export", "exported", "exp", "ae"}}
 _STAMP_WORDS = {"datetime", "timestamp", "stamp", "tstp"}
 _TIME_WORDS = {*_STAMP_WORDS, "time", "date", "period", "interval", "at", "read", "reading", "of", "settlement", "hh"}
 _ENERGY_WORDS = {*WH_PLACES, "consumption", "usage", "energy", "value", "import", "export"}
-_FLAG_WORDS = {"flag", "type", "status", "quality", "estimated", "indicator"}
+_FLAG_WORDS = {"flag", "type", "status", "quality", "estimated", "indicator", "marker", "est", "missing", "unit", "uom"}
+_PAPERWORK_WORDS = {"created", "updated", "modified", "received", "sent", "published", "generated", "report", "zone"}
 _NOT_ENERGY_WORDS = {
     *_FLAG_WORDS,
-    *("varh", "kvarh", "mvarh", "kvar", "kva", "kvah", "reactive", "ri", "re", "kw", "mw", "power", "demand"),
-    *("cost", "price", "rate", "charge", "gbp", "pence", "carbon", "co2", "cumulative", "register", "supplier"),
+    *("cost", "price", "rate", "charge", "gbp", "pence", "carbon", "co2", "supplier", "max", "maximum", "md", "factor"),
 }
 _RUN_TOGETHER = r"\b(read|reading|consumption|settlement|period|interval|start|end)(datetime|date|time|start|end)\b"
-_CLOCK = r"(\d{1,2}):([0-5]\d)(?::00)?"
+_CLOCK = r"(\d{1,2})[:.h_]?([0-5]\d)(?::00|:59)? ?([ap]m)?"
 
 
 @dataclass(frozen=True)
@@ -39,19 +61,20 @@ class Heading:
     position: int
     text: str
 
-    @property
+    @cached_property
     def words(self) -> list[str]:
-        text = re.sub(r"(?i)(?<![a-z])([km])[\W_]+(?=w[\W_]*h|var)", r"\1", self.text.replace("kVA", "kva"))
+        text = re.sub(r"(?i)(kilo|mega)?[ -]?watt[ -]?hours?", lambda unit: f" {(unit[1] or ' ')[0]}wh", self.text)
+        text = re.sub(r"(?i)(?<![a-z])([km])[\W_]+(?=w[\W_]*h|var)", r"\1", text)
         text = re.sub(r"(?i)(?<![a-z])([km]w)[\W_]+h(?![a-z])", r"\1h", text)
-        spaced = re.sub(r"(?i)([km]?(?:wh|varh))", lambda unit: f" {unit[0].lower()} ", text)
+        spaced = re.sub(r"(?i:[km]?(?:wh|varh)|kva[rh]?|kw)|MW", lambda unit: f" {unit[0].lower()} ", text)
         spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", spaced)
         return re.findall("[a-z0-9]+", re.sub(_RUN_TOGETHER, r"\1 \2", spaced.lower()))
 
-    @property
+    @cached_property
     def role(self) -> str | None:
         """One of `ROLES`, or `site` for an id that is no MPAN."""
         words = set(self.words)
-        if not words:
+        if not words or words & _PAPERWORK_WORDS:
             return None
         for role, pattern in _NAMES.items():
             if re.fullmatch(pattern, "".join(self.words)):
@@ -60,13 +83,13 @@ class Heading:
         for edge, edge_words in _EDGE_WORDS.items():
             if plain & edge_words and plain <= edge_words | _TIME_WORDS:
                 return edge
-        if words & {"time", *_STAMP_WORDS}:
+        if words & {"time", *_STAMP_WORDS} and not self.unit and "use" not in words:
             return "time"
         if words & {"date", "day"} and not self.unit:
             return "date"
-        if "total" in words:
+        if words & {"total", "totals", "sum"} and not self.is_register:
             return "total"
-        return "energy" if words & _ENERGY_WORDS and self.may_be_energy else None
+        return "energy" if (words & _ENERGY_WORDS or self.unit or self.is_power) and self.may_be_energy else None
 
     @property
     def may_be_energy(self) -> bool:
@@ -77,8 +100,16 @@ class Heading:
         return bool(_FLAG_WORDS.intersection(self.words))
 
     @property
+    def is_register(self) -> bool:
+        return bool(REGISTER_WORDS.intersection(self.words))
+
+    @property
+    def is_power(self) -> bool:
+        return self.unit in POWER_UNITS if self.unit else bool({"power", "demand"}.intersection(self.words))
+
+    @cached_property
     def unit(self) -> str | None:
-        return self._says({unit: {unit} for unit in WH_PLACES})
+        return next((unit for word, unit in UNIT_WORDS.items() if word in self.words), None)
 
     @property
     def clock(self) -> str | None:
@@ -93,13 +124,13 @@ class Heading:
         return self._says(_QUANTITY_WORDS)
 
     def slot(self) -> "Slot | None":
-        """Its place in a row that holds a whole day: `kWh_7`, `[03:30]` or `03:00-03:30`."""
-        if found := re.fullmatch(rf"(\D*){_CLOCK} ?(?:-|–|to) ?{_CLOCK}(\D*)", self.text):
-            return Slot(self, self._label(found[1], "start", found[6]), True, int(found[2]) * 60 + int(found[3]))
-        if found := re.fullmatch(rf"(\D*){_CLOCK}(\D*)", self.text):
-            return Slot(self, self._label(found[1], found[4]), True, int(found[2]) * 60 + int(found[3]))
-        if found := re.fullmatch(r"(\D*)(\d{1,3})(\D*)", self.text):
+        """Its place in a row that holds a whole day: `kWh_7`, `[03:30]`, `3:30 AM` or `03:00-03:30`."""
+        if found := re.fullmatch(r"(\D*)(\d{1,4})(\D*)", self.text):
             return Slot(self, self._label(found[1], found[3]), False, int(found[2]))
+        if found := re.fullmatch(rf"(?i)(\D*){_CLOCK}( ?(?:-|–|to) ?{_CLOCK})?(\D*)", self.text):
+            before, hour, minute, half, until, *_, after = found.groups()
+            hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
+            return Slot(self, self._label(before, "start" if until else "", after), True, hours * 60 + int(minute))
         return None
 
     def _label(self, *pieces: str) -> "Heading":

@@ -1,155 +1,196 @@
-"""Which column of a meter export holds what, from its header and the user's options."""
+"""Which column of a meter export holds what, from its header, its cells and the user's options."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from mhhs.errors import InputError
-from mhhs.formats.meter_exports.headings import ROLES, Heading, Slot
-from mhhs.formats.tables.table import Table, quoted
-from mhhs.rules.codes import PERIOD_MINUTES
+from mhhs.formats.meter_exports.cells import NUMBER, Cells
+from mhhs.formats.meter_exports.headings import MARK_ROLES, NEVER_SETTLED, ROLES, TIME_ROLES, Heading
+from mhhs.formats.meter_exports.options import ImportOptions
+from mhhs.formats.meter_exports.series import FEWEST_SLOTS, Columns, beside, day_columns
+from mhhs.formats.tables.table import quoted
 
-DAY_MINUTES = 1440
-_FEWEST_SLOTS = 23
+TIME_OF_DAY = r"(?i)^\d{1,2}[:.]\d\d(:\d\d(\.\d+)?)? ?([ap]m)?( ?(z|utc|gmt|bst|(-|–|\+|to) ?\d\d?:\d\d))?$"
+BARE_TIME = r"^(\d?\d?([0-5][05]|[25]9)|0)$"
+DATE = r"^\d{4}-\d\d-\d\d|^\d\d?[/. -](\d\d?|[A-Za-z]{3,9})[/. -]\d{2,4}"
 _ONE_OF_MANY = ("site", "total")
-
-
-@dataclass(frozen=True)
-class DaySeries:
-    """The columns that hold a day's energy, in a file with a row for each day."""
-
-    slots: Sequence[Slot]
-    minutes: int
-    flags: Mapping[int, Heading]
-    """The column of flags for a slot's number, where the file has those."""
-
-    @property
-    def label(self) -> Heading:
-        return self.slots[0].label
-
-    @property
-    def is_clock(self) -> bool:
-        return self.slots[0].is_clock
-
-    @property
-    def edge(self) -> str | None:
-        """Times that run up to the day's last midnight can only be ends. Others may be either."""
-        return "end" if self.is_clock and self.slots[-1].number == DAY_MINUTES else self.label.edge
 
 
 @dataclass(frozen=True)
 class Layout:
     columns: Mapping[str, Heading]
     """By role."""
-    series: DaySeries | None
+    dates: Mapping[Heading, Heading]
+    """The date that goes with a start or an end, where that has a column of its own."""
+    energy: Columns
+    others: Sequence[Columns]
+    """Those that may say what the energy's rows or values are."""
 
     @property
-    def energy(self) -> Heading:
-        """The words that describe the energy."""
-        return self.series.label if self.series else self.columns["energy"]
+    def series(self) -> Columns | None:
+        return self.energy if self.energy.slots else None
 
     @property
-    def energy_columns(self) -> list[Heading]:
-        return [slot.heading for slot in self.series.slots] if self.series else [self.columns["energy"]]
+    def energy_columns(self) -> Sequence[Heading]:
+        return self.energy.headings
 
     @property
     def time_columns(self) -> list[Heading]:
-        return [self.columns[role] for role in ("date", "time", "start", "end", "period") if role in self.columns]
+        return [*(self.columns[role] for role in TIME_ROLES if role in self.columns), *self.dates.values()]
 
 
 def header_likeness(cells: Sequence[str], named: Mapping[str, str]) -> int:
-    headings = [Heading(0, cell) for cell in cells[:500] if len(cell) < 100]
+    if len(cells) < 2 or any(re.search(DATE, cell) for cell in cells):
+        return 0
+    headings = [Heading(0, cell) for cell in cells[:500] if len(cell) < 100 and not re.match(NUMBER, cell)]
     roles = {heading.role for heading in headings} - {None}
-    stated = sum(any(_is_named(heading, name) for heading in headings) for name in named.values())
-    return len(roles) + 2 * stated if len(cells) > 1 else 0
+    stated = sum(any(_is_named(heading, name) for heading in headings) for name in named.values() if name)
+    return len(roles) + 2 * stated + (len(roles) > 0 and len(set(cells)) > FEWEST_SLOTS)
 
 
-def find_layout(table: Table, named: Mapping[str, str]) -> Layout:
-    headings = [Heading(position, text) for position, text in enumerate(table.header)]
-    families = _families(headings)
-    series = _day_series(table, families, named.get("energy"))
-    in_series = {slot.heading for slots in families for slot in slots}
-    others = [heading for heading in headings if heading not in in_series]
-    stated = {role: name for role, name in named.items() if not (series and role == "energy")}
-    columns = {role: _named(table, others, role, name) for role, name in stated.items() if name}
-    found: dict[str, list[Heading]] = defaultdict(list)
-    for heading in others:
-        if heading.role and heading.role not in stated and heading not in columns.values():
-            found[heading.role].append(heading)
-    if series:
-        found.pop("energy", None)
-    for role, candidates in found.items():
-        if len(candidates) > 1 and role not in _ONE_OF_MANY:
-            names = " and ".join(quoted(heading.text) for heading in candidates[:2])
-            raise table.refusal(f"{names} could each be the {role}. Choose with --column {role}=HEADING.")
-        columns[role] = candidates[0]
-    if not series and "energy" not in columns:
-        raise table.refusal(
-            f"no column is plainly the energy used in a period, among {', '.join(map(quoted, table.header[:12]))}. "
-            "Name it with --column energy=HEADING. Power (kW) and running totals cannot be imported."
+def find_layout(cells: Cells, options: ImportOptions) -> Layout:
+    if unknown := set(options.columns).difference(ROLES):
+        raise InputError(f"--column: {quoted(min(unknown))} is not one of {', '.join(ROLES)} or ignore.")
+    days = day_columns(cells.headings)
+    in_days = {heading for day in days for heading in day.headings}
+    groups = [*days, *(Columns.lone(heading) for heading in cells.headings if heading not in in_days)]
+    named = {role: _named(cells, groups, role, name) for role, name in options.columns.items() if name}
+    free = [group for group in groups if group not in named.values() and _is_wanted(group, options)]
+    energy = named.get("energy") or _energy(cells, [group for group in free if bool(group.slots) == bool(days)])
+    if energy.slots and not energy.minutes:
+        raise cells.table.refusal(
+            f"the {len(energy.slots)} columns from {quoted(energy.headings[0].text)} to "
+            f"{quoted(energy.headings[-1].text)} are not each period of a day, once. Is one missing or repeated?"
         )
-    return Layout(columns, series)
+    between = [group for group in beside(energy, cells.headings) if _is_wanted(group, options)] if days else []
+    taken = {heading for group in (energy, *between) for heading in group.headings}
+    free = [group for group in free if taken.isdisjoint(group.headings)]
+    columns, dates = _by_role(cells, [group.label for group in free if not group.slots], options)
+    columns |= {role: group.label for role, group in named.items() if role != "energy"}
+    placed = {*(heading for role, heading in columns.items() if role not in (*MARK_ROLES, "site")), *dates.values()}
+    others = [*between, *free, *(named[role] for role in MARK_ROLES if role in named)]
+    return Layout(columns, dates, energy, _about(cells, energy, [it for it in others if it.label not in placed]))
 
 
 def _is_named(heading: Heading, name: str) -> bool:
     return "".join(heading.words) == "".join(Heading(0, name).words)
 
 
-def _named(table: Table, headings: list[Heading], role: str, name: str) -> Heading:
-    if role not in ROLES:
-        raise InputError(f"--column: {quoted(role)} is not one of {', '.join(ROLES)}.")
-    exact = [heading for heading in headings if heading.text == name]
-    found = exact or [heading for heading in headings if _is_named(heading, name)]
+def _is_wanted(group: Columns, options: ImportOptions) -> bool:
+    is_disowned = group.label.role in MARK_ROLES and group.label.role in options.columns
+    return not is_disowned and not any(_is_named(group.headings[0], name) for name in options.ignored)
+
+
+def _named(cells: Cells, groups: list[Columns], role: str, name: str) -> Columns:
+    exact = [group for group in groups if group.headings[0].text == name]
+    found = _distinct(cells, exact or [group for group in groups if _is_named(group.headings[0], name)])
+    found = [group for group in found if cells.mostly(NUMBER, *group.headings) == (role == "energy")] or found
     if len(found) != 1:
-        raise table.refusal(f"has {len(found) or 'no'} columns headed {quoted(name)}. Check --column {role}.")
+        advice = "Rename all but one." if found else f"Check --column {role}."
+        raise cells.table.refusal(f"has {len(found) or 'no'} columns headed {quoted(name)}. {advice}")
     return found[0]
 
 
-def _families(headings: list[Heading]) -> list[list[Slot]]:
-    """Runs of columns, long enough to be a day, whose headings differ only in a number or a time."""
-    families: dict[tuple[Heading, bool], list[Slot]] = defaultdict(list)
-    for heading in headings:
-        if slot := heading.slot():
-            families[slot.label, slot.is_clock].append(slot)
-    return [slots for slots in families.values() if len(slots) >= _FEWEST_SLOTS]
-
-
-def _day_series(table: Table, families: list[list[Slot]], name: str | None) -> DaySeries | None:
-    if not families:
-        return None
-    wanted = [
-        slots for slots in families if (_is_named(slots[0].heading, name) if name else slots[0].label.may_be_energy)
-    ]
-    if len(wanted) != 1:
-        firsts = ", ".join(quoted(slots[0].heading.text) for slots in families)
-        raise table.refusal(
-            f"has a day's columns starting at {firsts}, and {'several' if wanted else 'none'} of those could be its "
-            "active energy. Give the first heading of the right ones with --column energy=HEADING."
+def _distinct(cells: Cells, groups: list[Columns]) -> list[Columns]:
+    """Without those that are empty, or only repeat another."""
+    if len(groups) < 2:
+        return groups
+    kept: list[Columns] = []
+    for group in groups:
+        copied = (
+            other.label.quantity == group.label.quantity
+            and all(cells[a].equals(cells[b]) for a, b in zip(group.headings, other.headings, strict=False))
+            for other in kept
         )
-    flags = [slots for slots in families if slots[0].label.is_flag]
-    flag_slots = _in_order(flags[0]) if len(flags) == 1 else []
-    slots = _in_order(wanted[0])
-    return DaySeries(slots, _minutes(table, slots), {slot.number: slot.heading for slot in flag_slots})
+        if len(cells.sample(group.headings)) and not any(copied):
+            kept.append(group)
+    return kept or groups[:1]
 
 
-def _in_order(slots: list[Slot]) -> list[Slot]:
-    """A last column of 00:00 that follows the evening's is the midnight that ends the day."""
-    *earlier, last = slots
-    if last.is_clock and last.number == 0 and earlier[-1].number > earlier[0].number:
-        last = Slot(last.heading, last.label, True, DAY_MINUTES)
-    return sorted([*earlier, last], key=lambda slot: slot.number)
+def _energy(cells: Cells, groups: list[Columns]) -> Columns:
+    """Energy in each period if the file has it, and otherwise what is nearest, to be converted or refused by name."""
+    numeric = [group for group in groups if cells.mostly(NUMBER, *group.headings)]
+    likely = [it for it in groups if (it.label.may_be_energy if it.slots else it.label.role == "energy")]
+    likely = [group for group in likely if group in numeric] or likely
+    if not likely:
+        spare = [group for group in numeric if group.label.role in (None, "total", "unit")]
+        cells.need(
+            f"no column is plainly the energy used in a period, among {', '.join(map(quoted, cells.table.header[:12]))}"
+            ". Name it with --column energy=HEADING."
+        )
+        if not spare:
+            cells.refuse()
+        return spare[-1]
+    ranks = [(it.label.unit in NEVER_SETTLED, it.label.is_register, it.label.is_power) for it in likely]
+    best = _distinct(cells, [group for group, rank in zip(likely, ranks, strict=True) if rank == min(ranks)])
+    if len(best) > 1 and min(ranks)[0] is False:
+        names = " and ".join(quoted(group.headings[0].text) for group in best)
+        found = f"has a day's columns starting at {names}, and several of those" if best[0].slots else f"{names} each"
+        cells.need(f"{found} could be the energy. Choose with --column energy=HEADING, and import each in turn.")
+    return best[0]
 
 
-def _minutes(table: Table, slots: list[Slot]) -> int:
-    numbers = [slot.number for slot in slots]
-    for minutes in PERIOD_MINUTES:
-        if slots[0].is_clock:
-            choices = [range(first, first + DAY_MINUTES, minutes) for first in (0, minutes)]
-        else:
-            choices = [range(1, hours * 60 // minutes + 1) for hours in (23, 24, 25)]
-        if numbers in map(list, choices):
-            return minutes
-    raise table.refusal(
-        f"the {len(slots)} columns from {quoted(slots[0].heading.text)} to {quoted(slots[-1].heading.text)} are not "
-        "each period of a day, once. Is one missing or repeated?"
-    )
+def _by_role(
+    cells: Cells, headings: list[Heading], options: ImportOptions
+) -> tuple[dict[str, Heading], dict[Heading, Heading]]:
+    found: dict[str, list[Heading]] = defaultdict(list)
+    for heading in headings:
+        role = _role(cells, heading)
+        if role and role not in (*options.columns, *MARK_ROLES, "energy"):
+            found[role].append(heading)
+    dates = {}
+    for edge in ("start", "end"):  # as in Start Date, Start Time
+        days = [heading for heading in found[edge] if cells.mostly(DATE, heading) and not cells.mostly(":", heading)]
+        times = [heading for heading in found[edge] if heading not in days]
+        if days and times:
+            found[edge], dates[times[0]] = times, days[0]
+        elif days and not found["date"] and (found["time"] or found["period"] or found["end"]):
+            found[edge], found["date"] = [], days
+    if "date" not in options.columns and not any(found[role] for role in ("date", "start", "end")):
+        dated = [heading for heading in headings if heading.role is None and cells.mostly(DATE, heading)]
+        found["date"] = dated if not any(cells.mostly(DATE, heading) for heading in found["time"]) else []
+    columns = {}
+    for role, candidates in found.items():
+        candidates = [heading for heading in candidates if heading.clock == "utc"] or candidates
+        candidates = [group.label for group in _distinct(cells, list(map(Columns.lone, candidates)))]
+        if len(candidates) > 1 and role not in _ONE_OF_MANY:
+            names = " and ".join(quoted(heading.text) for heading in candidates[:2])
+            cells.need(f"{names} could each be the {role}. Choose with --column {role}=HEADING.")
+        if candidates:
+            columns[role] = candidates[0]
+    return columns, dates
+
+
+def _role(cells: Cells, heading: Heading) -> str | None:
+    """The heading's role, unless its cells show otherwise."""
+    if heading.role in TIME_ROLES and not cells.mostly(r"\d", heading) and len(cells.sample([heading])) != 1:
+        return None  # empty, or the day of the week
+    if heading.role == "period":
+        if cells.mostly(":", heading) or (cells.mostly(BARE_TIME, heading) and cells.mostly(r"^\d{3}", heading)):
+            return "time"
+        if not cells.mostly(NUMBER, heading) or (
+            cells.sample([heading]).is_in(["15", "30", "60"]).all() and heading.words == ["interval"]
+        ):
+            return None  # its length
+    return heading.role
+
+
+def _about(cells: Cells, energy: Columns, others: list[Columns]) -> list[Columns]:
+    """Without those that describe another set of values, by their words or by coming after it."""
+    rivals = [it.position for it in others if it.label.role == "energy" and cells.mostly(NUMBER, *it.headings)]
+
+    def follows_rival(group: Columns) -> bool:
+        return max((at for at in (*rivals, energy.position) if at < group.position), default=None) in rivals
+
+    def is_foreign(group: Columns) -> bool:
+        label, own = group.label, energy.label
+        if label.is_flag and (label.unit not in (None, own.unit or label.unit) or label.unit in NEVER_SETTLED):
+            return True
+        if label.is_flag and label.quantity not in (None, own.quantity or "AI"):
+            return True
+        return follows_rival(group) and any(it.label.words == label.words and not follows_rival(it) for it in others)
+
+    fitting = [group for group in others if len(group.slots) in (0, len(energy.slots)) or group.label.is_flag]
+    return [group for group in fitting if group.position not in rivals and not is_foreign(group)]

@@ -10,8 +10,9 @@ import polars as pl
 
 from mhhs.formats.meter_exports.cells import Cells
 from mhhs.formats.meter_exports.headings import Heading
-from mhhs.formats.meter_exports.layout import Layout
+from mhhs.formats.meter_exports.layout import BARE_TIME, TIME_OF_DAY, Layout
 from mhhs.formats.meter_exports.options import ImportOptions
+from mhhs.formats.tables.stamps import DRIFT
 from mhhs.formats.tables.table import quoted
 from mhhs.rules.codes import PERIOD_MINUTES
 from mhhs.rules.days import DAY, HOUR, MINUTE
@@ -19,7 +20,12 @@ from mhhs.rules.days import DAY, HOUR, MINUTE
 METER = ("mpan", "quantity")
 USUAL_MINUTES = 30
 
-_TIME_OF_DAY = r"(?i)^\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?$"
+_RANGE = r"^(\d\d?:\d\d) ?(?:-|–|to) ?(\d\d?:\d\d)$"
+_SPAN_MINUTES = (pl.col("span") - 1) % DAY // MINUTE + 1
+_SPAN_MINUTES = _SPAN_MINUTES + (_SPAN_MINUTES % 5 == 4)
+"""From start to end, allowing for ends such as 00:29 and 00:29:59, and for the next day's 00:00."""
+_SECOND = MINUTE // 60
+_GAPS_THAT_WARN = 6
 _GAPS_THAT_PROVE = 3
 
 
@@ -37,6 +43,9 @@ def row_times(cells: Cells, layout: Layout) -> pl.DataFrame:
         times = _stamps(cells, layout, column)
         if {"start", "end"} <= layout.columns.keys():
             times = times.with_columns(span=_stamps(cells, layout, layout.columns["end"])["stamp"] - pl.col("stamp"))
+        elif (texts := cells.written(column)).str.contains(_RANGE).any():
+            ends = _stamps(cells, layout, column, texts.str.extract(_RANGE, 2))
+            times = times.with_columns(span=ends["stamp"] - pl.col("stamp"))
         return times
     if not (column := next(iter(layout.time_columns), None)):
         raise cells.table.refusal("no column holds dates or times. Name it with --column date=HEADING.")
@@ -52,11 +61,14 @@ def _days(cells: Cells, column: Heading) -> pl.Series:
     return cells.read(column, cells.values.days(cells[column]), required=True)
 
 
-def _stamps(cells: Cells, layout: Layout, column: Heading) -> pl.DataFrame:
-    texts = cells.texts(column, required=True)
-    date = layout.columns.get("date")
-    if date and date != column and texts.str.contains(_TIME_OF_DAY).any():
-        texts = _days(cells, date).cast(pl.String) + " " + texts
+def _stamps(cells: Cells, layout: Layout, column: Heading, texts: pl.Series | None = None) -> pl.DataFrame:
+    texts = cells.texts(column, required=True).str.replace(_RANGE, "${1}") if texts is None else texts
+    date = layout.dates.get(column) or layout.columns.get("date")
+    if date and date != column:
+        if texts.str.contains(BARE_TIME).all():
+            texts = texts.str.zfill(4).str.replace(r"(\d\d)$", ":${1}")
+        if texts.str.contains(TIME_OF_DAY).any():
+            texts = _days(cells, date).cast(pl.String) + " " + texts.str.replace(r"^(\d\d?)\.", "${1}:")
     stamps = cells.stamps_of(texts)
     with_time = {text: stamp for text, stamp in stamps.items() if isinstance(stamp, datetime)}
     if stamps and not with_time:
@@ -66,12 +78,19 @@ def _stamps(cells: Cells, layout: Layout, column: Heading) -> pl.DataFrame:
         )
     zoned = pl.Series([text for text, stamp in with_time.items() if stamp.tzinfo], dtype=pl.String)
     times = cells.read(column, cells.values.times(texts, bare_date="midnight"))
-    return pl.DataFrame({"stamp": times.dt.epoch("us"), "is_zoned": texts.is_in(zoned.implode())})
+    written = times.dt.epoch("us")
+    nearest = (written + _SECOND // 2) // _SECOND * _SECOND
+    steady = nearest.zip_with((nearest - written).abs() < DRIFT.microseconds, written)
+    return pl.DataFrame({"stamp": steady, "is_zoned": texts.is_in(zoned.implode())})
 
 
 def edge(cells: Cells, layout: Layout, options: ImportOptions) -> str:
     """Whether times are the starts or the ends of their periods."""
     column = stamp_column(layout)
+    if column and cells.mostly(_RANGE, column):
+        return "start"
+    if options.registers and not _has_both_edges(layout) and (column or (layout.series and layout.series.is_clock)):
+        return "end"  # a register is read at an instant, which closes one period as it opens the next
     if layout.series and layout.series.is_clock:
         stated, subject = layout.series.edge, "the headings"
     elif column:
@@ -80,67 +99,87 @@ def edge(cells: Cells, layout: Layout, options: ImportOptions) -> str:
     else:
         return "start"
     if stated and options.stamps and options.stamps != stated and not _has_both_edges(layout):
-        raise cells.table.refusal(
+        cells.need(
             f"{subject} are {stated}s by the header, and --stamps says {options.stamps}s. Leave --stamps out, or, if a "
             f"column's heading is wrong, give --column {options.stamps}=HEADING."
         )
     if found := stated or options.stamps:
         return found
-    raise cells.table.refusal(
+    cells.need(
         f"does not say whether {subject} are the starts or the ends of periods. Give --stamps start or --stamps end."
     )
+    return "start"
 
 
 def _has_both_edges(layout: Layout) -> bool:
     return {"start", "end"} <= layout.columns.keys()
 
 
-def period_minutes(cells: Cells, layout: Layout, rows: pl.DataFrame, options: ImportOptions) -> int:
+def with_minutes(cells: Cells, layout: Layout, values: pl.DataFrame, options: ImportOptions) -> pl.DataFrame:
+    """Each period's length is what its own row says, or else the file's usual one."""
+    unstated = values.filter(pl.col("minutes").is_null())
+    usual = _usual_minutes(cells, layout, unstated, options) if unstated.height else USUAL_MINUTES
+    if "span" not in values.columns:
+        return values.with_columns(pl.col("minutes").fill_null(usual))
+    own = pl.when(_SPAN_MINUTES.is_in(PERIOD_MINUTES)).then(_SPAN_MINUTES)
+    values = values.with_columns(minutes=pl.coalesce("minutes", own, usual))
+    # A start and an end must be a period apart, give or take a clock change.
+    shortfalls = [(pl.col("minutes") * MINUTE - pl.col("span") + change) % DAY for change in (0, HOUR, -HOUR)]
+    on_sunday = (pl.col("stamp") // DAY + 4) % 7 == 0
+    fits = (shortfalls[0] <= MINUTE) | (on_sunday & (pl.min_horizontal(shortfalls) <= MINUTE))
+    cause = pl.when(~fits).then(pl.format("its start and end are not {} minutes apart.", "minutes"))
+    cells.blame(values.with_columns(cause=cause))
+    return values
+
+
+def _usual_minutes(cells: Cells, layout: Layout, rows: pl.DataFrame, options: ImportOptions) -> int:
     """What the header, the options or the spacing of the rows says, in that order."""
     if layout.series:
         if options.minutes not in (None, layout.series.minutes):
-            raise cells.table.refusal(f"has columns of {layout.series.minutes} minutes. Leave --minutes out.")
+            cells.need(f"has columns of {layout.series.minutes} minutes. Leave --minutes out.")
         return layout.series.minutes
     if options.minutes or "stamp" not in rows.columns:
         return options.minutes or USUAL_MINUTES
-    spacings = _spans(rows) if "span" in rows.columns else _spacings(rows)
+    if "span" in rows.columns:
+        spacings = set(rows.select(_SPAN_MINUTES.drop_nulls().mode().min()).to_series().drop_nulls())
+    else:
+        spacings = _spacings(cells, rows)
     if len(spacings) > 1 or not spacings <= set(PERIOD_MINUTES):
         apart = " or ".join(f"{spacing:g}" for spacing in sorted(spacings)[:3])
-        raise cells.table.refusal(f"its readings are mostly {apart} minutes apart. Give their length with --minutes.")
+        cells.need(f"its readings are mostly {apart} minutes apart. Give their length with --minutes.")
+        return USUAL_MINUTES
     minutes = int(min(spacings, default=USUAL_MINUTES))
     if minutes != USUAL_MINUTES:
         cells.table.warn(f"its periods were taken to be {minutes} minutes long. If that is wrong, give --minutes.")
     return minutes
 
 
-def _spacings(rows: pl.DataFrame) -> set[float]:
+def _spacings(cells: Cells, rows: pl.DataFrame) -> set[float]:
     """The commonest gap between the rows of each meter that has enough of them to tell."""
-    gaps = rows.select(*METER, "stamp").drop_nulls("stamp").unique().sort("stamp")
-    gaps = gaps.select(*METER, gap=pl.col("stamp").diff().over(METER) / MINUTE).drop_nulls("gap")
+    gaps = rows.drop_nulls("stamp").unique([*METER, "stamp"]).sort("stamp")
+    gaps = gaps.select(*METER, "line", gap=pl.col("stamp").diff().over(METER) / MINUTE).drop_nulls("gap")
     counts = gaps.group_by(*METER, "gap").len().sort("len", "gap", descending=[True, False])
     commonest = counts.unique(METER, keep="first", maintain_order=True)
+    run = pl.len().over(*METER, pl.col("gap").rle_id().over(METER))
+    is_sparse = (pl.col("gap") == 60) & (pl.col("gap").min().over(METER) < 60) & (run >= _GAPS_THAT_WARN)
+    cells.warn_of(
+        gaps.filter(is_sparse), "{} rows {} are an hour apart. If they hold whole hours, add a duration column."
+    )
     return set(commonest.filter(pl.col("len") >= _GAPS_THAT_PROVE)["gap"])
 
 
-def _spans(rows: pl.DataFrame) -> set[float]:
-    """The commonest time from start to end, allowing for ends such as 00:29:59, and for the next day's 00:00."""
-    spans = ((rows["span"].drop_nulls() - 1) % DAY + 1) / MINUTE
-    return set(spans.ceil().mode().sort().head(1))
+def with_whole_ends(cells: Cells, rows: pl.DataFrame) -> pl.DataFrame:
+    """An end of 23:59 is midnight. So 00:29 is 00:30, in a file that writes every end in that way."""
+    short = -pl.col("stamp") % (5 * MINUTE)
+    is_inclusive = short.is_in([_SECOND, MINUTE])
+    is_short = is_inclusive & (is_inclusive.all() | ((pl.col("stamp") + short) % DAY == 0))
+    cells.warn_of(rows.filter(is_short), "{} ends such as 23:59 {} were read as the minute after.")
+    return rows.with_columns(pl.col("stamp") + short * is_short)
 
 
-def check_lengths(cells: Cells, rows: pl.DataFrame, minutes: int) -> None:
-    """Where a row has both a start and an end, they must be a period apart, give or take a clock change."""
-    if "span" in rows.columns:
-        shortfalls = [(minutes * MINUTE - pl.col("span") + change) % DAY for change in (0, HOUR, -HOUR)]
-        on_sunday = (pl.col("stamp") // DAY + 4) % 7 == 0
-        fits = (shortfalls[0] < MINUTE) | (on_sunday & (pl.min_horizontal(shortfalls) < MINUTE))
-        cause = pl.when(~fits).then(pl.lit(f"its start and end are not {minutes} minutes apart."))
-        cells.blame(rows.with_columns(cause=cause))
-
-
-def with_closing_midnights(cells: Cells, rows: pl.DataFrame, minutes: int) -> pl.DataFrame:
+def with_closing_midnights(cells: Cells, rows: pl.DataFrame) -> pl.DataFrame:
     """An end of 00:00 straight after the same date's last other end closes that date, and does not open it."""
-    stamp = pl.col("stamp")
+    stamp, minutes = pl.col("stamp"), pl.col("minutes")
     closes = (stamp % DAY == 0) & (stamp.shift().over(METER) - stamp == DAY - minutes * MINUTE)
     if not rows.select(closes.any()).item():
         return rows

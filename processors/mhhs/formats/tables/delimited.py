@@ -106,6 +106,7 @@ class DelimitedTable(Table):
         lines = [part + "\n" for part in text.split("\n")[:-1]]
         width = len(self.header)
         rows, numbers, broken, done = [], [], [], len(lines)
+        ragged = {}
         for index, cells in _records(lines, self._delimiter):
             if isinstance(cells, csv.Error):
                 if not is_last and "end of data" in str(cells) and sum(map(len, lines[index:])) < LONGEST_LINE_BYTES:
@@ -118,9 +119,10 @@ class DelimitedTable(Table):
                     numbers.append(line + index)
                 else:
                     broken.append((line + index, self._wrong_width(cells)))
+                    ragged[line + index] = cells
         frame = text_frame(rows, width).select(pl.all().replace("", None))
         return (
-            Chunk(frame, pl.Series(numbers, dtype=pl.Int64), share, broken),
+            Chunk(frame, pl.Series(numbers, dtype=pl.Int64), share, broken, ragged),
             line + done,
             "".join(lines[done:]).encode(),
         )

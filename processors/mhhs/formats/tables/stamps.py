@@ -13,6 +13,9 @@ _MONTH_NUMBERS = {
 SLASHED = r"^\s*(\d{1,2})[/.-](\d{1,2})[/.-]\d{2,4}\b"
 """A date whose first two numbers are a day and a month, in an order that it does not state."""
 
+DRIFT = timedelta(milliseconds=10)
+"""A sheet holds a time as a fraction of a day, so one that was filled down is out by up to this much."""
+
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"

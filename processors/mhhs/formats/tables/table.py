@@ -27,6 +27,8 @@ class Chunk:
     share_read: float
     broken: list[tuple[int, str]] = field(default_factory=list)
     """The line and the cause, for each row that could not be split into the header's cells."""
+    ragged: dict[int, list[str]] = field(default_factory=dict)
+    """The cells of each broken row that had too few or too many, by line."""
 
 
 class Table(ABC):
@@ -38,6 +40,8 @@ class Table(ABC):
     def __init__(self, path: Path, options: TableOptions, name: str) -> None:
         self.path, self.options, self.name = path, options, name
         self.warnings: list[str] = []
+        self.titles: list[str] = []
+        """The rows above the header."""
         self.published_headings: dict[str, str] = {}
         """What the file calls a column, where the header has been given our name for it."""
 
@@ -55,6 +59,7 @@ class Table(ABC):
     def _take_header(self, rows: Sequence[Sequence[str]], index: int) -> None:
         """Make `rows[index]` the header, without any unnamed columns at its end."""
         self.header = [name.strip() for name in without_blank_end(rows[index])]
+        self.titles = [" ".join(row) for row in rows[:index]]
         if len(self.header) > MOST_COLUMNS:
             raise self.refusal(f"has more than {MOST_COLUMNS:,} columns.")
         if any(sum(bool(cell.strip()) for cell in row) > 2 for row in rows[:index]):

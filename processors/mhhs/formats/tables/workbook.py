@@ -16,11 +16,13 @@ from openpyxl.styles.numbers import is_datetime
 
 from mhhs.errors import InputError
 from mhhs.formats.tables.options import TableOptions
+from mhhs.formats.tables.stamps import DRIFT
 from mhhs.formats.tables.table import MOST_TITLE_ROWS, Chunk, HeaderTest, Table, text_frame, without_blank_end
 
 MOST_UNZIPPED_BYTES = 512 << 20
 MOST_ROWS = 1 << 20
 _CHUNK_ROWS = 50_000
+_DAY_ZERO = datetime.fromisoformat("1899-12-31")
 
 
 class WorkbookTable(Table):
@@ -29,7 +31,7 @@ class WorkbookTable(Table):
     def __init__(self, path: Path, options: TableOptions, name: str, is_header: HeaderTest) -> None:
         super().__init__(path, options, name)
         with self._opened() as book:
-            tops = {sheet.title: list(islice(_rows(sheet), MOST_TITLE_ROWS)) for sheet in book.worksheets}
+            tops = {sheet.title: _next(_rows(sheet), MOST_TITLE_ROWS) for sheet in book.worksheets}
         if options.sheet is not None and len(tops) > 1:
             if options.sheet not in tops:
                 raise self.refusal(f'has no sheet "{options.sheet}". Its sheets are {", ".join(tops)}.')
@@ -52,7 +54,7 @@ class WorkbookTable(Table):
     def chunks(self) -> Iterator[Chunk]:
         with self._opened() as book:
             numbered = islice(enumerate(_rows(book[self._sheet]), start=1), self._header_row, None)
-            while batch := list(islice(numbered, _CHUNK_ROWS)):
+            while batch := _next(numbered, _CHUNK_ROWS):
                 if batch[-1][0] > MOST_ROWS:
                     raise self.refusal(f"has more than the {MOST_ROWS:,} rows that a sheet can hold.")
                 yield self._chunk(batch)
@@ -79,6 +81,11 @@ class WorkbookTable(Table):
             raise self.refusal("is damaged, or is not an xlsx workbook. Save it again, as xlsx or CSV.") from error
 
 
+def _next(rows: Iterator[Any], count: int) -> list[Any]:
+    with warnings.catch_warnings(action="ignore"):  # openpyxl warns of each feature that it drops, as it reads
+        return list(islice(rows, count))
+
+
 def _rows(sheet: Any) -> Iterator[list[str]]:
     sheet.reset_dimensions()  # some programs state them wrongly, which would lose rows
     for row in sheet.iter_rows():
@@ -91,17 +98,26 @@ def _text(cell: Any) -> str:
             return ""
         case bool():
             return str(value)
+        case time():
+            return _clock(datetime.combine(_DAY_ZERO, value) - _DAY_ZERO)
+        case timedelta():
+            return _clock(value)
+        case datetime() if value - _DAY_ZERO < timedelta(days=2) and is_datetime(cell.number_format.lower()) == "time":
+            return _clock(value - _DAY_ZERO)
         case datetime():
-            # A sheet holds a time as a fraction of a day, so one that was filled down drifts by milliseconds.
             moment = (value + timedelta(milliseconds=500)).replace(microsecond=0)
             is_bare_date = moment.time() == time() and is_datetime(cell.number_format.lower()) == "date"
-            return (moment.date() if is_bare_date else moment if abs(moment - value) < _DRIFT else value).isoformat()
+            return (moment.date() if is_bare_date else moment if abs(moment - value) < DRIFT else value).isoformat()
         case int() | float():
             return _number(value, cell.number_format)
     return str(value)
 
 
-_DRIFT = timedelta(milliseconds=10)
+def _clock(since_midnight: timedelta) -> str:
+    """A time of day, which may be 24:00:00."""
+    seconds, fraction = divmod(since_midnight + DRIFT, timedelta(seconds=1))
+    text = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return text if fraction < 2 * DRIFT else f"{text}.{since_midnight.microseconds:06}"
 
 
 def _number(value: float, number_format: str) -> str:

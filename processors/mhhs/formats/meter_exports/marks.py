@@ -1,0 +1,203 @@
+"""Columns that say what a row or a value is: its unit, direction, quality or length, or that it is missing."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+
+import polars as pl
+
+from mhhs.errors import InputError
+from mhhs.formats.meter_exports.cells import Cells
+from mhhs.formats.meter_exports.headings import MARK_ROLES, NEVER_SETTLED, REGISTER_WORDS, UNIT_WORDS, Heading
+from mhhs.formats.meter_exports.layout import Layout
+from mhhs.formats.meter_exports.options import ImportOptions
+from mhhs.formats.meter_exports.series import Columns
+from mhhs.formats.tables.table import quoted
+from mhhs.rules.codes import FLAGS
+
+Meaning = dict[str, str]
+"""What a cell says of each of `KINDS`."""
+
+KINDS = ("unit", "quantity", "quality", "minutes", "register")
+MISSING, DOUBTFUL = "missing", "doubtful"
+"""Qualities that are no flag. A mark such as `-` means no reading beside a zero, and is unexplained beside more."""
+
+_WORDS: dict[str, Meaning] = {
+    **{word: {"unit": unit} for word, unit in UNIT_WORDS.items() if word != "w"},
+    **{word: {"register": "yes"} for word in REGISTER_WORDS},
+    **{word: {"quantity": "AI"} for word in ("ai", "import", "imports", "imp", "imported")},
+    **{word: {"quantity": "AE"} for word in ("ae", "export", "exports", "exp", "exported")},
+    **{word: {"quality": "A"} for word in ("actual", "act", "measured")},
+    **{word: {"quality": "E"} for word in ("estimate", "estimated", "est")},
+    **{word: {"quality": MISSING} for word in ("missing", "unavailable")},
+    **{word: {} for word in ("active", "energy", "electricity", "elec", "consumption", "usage", "interval", "hh")},
+    **{word: {} for word in ("read", "reading", "data", "meter", "value", "power", "demand", "average", "total")},
+}
+_NO_READING = r"no ?(reading|read|data|value)s?|not ?(read|available|received)"
+_NOT_FLAGS = {
+    "tariff",
+    "class",
+    "fuel",
+    "utility",
+    "gsp",
+    "group",
+    "band",
+    "phase",
+    "postcode",
+    "block",
+    "energisation",
+}
+_NOT_FLAGS |= {"rate", "commodity", "region", "area", "zone", "connection", "segment", "building", "rating"}
+_YES, _NO = ("y", "yes", "true", "t", "1", "x", "*"), ("n", "no", "false", "f", "0")
+_ANSWERS = {
+    "est|estimated?|substituted": ("quality", "E", "A"),
+    "actual": ("quality", "A", "E"),
+    "missing|gap": ("quality", MISSING, "A"),
+    "valid": ("quality", "A", MISSING),
+    "export": ("quantity", "AE", "AI"),
+    "import": ("quantity", "AI", "AE"),
+}
+"""For a heading that asks a question, what yes and no mean."""
+_ADVICE = {
+    "unit": "is not Wh, kWh or MWh. Say what it stands for, as in --flag WORD=kwh or --flag WORD=none",
+    "quantity": "is not import (AI), export (AE) or reactive. Say which, as in --flag WORD=AI or --flag WORD=none",
+    "duration": "is not a length of time, such as 30 or 30 min. Mend it",
+    "quality": "is not a quality flag. Say which it stands for, as in --flag Substituted=E, or --flag WORD=none for no "
+    "reading",
+}
+_MOST_MARKS = 60
+
+
+def read_marks(cells: Cells, layout: Layout, options: ImportOptions) -> pl.DataFrame:
+    """`KINDS` for each value, a column of energy after another. `cause` is what is wrong with the value's marks."""
+    stated = {word.lower(): _stated(meaning) for word, meaning in options.flags.items()}
+    count = len(layout.energy_columns)
+    blank = pl.Series(dtype=pl.String).clear(count * len(cells.lines))
+    marks = pl.DataFrame(dict.fromkeys((*KINDS, "cause", "doubt"), blank))
+    for group in layout.others:
+        named = next((role for role in MARK_ROLES if layout.columns.get(role) == group.label), None)
+        columns = [cells.written(heading) for heading in group.headings[:count]]
+        texts = pl.concat(columns).drop_nulls().unique(maintain_order=True)
+        role, meanings = _meanings(cells, group, named, texts, stated)
+        if not role:
+            continue
+        cells.used.update(group.headings)
+        stacked = pl.concat([*columns, blank] if group.slots else columns * count).head(len(blank))
+        heading = group.label.text or group.headings[0].text
+        said = []
+        for text, meaning in meanings.items():
+            cause = f"{heading}\n{quoted(text)} {_ADVICE[role].replace('WORD', quoted(text))}"
+            cause += f"; or give --column ignore={quoted(group.headings[0].text)}."
+            doubt = cause if meaning == {"quality": DOUBTFUL} else None
+            said.append({"text": text, "cause": cause if meaning is None else None, "doubt": doubt, **(meaning or {})})
+        known = pl.DataFrame(said, schema=dict.fromkeys(("text", *marks.columns), pl.String))
+        new = stacked.to_frame("text").join(known, "text", "left", maintain_order="left").drop("text")
+        marks = _combined(marks, new, heading)
+    return marks.with_columns(pl.col("minutes").cast(pl.Int64))
+
+
+def _combined(marks: pl.DataFrame, new: pl.DataFrame, heading: str) -> pl.DataFrame:
+    """Where two columns speak of one thing, the one that claims less wins, and otherwise they must agree."""
+    old = {kind: pl.col(kind) for kind in marks.columns}
+    both = marks.hstack(new.rename(lambda kind: f"new {kind}"))
+    wins = {
+        "unit": pl.col("new unit").is_in(NEVER_SETTLED),
+        "quality": (old["quality"] == "A") | pl.col("new quality").is_in([MISSING, DOUBTFUL]),
+    }
+    is_active = ~old["unit"].is_in(NEVER_SETTLED) & ~wins["unit"]
+    clash = pl.any_horizontal(old[kind] != pl.col(f"new {kind}") for kind in ("quantity", "minutes"))
+    clash |= is_active & (old["unit"] != pl.col("new unit"))
+    cause = pl.lit(f"{heading}\ndisagrees with another column. Give --column ignore=HEADING for the wrong one.")
+    return both.select(
+        pl.coalesce(pl.when(wins.get(kind, False)).then(f"new {kind}"), kind, f"new {kind}").alias(kind) for kind in old
+    ).with_columns(cause=pl.coalesce("cause", both.select(pl.when(clash).then(cause)).to_series()))
+
+
+def _meanings(
+    cells: Cells, group: Columns, named: str | None, texts: pl.Series, stated: Mapping[str, Meaning]
+) -> tuple[str | None, dict[str, Meaning | None]]:
+    """The role of a column, if it is one of marks, and what each of its texts means, if that is known."""
+    label = group.label
+    role = named or (label.role if label.role in MARK_ROLES else None)
+    role = role or ("duration" if label.role == "period" and not group.slots else None)
+    if not role and len(texts) > _MOST_MARKS:
+        return None, {}
+    lower = {text: text.lower() for text in texts if text.lower() not in ("null", "nan") or text.lower() in stated}
+    letters = set(lower.values())
+    has_flags = label.role != "site" and not _NOT_FLAGS.intersection(label.words)
+    if not role and has_flags and ("i" in letters and letters <= {"i", "e"}):
+        role = "quantity"
+    found = {
+        text: stated[word] if word in stated and has_flags else _meaning(word, role, label, has_flags=has_flags)
+        for text, word in lower.items()
+    }
+    if role:
+        return role, found
+    telling = {text: it for text, it in found.items() if it and it != {"quality": DOUBTFUL}}
+    has_words = any(text.upper() not in FLAGS for text in telling) and label.role != "site"
+    is_channel = bool({"channel", "register", "stream", "measure", "measurement"}.intersection(label.words))
+    is_mark = telling and (None not in found.values() or has_words or label.is_flag or group.slots)
+    if not is_mark and not (is_channel and len(found) > 1 and not label.unit):
+        return None, {}
+    kinds = sorted({kind for meaning in telling.values() for kind in meaning}) or ["quantity"]
+    if "quality" not in kinds:
+        found = {text: {} if meaning == {"quality": DOUBTFUL} else meaning for text, meaning in found.items()}
+    if letters <= {"e", "i"} - stated.keys() and not group.slots:
+        said = "estimated" if "quality" in kinds else "a direction"
+        cells.table.warn(f"the letters under {quoted(label.text)} were read as {said}. See --flag and --column ignore.")
+    return next((kind for kind in kinds if kind in _ADVICE), "duration"), found
+
+
+def _meaning(text: str, role: str | None, label: Heading, *, has_flags: bool = True) -> Meaning | None:
+    if text in (*_YES, *_NO):
+        asked = [answer for pattern, answer in _ANSWERS.items() if any(re.fullmatch(pattern, it) for it in label.words)]
+        if len(asked) == 1:
+            kind, yes, no = asked[0]
+            return {kind: yes if text in _YES else no}
+    if role == "quantity" and text in ("i", "e"):
+        return {"quantity": f"A{text.upper()}"}
+    if role in (None, "quality") and has_flags and text.upper() in FLAGS:
+        return {"quality": text.upper()}
+    if text in ("-", "--", "–", "?", "m", "n/a", "na", "none"):
+        return {"quality": DOUBTFUL} if role in (None, "quality") else {} if text == "-" else None
+    if re.fullmatch(_NO_READING, text.replace("_", " ")):
+        return {"quality": MISSING}
+    if minutes := _minutes(text, label if role == "duration" else None):
+        return {"minutes": str(minutes)}
+    if (role, text) == ("unit", "w"):
+        return {"unit": "w"}
+    phrase = Heading(0, text)
+    if not phrase.words or any(word not in _WORDS for word in phrase.words):
+        return {"unit": phrase.unit} if phrase.unit in NEVER_SETTLED[:2] and re.search("va|reactive", text) else None
+    meaning = {kind: value for word in phrase.words for kind, value in _WORDS[word].items()}
+    return meaning | (
+        {"unit": phrase.unit}
+        if phrase.unit
+        else {"unit": "power"}
+        if phrase.is_power and "active" not in phrase.words
+        else {}
+    )
+
+
+def _minutes(text: str, label: Heading | None) -> int | None:
+    """A bare number or a time is a length only under a heading that says so, which is then `label`."""
+    if named := re.fullmatch(r"(half|quarter)?[ _-]?hour(?:ly)?", text):
+        return {"half": 30, "quarter": 15, None: 60}[named[1]]
+    if label and (clock := re.fullmatch(r"(\d\d?):(\d\d)(:00)?", text)):
+        return int(clock[1]) * 60 + int(clock[2])
+    found = re.fullmatch(r"(pt)?([\d.]{1,7})[ -]?(m|min(?:ute)?s?|s|sec(?:ond)?s?|h|hrs?|hours?)?", text)
+    if found and (label or found[1] or len(found[3] or "") > 1):
+        unit = found[3] or (label.words[-1] if label and label.words else "m")
+        with suppress(ValueError):
+            minutes = float(found[2]) * {"s": 1 / 60, "h": 60}.get(unit[0], 1)
+            return round(minutes) if abs(minutes - round(minutes)) < 1e-6 and minutes <= 1440 else None
+    return None
+
+
+def _stated(text: str) -> Meaning:
+    meaning = (
+        {"quality": MISSING} if text.lower() in ("", "none") else _meaning(text.lower(), "quality", Heading(0, ""))
+    )
+    if not meaning or meaning == {"quality": DOUBTFUL}:
+        raise InputError(f"--flag: {quoted(text)} is not a quality flag such as A, E or E2; none; AI or AE; or a unit.")
+    return meaning
