@@ -39,6 +39,7 @@ def marked(result):
         ("kWh,Status,kVArh,Status", ["1,A,7,E"], "1 A"),
         ("kVArh,kVArh Flag,kWh,kWh Flag,kW", ["7,A,1,E,2"], "1 E"),
         ("kWh,Tariff,Measurement Class,Site", ["1,E7,E,Export House"], "1 A"),
+        ("kWh,Capacity", ["1,100 kVA"], "1 A"),
         ("kWh,kWh,,", ["1,1,,"], "1 A"),
         ("Cumulative kWh,kWh", ["5001,1"], "1 A"),
     ],
@@ -53,6 +54,8 @@ def test_a_column_that_says_what_a_row_is_is_honoured(tmp_path, header, rows, ex
         ("kWh,Channel", ["1,1", "2,2"], '--flag "1"=AI', {"flags": {"1": "AI", "2": "none"}}, "1 A AI"),
         ("kWh,Est", ["1,-", "0,-"], '"-" is not a quality flag', {"flags": {"-": "A"}}, "1 A, 0 A"),
         ("kWh,Notes", ["1,Estimated", "2,new fuse"], 'ignore="Notes"', {"ignored": ["notes"]}, "1 A, 2 A"),
+        ("kWh,Source", ["1,Interpolated"], "not a quality flag", {"flags": {"interpolated": "E"}}, "1 E"),
+        ("kWh,X", ["1,Consumption", "2,Generation"], "=AI", {"flags": {"generation": "AE"}}, "1 A, 2 A AE"),
         ("Demand (kW)", ["3", "0.001"], "--unit kw", {"unit": "kw"}, "1.5 A, 0.001 A"),
         ("Value,Type", ["3,kW", "2,kWh"], "--unit kw", {"unit": "kw"}, "1.5 A, 2 A"),
         ("Meter Reading (kWh)", [900, 901, 903], "--registers", {"registers": True}, "1 A, 2 A"),
@@ -79,6 +82,9 @@ def test_no_option_passes_reactive_energy_for_consumption(tmp_path, heading):
 def test_a_unit_in_the_title_is_honoured(tmp_path):
     with pytest.raises(InputError, match="power"):
         imported(tmp_path, ["Units: kW", *periods("Value", [1])], unit="kwh")
+    assert marked(imported(tmp_path, ["MPAN,End,Value", ",,Wh", f"{MPAN},{END},1000"])) == "1 A"
+    titles = ["Whitehall Parkway, 50 kW array", "Capacity (kVA),100"]
+    assert marked(imported(tmp_path, [*titles, *periods("Value", [1])], unit="kwh")) == "1 A"
 
 
 @pytest.mark.parametrize("load", [[5] * 48, [0] * 48, range(100, 112), [*range(20), *range(20, 0, -1)], [500, 501]])
@@ -103,12 +109,16 @@ def test_no_advance_is_made_up_across_a_gap_a_dip_or_a_reset(tmp_path):
     assert ("dip" in dip, "reset" in fall, "hold 13.000 kWh" in gaps) == (True, True, True)
 
 
-@pytest.mark.parametrize("names", [["Type"] * 48, numbered(48, "Type."), numbered(48, "Q"), numbered(48, "HH")])
+@pytest.mark.parametrize(
+    "names", [["Type"] * 48, [""] * 48, numbered(48, "Type."), numbered(48, "Q"), numbered(48, "HH")]
+)
 @pytest.mark.parametrize("order", [1, -1])
 def test_a_flag_beside_each_value_is_honoured_on_either_side(tmp_path, names, order):
     headings = chain(*(pair[::order] for pair in zip(numbered(48, "HH"), names, strict=True)))
     cells = chain(*(pair[::order] for pair in zip([1, 2, 0, *[3] * 45], "AE-" + "A" * 45, strict=True)))
-    assert marked(imported(tmp_path, day_row(DAY, list(headings), cells), unit="kwh")) == "1 A, 2 E" + ", 3 A" * 45
+    assert (
+        marked(imported(tmp_path, day_row(DAY, list(headings), list(cells)), unit="kwh")) == "1 A, 2 E" + ", 3 A" * 45
+    )
 
 
 def test_an_hour_that_is_headed_twice_is_the_long_days(tmp_path):
@@ -127,6 +137,7 @@ def test_an_hour_that_is_headed_twice_is_the_long_days(tmp_path):
         ("Date,End Time", "15/01/2025,00:29:59"),
         ("Date,End Time", "15/01/2025,0030"),
         ("Date,Start Time,Duration", "15/01/2025,12:00 AM,PT30M"),
+        ("Start Date,Start Time,Duration", "2025-01-15 00:00:00,00:00,1800"),
         ("When,Period", "15/01/2025,1"),
     ],
 )

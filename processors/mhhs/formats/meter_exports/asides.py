@@ -83,11 +83,15 @@ def drop_asides(cells: Cells, layout: Layout) -> None:
         if not is_note(rows[line]):
             break
         notes.append(line)
+    under_header = written.row(0)
+    if not re.search(r"\d", "".join(under_header)) and (unit := under_header[layout.energy_columns[0].position]):
+        cells.notes = [unit]
+        notes.append(cells.lines[0])
     for lines, kind in ((totals, "rows of totals"), (headers, "repeats of the header"), (notes, "rows of notes")):
         if lines:
-            first = quoted(" ".join(filter(None, rows[min(lines)][:6])))
+            first = quoted(" ".join(filter(None, rows.get(min(lines), under_header)[:6])))
             cells.warn_of(pl.DataFrame({"line": lines}), f"{{}} {kind} {{}} were left out, such as {first}.")
-    cells.notes += [" ".join(rows[line]) for line in notes]
+    cells.notes += [" ".join(rows[line]) for line in notes if line != cells.lines[0]]
     cells.drop({*totals, *headers, *notes})
     if cells.lines.is_empty():
         cells.refuse()

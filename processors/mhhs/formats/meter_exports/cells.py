@@ -30,13 +30,17 @@ class Cells:
     def __init__(self, table: Table) -> None:
         self.table = table
         self.values = Values(table, [], [])
-        self.headings = [Heading(position, text) for position, text in enumerate(table.header)]
         self.used: set[Heading] = set()
         self.needs: list[str] = []
         """What the user must settle. Reading goes on with a stand-in, so that one refusal can list it all."""
         self.notes = list(table.titles)
         """What is written above and below the table."""
         chunks = list(table.chunks())
+        widest = len(table.header) + table.unnamed
+        if any(len(row) == widest > len(table.header) for chunk in chunks for row in chunk.ragged.values()):
+            table.header += [""] * table.unnamed  # the last columns have cells, but no headings
+            chunks = list(table.chunks())
+        self.headings = [Heading(position, text) for position, text in enumerate(table.header)]
         self.problems = [Problem(line, "", cause) for chunk in chunks for line, cause in chunk.broken]
         self.ragged = {line: row for chunk in chunks for line, row in chunk.ragged.items()}
         if not any(chunk.cells.height for chunk in chunks):

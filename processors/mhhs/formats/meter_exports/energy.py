@@ -1,9 +1,11 @@
 """How much energy each cell of a meter export holds, which way it flowed, and how it was measured."""
 
+import re
+
 import polars as pl
 
 from mhhs.formats.meter_exports.cells import Cells
-from mhhs.formats.meter_exports.headings import NEVER_SETTLED, POWER_UNITS, Heading
+from mhhs.formats.meter_exports.headings import NEVER_SETTLED, POWER_UNITS, UNIT_WORDS, Heading
 from mhhs.formats.meter_exports.layout import Layout
 from mhhs.formats.meter_exports.marks import DOUBTFUL, MISSING
 from mhhs.formats.meter_exports.options import ImportOptions
@@ -12,6 +14,8 @@ from mhhs.formats.tables.values import WH_PLACES
 
 _UNIT, _WH = pl.col("unit"), pl.col("wh")
 _IS_POWER = _UNIT.is_in([*POWER_UNITS, "power"])
+_UNIT_IN_NOTE = r"(?<!\d )\b([km]?wh|[km]w|[km]va[rh]?|[km]varh)\b(?!\W*\d+(?:\.\d+)?\s*$)"
+"""Not with an amount, such as a site's capacity."""
 _READ_AS = {**{unit: (unit, 1) for unit in WH_PLACES}, "w": ("kwh", 1), "kw": ("mwh", 1), "mw": ("mwh", 1000)}
 """The unit to read a cell in, and the factor that then gives watt-hours, or milliwatts."""
 
@@ -19,7 +23,7 @@ _READ_AS = {**{unit: (unit, 1) for unit in WH_PLACES}, "w": ("kwh", 1), "kw": ("
 def active(cells: Cells, layout: Layout, values: pl.DataFrame, options: ImportOptions) -> pl.DataFrame:
     """The values that are of active energy or power, each with its unit and direction. The file is never overruled."""
     label = layout.energy.label
-    in_notes = {Heading(0, note).unit for note in cells.notes} & {*_READ_AS, *NEVER_SETTLED[:2]}
+    in_notes = {UNIT_WORDS[unit] for note in cells.notes for unit in re.findall(_UNIT_IN_NOTE, note.lower())}
     stated = label.unit or ("power" if label.is_power else in_notes.pop() if len(in_notes) == 1 else None)
     values = values.with_columns(
         unit=pl.lit(stated) if label.unit in NEVER_SETTLED else pl.coalesce(_UNIT, pl.lit(stated, pl.String)),
@@ -48,7 +52,7 @@ def active(cells: Cells, layout: Layout, values: pl.DataFrame, options: ImportOp
 def _with_units(cells: Cells, label: Heading, values: pl.DataFrame, options: ImportOptions) -> pl.DataFrame:
     in_file = set(values["unit"].drop_nulls().unique())
     energies, powers = in_file & WH_PLACES.keys(), in_file - WH_PLACES.keys()
-    if label.unit in WH_PLACES and energies - {label.unit}:
+    if label.unit in _READ_AS and energies - {label.unit}:
         cells.need(f"has values in {min(energies - {label.unit})}, and its heading says {label.unit}. Mend one.")
     if powers and ({"max", "maximum", "md", "peak"} & {*label.words} or options.registers):
         cells.need(f"{quoted(label.text)} is power that is no period's average, so it cannot be converted to energy.")
@@ -60,7 +64,9 @@ def _with_units(cells: Cells, label: Heading, values: pl.DataFrame, options: Imp
         )
     elif options.unit and len(in_file) == 1 and not in_file & {options.unit, "power"}:
         cells.need(f"has values in {min(in_file)}, and --unit says {options.unit}. Mend one.")
-    unknown = values.filter(_UNIT.is_null() & pl.col("cause").is_null() & pl.col("is_filled"))
+    unknown = values.filter(
+        _UNIT.is_null() & ~pl.col("cause").fill_null("").str.contains("is not Wh") & pl.col("is_filled")
+    )
     if unknown.height and not options.unit:
         cells.need("does not say what unit its values are in. Give --unit wh, kwh or mwh; or w, kw or mw for power.")
     default = options.unit or "kwh"

@@ -15,11 +15,12 @@ REACTIVE, APPARENT, OTHER = NEVER_SETTLED = ("reactive energy", "apparent power"
 UNIT_WORDS = {
     **dict.fromkeys(("varh", "kvarh", "mvarh", "var", "kvar", "mvar", "reactive", "ri", "re", "lag", "lead"), REACTIVE),
     **dict.fromkeys(("va", "kva", "mva", "vah", "kvah", "mvah", "apparent"), APPARENT),
-    **dict.fromkeys(("gas", "water", "volts", "voltage", "amps"), OTHER),
+    "gas": OTHER,
     **{unit: unit for unit in (*WH_PLACES, *POWER_UNITS)},
     "watts": "w",
     "kilowatts": "kw",
     "megawatts": "mw",
+    **dict.fromkeys(("water", "volts", "voltage", "amps", "cost", "gbp", "co2"), OTHER),
 }
 """The first that a text has decides, so that `Reactive (kWh)` is reactive."""
 REGISTER_WORDS = {"cumulative", "cum", "accumulated", "register", "running", "odometer", "totaliser", "lifetime"}
@@ -53,6 +54,7 @@ _NOT_ENERGY_WORDS = {
     *("cost", "price", "rate", "charge", "gbp", "pence", "carbon", "co2", "supplier", "max", "maximum", "md", "factor"),
 }
 _RUN_TOGETHER = r"\b(read|reading|consumption|settlement|period|interval|start|end)(datetime|date|time|start|end)\b"
+_UNIT = r"(?i:[km]wh|[km]?varh|kva[rh]?)|(?i:wh|kw)(?![a-z]|[A-Z]{2})|kW|MW(?![A-Z])"
 _CLOCK = r"(\d{1,2})[:.h_]?([0-5]\d)(?::00|:59)? ?([ap]m)?"
 
 
@@ -66,7 +68,7 @@ class Heading:
         text = re.sub(r"(?i)(kilo|mega)?[ -]?watt[ -]?hours?", lambda unit: f" {(unit[1] or ' ')[0]}wh", self.text)
         text = re.sub(r"(?i)(?<![a-z])([km])[\W_]+(?=w[\W_]*h|var)", r"\1", text)
         text = re.sub(r"(?i)(?<![a-z])([km]w)[\W_]+h(?![a-z])", r"\1h", text)
-        spaced = re.sub(r"(?i:[km]?(?:wh|varh)|kva[rh]?|kw)|MW", lambda unit: f" {unit[0].lower()} ", text)
+        spaced = re.sub(_UNIT, lambda unit: f" {unit[0].lower()} ", text)
         spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", spaced)
         return re.findall("[a-z0-9]+", re.sub(_RUN_TOGETHER, r"\1 \2", spaced.lower()))
 

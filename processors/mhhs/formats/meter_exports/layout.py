@@ -15,6 +15,7 @@ from mhhs.formats.tables.table import quoted
 TIME_OF_DAY = r"(?i)^\d{1,2}[:.]\d\d(:\d\d(\.\d+)?)? ?([ap]m)?( ?(z|utc|gmt|bst|(-|–|\+|to) ?\d\d?:\d\d))?$"
 BARE_TIME = r"^(\d?\d?([0-5][05]|[25]9)|0)$"
 DATE = r"^\d{4}-\d\d-\d\d|^\d\d?[/. -](\d\d?|[A-Za-z]{3,9})[/. -]\d{2,4}"
+_WEEKDAY = r"(?i)^((mon|tue|wed|thu|fri|sat|sun|week)[a-z]*|peak|off.?peak|day|night)$"
 _ONE_OF_MANY = ("site", "total")
 
 
@@ -142,7 +143,8 @@ def _by_role(
             found[role].append(heading)
     dates = {}
     for edge in ("start", "end"):  # as in Start Date, Start Time
-        days = [heading for heading in found[edge] if cells.mostly(DATE, heading) and not cells.mostly(":", heading)]
+        has_clock = any(cells.mostly(TIME_OF_DAY, heading) for heading in found[edge] + found["time"])
+        days = [it for it in found[edge] if cells.mostly(DATE, it) and (has_clock or not cells.mostly(":", it))]
         times = [heading for heading in found[edge] if heading not in days]
         if days and times:
             found[edge], dates[times[0]] = times, days[0]
@@ -165,16 +167,22 @@ def _by_role(
 
 def _role(cells: Cells, heading: Heading) -> str | None:
     """The heading's role, unless its cells show otherwise."""
-    if heading.role in TIME_ROLES and not cells.mostly(r"\d", heading) and len(cells.sample([heading])) != 1:
+    if heading.role in TIME_ROLES and cells.sample([heading]).str.contains(_WEEKDAY).all():
         return None  # empty, or the day of the week
     if heading.role == "period":
         if cells.mostly(":", heading) or (cells.mostly(BARE_TIME, heading) and cells.mostly(r"^\d{3}", heading)):
             return "time"
+        is_length = is_lengths(set(cells.sample([heading])))
         if not cells.mostly(NUMBER, heading) or (
-            cells.sample([heading]).is_in(["15", "30", "60"]).all() and heading.words == ["interval"]
+            is_length and len(cells.lines) > 1 and any(it.role in ("time", "start", "end") for it in cells.headings)
         ):
-            return None  # its length
+            return None
     return heading.role
+
+
+def is_lengths(texts: set[str]) -> bool:
+    """Whether a column's numbers are lengths of periods, by their look alone."""
+    return texts <= {"15", "30", "60"} and "30" in texts
 
 
 def _about(cells: Cells, energy: Columns, others: list[Columns]) -> list[Columns]:

@@ -9,7 +9,7 @@ import polars as pl
 from mhhs.errors import InputError
 from mhhs.formats.meter_exports.cells import Cells
 from mhhs.formats.meter_exports.headings import MARK_ROLES, NEVER_SETTLED, REGISTER_WORDS, UNIT_WORDS, Heading
-from mhhs.formats.meter_exports.layout import Layout
+from mhhs.formats.meter_exports.layout import Layout, is_lengths
 from mhhs.formats.meter_exports.options import ImportOptions
 from mhhs.formats.meter_exports.series import Columns
 from mhhs.formats.tables.table import quoted
@@ -27,13 +27,17 @@ _WORDS: dict[str, Meaning] = {
     **{word: {"register": "yes"} for word in REGISTER_WORDS},
     **{word: {"quantity": "AI"} for word in ("ai", "import", "imports", "imp", "imported")},
     **{word: {"quantity": "AE"} for word in ("ae", "export", "exports", "exp", "exported")},
-    **{word: {"quality": "A"} for word in ("actual", "act", "measured")},
+    **{word: {"quality": "A"} for word in ("actual", "act", "measured", "valid", "ok", "good")},
     **{word: {"quality": "E"} for word in ("estimate", "estimated", "est")},
     **{word: {"quality": MISSING} for word in ("missing", "unavailable")},
     **{word: {} for word in ("active", "energy", "electricity", "elec", "consumption", "usage", "interval", "hh")},
     **{word: {} for word in ("read", "reading", "data", "meter", "value", "power", "demand", "average", "total")},
 }
 _NO_READING = r"no ?(reading|read|data|value)s?|not ?(read|available|received)"
+_TELLTALE = (
+    r"^\D*\b(substitut|interpolat|estimat(e|ed)\b|defaulted|invalid|faulty|missing|generat(ion|ed)$|export$|[km]w\b)"
+)
+"""Words that must be explained, under any heading."""
 _NOT_FLAGS = {
     "tariff",
     "class",
@@ -124,9 +128,12 @@ def _meanings(
         return None, {}
     lower = {text: text.lower() for text in texts if text.lower() not in ("null", "nan") or text.lower() in stated}
     letters = set(lower.values())
-    has_flags = label.role != "site" and not _NOT_FLAGS.intersection(label.words)
+    is_site = label.role == "site" and (label.words != ["code"] or label in cells.used)
+    has_flags = not is_site and not _NOT_FLAGS.intersection(label.words)
     if not role and has_flags and ("i" in letters and letters <= {"i", "e"}):
         role = "quantity"
+    if not role and has_flags and len(letters) > 1 and is_lengths(letters):
+        role = "duration"
     found = {
         text: stated[word] if word in stated and has_flags else _meaning(word, role, label, has_flags=has_flags)
         for text, word in lower.items()
@@ -134,17 +141,19 @@ def _meanings(
     if role:
         return role, found
     telling = {text: it for text, it in found.items() if it and it != {"quality": DOUBTFUL}}
-    has_words = any(text.upper() not in FLAGS for text in telling) and label.role != "site"
+    has_words = any(text.upper() not in FLAGS for text in telling) and not is_site
     is_channel = bool({"channel", "register", "stream", "measure", "measurement"}.intersection(label.words))
     is_mark = telling and (None not in found.values() or has_words or label.is_flag or group.slots)
+    is_mark = is_mark or (has_flags and ({"a", "e"} <= letters or any(re.search(_TELLTALE, it) for it in letters)))
     if not is_mark and not (is_channel and len(found) > 1 and not label.unit):
         return None, {}
-    kinds = sorted({kind for meaning in telling.values() for kind in meaning}) or ["quantity"]
+    kinds = sorted({kind for meaning in telling.values() for kind in meaning}) or [
+        "quantity" if is_channel or "generation" in letters else "quality"
+    ]
     if "quality" not in kinds:
         found = {text: {} if meaning == {"quality": DOUBTFUL} else meaning for text, meaning in found.items()}
-    if letters <= {"e", "i"} - stated.keys() and not group.slots:
-        said = "estimated" if "quality" in kinds else "a direction"
-        cells.table.warn(f"the letters under {quoted(label.text)} were read as {said}. See --flag and --column ignore.")
+    if "quality" in kinds and not has_words and not group.slots and letters - {"a", "-", *stated}:
+        cells.table.warn(f"the codes under {quoted(label.text)} were read as quality flags. See --column ignore.")
     return next((kind for kind in kinds if kind in _ADVICE), "duration"), found
 
 
@@ -168,7 +177,9 @@ def _meaning(text: str, role: str | None, label: Heading, *, has_flags: bool = T
         return {"unit": "w"}
     phrase = Heading(0, text)
     if not phrase.words or any(word not in _WORDS for word in phrase.words):
-        return {"unit": phrase.unit} if phrase.unit in NEVER_SETTLED[:2] and re.search("va|reactive", text) else None
+        if not (phrase.unit and re.search(r"^\D*(kva|varh|reactive|[km]wh)", text)) or "/kwh" in text:
+            return None
+        return {"unit": phrase.unit} | ({"quantity": phrase.quantity} if phrase.quantity else {})
     meaning = {kind: value for word in phrase.words for kind, value in _WORDS[word].items()}
     return meaning | (
         {"unit": phrase.unit}
@@ -188,6 +199,7 @@ def _minutes(text: str, label: Heading | None) -> int | None:
     found = re.fullmatch(r"(pt)?([\d.]{1,7})[ -]?(m|min(?:ute)?s?|s|sec(?:ond)?s?|h|hrs?|hours?)?", text)
     if found and (label or found[1] or len(found[3] or "") > 1):
         unit = found[3] or (label.words[-1] if label and label.words else "m")
+        unit = "s" if text in ("900", "1800", "3600") else unit
         with suppress(ValueError):
             minutes = float(found[2]) * {"s": 1 / 60, "h": 60}.get(unit[0], 1)
             return round(minutes) if abs(minutes - round(minutes)) < 1e-6 and minutes <= 1440 else None

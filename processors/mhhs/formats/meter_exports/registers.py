@@ -40,7 +40,7 @@ def check_not_registers(cells: Cells, label: Heading, values: pl.DataFrame, opti
     if (found := shapes.filter(is_register)).height:
         whose = f"{found['mpan'][0] or 'its meter'}" + f" and {found.height - 1:,} more" * (found.height > 1)
         cells.need(f"the values of {whose} keep rising, like a register's running total. {advice}")
-    doubtful = shapes.filter((rises >= 16) | ((rises >= 3) & (height >= 100)))
+    doubtful = shapes.filter((rises >= 16) | ((rises >= 3) & (height >= 300)))
     cells.warn_of(doubtful, "the values of {} meters {} keep rising. Are they running totals? " + advice)
 
 

@@ -34,6 +34,8 @@ class Chunk:
 class Table(ABC):
     header: list[str]
     row_word = "line"
+    unnamed = 0
+    """How many blank headings followed the last of `header`."""
     has_decimal_points = True
     """Whether the kind of file makes a point the decimal mark, unless a comma is seen."""
 
@@ -59,6 +61,7 @@ class Table(ABC):
     def _take_header(self, rows: Sequence[Sequence[str]], index: int) -> None:
         """Make `rows[index]` the header, without any unnamed columns at its end."""
         self.header = [name.strip() for name in without_blank_end(rows[index])]
+        self.unnamed = len(rows[index]) - len(self.header)
         self.titles = [" ".join(row) for row in rows[:index]]
         if len(self.header) > MOST_COLUMNS:
             raise self.refusal(f"has more than {MOST_COLUMNS:,} columns.")
