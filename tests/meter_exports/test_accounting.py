@@ -79,6 +79,11 @@ def test_no_option_passes_reactive_energy_for_consumption(tmp_path, heading):
     assert values(imported(tmp_path, periods(heading, [1]), unit="kwh", columns={"energy": heading})) == []
 
 
+@pytest.mark.parametrize("options", [{"ignored": ["Unit"]}, {"columns": {"unit": ""}}, {"flags": {"kvarh": "kwh"}}])
+def test_no_option_hides_that_a_row_is_reactive(tmp_path, options):
+    assert marked(imported(tmp_path, periods("Value,Unit", ["1,kWh", "7,kVArh"]), unit="kwh", **options)) == "1 A"
+
+
 def test_a_unit_in_the_title_is_honoured(tmp_path):
     with pytest.raises(InputError, match="power"):
         imported(tmp_path, ["Units: kW", *periods("Value", [1])], unit="kwh")

@@ -28,6 +28,8 @@ class Layout:
     energy: Columns
     others: Sequence[Columns]
     """Those that may say what the energy's rows or values are."""
+    ignored: Sequence[Columns]
+    """Those that the options set aside."""
 
     @property
     def series(self) -> Columns | None:
@@ -72,7 +74,10 @@ def find_layout(cells: Cells, options: ImportOptions) -> Layout:
     columns |= {role: group.label for role, group in named.items() if role != "energy"}
     placed = {*(heading for role, heading in columns.items() if role not in (*MARK_ROLES, "site")), *dates.values()}
     others = [*between, *free, *(named[role] for role in MARK_ROLES if role in named)]
-    return Layout(columns, dates, energy, _about(cells, energy, [it for it in others if it.label not in placed]))
+    ignored = [it for it in groups if it not in named.values() and not _is_wanted(it, options)]
+    return Layout(
+        columns, dates, energy, _about(cells, energy, [it for it in others if it.label not in placed]), ignored
+    )
 
 
 def _is_named(heading: Heading, name: str) -> bool:

@@ -13,6 +13,7 @@ from mhhs.formats.meter_exports.layout import Layout, is_lengths
 from mhhs.formats.meter_exports.options import ImportOptions
 from mhhs.formats.meter_exports.series import Columns
 from mhhs.formats.tables.table import quoted
+from mhhs.formats.tables.values import WH_PLACES
 from mhhs.rules.codes import FLAGS
 
 Meaning = dict[str, str]
@@ -78,12 +79,14 @@ def read_marks(cells: Cells, layout: Layout, options: ImportOptions) -> pl.DataF
     count = len(layout.energy_columns)
     blank = pl.Series(dtype=pl.String).clear(count * len(cells.lines))
     marks = pl.DataFrame(dict.fromkeys((*KINDS, "cause", "doubt"), blank))
-    for group in layout.others:
+    for group in (*layout.others, *layout.ignored):
         named = next((role for role in MARK_ROLES if layout.columns.get(role) == group.label), None)
         columns = [cells.written(heading) for heading in group.headings[:count]]
         texts = pl.concat(columns).drop_nulls().unique(maintain_order=True)
         role, meanings = _meanings(cells, group, named, texts, stated)
-        if not role:
+        if group in layout.ignored:
+            meanings = {text: meaning for text, meaning in meanings.items() if _is_not_energy(meaning)}
+        if not role or (group in layout.ignored and not meanings):
             continue
         cells.used.update(group.headings)
         stacked = pl.concat([*columns, blank] if group.slots else columns * count).head(len(blank))
@@ -98,6 +101,11 @@ def read_marks(cells: Cells, layout: Layout, options: ImportOptions) -> pl.DataF
         new = stacked.to_frame("text").join(known, "text", "left", maintain_order="left").drop("text")
         marks = _combined(marks, new, heading)
     return marks.with_columns(pl.col("minutes").cast(pl.Int64))
+
+
+def _is_not_energy(meaning: Meaning | None) -> bool:
+    """No option overrules a cell that says so."""
+    return meaning is not None and ("register" in meaning or meaning.get("unit", "wh") not in WH_PLACES)
 
 
 def _combined(marks: pl.DataFrame, new: pl.DataFrame, heading: str) -> pl.DataFrame:
@@ -130,20 +138,22 @@ def _meanings(
     letters = set(lower.values())
     is_site = label.role == "site" and (label.words != ["code"] or label in cells.used)
     has_flags = not is_site and not _NOT_FLAGS.intersection(label.words)
-    if not role and has_flags and ("i" in letters and letters <= {"i", "e"}):
+    is_channel = bool({"channel", "register", "stream", "measure", "measurement", "flow"}.intersection(label.words))
+    if not role and has_flags and ("i" in letters or is_channel) and {"i", "e"} >= letters > set():
         role = "quantity"
     if not role and has_flags and len(letters) > 1 and is_lengths(letters):
         role = "duration"
-    found = {
-        text: stated[word] if word in stated and has_flags else _meaning(word, role, label, has_flags=has_flags)
-        for text, word in lower.items()
-    }
+    found = {text: _meaning(word, role, label, has_flags=has_flags) for text, word in lower.items()}
+    is_likely = role or group.slots or is_channel or label.is_flag
+    for text, word in lower.items():  # a 1 or a Y may be in any column, so --flag reaches it only in a likely one
+        is_reached = is_likely or (has_flags and not word.isdigit() and word not in (*_YES, *_NO))
+        if word in stated and is_reached and (stated[word] == {"quality": MISSING} or not _is_not_energy(found[text])):
+            found[text] = stated[word]
     if role:
         return role, found
     telling = {text: it for text, it in found.items() if it and it != {"quality": DOUBTFUL}}
     has_words = any(text.upper() not in FLAGS for text in telling) and not is_site
-    is_channel = bool({"channel", "register", "stream", "measure", "measurement"}.intersection(label.words))
-    is_mark = telling and (None not in found.values() or has_words or label.is_flag or group.slots)
+    is_mark = bool(telling and (None not in found.values() or has_words or label.is_flag or group.slots))
     is_mark = is_mark or (has_flags and ({"a", "e"} <= letters or any(re.search(_TELLTALE, it) for it in letters)))
     if not is_mark and not (is_channel and len(found) > 1 and not label.unit):
         return None, {}
