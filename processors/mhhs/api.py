@@ -83,12 +83,14 @@ def settle(
         raise FileError(str(error)) from error
     runs = [
         SettledRun(
-            *run.key,
+            run.id.settlement_day,
+            run.id.run,
+            run.id.number,
             completed=run.completed,
             import_wh=run.energy.imported * run.completed,
             export_wh=run.energy.export * run.completed,
             defaulted_wh=run.energy.defaulted * run.completed,
-            folder=Path(out, run.key.folder),
+            folder=Path(out, run.id.key),
         )
         for run in report.runs
     ]

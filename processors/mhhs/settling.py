@@ -169,7 +169,7 @@ def _digests(results: Results) -> dict[str, str | None]:
 
 def _replaced(earlier: dict[str, str | None], report: Report, out: Path) -> Iterator[str]:
     """What became of the runs that were in the output folder."""
-    now = {run.key.folder: run.manifest["digest"] for run in report.runs}
+    now = {run.id.key: run.manifest["digest"] for run in report.runs}
     removed = [run for run in earlier if run not in now]
     changed = [run for run in earlier if run in now and now[run] != earlier[run]]
     if earlier:

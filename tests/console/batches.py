@@ -1,11 +1,11 @@
-"""Small output batches and snapshots, with figures that can be checked by hand."""
+"""Small output batches and live figures that can be checked by hand."""
 
 from datetime import UTC, date, datetime
 
 import polars as pl
 
 from mhhs.formats.catalogue import frame_schema
-from mhhs.monitoring.figures import Snapshot, table_schema
+from mhhs.monitoring.figures import LiveFigures, table_schema
 from mhhs.reporting.report import Report
 
 DAY = date(2025, 10, 26)  # 50 periods.
@@ -62,7 +62,7 @@ def report_of(*batches):
     return report
 
 
-def snapshot(text="BETA", received=25):
+def live_figures(text="BETA", received=25):
     """ALFA has sent everything. The supplier called `text` has sent `received` of 100 values."""
     rows = {
         "periods": [(DAY, 30, 1, 4000, 500, 3), (DAY, 30, 50, 2000, 0, 2)],
@@ -74,7 +74,7 @@ def snapshot(text="BETA", received=25):
     }
     tables = {name: pl.DataFrame(table, table_schema(name), orient="row") for name, table in rows.items()}
     tables |= {"runs": manifest()[1], "events": assessment(text)[1]}
-    return Snapshot(NOW, tables, {"messages": 9, "rejected": 2})
+    return LiveFigures(NOW, tables, {"messages": 9, "rejected": 2})
 
 
 class FixedSource:
@@ -83,7 +83,7 @@ class FixedSource:
     def __init__(self, current):
         self.current = current
 
-    def snapshot(self, table=None):
+    def figures(self, table=None):
         if isinstance(self.current, Exception):
             raise self.current
         return self.current

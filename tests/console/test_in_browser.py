@@ -14,10 +14,10 @@ from tests.console.batches import (
     FixedSource,
     assessment,
     finding,
+    live_figures,
     manifest,
     rejection,
     report_of,
-    snapshot,
     volumes,
 )
 
@@ -60,7 +60,7 @@ def report(tmp_path):
 
 @pytest.fixture
 def source():
-    source = FixedSource(snapshot(HOSTILE))
+    source = FixedSource(live_figures(HOSTILE))
     with serve(Monitor("runs"), "127.0.0.1", 0, "sesame", source, live_page) as source.url:
         yield source
 
@@ -125,7 +125,7 @@ def test_the_console_updates_itself_and_keeps_the_readers_place(page, source):
     page.goto(source.url)
     expect(page.locator(".tile").first).to_contain_text("50.0%")
     page.locator("#upcoming-runs input").fill("10-07")
-    source.current = snapshot(HOSTILE, received=70)
+    source.current = live_figures(HOSTILE, received=70)
     expect(page.locator(".tile").first).to_contain_text("80.0%")
     assert first_column(page, "#upcoming-runs") == ["2025-10-07"]
     expect(page.locator("#upcoming-runs input")).to_be_focused()

@@ -43,7 +43,7 @@ def test_a_day_counts_once_by_its_last_completed_run():
     report = report_of(manifest("II", wh=5000), manifest("SF", wh=1000), manifest("R1", wh=9000, status="failed"))
     wh = report.energy
     assert (wh.imported, wh.export, wh.actual, wh.estimated, wh.defaulted) == (40_000, 10_000, 35_000, 10_000, 5_000)
-    assert [run.key.name for run in report.failed] == ["R1-1"]
+    assert [run.id.name for run in report.failed] == ["R1-1"]
 
 
 def test_annual_consumption_does_not_displace_a_days_volumes():
@@ -53,7 +53,7 @@ def test_annual_consumption_does_not_displace_a_days_volumes():
 def by_supplier(*batches):
     report = report_of(*batches, manifest())
     (run,) = report.detailed
-    return breakdowns(run, report.volumes[run.key])[0]
+    return breakdowns(run, report.volumes[run.id])[0]
 
 
 def test_a_suppliers_import_export_and_losses_are_kept_apart():

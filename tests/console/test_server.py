@@ -12,11 +12,11 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from mhhs.errors import InputError, ServiceError
 from mhhs.monitoring import logs
-from mhhs.monitoring.figures import TABLES, Snapshot, table_schema
+from mhhs.monitoring.figures import TABLES, LiveFigures, table_schema
 from mhhs.monitoring.monitor import STALLED_AFTER_SECONDS, Monitor, lag_metrics
 from mhhs.monitoring.server import serve
 from mhhs.pages.live import live_page
-from tests.console.batches import NOW, FixedSource, snapshot
+from tests.console.batches import NOW, FixedSource, live_figures
 
 
 def ask(url, path, method="GET", **headers):
@@ -36,7 +36,7 @@ def console(current, token=None):
 
 @pytest.fixture(scope="module")
 def url():
-    with console(snapshot()) as address:
+    with console(live_figures()) as address:
         yield address
 
 
@@ -116,7 +116,7 @@ def test_without_a_token_only_this_machines_names_are_answered(url):
 
 def test_with_a_token_everything_but_the_probes_needs_it():
     basic = "Basic " + base64.b64encode(b"anyone:open:sesame").decode()
-    with console(snapshot(), "open:sesame") as url:
+    with console(live_figures(), "open:sesame") as url:
         assert ask(url, "/health")[0] == 200
         for path in ("/", "/metrics", "/api/v1/runs"):
             offers = ("", "Bearer open", "Bearer é", "Basic ?", "Bearer open:sesame", basic)
@@ -141,7 +141,7 @@ def test_a_source_that_is_down_is_reported_and_the_worker_stays_healthy():
 
 
 def test_a_new_stack_has_a_page():
-    with console(Snapshot(NOW)) as url:
+    with console(LiveFigures(NOW)) as url:
         assert "No open day has readings yet" in ask(url, "/")[1]
 
 
@@ -160,7 +160,7 @@ def test_a_log_entry_is_one_line_whatever_it_quotes(as_json, capsys, monkeypatch
 
 
 def test_the_console_shows_what_a_run_would_lack_and_which_group_has_no_worker():
-    current = snapshot()
+    current = live_figures()
     current.tables["upcoming-runs"][0, "settlement_day"] = date(2025, 10, 27)
     text = live_page(current)
     assert re.search(r"2025-10-26</td><td>R2-1</td><td>open now</td><td[^>]*>50\.0%", text)
@@ -175,5 +175,5 @@ def test_the_manual_has_every_table_and_metric():
     for name in TABLES:
         columns = "The fields of" if name in ("runs", "events") else ", ".join(table_schema(name))
         assert f"| `{name}` | {columns}" in manual
-    metrics = Monitor("runs").metrics() + lag_metrics(FixedSource(snapshot()))
+    metrics = Monitor("runs").metrics() + lag_metrics(FixedSource(live_figures()))
     assert set(re.findall(r"# TYPE (mhhs_\w+)", metrics.decode())) == set(re.findall(r"`(mhhs_\w+)`", manual))

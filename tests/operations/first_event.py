@@ -8,11 +8,11 @@ from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.settings import Settings
 
 
-async def desk(work: agents.Work) -> None:
+async def dispatch(work: agents.Work) -> None:
     for topic, _ in work.keywords["through"] if isinstance(work, partial) else ():
         print(f"news of {topic}", flush=True)
 
 
 if __name__ == "__main__":
     settings = Settings.from_environment()
-    agents.run_until(threading.Event(), partial(agents.application, Cluster(settings), desk, settings.state_dir))
+    agents.run_until(threading.Event(), partial(agents.application, Cluster(settings), dispatch, settings.state_dir))

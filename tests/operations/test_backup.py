@@ -19,7 +19,7 @@ from mhhs.local import Engine
 from mhhs.streaming.client.publisher import Publisher
 from mhhs.streaming.client.remote import Remote
 from mhhs.streaming.kafka.cluster import Cluster
-from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from mhhs.streaming.operations import backup
 from mhhs.streaming.operations.dead_letters import dead_letters
 from mhhs.streaming.operations.restore import restore
@@ -50,7 +50,7 @@ def original(new_rig):
     with new_rig() as rig:
         worker = rig.add_worker()
         rig.wait_until_ready()
-        Writer(rig.cluster).send([Records("readings", [None], [b"garbage"])])
+        Writer(rig.cluster).send([RecordBatch("readings", [None], [b"garbage"])])
         play(rig, steps[:first])
         snapshot(rig), snapshot(rig)
         play(rig, steps[first : first + 1])
@@ -119,7 +119,7 @@ def test_a_busy_backup_keeps_its_open_run_its_backlog_and_the_times_of_waiting_i
         assert restored.cluster.refresh()["registrations"] == 3
         assert_finishes_the_history(restored, original.after_busy, original)
 
-        Writer(restored.cluster).send([Records("readings", [None], [b"later"], 0)])
+        Writer(restored.cluster).send([RecordBatch("readings", [None], [b"later"], 0)])
         stamps = {each.timestamp()[0] for each in restored.records("readings") if each.value() == b"later"}
         assert stamps == {2}, "the broker stamps new input again"
 
@@ -175,7 +175,7 @@ def test_no_backup_is_taken_across_an_open_transaction_or_deleted_input(rig, tmp
     writer = Writer(rig.cluster, {"transactional.id": rig.settings.prefix, "message.timeout.ms": 60_000})
     writer.producer.init_transactions()
     writer.producer.begin_transaction()
-    writer.send([Records("ledger", [None], [b"half"], 0), Records("readings", [None], [b"unread"], 0)])
+    writer.send([RecordBatch("ledger", [None], [b"half"], 0), RecordBatch("readings", [None], [b"unread"], 0)])
     with pytest.raises(ServiceError, match="did not pause between transactions"):
         backup.back_up(rig.cluster, tmp_path / "backup")
 

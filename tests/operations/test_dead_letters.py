@@ -8,7 +8,7 @@ from mhhs.errors import ServiceError
 from mhhs.formats import messages
 from mhhs.formats.catalogue import row_schema
 from mhhs.streaming.kafka.batches import records_of
-from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from mhhs.streaming.operations.dead_letters import DeadLetter, Resubmitter, dead_letters
 
 HOSTILE = b"\x1b[2J{id}\xff not a reading"
@@ -46,7 +46,7 @@ def old_letters(new_rig):
 
 def test_a_letter_is_listed_shown_mended_and_taken_in_once(rig, command, tmp_path):
     rig.add_worker("intake", "ledger")
-    Writer(rig.cluster).send([Records("readings", [b"key"], [HOSTILE], 1)])
+    Writer(rig.cluster).send([RecordBatch("readings", [b"key"], [HOSTILE], 1)])
     rig.wait_until(lambda: rig.records("dead_letters"))
 
     identity, _, origin, cause = command(rig, "list").out.split("  ")

@@ -15,7 +15,7 @@ from mhhs.generator.steps import history
 from mhhs.streaming.client.remote import Remote
 from mhhs.streaming.kafka.groups import READINGS
 from mhhs.streaming.kafka.trimming import trim_inputs
-from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from mhhs.streaming.topics import run_state
 from mhhs.streaming.topics.snapshots import Snapshots
 from tests.operations.playing import play, snapshot
@@ -34,11 +34,11 @@ def day(number: int, *runs: str):
     ]
 
 
-def begin_a_term(rig, worker) -> None:
+def force_a_rebalance(rig, worker) -> None:
     """Retention runs each hour, and when a runs worker takes up the calendar, as it does on finding Redis empty."""
-    terms = worker.log.read_text().count("runs holds calendar")
+    assignments = worker.log.read_text().count("runs holds calendar")
     redis.from_url(rig.settings.redis).delete(run_state.hash_name(rig.settings.prefix))
-    rig.wait_until(lambda: worker.log.read_text().count("runs holds calendar") > terms)
+    rig.wait_until(lambda: worker.log.read_text().count("runs holds calendar") > assignments)
     rig.catch_up()
 
 
@@ -61,7 +61,7 @@ def test_stores_redis_and_topics_level_off_and_an_open_day_is_kept(new_rig):
         after = []
         for number in range(1, 6):
             play(rig, day(number, "RF"))
-            begin_a_term(rig, worker)
+            force_a_rebalance(rig, worker)
             snapshot(rig)
             after.append(sizes(rig, worker))
         assert {name: after[-1][name] for name in after[1] if after[-1][name] > 1.1 * after[1][name]} == {}, after
@@ -75,7 +75,7 @@ def test_stores_redis_and_topics_level_off_and_an_open_day_is_kept(new_rig):
 
 def test_input_is_trimmed_only_when_it_is_both_old_and_taken_in(rig):
     place, soon = ("readings", 0), datetime.now(UTC) + timedelta(hours=1)
-    Writer(rig.cluster).send([Records("readings", [None] * 5, [b"x"] * 5, 0)])
+    Writer(rig.cluster).send([RecordBatch("readings", [None] * 5, [b"x"] * 5, 0)])
     rig.cluster.set_offsets(READINGS, {place: 3})
     trim_inputs(rig.cluster, soon - timedelta(days=1))
     assert rig.cluster.starts([place]) == {place: 0}
@@ -112,6 +112,6 @@ def test_a_lost_disk_is_rebuilt_from_a_snapshot_or_the_one_before_and_with_neith
 
 
 def test_a_snapshot_of_a_later_release_is_refused(rig):
-    Writer(rig.cluster).send([Records("snapshot_index", [None], [b'{"version": 2}'], 0)])
+    Writer(rig.cluster).send([RecordBatch("snapshot_index", [None], [b'{"version": 2}'], 0)])
     with pytest.raises(StoredDataError, match="a snapshot has format version 2, and this release reads up to 1"):
         Snapshots(rig.cluster, 0).kept()

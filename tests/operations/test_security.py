@@ -23,7 +23,7 @@ from mhhs.streaming.client.remote import Remote
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.layout import create_topics
 from mhhs.streaming.kafka.trimming import trim_inputs
-from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from mhhs.streaming.operations.backup import back_up
 from mhhs.streaming.operations.dead_letters import Resubmitter, dead_letters
 from mhhs.streaming.operations.restore import restore
@@ -100,7 +100,7 @@ def test_each_role_does_its_work_with_the_documented_acls_and_no_secret_is_writt
         workers = [rig.add_worker(role, sasl_user=role, sasl_password=f"{SECRET}-{role}") for role in ROLES[2:5]]
         rig.wait_until(lambda: all(worker.at_work for worker in workers))
         sender = Cluster(as_role("sender"))
-        Writer(sender).send(Records(name, [None], [b"garbage"]) for name in ("readings", "load_shapes"))
+        Writer(sender).send(RecordBatch(name, [None], [b"garbage"]) for name in ("readings", "load_shapes"))
         for step in history(Portfolio(300, date(2022, 1, 10), disconnected=20)):
             Publisher(sender, paced=False).publish(step.name, step.frame)
         rig.wait_until(lambda: rig.records("manifests"))
@@ -131,7 +131,7 @@ def console_page(url: str) -> str:
 
 def test_a_sender_cannot_write_to_the_ledger_or_read_the_results(as_role):
     with pytest.raises(InputError, match="Check the settings, and this user's ACLs"):
-        Writer(Cluster(as_role("sender"))).send([Records("ledger", [None], [b"x"], 0)])
+        Writer(Cluster(as_role("sender"))).send([RecordBatch("ledger", [None], [b"x"], 0)])
     with pytest.raises(InputError, match="Check the settings, and this user's ACLs"):
         next(Client(as_role("sender")).runs(wait_s=PATIENCE_SECONDS))
 
@@ -150,7 +150,7 @@ def test_both_clients_log_in(as_role, broker, certificate, tmp_path, login):
     sender = Writer(Cluster(as_role("sender")))
 
     def heard() -> bool:
-        sender.send([Records("system_prices", [None], [b"news"])])
+        sender.send([RecordBatch("system_prices", [None], [b"news"])])
         return "news of system_prices" in listener.output()
 
     listener.start()

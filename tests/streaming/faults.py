@@ -13,7 +13,7 @@ import psutil
 from mhhs.blocks import Block
 from mhhs.stack import LocalKafka, LocalRedis
 from mhhs.streaming.kafka.groups import GROUPS, LEDGER
-from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from mhhs.streaming.topics.questions import SNAPSHOT
 from tests.streaming.rig import PATIENCE_SECONDS, Rig, Worker
 
@@ -106,13 +106,15 @@ class Faults:
 
     def repeat_trigger(self) -> bool:
         sent = self.rig.records("calendar")[-3:]
-        Writer(self.rig.cluster).send(Records("calendar", [each.key()], [each.value()]) for each in sent)
+        Writer(self.rig.cluster).send(RecordBatch("calendar", [each.key()], [each.value()]) for each in sent)
         return bool(sent)
 
     def snapshot(self) -> None:
         """No fault, but it trims the log that later faults recover from. Nobody waits for the answer."""
         partitions = range(self.rig.partitions)
-        Writer(self.rig.cluster).send(Records.of_block("questions", each, "-", Block(SNAPSHOT)) for each in partitions)
+        Writer(self.rig.cluster).send(
+            RecordBatch.of_block("questions", each, "-", Block(SNAPSHOT)) for each in partitions
+        )
 
     def _until_all_at_work(self) -> None:
         """A worker outlasts a service's absence. But one that is only starting takes it for a wrong address."""
@@ -127,13 +129,13 @@ class Faults:
         """Past the session, and until another worker, if there is one, has taken over in the group."""
         others = [worker for worker in self.rig.workers if worker not in paused]
 
-        def terms() -> int:
+        def assignments() -> int:
             return sum(worker.log.read_text().count(f"{group} holds") for worker in others)
 
         if paused:
-            before = terms()
+            before = assignments()
             time.sleep(self.rig.settings.session_seconds)
-            self._comes_true(lambda: not others or terms() > before)
+            self._comes_true(lambda: not others or assignments() > before)
         for worker in paused:
             worker.send(signal.SIGCONT)
         return bool(paused)

@@ -13,7 +13,7 @@ from mhhs import Client, InputError, Reading
 from mhhs.formats import catalogue
 from mhhs.formats.messages import encode
 from mhhs.generator.steps import step
-from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from tests.streaming.rig import ROOT, environment, run_mhhs
 
 MPAN = "1200000000020"
@@ -180,6 +180,6 @@ def test_a_wrong_topic_field_or_run_is_named(client):
 
 def test_an_undecodable_message_on_any_input_topic_is_one_dead_letter(stack, client):
     inputs = [name for name, topic in catalogue.topics().items() if topic.direction == "in"]
-    Writer(stack.cluster).send(Records(name, [None, None], [b"\xc3\x01 nonsense", None]) for name in inputs)
+    Writer(stack.cluster).send(RecordBatch(name, [None, None], [b"\xc3\x01 nonsense", None]) for name in inputs)
     assert client.run("2024-02-15", "SF").completed
     assert sorted(stack.published("dead_letters")["topic"]) == sorted(2 * [*map(stack.cluster.topic, inputs)])

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from mhhs import Client
-from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from tests.stack.cases import CASES, assert_settled_as_expected
 
 AUTUMN = CASES / "autumn"
@@ -26,7 +26,7 @@ RUNS = [
 @pytest.fixture(scope="module")
 def stack(new_rig):
     with new_rig() as rig:
-        Writer(rig.cluster).send([Records("readings", [b"key"], [b"not a reading"], 0)])
+        Writer(rig.cluster).send([RecordBatch("readings", [b"key"], [b"not a reading"], 0)])
         rig.start_workers(2)
         rig.mhhs("settle", AUTUMN / "input", "--out", rig.folder / "out", "--kafka", rig.settings.kafka)
         yield rig

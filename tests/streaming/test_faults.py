@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from tests.streaming.faults import SESSION_SECONDS, Faults
 from tests.streaming.trial import Trial
 
@@ -47,7 +47,7 @@ def test_a_worker_that_is_paused_within_a_transaction_is_fenced(rig):
     assert trial.differences() == []
 
     repeated = rig.records("rejections")[0]
-    Writer(rig.cluster).send([Records("rejections", [repeated.key()], [repeated.value()])])
+    Writer(rig.cluster).send([RecordBatch("rejections", [repeated.key()], [repeated.value()])])
     assert trial.differences() == ["rejections: 0 missing, 1 unexpected"], "the comparison would have noticed"
 
 

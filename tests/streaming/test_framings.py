@@ -13,7 +13,7 @@ import pytest
 import mhhs
 from mhhs.formats.folder import read_folder
 from mhhs.streaming.client.publisher import Publisher
-from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from tests.dip import sending as dip
 from tests.dip import twins
 from tests.messages.test_registry import Handler
@@ -60,7 +60,7 @@ def due(payload):
 def as_records(name, payloads):
     """With one key, which has nothing to do with any MPAN."""
     values = [dip.body(payload) for payload in payloads]
-    return Records(name, [b"dip"] * len(values), values)
+    return RecordBatch(name, [b"dip"] * len(values), values)
 
 
 def tables(out):

@@ -7,7 +7,7 @@ from confluent_kafka.admin import NewPartitions
 
 from mhhs import Client, Reading
 from mhhs.streaming.kafka.groups import READINGS
-from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from tests.stack.cases import CASES, assert_settled_as_expected
 from tests.streaming.test_client import HOME, imported_wh
 
@@ -67,7 +67,7 @@ def test_in_a_backlog_readings_wait_for_the_registrations_that_were_published_be
     )
     blocker.producer.init_transactions()
     blocker.producer.begin_transaction()
-    blocker.send(Records("registrations", [None], [b"never committed"], partition) for partition in (0, 1))
+    blocker.send(RecordBatch("registrations", [None], [b"never committed"], partition) for partition in (0, 1))
     client = publish_a_day(rig)
 
     rig.start_workers(2)

@@ -40,9 +40,9 @@ def trap_after(owner: type, method: str, step: str, group: str | None = None) ->
 
 if __name__ == "__main__":
     ledger_store.SAVE_SECONDS = 0.5
-    trap_after(assignment.Term, "_write", "written")
-    trap_after(assignment.Term, "_add_offsets", "offsets")
-    trap_after(assignment.Term, "_end", "committed")
+    trap_after(assignment.Assignment, "_write", "written")
+    trap_after(assignment.Assignment, "_add_offsets", "offsets")
+    trap_after(assignment.Assignment, "_end", "committed")
     trap_after(ledger_store.Ledger, "commit", "saved", "ledger")
     trap_after(run_state.MirroredState, "mirror", "saved", "runs")
     main()

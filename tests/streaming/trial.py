@@ -18,7 +18,7 @@ from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.steps import history
 from mhhs.local import Engine
 from mhhs.streaming.client.player import Player
-from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from mhhs.streaming.topics.completed import REPORTS
 from mhhs.streaming.topics.questions import Asker
 from tests.streaming.rig import Rig
@@ -69,7 +69,7 @@ class Trial:
                     self.steps.append(step)
                     if step.name in ("readings", "registrations"):
                         self.garbage += 1
-                        writer.send([Records(step.name, [None], [b"garbage %d" % self.garbage])])
+                        writer.send([RecordBatch(step.name, [None], [b"garbage %d" % self.garbage])])
                 if enough.is_set():
                     break
             list(player.drain())

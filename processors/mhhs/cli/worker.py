@@ -10,7 +10,7 @@ from mhhs.cli._service import with_worker_settings
 from mhhs.cli.app import SERVICE, app
 
 if TYPE_CHECKING:
-    from mhhs.monitoring.figures import Snapshot
+    from mhhs.monitoring.figures import LiveFigures
     from mhhs.streaming.settings import Settings
 
 CONSOLE_PORT = 8750
@@ -80,7 +80,7 @@ def worker(
         running.run()
 
 
-def _live_page(figures: "Snapshot", day: date | None) -> str:
+def _live_page(figures: "LiveFigures", day: date | None) -> str:
     from mhhs.pages.live import live_page  # Templates and charts are loaded only when somebody looks.
 
     return live_page(figures, day)

@@ -1,4 +1,4 @@
-"""The read-only JSON API: a snapshot's tables, a page at a time."""
+"""The read-only JSON API: the console's tables, a page at a time."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -8,26 +8,26 @@ from urllib.parse import urlencode
 import polars as pl
 
 from mhhs.errors import InputError
-from mhhs.monitoring.figures import TABLES, Snapshot
+from mhhs.monitoring.figures import TABLES, LiveFigures
 
 ROOT = "/api/v1"
 DEFAULT_LIMIT, HIGHEST_LIMIT = 100, 1000
 
 
-def index(snapshot: Snapshot) -> dict[str, Any]:
-    return _freshness(snapshot) | {"tallies": snapshot.tallies, "tables": {name: f"{ROOT}/{name}" for name in TABLES}}
+def index(figures: LiveFigures) -> dict[str, Any]:
+    return _freshness(figures) | {"tallies": figures.tallies, "tables": {name: f"{ROOT}/{name}" for name in TABLES}}
 
 
-def page(snapshot: Snapshot, name: str, query: Mapping[str, str]) -> dict[str, Any]:
+def page(figures: LiveFigures, name: str, query: Mapping[str, str]) -> dict[str, Any]:
     """The rows that match every `column=value` of the query, from `offset`, at most `limit` of them."""
     offset = _whole_number(query, "offset", default=0, lowest=0, highest=2**31)
     limit = _whole_number(query, "limit", default=DEFAULT_LIMIT, lowest=1, highest=HIGHEST_LIMIT)
-    rows = snapshot.table(name)
+    rows = figures.table(name)
     for column, wanted in query.items():
         if column not in ("offset", "limit"):
             rows = rows.filter(_matching(rows.schema, column, wanted))
     following = f"{ROOT}/{name}?{urlencode({**query, 'offset': offset + limit})}"
-    return _freshness(snapshot) | {
+    return _freshness(figures) | {
         "total": rows.height,
         "next": following if offset + limit < rows.height else None,
         "rows": rows.slice(offset, limit).to_dicts(),
@@ -41,8 +41,8 @@ def day(parameter: str, text: str) -> date:
         raise InputError(f"{parameter} must be a date such as 2025-10-26, not {text!r}.") from None
 
 
-def _freshness(snapshot: Snapshot) -> dict[str, Any]:
-    return {"taken_at": snapshot.taken_at, "warnings": snapshot.warnings}
+def _freshness(figures: LiveFigures) -> dict[str, Any]:
+    return {"taken_at": figures.taken_at, "warnings": figures.warnings}
 
 
 def _whole_number(query: Mapping[str, str], name: str, *, default: int, lowest: int, highest: int) -> int:

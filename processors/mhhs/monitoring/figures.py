@@ -48,7 +48,7 @@ def table_schema(name: str) -> pl.Schema:
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class LiveFigures:
     """The state of a running stack at about one instant."""
 
     taken_at: datetime
@@ -63,6 +63,6 @@ class Snapshot:
         return self.tables[name] if name in self.tables else pl.DataFrame(schema=table_schema(name))
 
 
-class Source(Protocol):
-    def snapshot(self, table: str | None = None) -> Snapshot:
+class FigureSource(Protocol):
+    def figures(self, table: str | None = None) -> LiveFigures:
         """The latest of every table, or at least of this one. Called from several threads; may raise ServiceError."""

@@ -14,12 +14,12 @@ from prometheus_client import (
 )
 
 from mhhs.errors import ServiceError
-from mhhs.monitoring.figures import Source
+from mhhs.monitoring.figures import FigureSource
 
 STALLED_AFTER_SECONDS = 300
 
-Event = Literal["aborts", "rebuilds", "runs_completed", "runs_failed"]
-_EVENTS: dict[Event, str] = {
+Counted = Literal["aborts", "rebuilds", "runs_completed", "runs_failed"]
+_EVENTS: dict[Counted, str] = {
     "aborts": "Kafka transactions that were aborted and tried again.",
     "rebuilds": "Stores that were rebuilt from the log.",
     "runs_completed": "Settlement runs that completed.",
@@ -58,7 +58,7 @@ class Monitor:
     def gave(self, topic: str, records: int) -> None:
         self._given.labels(self.role, topic).inc(records)
 
-    def count(self, event: Event) -> None:
+    def count(self, event: Counted) -> None:
         self._events[event].inc()
 
     def metrics(self) -> bytes:
@@ -75,20 +75,20 @@ class Monitor:
         Gauge(f"mhhs_{name}", meaning, ["role"], registry=self._registry).labels(self.role).set_function(read)
 
 
-def lag_metrics(source: Source | None) -> bytes:
+def lag_metrics(source: FigureSource | None) -> bytes:
     """The whole stack's lag. It is left out while it cannot be measured, because an old figure would mislead."""
     try:
-        snapshot = source.snapshot("lag") if source else None
+        figures = source.figures("lag") if source else None
     except ServiceError:
         return b""
-    if snapshot is None or snapshot.warnings:
+    if figures is None or figures.warnings:
         return b""
     registry = CollectorRegistry()
     behind = Gauge(
         "mhhs_lag", "Offsets that a consumer group has yet to commit.", ["group", "topic"], registry=registry
     )
     members = Gauge("mhhs_workers", "Workers in a consumer group.", ["group"], registry=registry)
-    for group, topic, workers, lag in snapshot.table("lag").iter_rows():
+    for group, topic, workers, lag in figures.table("lag").iter_rows():
         behind.labels(group, topic).set(lag)
         members.labels(group).set(workers)
     return generate_latest(registry)

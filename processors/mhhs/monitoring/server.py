@@ -17,10 +17,10 @@ from prometheus_client import CONTENT_TYPE_LATEST
 
 from mhhs.errors import InputError, MhhsError, ServiceError
 from mhhs.monitoring import access, api
-from mhhs.monitoring.figures import TABLES, Snapshot, Source
+from mhhs.monitoring.figures import TABLES, FigureSource, LiveFigures
 from mhhs.monitoring.monitor import Monitor, lag_metrics
 
-Page = Callable[[Snapshot, date | None], str]
+Page = Callable[[LiveFigures, date | None], str]
 """Lays out the console, with the chosen day in detail."""
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ def serve(
     host: str,
     port: int,
     token: str | None = None,
-    source: Source | None = None,
+    source: FigureSource | None = None,
     page: Page | None = None,
 ) -> Iterator[str]:
     """Serve health, readiness and metrics, and with a source the API and the page. Yields the address."""
@@ -64,7 +64,7 @@ class _Server(ThreadingTCPServer):
     daemon_threads = True
 
     def __init__(
-        self, host: str, port: int, monitor: Monitor, token: str | None, source: Source | None, page: Page | None
+        self, host: str, port: int, monitor: Monitor, token: str | None, source: FigureSource | None, page: Page | None
     ) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self.monitor, self.token, self.source, self.page = monitor, token, source, page
@@ -140,12 +140,12 @@ class _Handler(BaseHTTPRequestHandler):
         if source is None:
             return _error(HTTPStatus.NOT_FOUND, "This worker has /health, /ready and /metrics.")
         if path == "" and self.server.page:
-            page = self.server.page(source.snapshot(), api.day("day", query["day"]) if "day" in query else None)
+            page = self.server.page(source.figures(), api.day("day", query["day"]) if "day" in query else None)
             return _Reply(HTTPStatus.OK, "text/html; charset=utf-8", page.encode())
         if path == api.ROOT:
-            return _json(api.index(source.snapshot()))
+            return _json(api.index(source.figures()))
         if table in TABLES:
-            return _json(api.page(source.snapshot(table), table, query))
+            return _json(api.page(source.figures(table), table, query))
         return _error(HTTPStatus.NOT_FOUND, f"There is nothing here. {api.ROOT} lists the tables.")
 
 

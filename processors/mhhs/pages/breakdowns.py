@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import polars as pl
 
 from mhhs.pages.charts import Chart, Series, clock_ticks, energy_chart
-from mhhs.pages.tables import Table, mwh_cell, table
+from mhhs.pages.tables import PageTable, mwh_cell, table
 from mhhs.reporting.report import FLOWS, Volumes
-from mhhs.reporting.runs import Run
+from mhhs.reporting.runs import RunSummary
 
 _NAMES = {"supplier": "supplier", "gsp_group": "GSP group", "ccc_id": "class"}
 _LOOKS, _LOOK_OF_REST = ("dark", "solid", "light"), "pale"
@@ -32,15 +32,15 @@ _REGIONS = {
 @dataclass(frozen=True)
 class Breakdown:
     chart: Chart
-    table: Table
+    table: PageTable
 
 
-def breakdowns(run: Run, volumes: Volumes) -> list[Breakdown]:
+def breakdowns(run: RunSummary, volumes: Volumes) -> list[Breakdown]:
     found = ((column, tally.frame()) for column, tally in volumes.by.items())
     return [Breakdown(_chart(run, column, rows), _table(column, rows)) for column, rows in found if rows.height]
 
 
-def _chart(run: Run, column: str, rows: pl.DataFrame) -> Chart:
+def _chart(run: RunSummary, column: str, rows: pl.DataFrame) -> Chart:
     """The largest few, and the rest as one. A portfolio of generators is shown by its export."""
     flow = "Export" if run.energy.export > run.energy.imported else "Import"
     rows = rows.filter(flow=flow)
@@ -57,7 +57,7 @@ def _chart(run: Run, column: str, rows: pl.DataFrame) -> Chart:
     return energy_chart(f"{flow} by {_NAMES[column]}", clock_ticks(run.day), *layers)
 
 
-def _table(column: str, rows: pl.DataFrame) -> Table:
+def _table(column: str, rows: pl.DataFrame) -> PageTable:
     totals = rows.group_by(column).agg(pl.col("wh").filter(flow=flow).sum().alias(flow) for flow in FLOWS)
     ranked = totals.sort(*FLOWS, column, descending=[True, True, True, False]).rows()
     longest = max(max(imported, exported) for _, imported, exported, _ in ranked)

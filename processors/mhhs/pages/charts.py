@@ -1,6 +1,7 @@
 """The charts of both pages, as inline SVG. Each is a figure for every period, drawn in steps.
 
 A series has a look, which the style sheet gives a tone, a pattern or a dash, so that colour is never the only clue.
+Leather chooses the range and the round numbers of the vertical scale, and fits the margins to their labels.
 """
 
 from collections.abc import Iterator, Sequence

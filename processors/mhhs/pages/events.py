@@ -4,18 +4,18 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from mhhs.pages.charts import Chart, Series, chart, clock_ticks, energy_chart, spaced_ticks
-from mhhs.reporting.runs import Row, Run
+from mhhs.reporting.runs import NamedRow, RunSummary
 
 MOST_CHARTED_EVENTS = 10
 
 
 @dataclass(frozen=True)
 class EventView:
-    assessment: Row
+    assessment: NamedRow
     charts: list[Chart]
 
 
-def threshold_charts(assessment: Row) -> list[Chart]:
+def threshold_charts(assessment: NamedRow) -> list[Chart]:
     """Price against the threshold, and size, in each period that had a disconnection."""
     periods = assessment["periods"]
     if not periods:
@@ -32,7 +32,7 @@ def threshold_charts(assessment: Row) -> list[Chart]:
     ]
 
 
-def demand_chart(run: Run, volumes: list[Row]) -> Chart:
+def demand_chart(run: RunSummary, volumes: list[NamedRow]) -> Chart:
     """What the impacted MPANs used on the reference day, against what was settled for them."""
     by_period = {row["period"]: row for row in volumes}
     first, last = min(by_period), max(by_period)
@@ -41,7 +41,7 @@ def demand_chart(run: Run, volumes: list[Row]) -> Chart:
         return [by_period.get(period, {}).get(column) for period in range(first, last + 1)]
 
     return energy_chart(
-        f"Reference against settled demand, {run.key.day} {run.key.name}",
+        f"Reference against settled demand, {run.id.settlement_day} {run.id.name}",
         clock_ticks(run.day, first, last),
         Series("Settled", "solid", wh("settled_wh")),
         Series("Reference day", "line", wh("reference_wh")),

@@ -5,12 +5,12 @@ from datetime import date
 
 import polars as pl
 
-from mhhs.monitoring.figures import MOST_DEAD_LETTERS, Snapshot
+from mhhs.monitoring.figures import MOST_DEAD_LETTERS, LiveFigures
 from mhhs.pages.charts import Chart, Series, chart, clock_ticks, energy_chart
 from mhhs.pages.events import MOST_CHARTED_EVENTS, EventView, threshold_charts
 from mhhs.pages.rendering import render
-from mhhs.pages.tables import MOST_ROWS, Cell, Table, count_cell, mwh_cell, share_cell, table
-from mhhs.reporting.runs import Row, Run
+from mhhs.pages.tables import MOST_ROWS, PageCell, PageTable, count_cell, mwh_cell, share_cell, table
+from mhhs.reporting.runs import NamedRow, RunSummary
 from mhhs.reporting.wording import clock_time
 from mhhs.rules.days import SettlementDay
 
@@ -18,37 +18,37 @@ MOST_DETAILED_DAYS = 7
 
 
 @dataclass(frozen=True)
-class _DayView:
+class _OpenDay:
     day: date
     expected: int
     received: int
-    next_run: Row | None
+    next_run: NamedRow | None
     charts: list[Chart]
-    coverage: list[Table]
+    coverage: list[PageTable]
 
 
-def live_page(snapshot: Snapshot, chosen: date | None = None) -> str:
+def live_page(figures: LiveFigures, chosen: date | None = None) -> str:
     """The page, with the latest open days in detail, or else the chosen one."""
-    coverage, finished = snapshot.table("coverage"), snapshot.table("runs")
-    days = sorted({*coverage["settlement_day"], *snapshot.table("periods")["settlement_day"]}, reverse=True)
+    coverage, finished = figures.table("coverage"), figures.table("runs")
+    days = sorted({*coverage["settlement_day"], *figures.table("periods")["settlement_day"]}, reverse=True)
     detailed = [chosen] if chosen and chosen in days else days[:MOST_DETAILED_DAYS]
-    events = snapshot.table("events").head(MOST_CHARTED_EVENTS).to_dicts()
+    events = figures.table("events").head(MOST_CHARTED_EVENTS).to_dicts()
     return render(
         "live.html",
         fetches=True,
-        snapshot=snapshot,
+        figures=figures,
         expected=coverage["expected"].sum(),
         received=coverage["received"].sum(),
-        lag=snapshot.table("lag")["lag"].sum(),
+        lag=figures.table("lag")["lag"].sum(),
         failed=(finished["status"] != "completed").sum(),
         most_dead_letters=MOST_DEAD_LETTERS,
         open_days=_open_days(coverage),
-        days=[_day(snapshot, day) for day in detailed],
-        coming_runs=_coming_runs(snapshot),
+        days=[_day(figures, day) for day in detailed],
+        coming_runs=_coming_runs(figures),
         finished_runs=_finished_runs(finished),
-        warnings=[*snapshot.warnings, *_idle_groups(snapshot.table("lag"))],
-        lag_table=_lag(snapshot.table("lag")),
-        dead_letters=_dead_letters(snapshot.table("dead-letters")),
+        warnings=[*figures.warnings, *_idle_groups(figures.table("lag"))],
+        lag_table=_lag(figures.table("lag")),
+        dead_letters=_dead_letters(figures.table("dead-letters")),
         events=[EventView(event, threshold_charts(event)) for event in events],
     )
 
@@ -58,23 +58,23 @@ def _gaps(coverage: pl.DataFrame, column: str) -> pl.DataFrame:
     return totals.with_columns(missing=pl.col("expected") - pl.col("received"))
 
 
-def _open_days(coverage: pl.DataFrame) -> Table:
+def _open_days(coverage: pl.DataFrame) -> PageTable:
     gaps = _gaps(coverage, "settlement_day").sort("settlement_day", descending=True)
     rows = (
-        [Cell(str(day), link=f"?day={day}#days"), share_cell(received, expected, bar=True), missing, expected]
+        [PageCell(str(day), link=f"?day={day}#days"), share_cell(received, expected, bar=True), missing, expected]
         for day, expected, received, missing in gaps.iter_rows()
     )
     return table("Every open day", ("Day", "Received", "Missing values", "Expected values"), rows)
 
 
-def _day(snapshot: Snapshot, day: date) -> _DayView:
-    coverage, periods = (snapshot.table(name).filter(settlement_day=day) for name in ("coverage", "periods"))
+def _day(figures: LiveFigures, day: date) -> _OpenDay:
+    coverage, periods = (figures.table(name).filter(settlement_day=day) for name in ("coverage", "periods"))
     expected = int(coverage["expected"].sum())
-    return _DayView(
+    return _OpenDay(
         day,
         expected,
         int(coverage["received"].sum()),
-        next(snapshot.table("upcoming-runs").filter(settlement_day=day).iter_rows(named=True), None),
+        next(figures.table("upcoming-runs").filter(settlement_day=day).iter_rows(named=True), None),
         _day_charts(day, periods, expected) if periods.height else [],
         [_coverage(coverage, "supplier", "Supplier"), _coverage(coverage, "data_service", "Data service")],
     )
@@ -95,7 +95,7 @@ def _day_charts(day: date, periods: pl.DataFrame, expected: int) -> list[Chart]:
     ]
 
 
-def _coverage(coverage: pl.DataFrame, column: str, name: str) -> Table:
+def _coverage(coverage: pl.DataFrame, column: str, name: str) -> PageTable:
     gaps = _gaps(coverage, column).sort("missing", column, descending=[True, False])
     largest = max(gaps["missing"], default=0)
     rows = (
@@ -105,12 +105,12 @@ def _coverage(coverage: pl.DataFrame, column: str, name: str) -> Table:
     return table(f"Gaps by {name.lower()}", (name, "Received", "Missing values"), rows)
 
 
-def _coming_runs(snapshot: Snapshot) -> Table:
+def _coming_runs(figures: LiveFigures) -> PageTable:
     """With what each would have to go on, so that a day with no readings at all is seen before its run."""
-    gaps = _gaps(snapshot.table("coverage"), "settlement_day").iter_rows()
+    gaps = _gaps(figures.table("coverage"), "settlement_day").iter_rows()
     shares = {day: share_cell(received, expected) for day, expected, received, _ in gaps}
-    under_way = [(day, f"{run}-{number}", "open now") for day, run, number in snapshot.table("open-runs").iter_rows()]
-    upcoming = snapshot.table("upcoming-runs").head(MOST_ROWS + 1).iter_rows()
+    under_way = [(day, f"{run}-{number}", "open now") for day, run, number in figures.table("open-runs").iter_rows()]
+    upcoming = figures.table("upcoming-runs").head(MOST_ROWS + 1).iter_rows()
     runs = [*under_way, *((day, run, clock_time(due) if due else "at once") for day, run, due, _ in upcoming)]
     watched_from = min(shares, default=date.min)
     rows = ([day, run, due, shares.get(day, "no readings" if day > watched_from else None)] for day, run, due in runs)
@@ -122,26 +122,28 @@ def _idle_groups(lag: pl.DataFrame) -> list[str]:
     return [f"No worker is in the group {group}, so its input is waiting." for group in idle]
 
 
-def _finished_runs(manifests: pl.DataFrame) -> Table:
-    def row(run: Run) -> list[object]:
+def _finished_runs(manifests: pl.DataFrame) -> PageTable:
+    def row(run: RunSummary) -> list[object]:
         if not run.completed:
-            return [run.key.day, run.key.name, Cell("Failed", alarming=True), *[None] * 4]
+            return [run.id.settlement_day, run.id.name, PageCell("Failed", alarming=True), *[None] * 4]
         if not run.settled:
-            return [run.key.day, run.key.name, "Completed", *[None] * 4]
+            return [run.id.settlement_day, run.id.name, "Completed", *[None] * 4]
         wh = run.energy
         shares = [share_cell(part, wh.total) for part in (wh.actual, wh.defaulted)]
-        return [run.key.day, run.key.name, "Completed", mwh_cell(wh.imported), mwh_cell(wh.export), *shares]
+        return [run.id.settlement_day, run.id.name, "Completed", mwh_cell(wh.imported), mwh_cell(wh.export), *shares]
 
     headings = ("Day", "Run", "Status", "Import MWh", "Export MWh", "Actual", "Defaulted")
-    return table("Finished", headings, map(row, map(Run, manifests.head(MOST_ROWS + 1).to_dicts())))
+    return table("Finished", headings, map(row, map(RunSummary, manifests.head(MOST_ROWS + 1).to_dicts())))
 
 
-def _lag(lag: pl.DataFrame) -> Table:
+def _lag(lag: pl.DataFrame) -> PageTable:
     totals = lag.group_by("group", maintain_order=True).agg(pl.col("workers").max(), pl.col("lag").sum())
-    rows = ([group, workers or Cell("none", 0, alarming=True), behind] for group, workers, behind in totals.iter_rows())
+    rows = (
+        [group, workers or PageCell("none", 0, alarming=True), behind] for group, workers, behind in totals.iter_rows()
+    )
     return table("Lag", ("Consumer group", "Workers", "Offsets behind"), rows)
 
 
-def _dead_letters(letters: pl.DataFrame) -> Table:
+def _dead_letters(letters: pl.DataFrame) -> PageTable:
     rows = ([clock_time(received_at), *rest] for received_at, *rest in letters.iter_rows())
     return table("Latest dead letters", ("Received", "Topic", "Partition", "Offset", "Cause"), rows)

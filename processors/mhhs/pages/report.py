@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from mhhs.barriers import RunId
 from mhhs.formats.catalogue import RUN_REPORTS
 from mhhs.formats.output.tables import TABLES
 from mhhs.pages.breakdowns import Breakdown, breakdowns
 from mhhs.pages.charts import Chart, Series, clock_ticks, energy_chart
 from mhhs.pages.events import MOST_CHARTED_EVENTS, EventView, demand_chart, threshold_charts
 from mhhs.pages.rendering import render
-from mhhs.pages.tables import Cell, Table, count_cell, mwh_cell, share_cell, table
+from mhhs.pages.tables import PageCell, PageTable, count_cell, mwh_cell, share_cell, table
 from mhhs.reporting.attention import TOLD_AS_NOTES, notices, ranked_counts
 from mhhs.reporting.report import Report
-from mhhs.reporting.runs import Energy, Row, Run, RunKey
+from mhhs.reporting.runs import Energy, NamedRow, RunSummary, run_of
 from mhhs.reporting.tally import Tally
 from mhhs.rules.days import LONDON, moment
 
@@ -23,21 +24,21 @@ _RUN_TABLES = [name for name, layout in TABLES.items() if layout.batch in RUN_RE
 
 
 @dataclass(frozen=True)
-class _DayView:
-    run: Run
+class _SettledDay:
+    run: RunSummary
     charts: list[Chart]
     breakdowns: list[Breakdown]
-    periods: Table
+    periods: PageTable
 
 
 def write_report(report: Report, path: Path, source: str = "", notes: Sequence[str] = ()) -> None:
     """Write the page, which links to the output folder that it is in. `notes` are remarks on the input."""
-    runs = {run.key.folder: run for run in report.runs}
+    runs = {run.id.key: run for run in report.runs}
     days = [
-        _DayView(
+        _SettledDay(
             run,
-            list(_day_charts(run, runs.get(f"{run.key.day}/{run.manifest['previous_run']}"))),
-            breakdowns(run, report.volumes[run.key]),
+            list(_day_charts(run, runs.get(f"{run.id.settlement_day}/{run.manifest['previous_run']}"))),
+            breakdowns(run, report.volumes[run.id]),
             _periods(run),
         )
         for run in report.detailed
@@ -57,38 +58,38 @@ def write_report(report: Report, path: Path, source: str = "", notes: Sequence[s
     path.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _by_run(tally: Tally) -> defaultdict[RunKey, list[Row]]:
+def _by_run(tally: Tally) -> defaultdict[RunId, list[NamedRow]]:
     rows = defaultdict(list)
     for row in tally.rows():
-        rows[RunKey.of(row)].append(row)
+        rows[run_of(row)].append(row)
     return rows
 
 
-def _runs(report: Report) -> Table:
-    moved = {RunKey.of(row): row["moved_wh"] for row in report.movement.rows()}
+def _runs(report: Report) -> PageTable:
+    moved = {run_of(row): row["moved_wh"] for row in report.movement.rows()}
 
-    def row(run: Run) -> list[object]:
-        named = [run.key.day, Cell(run.key.name, link=f"{run.key.folder}/manifest.json")]
+    def row(run: RunSummary) -> list[object]:
+        named = [run.id.settlement_day, PageCell(run.id.name, link=f"{run.id.key}/manifest.json")]
         if not run.completed:
-            return [*named, Cell("Failed", link=f"{run.key.folder}/findings.csv", alarming=True), *[None] * 8]
+            return [*named, PageCell("Failed", link=f"{run.id.key}/findings.csv", alarming=True), *[None] * 8]
         if not run.settled:
-            return [*named, Cell("Completed", link=f"{run.key.folder}/annual_consumption.csv"), *[None] * 8]
+            return [*named, PageCell("Completed", link=f"{run.id.key}/annual_consumption.csv"), *[None] * 8]
         wh = run.energy
         return [
             *named,
-            Cell("Completed", link=f"{run.key.folder}/bm_unit_volumes.csv"),
+            PageCell("Completed", link=f"{run.id.key}/bm_unit_volumes.csv"),
             run.mpans,
             *(mwh_cell(part) for part in (wh.imported, wh.export, wh.losses)),
             *(share_cell(part, wh.total) for part in (wh.actual, wh.estimated, wh.defaulted)),
-            mwh_cell(moved.get(run.key, 0) if run.manifest["previous_run"] else None),
+            mwh_cell(moved.get(run.id, 0) if run.manifest["previous_run"] else None),
         ]
 
     figures = ("MPANs", "Import MWh", "Export MWh", "Losses MWh", "Actual", "Estimated", "Defaulted", "Moved MWh")
-    newest_first = sorted(report.runs, key=lambda run: run.key.day, reverse=True)
+    newest_first = sorted(report.runs, key=lambda run: run.id.settlement_day, reverse=True)
     return table("Every run", ("Day", "Run", "Status", *figures), map(row, newest_first))
 
 
-def _day_charts(run: Run, previous: Run | None) -> Iterator[Chart]:
+def _day_charts(run: RunSummary, previous: RunSummary | None) -> Iterator[Chart]:
     ticks, periods = clock_ticks(run.day), run.periods
     yield energy_chart(
         "Import and export",
@@ -107,14 +108,14 @@ def _day_charts(run: Run, previous: Run | None) -> Iterator[Chart]:
     if previous and previous.day == run.day:
         pairs = list(zip(periods, previous.periods, strict=True))
         yield energy_chart(
-            f"Movement from {previous.key.name} to {run.key.name}",
+            f"Movement from {previous.id.name} to {run.id.name}",
             ticks,
             Series("Import", "solid", [now.imported - before.imported for now, before in pairs]),
             Series("Export", "line", [now.export - before.export for now, before in pairs]),
         )
 
 
-def _periods(run: Run) -> Table:
+def _periods(run: RunSummary) -> PageTable:
     def row(number: int, end: int, wh: Energy) -> list[object]:
         shares = (share_cell(part, wh.total) for part in (wh.actual, wh.estimated, wh.defaulted))
         start = moment(end - run.day.step).astimezone(LONDON)
@@ -124,21 +125,30 @@ def _periods(run: Run) -> Table:
     return table("By period", headings, map(row, count(1), run.day.period_ends.tolist(), run.periods))
 
 
-def _findings(report: Report) -> Table:
-    standing = {run.key for run in report.latest.values()}
+def _findings(report: Report) -> PageTable:
+    standing = {run.id for run in report.latest.values()}
 
-    def row(found: Row) -> list[object]:
-        key = RunKey.of(found)
-        run = Cell(key.name, link=f"{key.folder}/findings.csv")
-        kind = Cell(found["kind"] + (" (failed the run)" if found["fails_run"] else ""), alarming=found["fails_run"])
-        return [key.day, run, kind, found["count"], mwh_cell(found["wh"]), f"{found['subject']}: {found['message']}"]
+    def row(found: NamedRow) -> list[object]:
+        run_id = run_of(found)
+        run = PageCell(run_id.name, link=f"{run_id.key}/findings.csv")
+        kind = PageCell(
+            found["kind"] + (" (failed the run)" if found["fails_run"] else ""), alarming=found["fails_run"]
+        )
+        return [
+            run_id.settlement_day,
+            run,
+            kind,
+            found["count"],
+            mwh_cell(found["wh"]),
+            f"{found['subject']}: {found['message']}",
+        ]
 
     listed = (found for found in report.findings.rows() if found["kind"] not in TOLD_AS_NOTES)
-    ranked = sorted(listed, key=lambda row: (not row["fails_run"], RunKey.of(row) not in standing))
+    ranked = sorted(listed, key=lambda row: (not row["fails_run"], run_of(row) not in standing))
     return table("By run and kind", ("Day", "Run", "Kind", "Count", "MWh", "The first of them"), map(row, ranked))
 
 
-def _rejections(report: Report) -> list[Table]:
+def _rejections(report: Report) -> list[PageTable]:
     senders: defaultdict[str | None, Counter[str]] = defaultdict(Counter)
     for row in report.rejections_by_sender.rows():
         senders[row["sender"]][row["code"]] = row["count"]
@@ -150,7 +160,7 @@ def _rejections(report: Report) -> list[Table]:
     ]
 
 
-def _by_count(title: str, headings: Sequence[str], rows: list[tuple[str, int, str]]) -> Table:
+def _by_count(title: str, headings: Sequence[str], rows: list[tuple[str, int, str]]) -> PageTable:
     rows = sorted(rows, key=lambda row: -row[1])
     return table(title, headings, ([name, count_cell(number, rows[0][1]), text] for name, number, text in rows))
 
@@ -160,6 +170,6 @@ def _events(report: Report) -> Iterator[EventView]:
     for assessment in report.events[-MOST_CHARTED_EVENTS:]:
         charts = threshold_charts(assessment)
         for run in report.latest.values():
-            if rows := [row for row in volumes[run.key] if row["event_id"] == assessment["event_id"]]:
+            if rows := [row for row in volumes[run.id] if row["event_id"] == assessment["event_id"]]:
                 charts.append(demand_chart(run, rows))
         yield EventView(assessment, charts)

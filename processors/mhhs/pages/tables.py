@@ -11,7 +11,7 @@ MOST_ROWS = 500
 _LONGEST_TEXT = 400
 
 
-class Cell(NamedTuple):
+class PageCell(NamedTuple):
     text: str
     number: float | None = None
     """What a figure sorts by."""
@@ -22,10 +22,10 @@ class Cell(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     title: str
     headings: Sequence[str]
-    rows: list[list[Cell]]
+    rows: list[list[PageCell]]
     cut_short: bool
 
     @property
@@ -34,29 +34,29 @@ class Table:
         return [any(cell.number is not None for cell in column) for column in zip(*self.rows, strict=True)]
 
 
-def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> PageTable:
     """A table of the first `MOST_ROWS` rows, so that a page stays small: put the rows that matter first."""
     cells = [[_cell(value) for value in row] for row in islice(rows, MOST_ROWS + 1)]
-    return Table(title, headings, cells[:MOST_ROWS], len(cells) > MOST_ROWS)
+    return PageTable(title, headings, cells[:MOST_ROWS], len(cells) > MOST_ROWS)
 
 
-def mwh_cell(wh: int | None, longest: int = 0) -> Cell:
-    return Cell(mwh(wh), wh or 0, abs(wh or 0) / longest if longest else None)
+def mwh_cell(wh: int | None, longest: int = 0) -> PageCell:
+    return PageCell(mwh(wh), wh or 0, abs(wh or 0) / longest if longest else None)
 
 
-def count_cell(count: int, longest: int = 0) -> Cell:
-    return Cell(f"{count:,}", count, count / longest if longest else None)
+def count_cell(count: int, longest: int = 0) -> PageCell:
+    return PageCell(f"{count:,}", count, count / longest if longest else None)
 
 
-def share_cell(part: int, whole: int, bar: bool = False) -> Cell:
+def share_cell(part: int, whole: int, bar: bool = False) -> PageCell:
     fraction = part / whole if whole else 0
-    return Cell(share(part, whole), fraction, min(fraction, 1) if bar else None)
+    return PageCell(share(part, whole), fraction, min(fraction, 1) if bar else None)
 
 
-def _cell(value: object) -> Cell:
-    if isinstance(value, Cell):
+def _cell(value: object) -> PageCell:
+    if isinstance(value, PageCell):
         return value
     if isinstance(value, int):
         return count_cell(value)
     text = NOTHING if value in (None, "") else str(value)
-    return Cell(text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…")
+    return PageCell(text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}…")

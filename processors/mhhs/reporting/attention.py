@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mhhs.reporting.report import Report
-from mhhs.reporting.runs import RunKey
+from mhhs.reporting.runs import run_of
 from mhhs.reporting.wording import counted, energy
 from mhhs.rules.findings import DERIVED_SHAPE
 from mhhs.rules.threshold import BELOW_THRESHOLD, PENDING, SETTLE
@@ -34,21 +34,21 @@ def _remark(note: str) -> Notice:
 
 
 def _failures(report: Report) -> Iterator[Notice]:
-    causes = {RunKey.of(row): row for row in reversed(report.findings.rows()) if row["fails_run"]}
+    causes = {run_of(row): row for row in reversed(report.findings.rows()) if row["fails_run"]}
     failed = report.failed
     for run in failed[:_MOST_NAMED]:
-        cause = causes[run.key]["message"] if run.key in causes else ""
-        yield Notice("Failed", f"{run.key.folder} published no volumes. {cause}".strip(), "findings")
+        cause = causes[run.id]["message"] if run.id in causes else ""
+        yield Notice("Failed", f"{run.id.key} published no volumes. {cause}".strip(), "findings")
     if len(failed) > _MOST_NAMED:
         yield Notice("Failed", f"{counted(len(failed) - _MOST_NAMED, 'more run')} failed.", "runs")
 
 
 def _findings(report: Report) -> Iterator[Notice]:
     """Those of superseded runs may have been mended since, so only the runs that stand are counted."""
-    standing = {run.key for run in report.latest.values()}
+    standing = {run.id for run in report.latest.values()}
     kinds: Counter[str] = Counter()
     for row in report.findings.rows():
-        if RunKey.of(row) in standing and row["kind"] not in TOLD_AS_NOTES:
+        if run_of(row) in standing and row["kind"] not in TOLD_AS_NOTES:
             kinds[_in_words(row["kind"])] += row["count"]
     if kinds:
         yield Notice(

@@ -5,7 +5,8 @@ from datetime import date
 
 import polars as pl
 
-from mhhs.reporting.runs import RUN_COLUMNS, Energy, Row, Run, RunKey
+from mhhs.barriers import RUN_COLUMNS, RunId
+from mhhs.reporting.runs import Energy, NamedRow, RunSummary
 from mhhs.reporting.tally import Tally
 
 MOST_DETAILED_DAYS = 14
@@ -33,9 +34,9 @@ class Report:
     """Keeps totals, never rows: its size grows with runs, suppliers and senders, and not with MPANs."""
 
     def __init__(self) -> None:
-        self._runs: dict[RunKey, Run] = {}
-        self._events: dict[str, Row] = {}
-        self.volumes: defaultdict[RunKey, Volumes] = defaultdict(Volumes)
+        self._runs: dict[RunId, RunSummary] = {}
+        self._events: dict[str, NamedRow] = {}
+        self.volumes: defaultdict[RunId, Volumes] = defaultdict(Volumes)
         """Kept only for the runs that may yet be shown in detail."""
         self.movement = Tally(RUN_COLUMNS, ["moved_wh"])
         self.disconnected = Tally((*RUN_COLUMNS, "event_id", "period"), ("reference_wh", "settled_wh", "wh"))
@@ -49,14 +50,14 @@ class Report:
         match name:
             case "manifests":
                 manifests = frame.drop("inputs", "cut", "reports").to_dicts()
-                self._runs |= {run.key: run for run in map(Run, manifests)}
-                for key in (self.volumes.keys() & self._runs.keys()) - {run.key for run in self.detailed}:
+                self._runs |= {run.id: run for run in map(RunSummary, manifests)}
+                for key in (self.volumes.keys() & self._runs.keys()) - {run.id for run in self.detailed}:
                     del self.volumes[key]
             case "dce_assessments":
                 self._events |= {event["event_id"]: event for event in frame.to_dicts()}
             case "bm_unit_volumes":
                 for run, messages in frame.partition_by(RUN_COLUMNS, as_dict=True).items():
-                    self.volumes[RunKey(*run)].add(messages)
+                    self.volumes[RunId(*run)].add(messages)
             case "volume_changes":
                 moved = _of_periods("change_wh").list.eval(pl.element().abs()).list.sum()
                 self.movement.add(frame.filter(_CONSUMPTION).with_columns(moved_wh=moved))
@@ -72,21 +73,21 @@ class Report:
                 self.dead_letters.add(frame.with_columns(_ONE))
 
     @property
-    def runs(self) -> list[Run]:
+    def runs(self) -> list[RunSummary]:
         """By day, and within a day in the order in which they ran."""
-        return sorted(self._runs.values(), key=lambda run: run.key.day)
+        return sorted(self._runs.values(), key=lambda run: run.id.settlement_day)
 
     @property
-    def failed(self) -> list[Run]:
+    def failed(self) -> list[RunSummary]:
         return [run for run in self.runs if not run.completed]
 
     @property
-    def latest(self) -> dict[date, Run]:
+    def latest(self) -> dict[date, RunSummary]:
         """The last completed run of each day, which is the one that stands."""
-        return {run.key.day: run for run in self.runs if run.settled}
+        return {run.id.settlement_day: run for run in self.runs if run.settled}
 
     @property
-    def detailed(self) -> list[Run]:
+    def detailed(self) -> list[RunSummary]:
         """The runs that stand for the last few days, newest first."""
         return list(self.latest.values())[::-1][:MOST_DETAILED_DAYS]
 
@@ -96,7 +97,7 @@ class Report:
         return Energy.of(period for run in self.latest.values() for period in run.manifest["control_totals"])
 
     @property
-    def events(self) -> list[Row]:
+    def events(self) -> list[NamedRow]:
         """The latest assessment of each."""
         return [self._events[event_id] for event_id in sorted(self._events)]
 

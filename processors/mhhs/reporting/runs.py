@@ -2,34 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import date
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
+from mhhs.barriers import RUN_COLUMNS, RunId
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.rules.days import SettlementDay
 
-Row = dict[str, Any]
-
-RUN_COLUMNS = ("settlement_day", "run", "number")
+NamedRow = dict[str, Any]
 
 
-class RunKey(NamedTuple):
-    day: date
-    run: str
-    number: int
-
-    @classmethod
-    def of(cls, message: Mapping[str, Any]) -> "RunKey":
-        return cls(*(message[column] for column in RUN_COLUMNS))
-
-    @property
-    def name(self) -> str:
-        return f"{self.run}-{self.number}"
-
-    @property
-    def folder(self) -> str:
-        return f"{self.day}/{self.name}"
+def run_of(message: Mapping[str, Any]) -> RunId:
+    return RunId(*(message[column] for column in RUN_COLUMNS))
 
 
 @dataclass(frozen=True)
@@ -44,7 +28,7 @@ class Energy:
     unsettled: int
 
     @classmethod
-    def of(cls, control_totals: Iterable[Row]) -> "Energy":
+    def of(cls, control_totals: Iterable[NamedRow]) -> "Energy":
         periods = list(control_totals)
         columns = ("class_wh", "export_wh", "actual_wh", "defaulted_wh", "losses_wh", "unsettled_wh")
         return cls(*(sum(period[column] for period in periods) for column in columns))
@@ -54,21 +38,17 @@ class Energy:
         return self.total - self.export
 
     @property
-    def net(self) -> int:
-        return self.imported - self.export
-
-    @property
     def estimated(self) -> int:
         return self.total - self.actual - self.defaulted
 
 
 @dataclass(frozen=True)
-class Run:
-    manifest: Row
+class RunSummary:
+    manifest: NamedRow
 
     @cached_property
-    def key(self) -> RunKey:
-        return RunKey.of(self.manifest)
+    def id(self) -> RunId:
+        return run_of(self.manifest)
 
     @property
     def completed(self) -> bool:
@@ -77,11 +57,11 @@ class Run:
     @property
     def settled(self) -> bool:
         """Whether it published volumes, which a failed run and one for annual consumption do not."""
-        return self.completed and self.key.run != ANNUAL_CONSUMPTION
+        return self.completed and self.id.run != ANNUAL_CONSUMPTION
 
     @property
     def day(self) -> SettlementDay:
-        return SettlementDay(self.key.day, self.manifest["period_minutes"])
+        return SettlementDay(self.id.settlement_day, self.manifest["period_minutes"])
 
     @cached_property
     def energy(self) -> Energy:

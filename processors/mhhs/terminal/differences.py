@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 import polars as pl
-import polars.selectors as cs
 
 from mhhs.analysis.diff import DERIVED_SHAPES, STEPS
 from mhhs.formats import output
 from mhhs.reporting.wording import counted, mwh
-from mhhs.terminal.printing import print_table, say
+from mhhs.terminal.printing import Columns, Figures, print_table, say
 
 _CAUSES = ("Defaults replaced", "New or revised readings", "Registration changes", "Derived shapes", "Standing data")
+_IN_MWH = {"first_wh": "first_mwh", "second_wh": "second_mwh", "change_wh": "change_mwh"}
 _DIRECTIONS = {"AI": "Import", "AE": "Export", None: "Classes of unknown direction"}
 
 
@@ -31,10 +31,10 @@ def print_movement(moved: pl.DataFrame, runs: Sequence[str], top: int) -> pl.Dat
         units = cells.filter(component="C").group_by("bm_unit").agg(pl.col(*parts.values()).sum(), size)
         _print_top(
             units.sort("size", "bm_unit", descending=[True, False]),
-            {"BM Unit": "bm_unit"} | {f"{heading}>": output.mwh(part) for heading, part in parts.items()},
+            {"BM Unit": "bm_unit"} | {heading: Figures(output.mwh(part)) for heading, part in parts.items()},
             top,
         )
-    return _in_mwh(moved.rename({step: f"{step}_wh" for step in STEPS}))
+    return _in_mwh(moved, _IN_MWH | {step: f"{step}_mwh" for step in STEPS})
 
 
 def _by_direction(cells: pl.DataFrame) -> dict[str, pl.DataFrame]:
@@ -54,8 +54,8 @@ def _print_causes(title: str, cells: pl.DataFrame, parts: dict[str, str]) -> Non
     ]
     totals = pl.DataFrame(rows, ["cause", "consumption", "losses", "moved"], orient="row")
     say("", title)
-    figures = {"Consumption MWh>": "consumption", "Losses MWh>": "losses", "Moved, either way>": "moved"}
-    print_table(totals, {"Cause": "cause"} | {heading: output.mwh(name) for heading, name in figures.items()})
+    figures = {"Consumption MWh": "consumption", "Losses MWh": "losses", "Moved, either way": "moved"}
+    print_table(totals, {"Cause": "cause"} | {heading: Figures(output.mwh(name)) for heading, name in figures.items()})
 
 
 def print_differences(cells: pl.DataFrame, sides: Sequence[str], allowed_wh: int, top: int) -> pl.DataFrame:
@@ -73,18 +73,18 @@ def print_differences(cells: pl.DataFrame, sides: Sequence[str], allowed_wh: int
             if absent := beyond[column].null_count():
                 say(f"{side} has no row for {absent:,} of them.")
         say("")
-        keys = {"BM Unit": "bm_unit", "Class": "ccc_id", "Period>": "period"}
-        figures = {"A MWh>": "first_wh", "B MWh>": "second_wh", "B - A>": "change_wh"}
-        columns = keys | {heading: output.mwh(name) for heading, name in figures.items()}
+        keys: Columns = {"BM Unit": "bm_unit", "Class": "ccc_id", "Period": Figures("period")}
+        figures = {"A MWh": "first_wh", "B MWh": "second_wh", "B - A": "change_wh"}
+        columns = keys | {heading: Figures(output.mwh(name)) for heading, name in figures.items()}
         _print_top(beyond.sort(size, descending=True, maintain_order=True), columns, top)
-    return _in_mwh(beyond.drop("quantity"))
+    return _in_mwh(beyond.drop("quantity"), _IN_MWH)
 
 
-def _print_top(rows: pl.DataFrame, columns: dict[str, str | pl.Expr], top: int) -> None:
+def _print_top(rows: pl.DataFrame, columns: Columns, top: int) -> None:
     print_table(rows.head(top), columns)
     if len(rows) > top:
         say(f"and {len(rows) - top:,} more. --out writes them all.")
 
 
-def _in_mwh(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.with_columns(output.mwh(cs.ends_with("_wh").as_expr())).rename(lambda name: name.replace("_wh", "_mwh"))
+def _in_mwh(rows: pl.DataFrame, new_names: dict[str, str]) -> pl.DataFrame:
+    return rows.with_columns(**{name: output.mwh(name) for name in new_names}).rename(new_names)

@@ -9,7 +9,7 @@ from mhhs.formats.output.writing import TIME_FORMAT
 from mhhs.reporting.wording import counted, mwh
 from mhhs.rules.days import LONDON
 from mhhs.rules.registration import ITEMS
-from mhhs.terminal.printing import EXACT_KWH_PLACES, exact, print_table, runs_of, say
+from mhhs.terminal.printing import EXACT_KWH_PLACES, Columns, Figures, exact, print_table, runs_of, say
 
 _BILLIONTHS = 9
 _ITEM_HEADINGS = (
@@ -23,17 +23,17 @@ _FIGURES = {
     **{f"{name}_kwh": exact(name, EXACT_KWH_PLACES) for name in ("share", "losses", "corrected", "corrected_losses")},
     **{name: exact(name, _BILLIONTHS) for name in ("factor", "correction_factor", "weight", "weight_losses")},
 }
-_LOST: dict[str, str | pl.Expr] = {
-    "Reference kWh>": "reference_kwh",
-    "Settled kWh>": "settled_kwh",
-    "STOR kWh>": "stor_kwh",
-    "Volume kWh>": "kwh",
-    "Factor>": "factor",
-    "Losses kWh>": "losses_kwh",
-    "Correction>": "correction_factor",
-    "Weights C/L>": pl.format("{}/{}", "weight", "weight_losses"),
-    "Corrected kWh>": "corrected_kwh",
-    "Corrected losses kWh>": "corrected_losses_kwh",
+_LOST: Columns = {
+    "Reference kWh": Figures("reference_kwh"),
+    "Settled kWh": Figures("settled_kwh"),
+    "STOR kWh": Figures("stor_kwh"),
+    "Volume kWh": Figures("kwh"),
+    "Factor": Figures("factor"),
+    "Losses kWh": Figures("losses_kwh"),
+    "Correction": Figures("correction_factor"),
+    "Weights C/L": Figures(pl.format("{}/{}", "weight", "weight_losses")),
+    "Corrected kWh": Figures("corrected_kwh"),
+    "Corrected losses kWh": Figures("corrected_losses_kwh"),
 }
 _LOST_COLUMNS = (
     *("reference_kwh", "settled_kwh", "stor_kwh", "correction_factor"),
@@ -53,21 +53,21 @@ def print_mpan_day(day: MpanDay) -> pl.DataFrame:
     print_table(
         periods,
         {
-            "Period>": "period",
+            "Period": Figures("period"),
             "Starts": starts.dt.convert_time_zone(LONDON.key).dt.strftime("%H:%M %Z"),
-            "kWh>": "kwh",
+            "kWh": Figures("kwh"),
             "Flag": "quality",
             "BM Unit": "bm_unit",
             "Class C/L": pl.format("{}/{}", "consumption_class", "losses_class"),
-            "Factor>": "factor",
-            "Losses kWh>": "losses_kwh",
+            "Factor": Figures("factor"),
+            "Losses kWh": Figures("losses_kwh"),
             "Source": pl.concat_str("source", *sent, ignore_nulls=True),
         },
     )
     set_aside = _as_decimals(day.set_aside)
     if len(set_aside):
         say("", "Sent and not settled")
-        columns = {"Period>": "period", "kWh>": "kwh", "Flag": "quality", "Sender": "sender"}
+        columns: Columns = {"Period": Figures("period"), "kWh": Figures("kwh"), "Flag": "quality", "Sender": "sender"}
         fate = pl.concat_str("fate", "why", separator=": ", ignore_nulls=True)
         print_table(set_aside, {**columns, "Sent": _SENT, "Fate": fate})
     tables = [periods.with_columns(fate=pl.when(pl.col("wh").is_not_null()).then(pl.lit("settled"))), set_aside]
@@ -75,7 +75,7 @@ def print_mpan_day(day: MpanDay) -> pl.DataFrame:
         say("", "Disconnection: volume = max(0, reference - settled - STOR)")
         reference = pl.format("{} period {}", "reference_day", "reference_period")
         tables.append(_as_decimals(day.lost).with_columns(fate=pl.lit("disconnection volume")))
-        print_table(tables[-1], {"Event": "event_id", "Period>": "period", "Compared with": reference, **_LOST})
+        print_table(tables[-1], {"Event": "event_id", "Period": Figures("period"), "Compared with": reference, **_LOST})
     wanted = (
         *("period", "period_end", "fate", "kwh", "quality", "source", "why", "sender", "sent_at", "dispute_id"),
         *("bm_unit", "consumption_class", "losses_class", "factor", "losses_kwh", *ITEMS),
@@ -102,12 +102,12 @@ def _print_figure(figure: Contributions, top: int) -> None:
     )
     sums = {f"{len(rows) - top:,} others": rows[top:]} if len(rows) > top else {}
     below = [part.select(pl.col("share").sum(), mpan=pl.lit(name)) for name, part in (sums | {"Sum": rows}).items()]
-    of_value = {"Value kWh>": "kwh", "LLF id": "llf_id", "Factor>": "factor"} if figure.component == "L" else {}
-    working = _LOST if cell.event_id else of_value
+    of_value: Columns = {"Value kWh": Figures("kwh"), "LLF id": "llf_id", "Factor": Figures("factor")}
+    working = _LOST if cell.event_id else of_value if figure.component == "L" else {}
     source = pl.when("defaulted").then(pl.lit("default")).when(~pl.col("defaulted")).then(pl.lit("reading"))
     print_table(
         _as_decimals(pl.concat([rows.head(top), *below], how="diagonal")),
-        {"MPAN": "mpan", "kWh>": "share_kwh", "Flag": "quality", "Source": source, **working},
+        {"MPAN": "mpan", "kWh": Figures("share_kwh"), "Flag": "quality", "Source": source, **working},
     )
     if figure.component == "L":
         say("", "Losses are summed exactly, then rounded once to the watt-hour.")

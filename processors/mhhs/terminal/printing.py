@@ -1,6 +1,7 @@
 """Tables and exact figures for the terminal."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import polars as pl
 import typer
@@ -12,18 +13,30 @@ EXACT_KWH_PLACES = 12
 """Unrounded energy is in billionths of a watt-hour."""
 
 
+@dataclass(frozen=True)
+class Figures:
+    """A column that is set to the right."""
+
+    values: str | pl.Expr
+
+
+Columns = dict[str, str | pl.Expr | Figures]
+"""By heading."""
+
+
 def say(*lines: str) -> None:
     typer.echo("\n".join(map(printable, lines)))
 
 
-def print_table(rows: pl.DataFrame, columns: Mapping[str, str | pl.Expr]) -> None:
-    """Never wrapped or cut, so that it can be searched. A heading that ends in `>` is of figures, set to the right."""
-    cells = rows.select(**dict(zip(map(str, range(len(columns))), columns.values(), strict=True))).cast(pl.String)
+def print_table(rows: pl.DataFrame, columns: Columns) -> None:
+    """Never wrapped or cut, so that it can be searched."""
+    values = {heading: column.values if isinstance(column, Figures) else column for heading, column in columns.items()}
     padded = []
-    for heading, column in zip(columns, cells.fill_null(NOTHING), strict=True):
-        texts = [heading.removesuffix(">"), *map(printable, column)]
+    for cells in rows.select(**values).cast(pl.String).fill_null(NOTHING):
+        texts = [cells.name, *map(printable, cells)]
+        pad = str.rjust if isinstance(columns[cells.name], Figures) else str.ljust
         width = max(map(len, texts))
-        padded.append([text.rjust(width) if heading.endswith(">") else text.ljust(width) for text in texts])
+        padded.append([pad(text, width) for text in texts])
     say(*("  ".join(line).rstrip() for line in zip(*padded, strict=True)))
 
 

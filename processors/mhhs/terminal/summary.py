@@ -8,7 +8,7 @@ from rich.text import Text
 
 from mhhs.reporting.attention import notices
 from mhhs.reporting.report import Report
-from mhhs.reporting.runs import Run
+from mhhs.reporting.runs import RunSummary
 from mhhs.reporting.wording import counted, energy, mwh, printable, share
 
 _MOST_RUNS = 20
@@ -35,16 +35,16 @@ def print_summary(report: Report, notes: Sequence[str] = (), console: Console | 
         console.print(Text.assemble((f"{level}: ", _STYLES[level]), printable(text)), soft_wrap=True)
 
 
-def _runs_table(runs: list[Run]) -> Table:
+def _runs_table(runs: list[RunSummary]) -> Table:
     table = Table("Day", "Run", box=None, pad_edge=False, padding=(0, 0, 0, 2))
     for heading in ("Import MWh", "Export MWh", "Actual", "Estimated", "Defaulted"):
         table.add_column(heading, justify="right", overflow="fold")
     for run in runs:
-        table.add_row(str(run.key.day), Text(run.key.name), *_figures(run))
+        table.add_row(str(run.id.settlement_day), Text(run.id.name), *_figures(run))
     return table
 
 
-def _figures(run: Run) -> list[Text]:
+def _figures(run: RunSummary) -> list[Text]:
     if not run.completed:
         return [Text("failed", _STYLES["Failed"])]
     if not run.settled:

@@ -19,10 +19,10 @@ from mhhs.streaming.kafka.cluster import Cluster, Offsets
 from mhhs.streaming.kafka.groups import GROUPS
 from mhhs.streaming.kafka.layout import ledger_partitions
 from mhhs.streaming.kafka.reader import Reader, read_between
-from mhhs.streaming.kafka.waiting import Vigil, catch_up_all, require_workers
+from mhhs.streaming.kafka.waiting import LivenessCheck, catch_up_all, require_workers
 from mhhs.streaming.settings import Settings
 from mhhs.streaming.topics.completed import MANIFESTS, PublishedRun, published_run
-from mhhs.streaming.topics.run_state import BOOKMARKS, published_state
+from mhhs.streaming.topics.run_state import OFFSETS_KEY, published_state
 
 _BETWEEN_RUNS = ("rejections", "dce_assessments", "dead_letters")
 
@@ -83,14 +83,14 @@ class Player:
 def _has_history(cluster: Cluster) -> bool:
     """Whether any input has been taken in. Messages that only became dead letters do not count."""
     in_ledger = any(cluster.ends(cluster.places("ledger")).values())
-    return in_ledger or any(key != BOOKMARKS for key in published_state(cluster).keys(""))
+    return in_ledger or any(key != OFFSETS_KEY for key in published_state(cluster).keys(""))
 
 
 def awaited_run(cluster: Cluster, manifests: Reader, trigger_id: str) -> PublishedRun:
-    vigil = Vigil(cluster, *GROUPS)
+    liveness = LivenessCheck(cluster, *GROUPS)
     while True:
         for message in manifests.take(1, 0.5):
             run = published_run(cluster, message)
             if run.manifest["trigger_id"] == trigger_id:
                 return run
-        vigil.check()
+        liveness.check()

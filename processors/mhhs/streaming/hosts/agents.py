@@ -21,7 +21,7 @@ from mhhs.streaming.kafka.cluster import Cluster, Offsets
 from mhhs.streaming.kafka.groups import RUNS
 
 Work = Callable[[RunsHost], None]
-Desk = Callable[[Work], Awaitable[None]]
+Dispatch = Callable[[Work], Awaitable[None]]
 """Does work on the host, one piece at a time, if this worker is the one that holds the calendar."""
 
 TICK_S = 0.25
@@ -35,7 +35,7 @@ _STOP_S = 1.0
 _log = logging.getLogger(__name__)
 
 
-def application(cluster: Cluster, desk: Desk, folder: Path) -> faust.App:
+def application(cluster: Cluster, dispatch: Dispatch, folder: Path) -> faust.App:
     app = _connected_app(cluster, folder)
 
     def topics(*names: str) -> faust.TopicT:
@@ -45,32 +45,32 @@ def application(cluster: Cluster, desk: Desk, folder: Path) -> faust.App:
     async def standing_data(stream: faust.StreamT[Any]) -> None:
         """Also the lists of disconnections, and requests for consumption."""
         async for through in _news(cluster, stream):
-            await desk(partial(RunsHost.take_in, through=through))
+            await dispatch(partial(RunsHost.take_in, through=through))
 
     @app.agent(topics(*DEMAND_CONTROL))
     async def demand_control(stream: faust.StreamT[Any]) -> None:
         """Taking in a notice or a price reassesses the events that it bears on."""
         async for through in _news(cluster, stream):
-            await desk(partial(RunsHost.take_in, through=through))
+            await dispatch(partial(RunsHost.take_in, through=through))
 
     @app.agent(topics("calendar"))
     async def calendar(stream: faust.StreamT[Any]) -> None:
         async for through in _news(cluster, stream):
-            await desk(partial(RunsHost.take_in, through=through))
-            await desk(RunsHost.open_due_runs)
+            await dispatch(partial(RunsHost.take_in, through=through))
+            await dispatch(RunsHost.open_due_runs)
 
     @app.agent(topics("partials"))
     async def partials(stream: faust.StreamT[Any]) -> None:
         async for through in _news(cluster, stream):
-            await desk(partial(RunsHost.finish_runs, through=through))
+            await dispatch(partial(RunsHost.finish_runs, through=through))
 
     @app.timer(TICK_S)  # type: ignore[untyped-decorator]
     async def clock() -> None:
-        await desk(RunsHost.tick)
+        await dispatch(RunsHost.tick)
 
     @app.timer(RETENTION_S)  # type: ignore[untyped-decorator]
     async def retention() -> None:
-        await desk(RunsHost.drop_old_days)
+        await dispatch(RunsHost.drop_old_days)
 
     return app
 

@@ -7,27 +7,27 @@ import polars as pl
 
 from mhhs.blocks import Output
 from mhhs.formats.dip import DipOutbox
-from mhhs.streaming.kafka.batches import arrivals, records_of
+from mhhs.streaming.kafka.batches import input_batch, records_of
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.reader import read_between
-from mhhs.streaming.kafka.writer import Records
+from mhhs.streaming.kafka.writer import RecordBatch
 
 log = logging.getLogger(__name__)
 
 
-class Outlet:
+class OutputEncoder:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
         self._participants: list[pl.DataFrame] = []
         self._warned: set[str] = set()
         self._read = dict.fromkeys(cluster.places("participants"), 0)
 
-    def records(self, outputs: Iterable[Output]) -> Iterator[Records]:
+    def records(self, outputs: Iterable[Output]) -> Iterator[RecordBatch]:
         """A run's outputs must come in one call. Its DIP messages go ahead of its manifest."""
         outbox = self._outbox() if self._cluster.settings.dip else None
         for name, frame in outputs:
             for message in outbox.add(name, frame) if outbox else ():
-                yield Records("dip_out", [message.key], [message.value])
+                yield RecordBatch("dip_out", [message.key], [message.value])
             yield from records_of(self._cluster, [(name, frame)])
         for warning in outbox.warnings() if outbox else ():
             if (kind := warning.partition(":")[0]) not in self._warned:
@@ -37,6 +37,6 @@ class Outlet:
     def _outbox(self) -> DipOutbox:
         ends = self._cluster.stable_ends(self._read)
         for messages in read_between(self._cluster, self._read, ends):
-            self._participants.append(arrivals(self._cluster, "participants", messages).frame)
+            self._participants.append(input_batch(self._cluster, "participants", messages).frame)
         self._read = ends
         return DipOutbox(pl.concat(self._participants) if self._participants else None)

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from confluent_kafka import Message
 
 from mhhs.intake import Intake
-from mhhs.streaming.kafka.assignment import Term
-from mhhs.streaming.kafka.batches import arrivals, by_topic, ledger_records, records_of
+from mhhs.streaming.kafka.assignment import Assignment
+from mhhs.streaming.kafka.batches import by_topic, input_batch, ledger_records, records_of
 from mhhs.streaming.kafka.cluster import Offsets
 from mhhs.streaming.kafka.groups import CHANGES, RUNS
 from mhhs.streaming.kafka.layout import ledger_partitions, require_offsets
-from mhhs.streaming.kafka.writer import Records
+from mhhs.streaming.kafka.writer import RecordBatch
 
 BATCH_MESSAGES = 100_000
 BATCH_BYTES = 64 * 2**20
@@ -28,31 +28,31 @@ class IntakeHost:
     every change that Kafka held when the batch was read. Changes never wait, so the two cannot block each other.
     """
 
-    def __init__(self, term: Term) -> None:
-        self._term = term
-        self._cluster = term.cluster
-        require_offsets(self._cluster, term.group)
+    def __init__(self, assignment: Assignment) -> None:
+        self._assignment = assignment
+        self._cluster = assignment.cluster
+        require_offsets(self._cluster, assignment.group)
         self._partitions = ledger_partitions(self._cluster)
         self._intake = Intake(self._partitions, check_clock=self._cluster.settings.check_clock)
-        self._committed = term.committed(term.places)
-        self._reader = term.reader(self._committed)
+        self._committed = assignment.committed(assignment.places)
+        self._reader = assignment.reader(self._committed)
         self._batch: list[Message] = []
         self._changes_before: Offsets = {}
 
     def step(self) -> None:
         if not self._batch:
             self._batch = self._next_batch()
-            if self._batch and self._term.group is not CHANGES:
+            if self._batch and self._assignment.group is not CHANGES:
                 self._changes_before = self._cluster.ends(self._cluster.places(*CHANGES.reads))
         if self._batch and not self._cluster.has_reached(CHANGES, self._changes_before, _IDLE_S):
             return
         positions = self._reader.positions
         if positions != self._committed:
             batches, self._batch = self._by_topic(), []
-            self._term.commit((records for batch in batches for records in self._records(*batch)), positions)
+            self._assignment.commit((records for batch in batches for records in self._records(*batch)), positions)
             self._committed = positions
             for name, messages in batches:
-                self._term.monitor.took(name, len(messages))
+                self._assignment.monitor.took(name, len(messages))
 
     def _next_batch(self) -> list[Message]:
         """A trickle is taken at once. A backlog is taken in large batches, which cost far less for each message."""
@@ -64,15 +64,15 @@ class IntakeHost:
         return messages
 
     def _by_topic(self) -> list[tuple[str, list[Message]]]:
-        names = self._term.group.reads
+        names = self._assignment.group.reads
         return (
             [(names[0], self._batch)]
             if self._batch and len(names) == 1
             else by_topic(self._cluster, self._batch, names)
         )
 
-    def _records(self, name: str, messages: list[Message]) -> Iterator[Records]:
-        arrived = arrivals(self._cluster, name, messages)
+    def _records(self, name: str, messages: list[Message]) -> Iterator[RecordBatch]:
+        arrived = input_batch(self._cluster, name, messages)
         if name not in RUNS.reads:  # the runs worker reads those too, and sends their dead letters
             yield from records_of(self._cluster, [("dead_letters", arrived.dead_letters)])
         if arrived.frame.is_empty():

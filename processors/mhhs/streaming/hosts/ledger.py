@@ -11,13 +11,13 @@ from confluent_kafka import Message
 
 from mhhs.blocks import Assembler, Block
 from mhhs.errors import DamagedDataError, MhhsError, ServiceError, StoredDataError
-from mhhs.streaming.hosts.dip import Outlet
+from mhhs.streaming.hosts.dip import OutputEncoder
 from mhhs.streaming.hosts.ledger_store import LedgerStore
 from mhhs.streaming.hosts.store_folder import claimed_folder
-from mhhs.streaming.kafka.assignment import Term
+from mhhs.streaming.kafka.assignment import Assignment
 from mhhs.streaming.kafka.cluster import Offsets
 from mhhs.streaming.kafka.layout import ledger_partitions, require_offsets
-from mhhs.streaming.kafka.writer import Records
+from mhhs.streaming.kafka.writer import RecordBatch
 from mhhs.streaming.topics import partials, questions
 
 BATCH_RECORDS = 32
@@ -27,23 +27,23 @@ _log = logging.getLogger(__name__)
 
 
 class LedgerHost:
-    def __init__(self, term: Term, folder: Path) -> None:
-        self._term = term
-        self._cluster = term.cluster
+    def __init__(self, assignment: Assignment, folder: Path) -> None:
+        self._assignment = assignment
+        self._cluster = assignment.cluster
         self._folder = folder
-        self._outlet = Outlet(term.cluster)
-        require_offsets(self._cluster, term.group)
+        self._encoder = OutputEncoder(assignment.cluster)
+        require_offsets(self._cluster, assignment.group)
         ledger_partitions(self._cluster)
-        self._committed = term.committed(term.places)
+        self._committed = assignment.committed(assignment.places)
         self._stores: dict[int, LedgerStore] = {}
         self._in_step_with_kafka = False
         with self._disk_errors():
             for (_, partition), offset in self._committed.items():
-                own = term.resources.enter_context(claimed_folder(folder / f"partition-{partition}"))
+                own = assignment.resources.enter_context(claimed_folder(folder / f"partition-{partition}"))
                 self._stores[partition] = store = LedgerStore(self._cluster, own, partition, offset)
-                term.resources.callback(self._close, store)
-        self._log = term.reader({store.place: store.position for store in self._stores.values()})
-        self._questions = term.reader(self._first_questions())
+                assignment.resources.callback(self._close, store)
+        self._log = assignment.reader({store.place: store.position for store in self._stores.values()})
+        self._questions = assignment.reader(self._first_questions())
         self._question_parts = Assembler()
         self._in_step_with_kafka = True
 
@@ -65,35 +65,35 @@ class LedgerHost:
         offsets = {place: max(offset, positions[place]) for place, offset in self._committed.items()}
         outputs = (records for message in messages for records in self._outputs(message))
         if offsets != self._committed:
-            self._term.commit(outputs, offsets)
+            self._assignment.commit(outputs, offsets)
             self._committed = offsets
         else:
             replayed = list(outputs)
             assert not replayed, "records that were committed before have no output"
         for store in self._stores.values():
             store.position = positions[store.place]
-        self._term.monitor.took("ledger", len(messages))
+        self._assignment.monitor.took("ledger", len(messages))
 
-    def _outputs(self, message: Message) -> Iterator[Records]:
+    def _outputs(self, message: Message) -> Iterator[RecordBatch]:
         store = self._stores[message.partition() or 0]
         with self._rebuilt_if_damaged(store):
             for output in store.apply(message):
                 if isinstance(output, Block):
                     yield from partials.records_of(output)
                 else:
-                    yield from self._outlet.records([output])
+                    yield from self._encoder.records([output])
 
     def _first_questions(self) -> Offsets:
         places = [("questions", partition) for partition in self._stores]
-        answered = self._term.committed(places)
+        answered = self._assignment.committed(places)
         return {place: max(start, answered[place]) for place, start in self._cluster.starts(places).items()}
 
     def _answer(self, messages: list[Message]) -> None:
         if messages:
             answers = (records for message in messages for records in self._answers(message))
-            self._term.commit(answers, self._questions.positions)
+            self._assignment.commit(answers, self._questions.positions)
 
-    def _answers(self, message: Message) -> Iterator[Records]:
+    def _answers(self, message: Message) -> Iterator[RecordBatch]:
         """A question changes nothing, so one that cannot be answered is the asker's problem and not the partition's."""
         if time.time() - message.timestamp()[1] / 1000 > questions.PATIENCE_S:
             return
@@ -119,7 +119,7 @@ class LedgerHost:
             yield
         except DamagedDataError as error:
             store.discard()
-            self._term.monitor.count("rebuilds")
+            self._assignment.monitor.count("rebuilds")
             raise ServiceError(f"ledger {store.place[1]} is rebuilt from Kafka: {error}") from error
 
     @contextmanager

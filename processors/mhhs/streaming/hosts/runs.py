@@ -11,15 +11,15 @@ from confluent_kafka import Message
 
 from mhhs.blocks import Output
 from mhhs.runs import RunId, Runs, Trigger
-from mhhs.streaming.hosts.dip import Outlet
-from mhhs.streaming.kafka.assignment import Term
-from mhhs.streaming.kafka.batches import arrivals, by_topic, dead_letters, ledger_records, records_of
+from mhhs.streaming.hosts.dip import OutputEncoder
+from mhhs.streaming.kafka.assignment import Assignment
+from mhhs.streaming.kafka.batches import by_topic, dead_letters, input_batch, ledger_records, records_of
 from mhhs.streaming.kafka.cluster import Offsets, reached
 from mhhs.streaming.kafka.groups import CHANGES, READINGS, RUNS
 from mhhs.streaming.kafka.layout import ledger_partitions
 from mhhs.streaming.kafka.reader import GLANCE_S, Reader
 from mhhs.streaming.kafka.trimming import trim_inputs
-from mhhs.streaming.kafka.writer import Records
+from mhhs.streaming.kafka.writer import RecordBatch
 from mhhs.streaming.topics import completed, partials, run_state
 
 BATCH_RECORDS = 1_000
@@ -33,22 +33,24 @@ _log = logging.getLogger(__name__)
 class RunsHost:
     """Each method does what can be done now, and is safe to call at any time and any number of times."""
 
-    def __init__(self, term: Term, client: redis.Redis) -> None:
-        self._term = term
-        self._cluster = cluster = term.cluster
+    def __init__(self, assignment: Assignment, client: redis.Redis) -> None:
+        self._assignment = assignment
+        self._cluster = cluster = assignment.cluster
         self._partitions = ledger_partitions(cluster)
         self._state = run_state.MirroredState(cluster, client)
         if self._state.rebuilt:
             _log.info("Redis has a new copy of the run state")
-            term.monitor.count("rebuilds")
+            assignment.monitor.count("rebuilds")
         self._runs = Runs(self._state, self._partitions)
-        bookmarks = run_state.Bookmarks.of(self._state)
-        self._taken = dict.fromkeys(cluster.places(*RUNS.reads), 0) | dict(bookmarks.inputs)
-        self._inputs = term.reader(self._taken)
-        self._partials_from = bookmarks.partials
-        self._partials = term.reader({partials.PLACE: min(self._partials_from.values(), default=self._partials_end())})
-        self._gathered = partials.Gathered(self._partitions)
-        self._outlet = Outlet(cluster)
+        offsets = run_state.ReadOffsets.of(self._state)
+        self._taken = dict.fromkeys(cluster.places(*RUNS.reads), 0) | dict(offsets.inputs)
+        self._inputs = assignment.reader(self._taken)
+        self._partials_from = offsets.partials
+        self._partials = assignment.reader(
+            {partials.PLACE: min(self._partials_from.values(), default=self._partials_end())}
+        )
+        self._buffer = partials.PartialsBuffer(self._partitions)
+        self._encoder = OutputEncoder(cluster)
         self._upcoming = self._runs.upcoming()
         """A year's calendar is too long to read at every tick."""
         self._waiting: set[str] = set()
@@ -70,7 +72,7 @@ class RunsHost:
                 batches = by_topic(self._cluster, messages, RUNS.reads)
                 self._commit(records for batch in batches for records in self._take(*batch))
                 for name, batch in batches:
-                    self._term.monitor.took(name, len(batch))
+                    self._assignment.monitor.took(name, len(batch))
 
     def open_due_runs(self) -> None:
         """Note the end of every input, and open the runs once all of it has been taken in. Ingestion goes on."""
@@ -88,9 +90,9 @@ class RunsHost:
     def finish_runs(self, through: Offsets | None = None) -> None:
         """Publish the runs that every ledger partition has answered, in the order in which they were opened."""
         for messages in self._arrived(self._partials, through or {}):
-            self._gathered.add(messages, set(self._partials_from))
+            self._buffer.add(messages, set(self._partials_from))
         for run in self._runs.open_runs() if self._partials_from else ():
-            if not self._gathered.is_whole(run.key):
+            if not self._buffer.is_whole(run.key):
                 break
             self._finish(run)
 
@@ -110,8 +112,8 @@ class RunsHost:
         while not reached(reader.positions, through) and time.monotonic() < deadline:
             yield reader.take(BATCH_RECORDS, GLANCE_S)
 
-    def _take(self, name: str, messages: list[Message]) -> Iterator[Records]:
-        arrived = arrivals(self._cluster, name, messages)
+    def _take(self, name: str, messages: list[Message]) -> Iterator[RecordBatch]:
+        arrived = input_batch(self._cluster, name, messages)
         outputs: list[Output] = [("dead_letters", arrived.dead_letters)]
         if name == "consumption_requests":
             letters = dead_letters(messages, ((index, "") for index in arrived.origins.tolist()))
@@ -148,29 +150,29 @@ class RunsHost:
         statuses: list[str] = []
 
         def outputs() -> Iterator[Output]:
-            for name, frame in self._runs.finish(run, self._gathered.take(run.key)):
+            for name, frame in self._runs.finish(run, self._buffer.take(run.key)):
                 statuses.extend(frame["status"] if name == "manifests" else ())
                 yield name, frame
 
-        self._commit(completed.records_of_run(self._term, self._outlet.records(outputs())))
-        self._term.monitor.count("runs_completed" if statuses == ["completed"] else "runs_failed")
+        self._commit(completed.records_of_run(self._assignment, self._encoder.records(outputs())))
+        self._assignment.monitor.count("runs_completed" if statuses == ["completed"] else "runs_failed")
         _log.info("run %s has %s", run.key, *statuses)
 
-    def _commit(self, outputs: Iterable[Records]) -> None:
+    def _commit(self, outputs: Iterable[RecordBatch]) -> None:
         """The group's offsets only tell others how far we are. The calendar's stays behind while an entry is due."""
         state_end: Offsets = {}
         reported = dict(self._taken)
 
-        def with_state() -> Iterator[Records]:
+        def with_state() -> Iterator[RecordBatch]:
             yield from outputs
             if self._due():
                 del reported["calendar", 0]
-            bookmarks = run_state.Bookmarks(list(self._taken.items()), self._partials_from)
-            self._state.put(run_state.BOOKMARKS, msgspec.json.encode(bookmarks))
+            offsets = run_state.ReadOffsets(list(self._taken.items()), self._partials_from)
+            self._state.put(run_state.OFFSETS_KEY, msgspec.json.encode(offsets))
             yield from self._state.records()
-            state_end.update(self._term.ends_so_far([run_state.PLACE]))
+            state_end.update(self._assignment.ends_so_far([run_state.PLACE]))
 
-        self._term.commit(with_state(), reported)
+        self._assignment.commit(with_state(), reported)
         self._state.mirror(state_end[run_state.PLACE])
 
     def _partials_end(self) -> int:

@@ -1,4 +1,4 @@
-"""A worker process: a thread for each seat of its roles. The first failure that retrying cannot mend stops them all."""
+"""A worker process: a thread for each group that it joins. A failure that retrying cannot mend stops them all."""
 
 import asyncio
 import logging
@@ -15,11 +15,11 @@ from mhhs.monitoring.monitor import Monitor
 from mhhs.streaming.hosts.intake import IntakeHost
 from mhhs.streaming.hosts.ledger import LedgerHost
 from mhhs.streaming.hosts.runs import RunsHost
-from mhhs.streaming.kafka.assignment import Term
+from mhhs.streaming.kafka.assignment import Assignment
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.groups import CHANGES, LEDGER, READINGS, RUNS, Group
 from mhhs.streaming.kafka.layout import ledger_partitions
-from mhhs.streaming.kafka.member import Host, Seat
+from mhhs.streaming.kafka.member import GroupMember, Host
 from mhhs.streaming.topics import run_state
 
 _STANDBY_S = 0.2
@@ -33,7 +33,7 @@ class Worker:
         self._cluster = cluster
         self._roles = roles
         self._monitor = monitor
-        self._seats: list[Seat[Any]] = []
+        self._members: list[GroupMember[Any]] = []
         self._failures: list[BaseException] = []
 
     def run(self) -> None:
@@ -55,46 +55,46 @@ class Worker:
     def _loops(self, resources: ExitStack) -> Iterator[Callable[[], None]]:
         if "intake" in self._roles:
             for group in (CHANGES, READINGS):
-                yield partial(self._step_until_stopped, self._seat(group, IntakeHost), IntakeHost.step)
+                yield partial(self._step_until_stopped, self._member(group, IntakeHost), IntakeHost.step)
         folder = Path(self._cluster.settings.state_dir)
         if "ledger" in self._roles:
             stores = folder / self._cluster.identity("ledger")
-            seat = self._seat(LEDGER, partial(LedgerHost, folder=stores))
-            yield partial(self._step_until_stopped, seat, LedgerHost.step)
+            member = self._member(LEDGER, partial(LedgerHost, folder=stores))
+            yield partial(self._step_until_stopped, member, LedgerHost.step)
         if "runs" in self._roles:
             client = resources.enter_context(run_state.connect(self._cluster.settings))
             with run_state.redis_errors():
                 client.ping()
-            yield partial(self._host_agents, self._seat(RUNS, partial(RunsHost, client=client)), folder)
+            yield partial(self._host_agents, self._member(RUNS, partial(RunsHost, client=client)), folder)
 
-    def _seat(self, group: Group, begin: Callable[[Term], Host]) -> Seat[Host]:
-        seat = Seat(self._cluster, group, begin, self._monitor)
-        self._seats.append(seat)
-        return seat
+    def _member(self, group: Group, begin: Callable[[Assignment], Host]) -> GroupMember[Host]:
+        member = GroupMember(self._cluster, group, begin, self._monitor)
+        self._members.append(member)
+        return member
 
-    def _step_until_stopped(self, seat: Seat[Host], step: Callable[[Host], None]) -> None:
+    def _step_until_stopped(self, member: GroupMember[Host], step: Callable[[Host], None]) -> None:
         try:
             while not self.stop.is_set():
-                seat.turn(step, _STANDBY_S)
+                member.turn(step, _STANDBY_S)
         finally:
-            seat.leave()
+            member.leave()
 
-    def _host_agents(self, seat: Seat[RunsHost], folder: Path) -> None:
+    def _host_agents(self, member: GroupMember[RunsHost], folder: Path) -> None:
         from mhhs.streaming.hosts import agents  # Faust is slow to import, and the other roles need not wait for it
 
         def turn(work: agents.Work) -> None:
             if not self.stop.is_set():
-                self._guarded(partial(seat.turn, work))
+                self._guarded(partial(member.turn, work))
 
         with ThreadPoolExecutor(1, "runs") as thread:
 
-            async def desk(work: agents.Work) -> None:
+            async def dispatch(work: agents.Work) -> None:
                 await asyncio.get_running_loop().run_in_executor(thread, turn, work)
 
             try:
-                agents.run_until(self.stop, partial(agents.application, self._cluster, desk, folder))
+                agents.run_until(self.stop, partial(agents.application, self._cluster, dispatch, folder))
             finally:
-                thread.submit(seat.leave).result()
+                thread.submit(member.leave).result()
 
     def _guarded(self, work: Callable[[], None]) -> None:
         try:
@@ -104,14 +104,14 @@ class Worker:
             self.stop.set()
 
     def _watch(self) -> None:
-        """The worker is ready while every seat is, and alive while every seat keeps turning."""
+        """The worker is ready while every member is, and alive while every member keeps turning."""
         beaten_at_s = 0.0
         while not self.stop.wait(0.1):
-            ready = all(seat.seated for seat in self._seats)
+            ready = all(member.ready for member in self._members)
             if ready and not self._monitor.ready:
                 _log.info("ready")
             self._monitor.ready = ready
-            if all(seat.turned_at_s > beaten_at_s for seat in self._seats):
+            if all(member.turned_at_s > beaten_at_s for member in self._members):
                 beaten_at_s = time.monotonic()
                 self._monitor.beat()
         self._monitor.ready = False

@@ -13,21 +13,21 @@ from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster, Offsets, Plac
 from mhhs.streaming.kafka.failures import kafka_errors, within
 from mhhs.streaming.kafka.groups import Group
 from mhhs.streaming.kafka.reader import Reader
-from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.kafka.writer import RecordBatch, Writer
 
 TRANSACTION_SECONDS = 900
-"""The most that a broker allows by default. A dead worker's transaction does not wait for it: the next term ends it."""
+"""The most that a broker allows by default. A dead worker's transaction does not wait for it: its successor ends it."""
 
 _OFFSETS_SECONDS = 10.0
 _ABORT_SECONDS = 2.0
 
 
-class Term:
-    """The time for which one worker holds some partitions of a group. Any failure ends it.
+class Assignment:
+    """The partitions of a group that one worker holds, until a rebalance or any failure ends that.
 
     A worker that lost its partitions without knowing is fenced twice. Each partition has a transactional id, which
     the next holder takes over, ending whatever was left open. And every transaction names the generation of the group
-    in which the term began, which the broker refuses once there is another.
+    in which the assignment began, which the broker refuses once there is another.
     """
 
     def __init__(self, cluster: Cluster, group: Group, places: list[Place], generation: Any, monitor: Monitor) -> None:
@@ -36,7 +36,7 @@ class Term:
         self.places = sorted(places)
         self.monitor = monitor
         self.resources = ExitStack()
-        """What is closed when the term ends."""
+        """What is closed when the assignment ends."""
         self._generation = generation
         with ThreadPoolExecutor(8) as threads:
             self._writer, *_ = threads.map(self._take_over, self.places)
@@ -49,10 +49,10 @@ class Term:
         return self.resources.enter_context(Reader(self.cluster, starts))
 
     @kafka_errors()
-    def commit(self, outputs: Iterable[Records], offsets: Offsets) -> None:
+    def commit(self, outputs: Iterable[RecordBatch], offsets: Offsets) -> None:
         """Publish all the outputs and move the offsets, or do neither.
 
-        After an error the caller cannot know which. It must keep nothing, and let the next term read the outcome.
+        After an error the caller cannot know which. It must keep nothing, and let its successor read the outcome.
         """
         assert offsets, "only a transaction with offsets is checked against the group's generation"
         self._writer.producer.begin_transaction()
@@ -73,7 +73,7 @@ class Term:
         self._writer.flush()
         return self.cluster.ends(places)
 
-    def _write(self, outputs: Iterable[Records]) -> Counter[str]:
+    def _write(self, outputs: Iterable[RecordBatch]) -> Counter[str]:
         written: Counter[str] = Counter()
         for records in outputs:
             self._writer.write(records)

@@ -14,13 +14,13 @@ from mhhs.formats import messages as codec
 from mhhs.formats.catalogue import frame_schema
 from mhhs.rules.days import Ints, moment
 from mhhs.streaming.kafka.cluster import Cluster
-from mhhs.streaming.kafka.writer import Records
+from mhhs.streaming.kafka.writer import RecordBatch
 
 _MICROSECONDS_IN_MS = 1000
 
 
 @dataclass(frozen=True)
-class Arrivals:
+class InputBatch:
     """Input records of one topic: the rows of those that can be used, and dead letters for the rest."""
 
     frame: pl.DataFrame
@@ -30,12 +30,12 @@ class Arrivals:
     dead_letters: pl.DataFrame
 
 
-def arrivals(cluster: Cluster, name: str, messages: Sequence[Message]) -> Arrivals:
+def input_batch(cluster: Cluster, name: str, messages: Sequence[Message]) -> InputBatch:
     values = list(map(Message.value, messages))
     decoded = codec.decode(name, values, registry=cluster.registry, require_reasons=cluster.settings.require_reasons)
     stamps_ms = np.fromiter(map(itemgetter(1), map(Message.timestamp, messages)), np.int64, len(messages))
     letters = dead_letters(messages, decoded.dead)
-    return Arrivals(decoded.frame, decoded.origins, stamps_ms[decoded.origins] * _MICROSECONDS_IN_MS, letters)
+    return InputBatch(decoded.frame, decoded.origins, stamps_ms[decoded.origins] * _MICROSECONDS_IN_MS, letters)
 
 
 def dead_letters(messages: Sequence[Message], causes: Iterable[tuple[int, str]]) -> pl.DataFrame:
@@ -59,17 +59,17 @@ def by_topic(cluster: Cluster, messages: Iterable[Message], order: Sequence[str]
     return [(name, batch) for name, batch in zip(order, found.values(), strict=True) if batch]
 
 
-def records_of(cluster: Cluster, outputs: Iterable[Output]) -> Iterator[Records]:
+def records_of(cluster: Cluster, outputs: Iterable[Output]) -> Iterator[RecordBatch]:
     for name, frame in outputs:
         if frame.height:
             encoded = codec.encode(name, frame, registry=cluster.registry, prefix=cluster.settings.prefix)
-            yield Records(name, encoded.keys, encoded.values)
+            yield RecordBatch(name, encoded.keys, encoded.values)
 
 
-def ledger_records(routed: Iterable[Routed], partitions: int) -> Iterator[Records]:
+def ledger_records(routed: Iterable[Routed], partitions: int) -> Iterator[RecordBatch]:
     """The key is the number of partitions that the sender shared MPANs among, for the ledger to check."""
     for partition, block in routed:
-        yield Records.of_block("ledger", partition, str(partitions), block)
+        yield RecordBatch.of_block("ledger", partition, str(partitions), block)
 
 
 def _dead_letter(message: Message, cause: str) -> dict[str, object]:

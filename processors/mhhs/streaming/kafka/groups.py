@@ -8,14 +8,11 @@ from mhhs.formats.catalogue import STANDING
 @dataclass(frozen=True)
 class Group:
     name: str
+    role: str
     shared: tuple[str, ...]
     """The topics whose partitions Kafka shares out among the members."""
     reads: tuple[str, ...]
     """The topics whose offsets the group commits. Its lag is measured on these."""
-
-    @property
-    def role(self) -> str:
-        return self.name.partition("-")[0]
 
     def kafka_name(self, prefix: str) -> str:
         return f"{prefix}.{self.name}"
@@ -23,10 +20,10 @@ class Group:
 
 _CHANGES = ("parameters", "participants", "registrations")
 
-CHANGES = Group("intake-changes", _CHANGES, _CHANGES)
-READINGS = Group("intake-readings", ("readings",), ("readings",))
-LEDGER = Group("ledger", ("ledger",), ("ledger",))
-RUNS = Group("runs", ("calendar",), (*STANDING, "disconnections", "consumption_requests", "calendar"))
+CHANGES = Group("intake-changes", "intake", _CHANGES, _CHANGES)
+READINGS = Group("intake-readings", "intake", ("readings",), ("readings",))
+LEDGER = Group("ledger", "ledger", ("ledger",), ("ledger",))
+RUNS = Group("runs", "runs", ("calendar",), (*STANDING, "disconnections", "consumption_requests", "calendar"))
 """The calendar has one partition, so one member is at work and the others stand by."""
 
 GROUPS = (CHANGES, READINGS, LEDGER, RUNS)
@@ -36,4 +33,4 @@ SUBSCRIBER = "subscriber."
 
 def subscriber_group(name: str) -> Group:
     """It has no members. It only keeps the place of a program that follows the runs."""
-    return Group(SUBSCRIBER + name, (), ("manifests",))
+    return Group(SUBSCRIBER + name, "subscriber", (), ("manifests",))

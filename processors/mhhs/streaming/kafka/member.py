@@ -1,4 +1,4 @@
-"""A worker's seat in a consumer group. Kafka shares out the partitions, and each share begins a term."""
+"""A worker's membership of a consumer group, which gives it one assignment of partitions after another."""
 
 import logging
 import time
@@ -10,7 +10,7 @@ from confluent_kafka import Consumer, KafkaException, TopicPartition
 
 from mhhs.errors import ServiceError
 from mhhs.monitoring.monitor import Monitor
-from mhhs.streaming.kafka.assignment import TRANSACTION_SECONDS, Term
+from mhhs.streaming.kafka.assignment import TRANSACTION_SECONDS, Assignment
 from mhhs.streaming.kafka.cluster import Cluster, Place
 from mhhs.streaming.kafka.failures import explained, kafka_errors
 from mhhs.streaming.kafka.groups import Group
@@ -21,24 +21,24 @@ _RETRY_S = 0.5
 _log = logging.getLogger(__name__)
 
 
-class Seat(Generic[Host]):
-    """Makes a host for each term, and starts afresh from what Kafka holds when a service fails.
+class GroupMember(Generic[Host]):
+    """Makes a host for each assignment, and starts afresh from what Kafka holds when a service fails.
 
     The group's consumer fetches nothing, and is polled only between turns. So a rebalance cannot fall within a
     transaction, or between a batch and its offsets.
     """
 
-    def __init__(self, cluster: Cluster, group: Group, begin: Callable[[Term], Host], monitor: Monitor) -> None:
-        self.seated = False
+    def __init__(self, cluster: Cluster, group: Group, begin: Callable[[Assignment], Host], monitor: Monitor) -> None:
+        self.ready = False
         """Whether this worker is at work, or standing by because the others hold every partition."""
         self.turned_at_s = time.monotonic()
         self._cluster = cluster
         self._group = group
         self._begin = begin
         self._monitor = monitor
-        self._member: Consumer | None = None
-        self._share: tuple[list[Place], Any] | None = None
-        self._term: Term | None = None
+        self._consumer: Consumer | None = None
+        self._assigned_next: tuple[list[Place], Any] | None = None
+        self._assignment: Assignment | None = None
         self._host: Host | None = None
 
     def turn(self, work: Callable[[Host], object], idle_s: float = 0.0) -> None:
@@ -55,24 +55,24 @@ class Seat(Generic[Host]):
 
     def leave(self) -> None:
         try:
-            self._end_term()
+            self._end_assignment()
         finally:
-            if member := self._member:
-                self._member = None
+            if consumer := self._consumer:
+                self._consumer = None
                 with suppress(KafkaException):
-                    member.close()
-                self._share = None
+                    consumer.close()
+                self._assigned_next = None
 
     @kafka_errors()
     def _follow_group(self, wait_s: float) -> None:
-        self._member = self._member or self._join()
-        if (event := self._member.poll(wait_s)) is not None and (error := event.error()):
+        self._consumer = self._consumer or self._join()
+        if (event := self._consumer.poll(wait_s)) is not None and (error := event.error()):
             raise explained(error)
-        if self._share:
-            (places, generation), self._share = self._share, None
+        if self._assigned_next:
+            (places, generation), self._assigned_next = self._assigned_next, None
             if places:
-                self._begin_term(places, generation)
-            self.seated = True
+                self._begin_assignment(places, generation)
+            self.ready = True
 
     def _join(self) -> Consumer:
         session_ms = int(self._cluster.settings.session_seconds * 1000)
@@ -84,26 +84,32 @@ class Seat(Generic[Host]):
             "heartbeat.interval.ms": min(session_ms // 6, 500),
             "max.poll.interval.ms": 2 * TRANSACTION_SECONDS * 1000,
         }
-        member = Consumer(self._cluster.config() | config)
+        consumer = Consumer(self._cluster.config() | config)
         topics = [self._cluster.topic(name) for name in self._group.shared]
-        member.subscribe(topics, on_assign=self._assigned, on_revoke=self._revoked, on_lost=self._revoked)
-        return member
+        consumer.subscribe(topics, on_assign=self._assigned, on_revoke=self._revoked, on_lost=self._revoked)
+        return consumer
 
-    def _assigned(self, member: Consumer, partitions: list[TopicPartition]) -> None:
+    def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         places = [(self._cluster.name_of(each.topic), each.partition) for each in partitions]
-        self._share = places, member.consumer_group_metadata()
-        member.assign([])
+        self._assigned_next = places, consumer.consumer_group_metadata()
+        consumer.assign([])
 
     def _revoked(self, _: Consumer, __: list[TopicPartition]) -> None:
-        self._end_term()
+        self._end_assignment()
 
-    def _begin_term(self, places: list[Place], generation: Any) -> None:
+    def _begin_assignment(self, places: list[Place], generation: Any) -> None:
         self._cluster.refresh()
-        self._term = Term(self._cluster, self._group, places, generation, self._monitor)
-        self._host = self._begin(self._term)
-        _log.info("%s holds %s", self._group.name, ", ".join(f"{name} {number}" for name, number in self._term.places))
+        self._assignment = Assignment(self._cluster, self._group, places, generation, self._monitor)
+        self._host = self._begin(self._assignment)
+        _log.info("%s holds %s", self._group.name, ", ".join(f"{name} {number}" for name, number in sorted(places)))
 
-    def _end_term(self) -> None:
-        term, self._term, self._host, self._share, self.seated = self._term, None, None, None, False
-        if term:
-            term.resources.close()
+    def _end_assignment(self) -> None:
+        assignment, self._assignment, self._host, self._assigned_next, self.ready = (
+            self._assignment,
+            None,
+            None,
+            None,
+            False,
+        )
+        if assignment:
+            assignment.resources.close()

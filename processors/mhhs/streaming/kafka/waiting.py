@@ -13,7 +13,7 @@ _STARTING_S = 15.0
 _CHECK_S = 1.0
 
 
-class Vigil:
+class LivenessCheck:
     """Call `check` as often as you like while you wait for these groups."""
 
     def __init__(self, cluster: Cluster, *groups: Group) -> None:
@@ -53,9 +53,9 @@ def _absent(cluster: Cluster, group: Group) -> ServiceError:
 def catch_up(cluster: Cluster, *groups: Group, needing: tuple[Group, ...] = ()) -> None:
     """Return when each group in turn has committed all that its topics hold, for which it may need other groups."""
     for group in groups:
-        ends, vigil = cluster.ends(cluster.places(*group.reads)), Vigil(cluster, group, *needing)
+        ends, liveness = cluster.ends(cluster.places(*group.reads)), LivenessCheck(cluster, group, *needing)
         while not cluster.has_reached(group, ends, _CHECK_S):
-            vigil.check()
+            liveness.check()
 
 
 def catch_up_all(cluster: Cluster) -> None:

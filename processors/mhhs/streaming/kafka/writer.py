@@ -28,7 +28,7 @@ _CONFIG = {
 
 
 @dataclass(frozen=True)
-class Records:
+class RecordBatch:
     """Records for one topic, in order."""
 
     name: str
@@ -57,7 +57,7 @@ class Writer:
         self.producer.list_topics(timeout=REQUEST_SECONDS)
 
     @kafka_errors()
-    def write(self, records: Records) -> None:
+    def write(self, records: RecordBatch) -> None:
         topic, produce = self._cluster.topic(records.name), self.producer.produce
         options: dict[str, Any] = {"headers": dict(records.headers)} if records.headers else {}
         for key, value in zip(records.keys, records.values, strict=True):
@@ -76,7 +76,7 @@ class Writer:
         if unsent:
             raise ServiceError(f"Kafka did not acknowledge {unsent:,} records in time.")
 
-    def send(self, batches: Iterable[Records]) -> None:
+    def send(self, batches: Iterable[RecordBatch]) -> None:
         """Write, and return when Kafka has it all."""
         for records in batches:
             self.write(records)

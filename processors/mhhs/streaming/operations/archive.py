@@ -48,7 +48,7 @@ class Log(msgspec.Struct, frozen=True):
         return f"{catalogue.topic(self.topic).name}-{self.partition}.avro"
 
 
-class Index(msgspec.Struct, frozen=True, kw_only=True):
+class BackupIndex(msgspec.Struct, frozen=True, kw_only=True):
     version: int = FORMAT_VERSION
     taken_at: datetime
     partitions: int
@@ -85,14 +85,14 @@ def read_records(folder: Path, log: Log) -> Iterator[Record]:
             yield from fastavro.reader(source)  # type: ignore[misc]
 
 
-def checked_index(folder: Path) -> Index:
+def checked_index(folder: Path) -> BackupIndex:
     """The index of a backup whose every file is there and unchanged."""
     if not (folder / INDEX).is_file():
         raise InputError(f"{folder} is not a backup: it has no {INDEX}. Give the folder that `mhhs backup` wrote.")
     try:
         text = (folder / INDEX).read_bytes()
         require_version(text, FORMAT_VERSION, f"the backup in {folder}")
-        index = msgspec.json.decode(text, type=Index)
+        index = msgspec.json.decode(text, type=BackupIndex)
     except msgspec.DecodeError as error:
         raise StoredDataError(f"{folder / INDEX} is damaged: {error}. Use another backup.") from error
     for name in (*map(store_file, range(index.partitions)), *(log.file for log in index.logs if log.end > log.start)):

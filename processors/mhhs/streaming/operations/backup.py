@@ -18,7 +18,7 @@ from mhhs.streaming.kafka.groups import CHANGES, GROUPS, LEDGER, READINGS, SUBSC
 from mhhs.streaming.kafka.layout import original_partitions, require_offsets
 from mhhs.streaming.kafka.reader import read_between
 from mhhs.streaming.operations import archive
-from mhhs.streaming.operations.archive import Index, Log
+from mhhs.streaming.operations.archive import BackupIndex, Log
 from mhhs.streaming.topics import run_state
 from mhhs.streaming.topics.snapshots import Snapshot, Snapshots, digest_of
 
@@ -34,7 +34,7 @@ class _Cut(NamedTuple):
     committed: dict[str, Offsets]
 
 
-def back_up(cluster: Cluster, folder: Path) -> Index:
+def back_up(cluster: Cluster, folder: Path) -> BackupIndex:
     """The folder appears whole or not at all."""
     if folder.exists() and (folder.is_file() or any(folder.iterdir())):
         raise InputError(f"{folder} is not an empty folder. Give each backup a new one.")
@@ -43,7 +43,7 @@ def back_up(cluster: Cluster, folder: Path) -> Index:
     partitions = original_partitions(cluster)
     snapshots = [Snapshots(cluster, partition).kept() for partition in range(partitions)]
     cut, taken_at = _cut(cluster, partitions), datetime.now(UTC).replace(microsecond=0)
-    open_runs = run_state.Bookmarks.of(run_state.published_state(cluster, cut.ends[run_state.PLACE])).partials
+    open_runs = run_state.ReadOffsets.of(run_state.published_state(cluster, cut.ends[run_state.PLACE])).partials
     ledger_ends = {place: end for place, end in cut.ends.items() if place[0] == "ledger"}
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".backup-") as scratch:
@@ -52,7 +52,7 @@ def back_up(cluster: Cluster, folder: Path) -> Index:
         for partition, kept in enumerate(snapshots):
             position = _copy_store(cluster, draft / archive.store_file(partition), partition, partitions, kept)
             logs.append(_copy(cluster, draft, cut, ("ledger", partition), position))
-        index = Index(
+        index = BackupIndex(
             taken_at=taken_at,
             partitions=partitions,
             idle=not open_runs and reached(cut.committed[LEDGER.name], ledger_ends),

@@ -12,7 +12,7 @@ from mhhs.streaming.kafka.batches import output_frame
 from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster
 from mhhs.streaming.kafka.failures import kafka_errors
 from mhhs.streaming.kafka.reader import read_between
-from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.kafka.writer import RecordBatch, Writer
 
 FORMAT_VERSION = 1
 """The value of a record in the resubmissions topic. Its key is a letter's id."""
@@ -84,9 +84,9 @@ class Resubmitter:
     @kafka_errors()
     def send(self, letter: DeadLetter) -> None:
         """The message, and the note that it was sent, are one transaction."""
-        note = Records("resubmissions", [letter.id.encode()], [str(FORMAT_VERSION).encode()])
+        note = RecordBatch("resubmissions", [letter.id.encode()], [str(FORMAT_VERSION).encode()])
         self._writer.producer.begin_transaction()
-        self._writer.send([Records(letter.name, [letter.key], [letter.value]), note])
+        self._writer.send([RecordBatch(letter.name, [letter.key], [letter.value]), note])
         self._writer.producer.commit_transaction(REQUEST_SECONDS)
 
 

@@ -7,15 +7,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Self, cast
 
-from mhhs import blocks
-from mhhs.blocks import Block
 from mhhs.errors import MhhsError
-from mhhs.monitoring.figures import Snapshot
+from mhhs.monitoring.figures import LiveFigures
 from mhhs.streaming.kafka.cluster import Cluster
-from mhhs.streaming.operations.live_parts import Parts
+from mhhs.streaming.operations.live_parts import Measurement, Measurer
 from mhhs.streaming.topics import run_state
 
 _FRESH_S = 2.0
@@ -32,8 +31,8 @@ class LiveSource:
     def __init__(self, cluster: Cluster) -> None:
         self._redis = run_state.connect(cluster.settings)
         self._key = f"{cluster.settings.prefix}:console:"
-        parts = Parts(cluster, self._redis)
-        self._parts: dict[str, tuple[Callable[[], Block], tuple[str, ...]]] = {
+        parts = Measurer(cluster, self._redis)
+        self._parts: dict[str, tuple[Callable[[], Measurement], tuple[str, ...]]] = {
             "open days": (parts.open_days, ("periods", "coverage")),
             "runs": (parts.runs, ("upcoming-runs", "open-runs", "runs", "events")),
             "lag": (parts.lag, ("lag",)),
@@ -50,31 +49,31 @@ class LiveSource:
         self._wait_for(list(self._measuring.values()))
         self._redis.close()
 
-    def snapshot(self, table: str | None = None) -> Snapshot:
+    def figures(self, table: str | None = None) -> LiveFigures:
         names = [name for name, (_, tables) in self._parts.items() if table is None or table in tables]
-        due = [name for name in names if not (part := self._stored(name)) or part.facts["due_s"] <= time.time()]
+        due = [name for name in names if not (part := self._stored(name)) or part.due_s <= time.time()]
         self._wait_for([self._measurement(name) for name in due])
         stored = {name: self._stored(name) for name in names}
         parts = [part for part in stored.values() if part]
-        return Snapshot(
-            datetime.fromtimestamp(min((part.facts["taken_s"] for part in parts), default=time.time()), UTC),
+        return LiveFigures(
+            datetime.fromtimestamp(min((part.taken_s for part in parts), default=time.time()), UTC),
             {name: rows for part in parts for name, rows in part.tables.items()},
-            {name: count for part in parts for name, count in part.facts.get("tallies", {}).items()},
+            {name: count for part in parts for name, count in part.tallies.items()},
             [warning for name, part in stored.items() if (warning := self._warning(name, part))],
         )
 
-    def _warning(self, name: str, part: Block | None) -> str | None:
+    def _warning(self, name: str, part: Measurement | None) -> str | None:
         if failure := self._failures.get(name):
             return f"The {name} could not be measured: {failure}"
         if part is None:
             return f"The {name} figures are still being measured."
-        age_s = time.time() - part.facts["taken_s"]
+        age_s = time.time() - part.taken_s
         return f"The {name} figures are {age_s:.0f} seconds old." if age_s > _OLD_S else None
 
     @run_state.redis_errors()
-    def _stored(self, name: str) -> Block | None:
+    def _stored(self, name: str) -> Measurement | None:
         data = cast(bytes | None, self._redis.get(self._key + name.replace(" ", "-")))
-        return blocks.decode(data) if data else None
+        return Measurement.decode(data) if data else None
 
     def _measurement(self, name: str) -> threading.Thread:
         """The one under way, or a new one."""
@@ -88,11 +87,10 @@ class LiveSource:
         started_s = time.time()
         try:
             part = self._parts[name][0]()
-            ended_s = time.time()
-            rest_s = min(max(_FRESH_S, _REST_RATIO * (ended_s - started_s)), _OLD_S / 2)
-            part.facts |= {"taken_s": ended_s, "due_s": ended_s + rest_s}
+            rest_s = min(max(_FRESH_S, _REST_RATIO * (part.taken_s - started_s)), _OLD_S / 2)
+            part = replace(part, due_s=part.taken_s + rest_s)
             with run_state.redis_errors():
-                self._redis.set(self._key + name.replace(" ", "-"), blocks.encode(part), ex=_KEPT_S)
+                self._redis.set(self._key + name.replace(" ", "-"), part.encode(), ex=_KEPT_S)
             self._failures.pop(name, None)
         except MhhsError as error:
             self._failures[name] = str(error)

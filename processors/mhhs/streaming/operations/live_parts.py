@@ -1,12 +1,15 @@
-"""Measures each part of the console: a block of the tables that `mhhs.monitoring.figures` names."""
+"""Measures each part of the console: some of the tables that `mhhs.monitoring.figures` names."""
 
+import time
 from collections import Counter
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import polars as pl
 import redis
 
+from mhhs import blocks
 from mhhs.blocks import Block
 from mhhs.errors import ServiceError
 from mhhs.formats import messages
@@ -22,14 +25,32 @@ from mhhs.streaming.topics.questions import Asker
 _KEYS = {"periods": ("settlement_day", "minutes", "period"), "coverage": ("settlement_day", "supplier", "data_service")}
 
 
-class Parts:
+@dataclass(frozen=True)
+class Measurement:
+    tables: dict[str, pl.DataFrame]
+    tallies: dict[str, int] = field(default_factory=dict)
+    taken_s: float = field(default_factory=time.time)
+    due_s: float = 0.0
+    """When the part is to be measured again."""
+
+    def encode(self) -> bytes:
+        facts = {"tallies": self.tallies, "taken_s": self.taken_s, "due_s": self.due_s}
+        return blocks.encode(Block("console", facts, self.tables))
+
+    @classmethod
+    def decode(cls, data: bytes) -> Self:
+        block = blocks.decode(data)
+        return cls(block.tables, **block.facts)
+
+
+class Measurer:
     def __init__(self, cluster: Cluster, client: redis.Redis) -> None:
         self._cluster = cluster
         self._state = _WorkingCopy(client, run_state.hash_name(cluster.settings.prefix))
         self._letters = _table("dead-letters", [])
         self._letters_read: Offsets = {}
 
-    def open_days(self) -> Block:
+    def open_days(self) -> Measurement:
         """The sum of every ledger partition's running totals."""
         answers = list(self._asker.ask(Block("live")))
         tallies: Counter[str] = Counter()
@@ -39,10 +60,10 @@ class Parts:
         for name, keys in _KEYS.items():
             rows = pl.concat(_as(name, answer.tables[name]) for answer in answers)
             tables[name] = rows.group_by(keys).sum().sort(keys)
-        return Block("console", {"tallies": dict(tallies)}, tables)
+        return Measurement(tables, dict(tallies))
 
     @run_state.redis_errors()
-    def runs(self) -> Block:
+    def runs(self) -> Measurement:
         self._state.require_present()
         runs = Runs(self._state, self._cluster.partitions("ledger"))
         upcoming = [(each.settlement_day, each.run, each.run_at, each.id) for each in runs.upcoming()]
@@ -52,17 +73,17 @@ class Parts:
             "runs": runs.manifests().reverse(),
             "events": runs.assessments().sort("start", "event_id", descending=True, nulls_last=True),
         }
-        return Block("console", tables=tables)
+        return Measurement(tables)
 
-    def lag(self) -> Block:
+    def lag(self) -> Measurement:
         rows = [
             (status.group, self._cluster.topic(name), status.workers, lag)
             for status in (group_status(self._cluster, group) for group in GROUPS)
             for name, lag in status.lag.items()
         ]
-        return Block("console", tables={"lag": _table("lag", rows)})
+        return Measurement({"lag": _table("lag", rows)})
 
-    def dead_letters(self) -> Block:
+    def dead_letters(self) -> Measurement:
         """The latest, newest first. A transaction marker may follow each one, so they can span twice the offsets."""
         places = self._cluster.places("dead_letters")
         ends = self._cluster.stable_ends(places)
@@ -76,7 +97,7 @@ class Parts:
             decoded = messages.decode("dead_letters", values, registry=self._cluster.registry)
             letters = pl.concat([_as("dead-letters", decoded.frame).reverse(), letters])
         self._letters, self._letters_read = letters.head(MOST_DEAD_LETTERS), ends
-        return Block("console", tables={"dead-letters": self._letters})
+        return Measurement({"dead-letters": self._letters})
 
     @cached_property
     def _asker(self) -> Asker:

@@ -19,9 +19,9 @@ from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster, Offsets, Plac
 from mhhs.streaming.kafka.failures import kafka_errors, patiently
 from mhhs.streaming.kafka.groups import GROUPS, LEDGER, Group
 from mhhs.streaming.kafka.layout import create_topics
-from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from mhhs.streaming.operations import archive
-from mhhs.streaming.operations.archive import Index, Log, Record
+from mhhs.streaming.operations.archive import BackupIndex, Log, Record
 from mhhs.streaming.topics import completed, partials, run_state
 from mhhs.streaming.topics.snapshots import Snapshots
 
@@ -56,7 +56,7 @@ class _Renumbering:
 
 def restore(
     cluster: Cluster, folder: Path, partitions: int | None = None, replicas: int | None = None
-) -> tuple[Index, int]:
+) -> tuple[BackupIndex, int]:
     """Returns the backup's index, and the number of partitions that the ledger now has."""
     index = archive.checked_index(folder)
     partitions = partitions or cluster.refresh().get("ledger", index.partitions)
@@ -86,7 +86,7 @@ class _Restoring:
         inputs = {log.topic for log in logs if log.start < log.end and catalogue.topic(log.topic).direction == "in"}
         with _senders_timestamps(self._cluster, inputs):
             gaps = [log.place for log in logs if _lacks_its_beginning(log)]
-            self._writer.send(Records(name, [None], [None], partition) for name, partition in gaps)
+            self._writer.send(RecordBatch(name, [None], [None], partition) for name, partition in gaps)
             self._cluster.delete_before(dict.fromkeys(gaps, _AFTER_THE_GAP))
             for log in sorted(logs, key=lambda log: log.place == completed.MANIFESTS):  # they point into the reports
                 self._renumberings[log.place] = _Renumbering(log, _AFTER_THE_GAP if log.place in gaps else 0)
@@ -98,14 +98,14 @@ class _Restoring:
             )
 
     def renumber_bookmarks(self) -> None:
-        marks = run_state.Bookmarks.of(run_state.published_state(self._cluster))
-        marks.inputs = list(self._renumbered(dict(marks.inputs)).items())
-        marks.partials = {run: self._renumberings[partials.PLACE](old) for run, old in marks.partials.items()}
-        self._writer.send([run_state.records_of(run_state.BOOKMARKS, msgspec.json.encode(marks))])
+        offsets = run_state.ReadOffsets.of(run_state.published_state(self._cluster))
+        offsets.inputs = list(self._renumbered(dict(offsets.inputs)).items())
+        offsets.partials = {run: self._renumberings[partials.PLACE](old) for run, old in offsets.partials.items()}
+        self._writer.send([run_state.records_of(run_state.OFFSETS_KEY, msgspec.json.encode(offsets))])
 
     def set_offsets(self, group: str, offsets: Offsets) -> None:
         if renumbered := self._renumbered(offsets):
-            self._cluster.set_offsets(Group(group, (), ()), renumbered)
+            self._cluster.set_offsets(Group(group, "", (), ()), renumbered)
 
     def _renumbered(self, offsets: Offsets) -> Offsets:
         return {place: self._renumberings[place](old) for place, old in offsets.items() if place in self._renumberings}
@@ -132,7 +132,7 @@ def _lacks_its_beginning(log: Log) -> bool:
     return log.topic == "ledger" or (log.start > 0 and not catalogue.topic(log.topic).compacted)
 
 
-def _require_divisible(index: Index, partitions: int) -> None:
+def _require_divisible(index: BackupIndex, partitions: int) -> None:
     if partitions % index.partitions:
         raise InputError(
             f"the backup has {index.partitions} ledger partitions, so it can be restored to "
@@ -189,7 +189,7 @@ def _set_timestamp_type(cluster: Cluster, names: set[str], kind: str) -> None:
         raise ServiceError("Kafka has not finished changing the topics' settings.")
 
 
-def _stores(folder: Path, index: Index, partitions: int) -> Iterator[tuple[int, Path]]:
+def _stores(folder: Path, index: BackupIndex, partitions: int) -> Iterator[tuple[int, Path]]:
     """Each new partition's store, in a file that lasts until the next is asked for."""
     for log in (log for log in index.logs if log.topic == "ledger"):
         with tempfile.TemporaryDirectory(prefix="mhhs-restore-") as scratch:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any, Self
+from typing import Any
 
 import msgspec
 import polars as pl
@@ -11,11 +11,11 @@ from confluent_kafka import Message
 
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import RUN_REPORTS, frame_schema
-from mhhs.streaming.kafka.assignment import Term
+from mhhs.streaming.kafka.assignment import Assignment
 from mhhs.streaming.kafka.batches import by_topic, output_frame
 from mhhs.streaming.kafka.cluster import Cluster, Place
 from mhhs.streaming.kafka.reader import header_of, read_between
-from mhhs.streaming.kafka.writer import Records
+from mhhs.streaming.kafka.writer import RecordBatch
 
 MANIFESTS = ("manifests", 0)
 REPORTS = tuple(dict.fromkeys((*RUN_REPORTS, "annual_consumption")))
@@ -23,7 +23,7 @@ REPORTS = tuple(dict.fromkeys((*RUN_REPORTS, "annual_consumption")))
 _HEADER = "mhhs.reports"
 
 
-class _Stretch(msgspec.Struct, frozen=True):
+class _OffsetRange(msgspec.Struct, frozen=True):
     """Offsets of one partition that hold a run's records and no other's, as only one worker publishes runs."""
 
     report: str
@@ -32,17 +32,17 @@ class _Stretch(msgspec.Struct, frozen=True):
     end: int
 
 
-def records_of_run(term: Term, outputs: Iterable[Records]) -> Iterator[Records]:
+def records_of_run(assignment: Assignment, outputs: Iterable[RecordBatch]) -> Iterator[RecordBatch]:
     """The records of a run's outputs, for one transaction. The manifest is written when Kafka has all the rest."""
-    places = term.cluster.places(*REPORTS)
-    starts = term.cluster.ends(places)
+    places = assignment.cluster.places(*REPORTS)
+    starts = assignment.cluster.ends(places)
     for records in outputs:
         if records.name == "manifests":
-            ends = term.ends_so_far(places)
-            stretches = [
-                _Stretch(*place, starts[place], ends[place]) for place in places if ends[place] > starts[place]
+            ends = assignment.ends_so_far(places)
+            ranges = [
+                _OffsetRange(*place, starts[place], ends[place]) for place in places if ends[place] > starts[place]
             ]
-            yield replace(records, headers={_HEADER: msgspec.json.encode(stretches)})
+            yield replace(records, headers={_HEADER: msgspec.json.encode(ranges)})
         else:
             yield records
 
@@ -50,8 +50,10 @@ def records_of_run(term: Term, outputs: Iterable[Records]) -> Iterator[Records]:
 def renumbered(headers: dict[str, bytes], new_offset: Callable[[Place, int], int]) -> dict[str, bytes]:
     """A manifest's headers, for when its reports have been copied to other offsets."""
     moved = [
-        _Stretch(at.report, at.partition, *(new_offset((at.report, at.partition), old) for old in (at.start, at.end)))
-        for at in msgspec.json.decode(headers.get(_HEADER, b"[]"), type=list[_Stretch])
+        _OffsetRange(
+            at.report, at.partition, *(new_offset((at.report, at.partition), old) for old in (at.start, at.end))
+        )
+        for at in msgspec.json.decode(headers.get(_HEADER, b"[]"), type=list[_OffsetRange])
     ]
     return headers | {_HEADER: msgspec.json.encode(moved)}
 
@@ -67,14 +69,7 @@ class PublishedRun:
     """False if the run failed, when its only report is `findings`."""
     manifest: dict[str, Any] = field(repr=False)
     _cluster: Cluster = field(repr=False)
-    _stretches: list[_Stretch] = field(repr=False)
-
-    @classmethod
-    def _of(cls, cluster: Cluster, message: Message) -> Self:
-        manifest = output_frame(cluster, "manifests", [message]).row(0, named=True)
-        stretches = msgspec.json.decode(header_of(message, _HEADER) or b"[]", type=list[_Stretch])
-        day, run, number = manifest["settlement_day"], manifest["run"], manifest["number"]
-        return cls(day, run, number, manifest["status"] == "completed", manifest, cluster, stretches)
+    _ranges: list[_OffsetRange] = field(repr=False)
 
     def report(self, name: str) -> pl.DataFrame:
         """One report, such as `bm_unit_volumes`: a row for each message, with the fields of its Avro schema."""
@@ -85,7 +80,7 @@ class PublishedRun:
         """The named reports, or all of them, a batch at a time. For reports that are too large to hold."""
         for name in set(names) - set(REPORTS):
             raise InputError(f'a run has no report "{name}". The reports are: {", ".join(REPORTS)}.')
-        wanted = [each for each in self._stretches if each.report in (names or REPORTS)]
+        wanted = [each for each in self._ranges if each.report in (names or REPORTS)]
         starts = {(each.report, each.partition): each.start for each in wanted}
         ends = {(each.report, each.partition): each.end for each in wanted}
         for messages in read_between(self._cluster, starts, ends):
@@ -93,5 +88,8 @@ class PublishedRun:
                 yield name, output_frame(self._cluster, name, batch)
 
 
-def published_run(cluster: Cluster, manifest: Message) -> PublishedRun:
-    return PublishedRun._of(cluster, manifest)
+def published_run(cluster: Cluster, message: Message) -> PublishedRun:
+    manifest = output_frame(cluster, "manifests", [message]).row(0, named=True)
+    ranges = msgspec.json.decode(header_of(message, _HEADER) or b"[]", type=list[_OffsetRange])
+    day, run, number = manifest["settlement_day"], manifest["run"], manifest["number"]
+    return PublishedRun(day, run, number, manifest["status"] == "completed", manifest, cluster, ranges)

@@ -7,19 +7,19 @@ from confluent_kafka import Message
 
 from mhhs.blocks import Assembler, Block
 from mhhs.streaming.kafka.reader import header_of
-from mhhs.streaming.kafka.writer import Records
+from mhhs.streaming.kafka.writer import RecordBatch
 
 PLACE = ("partials", 0)
 
 
-def records_of(partial: Block) -> Iterator[Records]:
+def records_of(partial: Block) -> Iterator[RecordBatch]:
     run = partial.facts["run"]
-    yield Records.of_block("partials", 0, run, partial)
+    yield RecordBatch.of_block("partials", 0, run, partial)
     if partial.facts["last"]:
-        yield Records("partials", [run.encode()], [None], 0, {"done": str(partial.facts["partition"]).encode()})
+        yield RecordBatch("partials", [run.encode()], [None], 0, {"done": str(partial.facts["partition"]).encode()})
 
 
-class Gathered:
+class PartialsBuffer:
     """The partials of the open runs, held compressed until a run has them from every partition."""
 
     def __init__(self, partitions: int) -> None:

@@ -11,8 +11,8 @@ from mhhs.errors import InputError, ServiceError, StoredDataError
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.groups import LEDGER
 from mhhs.streaming.kafka.reader import Reader, header_of
-from mhhs.streaming.kafka.waiting import Vigil
-from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.kafka.waiting import LivenessCheck
+from mhhs.streaming.kafka.writer import RecordBatch, Writer
 
 SNAPSHOT = "snapshot"
 """The question that has a partition put a snapshot in Kafka. The answer's facts describe it."""
@@ -35,7 +35,7 @@ class Asker:
         waiting = set(range(self.partitions) if partitions is None else partitions)
         assembler = Assembler()
         with Reader(self._cluster, self._cluster.ends([_ANSWERS])) as reader:
-            self._writer.send(Records.of_block("questions", partition, key, question) for partition in waiting)
+            self._writer.send(RecordBatch.of_block("questions", partition, key, question) for partition in waiting)
             replies = self._replies(reader, key.encode())
             while waiting:
                 reply = next(replies)
@@ -47,10 +47,10 @@ class Asker:
                     yield block
 
     def _replies(self, reader: Reader, key: bytes) -> Iterator[Message]:
-        deadline, vigil = time.monotonic() + PATIENCE_S, Vigil(self._cluster, LEDGER)
+        deadline, liveness = time.monotonic() + PATIENCE_S, LivenessCheck(self._cluster, LEDGER)
         while time.monotonic() < deadline:
             yield from (message for message in reader.take(16, 0.2) if message.key() == key)
-            vigil.check()
+            liveness.check()
         raise ServiceError("the ledger did not answer in time. See `mhhs status`.")
 
 
@@ -61,11 +61,11 @@ def assembled(assembler: Assembler, message: Message) -> Block | None:
         raise InputError(f"the question cannot be read: {error}") from error
 
 
-def replies(question: Message, answers: Iterable[Block]) -> Iterator[Records]:
+def replies(question: Message, answers: Iterable[Block]) -> Iterator[RecordBatch]:
     for answer in answers:
-        yield Records.of_block("answers", 0, (question.key() or b"").decode(), answer)
-    yield Records("answers", [question.key()], [None], 0, {"done": str(question.partition()).encode()})
+        yield RecordBatch.of_block("answers", 0, (question.key() or b"").decode(), answer)
+    yield RecordBatch("answers", [question.key()], [None], 0, {"done": str(question.partition()).encode()})
 
 
-def refusal(question: Message, cause: str) -> Records:
-    return Records("answers", [question.key()], [None], 0, {"refused": (cause or "refused")[:2000].encode()})
+def refusal(question: Message, cause: str) -> RecordBatch:
+    return RecordBatch("answers", [question.key()], [None], 0, {"refused": (cause or "refused")[:2000].encode()})

@@ -17,12 +17,12 @@ from mhhs.errors import InputError, ServiceError, StoredDataError
 from mhhs.runs import MemoryState, State
 from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster, Place
 from mhhs.streaming.kafka.reader import read_between
-from mhhs.streaming.kafka.writer import Records
+from mhhs.streaming.kafka.writer import RecordBatch
 from mhhs.streaming.settings import Settings
 
 FORMAT_VERSION = 1
 PLACE = ("run_state", 0)
-BOOKMARKS = "host/bookmarks"
+OFFSETS_KEY = "host/bookmarks"
 """The one key that is the host's, and not the processor's."""
 
 _PIECE_PREFIX = struct.Struct("<BI")
@@ -32,7 +32,7 @@ _STAMP = "\0stamp"
 """The field of the hash that says which topic it is a copy of, and up to which offset."""
 
 
-class Bookmarks(msgspec.Struct):
+class ReadOffsets(msgspec.Struct):
     """How far the topics have been read. It is kept with the state, so that the two cannot part."""
 
     inputs: list[tuple[Place, int]] = []
@@ -40,8 +40,8 @@ class Bookmarks(msgspec.Struct):
     """For each open run, an offset before any of its partials."""
 
     @staticmethod
-    def of(state: State) -> "Bookmarks":
-        return msgspec.json.decode(state.get(BOOKMARKS) or b"{}", type=Bookmarks)
+    def of(state: State) -> "ReadOffsets":
+        return msgspec.json.decode(state.get(OFFSETS_KEY) or b"{}", type=ReadOffsets)
 
 
 def hash_name(prefix: str) -> str:
@@ -56,11 +56,11 @@ def published_state(cluster: Cluster, end: int | None = None) -> MemoryState:
     return state
 
 
-def records_of(key: str, value: bytes | None, old_length: int = 0) -> Records:
+def records_of(key: str, value: bytes | None, old_length: int = 0) -> RecordBatch:
     """A change, in pieces that fit a record, with tombstones for the pieces that the value no longer has."""
     pieces: list[bytes | None] = [] if value is None else [*_pieces(value)]
     pieces += [None] * (_piece_count(old_length) - len(pieces))
-    return Records("run_state", [f"{key}#{index}".encode() for index in range(len(pieces))], pieces, 0)
+    return RecordBatch("run_state", [f"{key}#{index}".encode() for index in range(len(pieces))], pieces, 0)
 
 
 def connect(settings: Settings) -> redis.Redis:
@@ -131,7 +131,7 @@ class MirroredState:
         """Raises if Redis has lost the copy, so that it is rebuilt for its readers even while no input comes."""
         self._read("EXISTS")
 
-    def records(self) -> Iterator[Records]:
+    def records(self) -> Iterator[RecordBatch]:
         return (records_of(key, value, self._read("HSTRLEN", key)) for key, value in self._changes.items())
 
     @redis_errors()

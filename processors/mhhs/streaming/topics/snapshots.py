@@ -12,7 +12,7 @@ from mhhs.blocks import PART_BYTES
 from mhhs.errors import StoredDataError
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.reader import offset_of, read_between
-from mhhs.streaming.kafka.writer import Records, Writer
+from mhhs.streaming.kafka.writer import RecordBatch, Writer
 
 FORMAT_VERSION = 1
 KEPT = 2
@@ -32,7 +32,7 @@ class Snapshot(msgspec.Struct, frozen=True):
     taken_at_s: float
 
 
-class _Versioned(msgspec.Struct):
+class _FormatVersion(msgspec.Struct):
     version: int
 
 
@@ -52,10 +52,10 @@ class Snapshots:
     def upload(self, file: Path, position: int) -> Snapshot:
         writer, key = Writer(self._cluster), uuid.uuid4().hex
         start = self._cluster.ends([self._files])[self._files]
-        writer.send(Records("snapshots", [key.encode()], [piece], self._partition) for piece in _pieces(file))
+        writer.send(RecordBatch("snapshots", [key.encode()], [piece], self._partition) for piece in _pieces(file))
         end = self._cluster.ends([self._files])[self._files]
         snapshot = Snapshot(FORMAT_VERSION, key, position, start, end, digest_of(file), time.time())
-        writer.send([Records("snapshot_index", [None], [msgspec.json.encode(snapshot)], self._partition)])
+        writer.send([RecordBatch("snapshot_index", [None], [msgspec.json.encode(snapshot)], self._partition)])
         return snapshot
 
     def download(self, snapshot: Snapshot, file: Path) -> bool:
@@ -91,7 +91,7 @@ class Snapshots:
 
 def require_version(document: bytes, newest: int, what: str) -> None:
     """For JSON with a `version`, whose other fields may differ in a later one."""
-    if (version := msgspec.json.decode(document, type=_Versioned).version) > newest:
+    if (version := msgspec.json.decode(document, type=_FormatVersion).version) > newest:
         raise StoredDataError(
             f"{what} has format version {version}, and this release reads up to {newest}. Upgrade mhhs."
         )
