@@ -56,7 +56,7 @@ def client(server, password="s3cr%40t"):
 def test_confluent_framing_is_a_zero_the_id_and_the_body(server):
     values = encode("readings", READINGS, registry=client(server), prefix="test").values
     assert values[0] == b"\x00\x00\x00\x00\x01" + body(READING, reading([1]))
-    assert server.paths == ["/subjects/test.readings-value/versions"]
+    assert server.paths == ["/subjects/test.readings-value/versions?normalize=False"]
 
 
 def test_both_framings_share_a_batch_and_a_schema_is_fetched_once(server):
@@ -98,6 +98,19 @@ def test_a_refusal_is_an_error_without_the_password_and_kills_no_message(server)
     with pytest.raises(ServiceError, match="Unauthorized") as refusal:
         decode("readings", [b"\x00\x00\x00\x00\x01\x02"], registry=client(server, "hunter2"))
     assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(("status", "content"), [(200, {}), (200, []), (200, {"schema": 1, "id": "x"}), (502, "down")])
+def test_a_strange_answer_is_an_error_and_is_not_kept(server, monkeypatch, status, content):
+    registry, answer = client(server), Handler.answer
+    with monkeypatch.context() as patch:
+        patch.setattr(Handler, "answer", lambda handler, *_: answer(handler, status, content))
+        with pytest.raises(ServiceError, match="did not give schema 1"):
+            registry.schema(1)
+        with pytest.raises(ServiceError, match="did not register"):
+            encode("readings", READINGS, registry=registry)
+    values = encode("readings", READINGS, registry=registry).values
+    assert registry.schema(1) and decode("readings", values, registry=registry).frame.equals(READINGS)
 
 
 def test_a_registry_that_does_not_answer_is_an_error():

@@ -1,43 +1,53 @@
-"""The two calls that Confluent framing needs of a Schema Registry."""
+"""Confluent's Schema Registry client, with our errors and our schemas."""
 
-import base64
-import http.client
 import json
-import urllib.error
-import urllib.request
-from typing import Any
-from urllib.parse import quote, unquote, urlsplit
+import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager
+from urllib.parse import unquote, urlsplit
+
+import msgspec
 
 from mhhs.errors import InputError, ServiceError
 from mhhs.formats.avro.schemas import Schema
-from mhhs.formats.limits import MAX_MESSAGE_BYTES, UnusableMessageError
+from mhhs.formats.limits import UnusableMessageError
 
-_CONTENT_TYPE = "application/vnd.schemaregistry.v1+json"
 _NO_SUCH_SCHEMA = 40403
+_NOT_UNDERSTOOD = "its answer was not understood"
 
 
 class SchemaRegistry:
     """A registry at `http[s]://[user:password@]host[:port]`. Answers are kept, as ids never change."""
 
     def __init__(self, url: str, timeout_seconds: float = 10) -> None:
+        from confluent_kafka import schema_registry  # It takes a third of a second, and few installations need it.
+
         parts = urlsplit(url)
-        if parts.scheme not in ("http", "https") or not parts.hostname:
+        if parts.scheme not in ("http", "https") or not parts.hostname or "," in parts.hostname + parts.path:
             raise InputError("the Schema Registry's address must look like https://host:8081.")
-        credentials, _, host = parts.netloc.rpartition("@")
-        self._address = f"{parts.scheme}://{host}{parts.path.rstrip('/')}"
-        self._credentials = base64.b64encode(unquote(credentials).encode()).decode()
-        self._timeout_seconds = timeout_seconds
+        self._address = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}"
+        trusted = ssl.get_default_verify_paths()
+        config = {
+            "url": self._address,
+            "basic.auth.user.info": unquote(f"{parts.username or ''}:{parts.password or ''}"),
+            "ssl.ca.location": trusted.cafile or trusted.capath,  # this machine's authorities, not certifi's
+            "timeout": timeout_seconds,
+            "max.retries": 0,  # a worker tries the whole batch again
+        }
+        self._confluent = schema_registry
+        self._client = schema_registry.SchemaRegistryClient(config)
         self._schemas: dict[int, Schema] = {}
         self._ids: dict[str, int] = {}
 
     def schema(self, schema_id: int) -> Schema:
         if schema_id not in self._schemas:
-            # An id that is no 32-bit integer would get a refusal that looks like a fault of the registry.
-            answer = self._call(f"/schemas/ids/{schema_id}") if schema_id < 2**31 else {"error_code": _NO_SUCH_SCHEMA}
-            if answer.get("error_code") == _NO_SUCH_SCHEMA:
-                raise UnusableMessageError(f"the Schema Registry has no schema with id {schema_id}")
-            text = self._item(answer, "schema", str, f"give schema {schema_id}")
-            if answer.get("schemaType", "AVRO") != "AVRO" or answer.get("references"):
+            absent = UnusableMessageError(f"the Schema Registry has no schema with id {schema_id}")
+            if schema_id >= 2**31:  # It would get a refusal that looks like a fault of the registry.
+                raise absent
+            with self._asked_to(f"give schema {schema_id}", absent):
+                found = self._client.get_schema(schema_id)
+                text = msgspec.convert(found.schema_str, str)
+            if found.schema_type != "AVRO" or found.references:
                 raise UnusableMessageError(f"schema {schema_id} is not a self-contained Avro schema")
             try:
                 self._schemas[schema_id] = Schema(json.loads(text))
@@ -48,32 +58,24 @@ class SchemaRegistry:
     def register(self, subject: str, schema: Schema) -> int:
         """The id of our schema under a subject. Registering it again changes nothing."""
         if subject not in self._ids:
-            request = {"schema": json.dumps(schema.definition)}
-            answer = self._call(f"/subjects/{quote(subject, safe='')}/versions", request)
-            self._ids[subject] = self._item(answer, "id", int, f"register the schema of {subject}")
+            with self._asked_to(f"register the schema of {subject}"):
+                given = self._client.register_schema(subject, self._confluent.Schema(json.dumps(schema.definition)))
+                self._ids[subject] = msgspec.convert(given, int)
         return self._ids[subject]
 
-    def _item(self, answer: dict[str, Any], key: str, kind: type, purpose: str) -> Any:
-        if not isinstance(answer.get(key), kind):
-            reason = answer.get("message", "its answer was not understood")
-            raise ServiceError(f"the Schema Registry at {self._address} did not {purpose}: {reason!s:.300}")
-        return answer[key]
-
-    def _call(self, path: str, body: dict[str, str] | None = None) -> dict[str, Any]:
-        headers = {"Accept": _CONTENT_TYPE, "Content-Type": _CONTENT_TYPE}
-        request = urllib.request.Request(self._address + path, json.dumps(body).encode() if body else None, headers)
-        if self._credentials:
-            request.add_unredirected_header("Authorization", f"Basic {self._credentials}")
+    @contextmanager
+    def _asked_to(self, purpose: str, absent: Exception | None = None) -> Iterator[None]:
+        refused = f"the Schema Registry at {self._address} did not {purpose}"
+        self._client.clear_caches()  # It would keep an answer that made no sense.
         try:
-            try:
-                response = urllib.request.urlopen(request, timeout=self._timeout_seconds)
-            except urllib.error.HTTPError as refusal:
-                response = refusal
-            with response:
-                content = response.read(MAX_MESSAGE_BYTES)
-        except (OSError, http.client.HTTPException) as error:
+            yield
+        except self._confluent.SchemaRegistryError as error:
+            if absent and error.error_code == _NO_SUCH_SCHEMA:
+                raise absent from None
+            stranger = f"it answered HTTP {error.http_status_code}, and not as a registry does"
+            reason = stranger if error.error_code == error.UNKNOWN else error.error_message or _NOT_UNDERSTOOD
+            raise ServiceError(f"{refused}: {reason!s:.300}") from None
+        except (ValueError, TypeError, AttributeError, KeyError, msgspec.ValidationError):
+            raise ServiceError(f"{refused}: {_NOT_UNDERSTOOD}") from None
+        except Exception as error:  # The client lets through the errors of whichever HTTP library it found.
             raise ServiceError(f"cannot reach the Schema Registry at {self._address}: {error}") from None
-        try:
-            return dict(json.loads(content))
-        except (ValueError, TypeError):
-            return {"message": f"it answered HTTP {response.status}, and not as a registry does"}
