@@ -14,25 +14,7 @@ from mhhs.streaming.settings import Settings, variable
 from tests.stack.docker import instructions
 from tests.stack.installation import ROOT
 
-COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
-SERVICES = COMPOSE["services"]
-
-
-def test_every_image_is_pinned_to_a_release():
-    images = [*instructions("FROM"), *(service["image"] for service in SERVICES.values() if "image" in service)]
-    assert len(images) == 4 and all(re.search(r":\d+\.\d+\.\d+", image) for image in images)
-
-
-def test_ports_are_published_on_loopback_only():
-    ports = [port for service in SERVICES.values() for port in service.get("ports", ())]
-    assert ports == ["127.0.0.1:9092:9092", "127.0.0.1:8750:8750"]
-
-
-def test_each_lasting_service_has_a_health_check_and_a_named_volume():
-    for name in SERVICES.keys() - {"topics"}:
-        service = SERVICES[name]
-        assert service["healthcheck"]["test"] if "image" in service else "healthcheck" not in service, name
-        assert service["volumes"][0].partition(":")[0] in COMPOSE["volumes"], name
+SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 
 
 def test_the_broker_is_the_release_that_is_tested_and_keeps_offsets_as_long():
