@@ -104,12 +104,7 @@ class GroupMember(Generic[Host]):
         _log.info("%s holds %s", self._group.name, ", ".join(f"{name} {number}" for name, number in sorted(places)))
 
     def _end_assignment(self) -> None:
-        assignment, self._assignment, self._host, self._assigned_next, self.ready = (
-            self._assignment,
-            None,
-            None,
-            None,
-            False,
-        )
+        assignment, self._assignment = self._assignment, None
+        self._host, self._assigned_next, self.ready = None, None, False
         if assignment:
             assignment.resources.close()

@@ -68,7 +68,7 @@ def restore(
     _make_empty_topics(cluster, logs, partitions, replicas)
     restoring = _Restoring(cluster, folder)
     restoring.fill_topics(logs)
-    restoring.renumber_bookmarks()
+    restoring.renumber_read_offsets()
     for name, offsets in groups.items():
         restoring.set_offsets(name, offsets)
     for partition, store in _stores(folder, index, partitions):  # last, as no ledger can start without its snapshot
@@ -97,7 +97,7 @@ class _Restoring:
                 "something else wrote to the topics during the restore. Stop it, and restore under another prefix."
             )
 
-    def renumber_bookmarks(self) -> None:
+    def renumber_read_offsets(self) -> None:
         offsets = run_state.ReadOffsets.of(run_state.published_state(self._cluster))
         offsets.inputs = list(self._renumbered(dict(offsets.inputs)).items())
         offsets.partials = {run: self._renumberings[partials.PLACE](old) for run, old in offsets.partials.items()}
