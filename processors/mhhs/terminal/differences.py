@@ -7,7 +7,7 @@ import polars as pl
 from mhhs.analysis.diff import DERIVED_SHAPES, STEPS
 from mhhs.formats import output
 from mhhs.reporting.wording import counted, mwh
-from mhhs.terminal.printing import Columns, Figures, print_table, say
+from mhhs.terminal.printing import Figures, PrintedColumns, print_table, say
 
 _CAUSES = ("Defaults replaced", "New or revised readings", "Registration changes", "Derived shapes", "Standing data")
 _IN_MWH = {"first_wh": "first_mwh", "second_wh": "second_mwh", "change_wh": "change_mwh"}
@@ -73,14 +73,14 @@ def print_differences(cells: pl.DataFrame, sides: Sequence[str], allowed_wh: int
             if absent := beyond[column].null_count():
                 say(f"{side} has no row for {absent:,} of them.")
         say("")
-        keys: Columns = {"BM Unit": "bm_unit", "Class": "ccc_id", "Period": Figures("period")}
+        keys: PrintedColumns = {"BM Unit": "bm_unit", "Class": "ccc_id", "Period": Figures("period")}
         figures = {"A MWh": "first_wh", "B MWh": "second_wh", "B - A": "change_wh"}
         columns = keys | {heading: Figures(output.mwh(name)) for heading, name in figures.items()}
         _print_top(beyond.sort(size, descending=True, maintain_order=True), columns, top)
     return _in_mwh(beyond.drop("quantity"), _IN_MWH)
 
 
-def _print_top(rows: pl.DataFrame, columns: Columns, top: int) -> None:
+def _print_top(rows: pl.DataFrame, columns: PrintedColumns, top: int) -> None:
     print_table(rows.head(top), columns)
     if len(rows) > top:
         say(f"and {len(rows) - top:,} more. --out writes them all.")

@@ -9,7 +9,7 @@ from mhhs.formats.output.writing import TIME_FORMAT
 from mhhs.reporting.wording import counted, mwh
 from mhhs.rules.days import LONDON
 from mhhs.rules.registration import ITEMS
-from mhhs.terminal.printing import EXACT_KWH_PLACES, Columns, Figures, exact, print_table, runs_of, say
+from mhhs.terminal.printing import EXACT_KWH_PLACES, Figures, PrintedColumns, exact, print_table, runs_of, say
 
 _BILLIONTHS = 9
 _ITEM_HEADINGS = (
@@ -23,7 +23,7 @@ _FIGURES = {
     **{f"{name}_kwh": exact(name, EXACT_KWH_PLACES) for name in ("share", "losses", "corrected", "corrected_losses")},
     **{name: exact(name, _BILLIONTHS) for name in ("factor", "correction_factor", "weight", "weight_losses")},
 }
-_LOST: Columns = {
+_LOST: PrintedColumns = {
     "Reference kWh": Figures("reference_kwh"),
     "Settled kWh": Figures("settled_kwh"),
     "STOR kWh": Figures("stor_kwh"),
@@ -67,7 +67,12 @@ def print_mpan_day(day: MpanDay) -> pl.DataFrame:
     set_aside = _as_decimals(day.set_aside)
     if len(set_aside):
         say("", "Sent and not settled")
-        columns: Columns = {"Period": Figures("period"), "kWh": Figures("kwh"), "Flag": "quality", "Sender": "sender"}
+        columns: PrintedColumns = {
+            "Period": Figures("period"),
+            "kWh": Figures("kwh"),
+            "Flag": "quality",
+            "Sender": "sender",
+        }
         fate = pl.concat_str("fate", "why", separator=": ", ignore_nulls=True)
         print_table(set_aside, {**columns, "Sent": _SENT, "Fate": fate})
     tables = [periods.with_columns(fate=pl.when(pl.col("wh").is_not_null()).then(pl.lit("settled"))), set_aside]
@@ -102,7 +107,7 @@ def _print_figure(figure: Contributions, top: int) -> None:
     )
     sums = {f"{len(rows) - top:,} others": rows[top:]} if len(rows) > top else {}
     below = [part.select(pl.col("share").sum(), mpan=pl.lit(name)) for name, part in (sums | {"Sum": rows}).items()]
-    of_value: Columns = {"Value kWh": Figures("kwh"), "LLF id": "llf_id", "Factor": Figures("factor")}
+    of_value: PrintedColumns = {"Value kWh": Figures("kwh"), "LLF id": "llf_id", "Factor": Figures("factor")}
     working = _LOST if cell.event_id else of_value if figure.component == "L" else {}
     source = pl.when("defaulted").then(pl.lit("default")).when(~pl.col("defaulted")).then(pl.lit("reading"))
     print_table(

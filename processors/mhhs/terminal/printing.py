@@ -20,7 +20,7 @@ class Figures:
     values: str | pl.Expr
 
 
-Columns = dict[str, str | pl.Expr | Figures]
+PrintedColumns = dict[str, str | pl.Expr | Figures]
 """By heading."""
 
 
@@ -28,7 +28,7 @@ def say(*lines: str) -> None:
     typer.echo("\n".join(map(printable, lines)))
 
 
-def print_table(rows: pl.DataFrame, columns: Columns) -> None:
+def print_table(rows: pl.DataFrame, columns: PrintedColumns) -> None:
     """Never wrapped or cut, so that it can be searched."""
     values = {heading: column.values if isinstance(column, Figures) else column for heading, column in columns.items()}
     padded = []
