@@ -35,6 +35,7 @@ def marked(result):
         ("kWh,Channel Type", ["1,ACTIVE", "2,REACTIVE_IMP"], "1 A"),
         ("Value,X", ["1,Active Import (kWh)", "2000,Active Export (Wh)", "7,kVArh"], "1 A AI, 2 A AE"),
         ("Value,UOM", ["1,kWh", "2000,Wh", "0.003,MWh", "9,kVA"], "1 A, 2 A, 3 A"),
+        ("Value,X", ["1,kWh", "9,Max Demand (kW)"], "1 A"),
         ("kWh,Fuel", ["1,Electricity", "2,Gas"], "1 A"),
         ("kWh,Status,kVArh,Status", ["1,A,7,E"], "1 A"),
         ("kVArh,kVArh Flag,kWh,kWh Flag,kW", ["7,A,1,E,2"], "1 E"),
@@ -126,6 +127,17 @@ def test_a_flag_beside_each_value_is_honoured_on_either_side(tmp_path, names, or
     )
 
 
+def test_a_heading_may_give_both_a_number_and_a_time(tmp_path):
+    headings = [f"P{number} {time}" for number, time in enumerate(clock_times(30), start=1)]
+    assert values(imported(tmp_path, day_row(DAY, headings, [1] * 48), unit="kwh")) == half_hours(END, [1] * 48)
+
+
+@pytest.mark.parametrize("cells", [[*range(1, 47), 0, 0, 0, 0], [1, 2, 0, 0, *range(3, 47), 0, 0]])
+def test_the_short_day_is_read_from_a_row_with_spare_columns(tmp_path, cells):
+    lines = day_row("2025-03-30", [*clock_times(30), "DST +0:30", "DST +1:00"], cells)
+    assert values(imported(tmp_path, lines, unit="kwh", clock="local")) == half_hours("2025-03-30 00:30", range(1, 47))
+
+
 def test_an_hour_that_is_headed_twice_is_the_long_days(tmp_path):
     times = clock_times(0)
     lines = day_row("2025-10-26", [*times[:4], *times[2:]], range(50))
@@ -161,7 +173,9 @@ def test_totals_and_notes_are_left_out_with_a_warning(tmp_path, aside, options):
     assert "(from line 4) were left out" in result.warnings[0]
 
 
-def test_a_last_row_that_is_cut_short_is_no_footer(tmp_path):
+def test_a_last_row_that_is_damaged_is_no_footer(tmp_path):
+    with pytest.raises(InputError, match="not a number"):
+        imported(tmp_path, ["Site,End,kWh", f"Hall,{END},1", f"Hall,{DAY} 01:00,oops"], mpan=MPAN)
     with pytest.raises(InputError, match="cut short"):
         imported(tmp_path, [*periods("kWh", [1]), f"{MPAN},2025-01-1"])
 

@@ -67,7 +67,8 @@ def drop_asides(cells: Cells, layout: Layout) -> None:
         if any(re.match(NUMBER, row[heading.position]) for heading in layout.energy_columns):
             return not any(row[heading.position] for heading in labels if heading.role != "total")  # bare totals
         first = next((cell for cell in row if cell), "")
-        is_known = (written.to_series().head(-_MOST_NOTES) == first).any()
+        has_value = written.to_series(layout.energy_columns[0].position).str.contains(NUMBER)
+        is_known = (has_value & (written.to_series() == first)).any()
         return not is_known and not re.match(rf"\d[\d\W]*$|{DATE}", first)
 
     written = pl.DataFrame([cells.written(heading).fill_null("") for heading in cells.headings])

@@ -45,6 +45,12 @@ def on_local_clock(values: pl.DataFrame, edge: str, repeated_hour: str | None, s
         by_number = _numbered(values, start, end)
     # With no room for a 25-hour day, columns stand for times of day; but a 23-hour day may be packed to the left.
     last_hour_used = ((period > 23 * hour) & ~is_spare & pl.col("wh").is_not_null()).any().over("line")
+    if series.spare:  # such a file may pad its short day with zeros
+        used = [
+            (hours & (pl.col("wh") != 0)).any().over("line")
+            for hours in ((period - 1) // hour == 1, period > 23 * hour)
+        ]
+        last_hour_used &= ~used[0] | used[1]
     values = values.with_columns(stamp=day + (pl.col("period") - 1) * _STEP, is_zoned=False)
     by_clock = _stamped(values, "start", repeated_hour)
     is_packed = values.select(is_spare | is_long | ((end - start < DAY) & ~last_hour_used)).to_series()
@@ -89,7 +95,7 @@ def _stamped(values: pl.DataFrame, edge: str, repeated_hour: str | None) -> pl.D
     )
     values = values.with_columns(period_end=instant + (_STEP if edge == "start" else pl.col("back")))
     cause = pl.when(first.is_not_null()).then(pl.lit(CAME_TWICE)).when(pl.col("wh") != 0).then(pl.lit(_NEVER_CAME))
-    return values.with_columns(cause=pl.when(pl.col("period_end").is_null()).then(cause))
+    return values.with_columns(cause=pl.when(pl.col("period_end").is_null() & stamp.is_not_null()).then(cause))
 
 
 def _has_true_ends() -> pl.Expr:

@@ -11,7 +11,8 @@ MARK_ROLES = ("unit", "quality", "quantity", "duration")
 ROLES = ("meter", *TIME_ROLES, "energy", *MARK_ROLES, "total")
 
 POWER_UNITS = ("w", "kw", "mw")
-REACTIVE, APPARENT, OTHER = NEVER_SETTLED = ("reactive energy", "apparent power", "something other than electricity")
+NEVER_SETTLED = ("reactive energy", "apparent power", "maximum demand", "something other than electricity")
+REACTIVE, APPARENT, PEAK, OTHER = NEVER_SETTLED
 UNIT_WORDS = {
     **dict.fromkeys(("varh", "kvarh", "mvarh", "var", "kvar", "mvar", "reactive", "ri", "re", "lag", "lead"), REACTIVE),
     **dict.fromkeys(("va", "kva", "mva", "vah", "kvah", "mvah", "apparent"), APPARENT),
@@ -129,7 +130,7 @@ class Heading:
         """Its place in a row that holds a whole day: `kWh_7`, `[03:30]`, `3:30 AM` or `03:00-03:30`."""
         if found := re.fullmatch(r"(\D*)(\d{1,4})(\D*)", self.text):
             return Slot(self, self._label(found[1], found[3]), False, int(found[2]))
-        if found := re.fullmatch(rf"(?i)(\D*){_CLOCK}( ?(?:-|–|to) ?{_CLOCK})?(\D*)", self.text):
+        if found := re.fullmatch(rf"(?i)(\D*)(?:\d\d?[ (\[]+)??{_CLOCK}( ?(?:-|–|to) ?{_CLOCK})?(\D*)", self.text):
             before, hour, minute, half, until, *_, after = found.groups()
             hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
             return Slot(self, self._label(before, "start" if until else "", after), True, hours * 60 + int(minute))

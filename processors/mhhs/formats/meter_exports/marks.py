@@ -3,12 +3,13 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from unicodedata import normalize
 
 import polars as pl
 
 from mhhs.errors import InputError
 from mhhs.formats.meter_exports.cells import Cells
-from mhhs.formats.meter_exports.headings import MARK_ROLES, NEVER_SETTLED, REGISTER_WORDS, UNIT_WORDS, Heading
+from mhhs.formats.meter_exports.headings import MARK_ROLES, NEVER_SETTLED, PEAK, REGISTER_WORDS, UNIT_WORDS, Heading
 from mhhs.formats.meter_exports.layout import Layout, is_lengths
 from mhhs.formats.meter_exports.options import ImportOptions
 from mhhs.formats.meter_exports.series import Columns
@@ -35,9 +36,7 @@ _WORDS: dict[str, Meaning] = {
     **{word: {} for word in ("read", "reading", "data", "meter", "value", "power", "demand", "average", "total")},
 }
 _NO_READING = r"no ?(reading|read|data|value)s?|not ?(read|available|received)"
-_TELLTALE = (
-    r"^\D*\b(substitut|interpolat|estimat(e|ed)\b|defaulted|invalid|faulty|missing|generat(ion|ed)$|export$|[km]w\b)"
-)
+_TELLTALE = r"^\D*\b(substitut|interpolat|estimat(e|ed)\b|defaulted|invalid|faulty|missing|generat(ion|ed)$|export$)"
 """Words that must be explained, under any heading."""
 _NOT_FLAGS = {
     "tariff",
@@ -134,7 +133,11 @@ def _meanings(
     role = role or ("duration" if label.role == "period" and not group.slots else None)
     if not role and len(texts) > _MOST_MARKS:
         return None, {}
-    lower = {text: text.lower() for text in texts if text.lower() not in ("null", "nan") or text.lower() in stated}
+    lower = {
+        text: normalize("NFKC", text).lower()
+        for text in texts
+        if text.lower() not in ("null", "nan") or text.lower() in stated
+    }
     letters = set(lower.values())
     is_site = label.role == "site" and (label.words != ["code"] or label in cells.used)
     has_flags = not is_site and not _NOT_FLAGS.intersection(label.words)
@@ -185,9 +188,11 @@ def _meaning(text: str, role: str | None, label: Heading, *, has_flags: bool = T
         return {"minutes": str(minutes)}
     if (role, text) == ("unit", "w"):
         return {"unit": "w"}
+    if re.fullmatch(r"(max(imum)?|peak)\W*(demand|power|kw)\W*(kw)?\W*", text):
+        return {"unit": PEAK}
     phrase = Heading(0, text)
     if not phrase.words or any(word not in _WORDS for word in phrase.words):
-        if not (phrase.unit and re.search(r"^\D*(kva|varh|reactive|[km]wh)", text)) or "/kwh" in text:
+        if not (phrase.unit and re.search(r"^\D*(kva|varh|reactive|[km]wh|\b[km]w\b)", text)) or "/kwh" in text:
             return None
         return {"unit": phrase.unit} | ({"quantity": phrase.quantity} if phrase.quantity else {})
     meaning = {kind: value for word in phrase.words for kind, value in _WORDS[word].items()}
