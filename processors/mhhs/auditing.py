@@ -9,12 +9,12 @@ import msgspec
 import polars as pl
 
 from mhhs.analysis.audit import Published, audit
-from mhhs.analysis.source import RunName, Source
-from mhhs.barriers import RunId
+from mhhs.analysis.source import RunPattern, Source
 from mhhs.blocks import Output
 from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.output import OutputFolder
 from mhhs.formats.output.results import Results
+from mhhs.protocol.runs import RunId
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.settling import PlayOptions, playing, write_outputs, write_results
 
@@ -41,7 +41,7 @@ def of_runs(source: Source, runs: list[RunId]) -> Iterator[Verdict]:
 
 
 def against_folder(
-    results: Results, folder: Path, options: PlayOptions, name: RunName
+    results: Results, folder: Path, options: PlayOptions, name: RunPattern
 ) -> tuple[list[Verdict], list[str]]:
     """Settles the folder again with the results' options. Also returns the remarks on the input."""
     recorded = results.options()
@@ -49,12 +49,12 @@ def against_folder(
         _, notes = write_results(history, Path(work, "again"), parquet=recorded.parquet, dip=recorded.dip)
         again = Results(Path(work, "again"))
         verdicts = list(_compared(results, again, history.processors.source(), name))
-        if name == RunName() and (differences := list(results.differences(None, again))):
+        if name == RunPattern() and (differences := list(results.differences(None, again))):
             verdicts.append(_differs(_OTHER_FILES, differences))
     return verdicts, notes
 
 
-def against_stack(results: Results, settings: "Settings", name: RunName) -> list[Verdict]:
+def against_stack(results: Results, settings: "Settings", name: RunPattern) -> list[Verdict]:
     """A stack's rejections and assessments are of its whole history, so only the runs' files are compared."""
     from mhhs.streaming.client.client import Client
     from mhhs.streaming.client.remote import Remote
@@ -72,7 +72,7 @@ def against_stack(results: Results, settings: "Settings", name: RunName) -> list
         return list(_compared(results, Results(Path(work, "again")), source, name))
 
 
-def _compared(results: Results, again: Results, source: Source, name: RunName) -> Iterator[Verdict]:
+def _compared(results: Results, again: Results, source: Source, name: RunPattern) -> Iterator[Verdict]:
     published, reproduced = set(results.runs), set(again.runs)
     in_order = dict.fromkeys([*source.manifests, *map(RunId.of, sorted(published | reproduced))])
     for run in [run for run in in_order if name.fits(run)] or source.matching(name):

@@ -1,22 +1,25 @@
 """Blocks of columns: what the processors send each other, and how they are stored.
 
-A block is a kind, some JSON facts, named tables and named arrays. Its bytes are a magic word, a format version and one
-zstd frame with a checksum. The frame holds a JSON header, then each table as Arrow IPC, then each array in the
-narrowest whole-number type that fits it.
+A block is a dataclass. Its frames are stored as tables, its arrays as arrays, and its other fields as JSON. The bytes
+are a magic word, a format version and one zstd frame with a checksum. The frame holds a JSON header, then each table as
+Arrow IPC, then each array in the narrowest whole-number type that fits it.
 """
 
 import io
 import struct
 import uuid
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, fields
+from functools import cache
+from types import NoneType, UnionType
+from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar, Union, get_args, get_origin
 
 import msgspec
 import numpy as np
 import polars as pl
 import zstandard
-from numpy.typing import NDArray
 
+from mhhs.columns.arrays import Array
+from mhhs.columns.period_table import PeriodTable
 from mhhs.errors import DamagedDataError, StoredDataError
 
 FORMAT_VERSION = 1
@@ -29,22 +32,30 @@ _HEADER_LENGTH = struct.Struct("<I")
 _NARROW_TYPES = (np.uint8, np.uint16, np.int32)
 
 
-@dataclass
-class Block:
-    kind: str
-    facts: dict[str, Any] = field(default_factory=dict)
-    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
-    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+Tables = dict[str, pl.DataFrame]
+"""As the type of a block's field: all the tables that no other field names."""
 
-
-Routed = tuple[int, Block]
-"""A block and the ledger partition that it is for."""
+Facts = dict[str, Annotated[str, "the whole of the JSON"]]
+"""As the type of a block's only field: texts by name."""
 
 Output = tuple[str, pl.DataFrame]
 """The name of an output topic, and a batch of its messages."""
 
 
-def narrowed(array: NDArray[Any]) -> NDArray[Any]:
+@dataclass(frozen=True)
+class Block:
+    """A field whose type has a `key` is stored as that, and read back by the type's `of`.
+
+    A field's name in the bytes is its own, unless its metadata has `stored_as`.
+    """
+
+    KIND: ClassVar[str]
+
+
+AnyBlock = TypeVar("AnyBlock", bound=Block)
+
+
+def narrowed(array: Array) -> Array:
     """The same values in the smallest type that holds them."""
     if array.dtype.kind not in "iu" or not array.size:
         return array
@@ -57,38 +68,99 @@ def narrowed(array: NDArray[Any]) -> NDArray[Any]:
 
 
 def encode(block: Block) -> bytes:
-    tables = {name: table.write_ipc_stream(None).getvalue() for name, table in block.tables.items()}
-    arrays = {name: narrowed(array) for name, array in block.arrays.items()}
-    header = msgspec.json.encode(
-        {
-            "kind": block.kind,
-            "facts": block.facts,
-            "tables": {name: len(data) for name, data in tables.items()},
-            "arrays": {name: (block.arrays[name].dtype.str, a.dtype.str, a.shape) for name, a in arrays.items()},
-        }
-    )
+    facts, frames, wide = dict[str, Any](), Tables(), dict[str, Array]()
+    for attribute, name, kind in _fields(type(block)):
+        value = getattr(block, attribute)
+        if isinstance(value, PeriodTable):
+            frames[name] = value.keys
+            wide |= {f"{name}.{figure}": matrix for figure, matrix in value.figures.items()}
+        elif isinstance(value, pl.DataFrame):
+            frames[name] = value
+        elif isinstance(value, np.ndarray | Block):
+            wide[name] = np.frombuffer(encode(value), np.uint8) if isinstance(value, Block) else value
+        elif kind == Tables:
+            frames |= value
+        elif kind == Facts:
+            facts |= value
+        elif value is not None or kind not in (PeriodTable, pl.DataFrame, np.ndarray):
+            facts[name] = getattr(value, "key", value)
+    tables = {name: table.write_ipc_stream(None).getvalue() for name, table in frames.items()}
+    arrays = {name: narrowed(array) for name, array in wide.items()}
+    sizes = {name: len(data) for name, data in tables.items()}
+    types = {name: (wide[name].dtype.str, array.dtype.str, array.shape) for name, array in arrays.items()}
+    header = msgspec.json.encode(_Header(block.KIND, facts, sizes, types))
     pieces = [_HEADER_LENGTH.pack(len(header)), header, *tables.values(), *(a.tobytes() for a in arrays.values())]
     frame = zstandard.ZstdCompressor(level=1, write_checksum=True).compress(b"".join(pieces))
     return _PREFIX.pack(b"MHHB", FORMAT_VERSION) + frame
 
 
-def decode(data: bytes) -> Block:
+def decode(data: bytes, *kinds: type[AnyBlock]) -> AnyBlock:
+    """The block, which must be of one of these kinds. A field that older bytes lack has its default."""
     _check_prefix(data, b"MHHB", _PREFIX.size)
     try:
         body = zstandard.decompress(data[_PREFIX.size :])
     except zstandard.ZstdError as error:
         raise DamagedDataError(f"a stored block is damaged: {error}") from error
     at = _HEADER_LENGTH.size + _HEADER_LENGTH.unpack_from(body)[0]
-    header = msgspec.json.decode(body[_HEADER_LENGTH.size : at])
-    block = Block(header["kind"], header["facts"])
-    for name, length in header["tables"].items():
-        block.tables[name] = pl.read_ipc_stream(io.BytesIO(body[at : at + length]))
+    header = msgspec.json.decode(body[_HEADER_LENGTH.size : at], type=_Header)
+    tables, arrays = Tables(), dict[str, Array]()
+    for name, length in header.tables.items():
+        tables[name] = pl.read_ipc_stream(io.BytesIO(body[at : at + length]))
         at += length
-    for name, (wide, narrow, shape) in header["arrays"].items():
+    for name, (wide, narrow, shape) in header.arrays.items():
         array = np.frombuffer(body, narrow, int(np.prod(shape)), at)
-        block.arrays[name] = array.astype(wide).reshape(shape)
+        arrays[name] = array.astype(wide).reshape(shape)
         at += array.nbytes
-    return block
+    for kind in kinds:
+        if header.kind == kind.KIND:
+            return _built(kind, header.facts, tables, arrays)
+    raise StoredDataError(f"a block is of kind {header.kind!r}, which this release does not expect here. Upgrade mhhs.")
+
+
+class _Header(msgspec.Struct):
+    kind: str
+    facts: dict[str, Any]
+    tables: dict[str, int]
+    arrays: dict[str, tuple[str, str, tuple[int, ...]]]
+
+
+class _BlockField(NamedTuple):
+    name: str
+    stored_name: str
+    kind: Any
+    """Its type, without None."""
+
+
+@cache
+def _fields(block: type[Block]) -> list[_BlockField]:
+    def kind_of(annotation: Any) -> Any:
+        if get_origin(annotation) in (UnionType, Union):
+            (annotation,) = (each for each in get_args(annotation) if each is not NoneType)
+        return np.ndarray if get_origin(annotation) is np.ndarray else annotation
+
+    return [_BlockField(f.name, f.metadata.get("stored_as", f.name), kind_of(f.type)) for f in fields(block)]
+
+
+def _built(block: type[AnyBlock], facts: dict[str, Any], tables: Tables, arrays: dict[str, Array]) -> AnyBlock:
+    values: dict[str, Any] = {}
+    for name, stored, kind in _fields(block):
+        if kind == Tables:
+            values[name] = tables  # what is left in it once the other fields have taken theirs
+        elif kind == Facts:
+            values[name] = facts
+        elif kind is PeriodTable and stored in tables:
+            figures = {path.partition(".")[2]: m for path, m in arrays.items() if path.partition(".")[0] == stored}
+            values[name] = PeriodTable(tables.pop(stored), figures)
+        elif kind is pl.DataFrame and stored in tables:
+            values[name] = tables.pop(stored)
+        elif stored in arrays and kind is not pl.DataFrame:
+            values[name] = arrays[stored] if kind is np.ndarray else decode(arrays[stored].tobytes(), kind)
+        elif stored in facts:
+            fact = facts[stored]
+            values[name] = (
+                None if fact is None else kind.of(fact) if hasattr(kind, "key") else msgspec.convert(fact, kind)
+            )
+    return block(**values)
 
 
 def to_parts(block: Block) -> list[bytes]:
@@ -101,10 +173,11 @@ def to_parts(block: Block) -> list[bytes]:
     ]
 
 
-class Assembler:
+class Assembler(Generic[AnyBlock]):
     """Puts blocks together again from their parts, which several senders may have interleaved."""
 
-    def __init__(self) -> None:
+    def __init__(self, *kinds: type[AnyBlock]) -> None:
+        self._kinds = kinds
         self._waiting: dict[bytes, list[bytes]] = {}
 
     @property
@@ -112,7 +185,7 @@ class Assembler:
         """Whether no block is half read, so that reading could start again from here."""
         return not self._waiting
 
-    def add(self, part: bytes) -> Block | None:
+    def add(self, part: bytes) -> AnyBlock | None:
         """The block that this part completes. A block whose first part came before we started reading is dropped."""
         _check_prefix(part, b"MHHP", _PART_PREFIX.size)
         _, _, identity, index, count = _PART_PREFIX.unpack_from(part)
@@ -121,7 +194,7 @@ class Assembler:
         if identity not in self._waiting:
             return None
         self._waiting[identity].append(part[_PART_PREFIX.size :])
-        return decode(b"".join(self._waiting.pop(identity))) if index == count - 1 else None
+        return decode(b"".join(self._waiting.pop(identity)), *self._kinds) if index == count - 1 else None
 
 
 def _check_prefix(data: bytes, magic: bytes, length: int) -> None:

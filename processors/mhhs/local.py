@@ -8,10 +8,13 @@ from typing import Self
 import numpy as np
 
 from mhhs.analysis.source import Source
-from mhhs.blocks import Block, Output, Routed
+from mhhs.blocks import Output
 from mhhs.formats.history import Step
 from mhhs.intake import Intake
 from mhhs.ledger import Ledger
+from mhhs.protocol.ledger_topic import Routed
+from mhhs.protocol.questions import Answer, Question
+from mhhs.protocol.runs import Partial
 from mhhs.runs import MemoryState, Runs, Trigger
 
 
@@ -36,19 +39,20 @@ class Engine:
         name, rows = step.name, step.frame
         self._rows[name] += len(rows)
         if name == "calendar":
-            for entry in rows.select("settlement_day", "run", "run_at", "id").rows():
-                yield from self._run(Trigger.of(*entry))
+            for trigger in Trigger.of(rows):
+                yield from self._run(trigger)
             return
         if name not in ("readings", "registrations"):
             yield from self.runs.take(name, rows)
-        yield from (output for output in self.apply(self._routed(step)) if not isinstance(output, Block))
+        in_order = np.zeros(len(rows), np.int64)  # equal times of receipt, so that order alone decides
+        yield from (each for each in self.apply(self._intake.routed(name, rows, in_order)) if isinstance(each, tuple))
 
-    def apply(self, routed: Iterable[Routed]) -> Iterator[Output | Block]:
+    def apply(self, routed: Iterable[Routed]) -> Iterator[Output | Partial]:
         for number, block in routed:
             yield from self.ledgers[number].apply(block, self._offsets[number])
             self._offsets[number] += 1
 
-    def ask(self, question: Block, partitions: list[int] | None = None) -> Iterator[Block]:
+    def ask(self, question: Question[Answer], partitions: list[int] | None = None) -> Iterator[Answer]:
         for number in range(len(self.ledgers)) if partitions is None else partitions:
             yield from self.ledgers[number].answer(question)
 
@@ -59,20 +63,7 @@ class Engine:
     def source(self) -> Source:
         return Source(self.runs, self.ask)
 
-    def _routed(self, step: Step) -> list[Routed]:
-        in_order = np.zeros(len(step.frame), np.int64)  # equal times of receipt, so that order alone decides
-        match step.name:
-            case "readings":
-                return self._intake.readings(step.frame, in_order)
-            case "registrations":
-                return self._intake.registrations(step.frame, in_order)
-            case "parameters":
-                return self._intake.parameters(step.frame)
-            case "participants":
-                return self._intake.participants(step.frame)
-        return []
-
     def _run(self, trigger: Trigger) -> Iterator[Output]:
         inputs = [(table, 0, rows) for table, rows in sorted(self._rows.items()) if table != "calendar"]
         run, barriers = self.runs.open(trigger, inputs)
-        return self.runs.finish(run, (block for block in self.apply(barriers) if isinstance(block, Block)))
+        return self.runs.finish(run, (each for each in self.apply(barriers) if not isinstance(each, tuple)))

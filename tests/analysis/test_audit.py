@@ -1,9 +1,9 @@
 import json
 
 from mhhs.analysis.audit import audit
-from mhhs.analysis.source import RunName
-from mhhs.ledger.columns import Column
+from mhhs.analysis.source import RunPattern
 from mhhs.ledger.store import Store
+from mhhs.ledger.stored_arrays import Column
 
 AGGREGATES = "day/2025-01-15/30/wh"
 
@@ -28,7 +28,7 @@ def test_audit_catches_a_corrupted_aggregate_that_the_control_totals_miss(market
     corrupt(live, [+1, -1])
     assert live.run("R1").status == "completed"
     source = live.engine.source()
-    before, after = (audit(source.run(RunName(run=run))) for run in ("SF", "R1"))
+    before, after = (audit(source.run(RunPattern(run=run))) for run in ("SF", "R1"))
     assert before.confirmed and not after.confirmed
     assert after.recomputed == before.published
 

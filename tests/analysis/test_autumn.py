@@ -11,7 +11,7 @@ import pytest
 from mhhs.analysis import audit, consumption, diff
 from mhhs.analysis.explain_cell import Cell, explain_cell
 from mhhs.analysis.explain_mpan import explain_mpan
-from mhhs.analysis.source import RunName
+from mhhs.analysis.source import RunPattern
 from mhhs.formats.folder import read_folder
 from mhhs.formats.output import flat_table
 from mhhs.local import Engine
@@ -29,7 +29,7 @@ def source(tmp_path_factory):
 
 
 def run(source, name):
-    return source.run(RunName.of(f"2025-10-26/{name}"))
+    return source.run(RunPattern.of(f"2025-10-26/{name}"))
 
 
 def published(name, file="bm_unit_volumes"):

@@ -3,7 +3,7 @@ import csv
 import pytest
 
 from mhhs.analysis import diff
-from mhhs.analysis.source import RunName
+from mhhs.analysis.source import RunPattern
 from tests.market import ACTUAL, DAY, ESTIMATED
 
 
@@ -21,7 +21,7 @@ def moved(market):
 
 
 def causes(source, first, second, **wanted):
-    rows = diff.movement(source.run(RunName.of(first)), source.run(RunName.of(second)))
+    rows = diff.movement(source.run(RunPattern.of(first)), source.run(RunPattern.of(second)))
     return rows.filter(period=1, **wanted).select("bm_unit", "ccc_id", *diff.CAUSES).rows()
 
 

@@ -59,13 +59,13 @@ def test_a_worker_is_ready_when_it_says_so_and_healthy_while_its_loop_turns():
 
 def test_metrics_count_what_the_worker_did():
     monitor = Monitor("intake")
-    monitor.took("mhhs.readings", 5)
-    monitor.took("mhhs.readings", 2)
+    monitor.took("mhhs.protocol.inputs", 5)
+    monitor.took("mhhs.protocol.inputs", 2)
     monitor.count("aborts")
     with serve(monitor, "127.0.0.1", 0) as url:
         families = text_string_to_metric_families(ask(url, "/metrics")[1])
     samples = {sample.name: (sample.labels, sample.value) for family in families for sample in family.samples}
-    assert samples["mhhs_records_in_total"] == ({"role": "intake", "topic": "mhhs.readings"}, 7)
+    assert samples["mhhs_records_in_total"] == ({"role": "intake", "topic": "mhhs.protocol.inputs"}, 7)
     assert samples["mhhs_aborts_total"] == ({"role": "intake"}, 1)
 
 

@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 import pytest
 
-from mhhs.analysis.source import RunName
+from mhhs.analysis.source import RunPattern
 from mhhs.errors import InputError
 from mhhs.ledger import shelf
 from tests.market import DAY
@@ -30,7 +30,7 @@ def test_retention_drops_a_closed_day_and_a_later_run_says_so(market, live):
     live.play(market)
     live.forget(MUCH_LATER, keep_days=900)
     with pytest.raises(InputError, match="retention has dropped"):
-        live.engine.source().run(RunName(run="RF"))
+        live.engine.source().run(RunPattern(run="RF"))
     outcome = live.run("DF")
     assert (outcome.status, outcome.findings("day_dropped")) == ("failed", [("2025-01-15", None)])
 

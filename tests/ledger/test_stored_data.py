@@ -10,12 +10,12 @@ import pytest
 
 from mhhs import blocks
 from mhhs.analysis.audit import audit
-from mhhs.barriers import RunId
 from mhhs.blocks import Block
 from mhhs.errors import DamagedDataError, StoredDataError
 from mhhs.formats.catalogue import frame_schema
 from mhhs.ledger import Ledger, store
 from mhhs.local import Engine
+from mhhs.protocol.runs import RunId
 from tests.ledger import releases
 from tests.market import DAY, Outcome
 

@@ -14,11 +14,12 @@ import numpy as np
 import polars as pl
 
 from mhhs import blocks
-from mhhs.barriers import RunId
-from mhhs.blocks import Block, Routed
+from mhhs.blocks import Block
 from mhhs.formats.history import Step
 from mhhs.intake import Intake
 from mhhs.ledger import Ledger
+from mhhs.protocol.ledger_topic import Routed
+from mhhs.protocol.runs import RunId
 from mhhs.rules.days import instant
 from mhhs.runs import MemoryState, Runs
 from tests.model.batches import steps
@@ -31,11 +32,11 @@ from tests.model.results import Results
 LEDGER_FAULTS = ("crash", "aborted transaction", "lost disk", "restored snapshot")
 SMALL_LIMITS = {
     "mhhs.intake.processor.BLOCK_ROWS": 3,
-    "mhhs.ledger.census.CHUNK_MPANS": 3,
-    "mhhs.ledger.columns.PAGE_BYTES": 64,
+    "mhhs.ledger.register_scan.CHUNK_MPANS": 3,
+    "mhhs.ledger.stored_arrays.PAGE_BYTES": 64,
     "mhhs.ledger.disconnections.CHUNK_MPANS": 3,
-    "mhhs.ledger.shelf.ALWAYS_IN_MEMORY": 1,
-    "mhhs.ledger.shelf.MEMORY_BYTES": 0,
+    "mhhs.ledger.days.ALWAYS_IN_MEMORY": 1,
+    "mhhs.ledger.days.MEMORY_BYTES": 0,
 }
 """Lowered now and then, so that a few MPANs cross the boundaries that otherwise take millions."""
 

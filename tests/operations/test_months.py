@@ -8,7 +8,7 @@ import redis
 
 from mhhs import Client
 from mhhs.analysis.audit import audit
-from mhhs.analysis.source import RunName
+from mhhs.analysis.source import RunPattern
 from mhhs.errors import StoredDataError
 from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.steps import history
@@ -100,7 +100,7 @@ def test_a_lost_disk_is_rebuilt_from_a_snapshot_or_the_one_before_and_with_neith
         snapshots.upload(junk, newer.position)
         worker = rig.add_worker("ledger")
         source = Remote(rig.settings).source()
-        assert audit(source.run(RunName())).confirmed
+        assert audit(source.run(RunPattern())).confirmed
         assert worker.says(f"starts from the snapshot at offset {newer.position}")
         assert {name: len(rig.records(name)) for name in published} == published
         assert f"has a snapshot at offset {newer.position}" in rig.mhhs("snapshot")

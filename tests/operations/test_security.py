@@ -13,7 +13,7 @@ from confluent_kafka.admin import AdminClient, ScramCredentialInfo, ScramMechani
 
 from mhhs import Client
 from mhhs.analysis.audit import audit
-from mhhs.analysis.source import RunName
+from mhhs.analysis.source import RunPattern
 from mhhs.errors import InputError
 from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.steps import history
@@ -108,7 +108,7 @@ def test_each_role_does_its_work_with_the_documented_acls_and_no_secret_is_writt
         (run,) = Client(as_role("subscriber")).runs("billing", wait_s=0)
         assert run.completed and len(run.report("bm_unit_volumes")) and rig.records("dip_out")
         assert stack_status(Cluster(as_role("analyst"))).dead_letters == 2
-        assert audit(Remote(as_role("analyst")).source().run(RunName())).confirmed
+        assert audit(Remote(as_role("analyst")).source().run(RunPattern())).confirmed
         rig.wait_until(lambda: "2022-01-10" in console_page(workers[2].url))
 
         snapshot(rig), snapshot(rig)

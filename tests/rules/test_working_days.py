@@ -2,8 +2,8 @@ from datetime import UTC, date, datetime, time
 
 import pytest
 
-from mhhs.rules.timetable import PRESETS, entries
 from mhhs.rules.working_days import day_type, working_days_after
+from mhhs.runs.timetable import PRESETS, entries
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,9 @@ import numpy as np
 import polars as pl
 
 from mhhs.analysis.source import AsOf
-from mhhs.barriers import Totals
+from mhhs.columns.period_table import present
+from mhhs.protocol.questions import Recount
+from mhhs.protocol.runs import Totals
 from mhhs.rules.findings import periods_text
 from mhhs.runs.volumes import RunVolumes
 
@@ -45,18 +47,19 @@ class Audit:
 
 
 def recounted(run: AsOf) -> RunVolumes:
-    noted_at_opening = Totals(findings=run.standing["findings"])
-    return RunVolumes(Totals.merged([noted_at_opening, *map(Totals.of, run.ask("recount"))]), run.standing)
+    opening = run.source.runs.opening(run.run)
+    noted = [Totals(opening.findings)] if opening else []
+    return RunVolumes(Totals.merged([*noted, *run.source.ask(Recount(run=run.run, now=run.now))]), run.standing)
 
 
 def audit(run: AsOf, manifest: Published | None = None) -> Audit:
-    """Against the run's own manifest, unless another is given."""
+    """MDS 16.1: against the run's own manifest, unless another is given."""
     manifest = manifest or msgspec.convert(run.source.manifests[run.run], Published)
     again = recounted(run)
     totals = {
         "class_wh": ("consumption", again.bm_units.total("wh", pl.col("component") == "C")),
         "losses_wh": ("losses", again.bm_units.total("wh", pl.col("component") == "L")),
-        "duos_wh": ("DUoS energy", again.totals.tables["duos"].total("wh")),
+        "duos_wh": ("DUoS energy", present(again.totals.duos).total("wh")),
     }
     differing = []
     for name, (words, by_period) in totals.items():

@@ -7,11 +7,11 @@ import polars as pl
 
 from mhhs.analysis.audit import recounted
 from mhhs.analysis.source import AsOf
-from mhhs.barriers import Totals
+from mhhs.columns.period_table import PeriodTable
 from mhhs.errors import InputError
+from mhhs.protocol.questions import Movement, Steps
 from mhhs.rules import volumes
 from mhhs.rules.classes import illustrative_classes
-from mhhs.rules.period_table import PeriodTable
 
 CAUSES = ("defaults_replaced", "readings", "registration", "standing_data")
 DERIVED_SHAPES = "derived_shapes"
@@ -28,7 +28,7 @@ def movement(first: AsOf, second: AsOf) -> pl.DataFrame:
     """
     if first.run.settlement_day != second.run.settlement_day:
         raise InputError(f"{first.run.key} and {second.run.key} are of different days. Name two runs of one day.")
-    tables = Totals.merged(map(Totals.of, first.ask("movement", other=second.run.key))).tables
+    tables = vars(Steps.merged(first.source.ask(Movement(first.run, second.run))))
     steps = ("start", *STEPS)
     rows = pl.concat([_cells(volumes.by_class(tables[step])).rename({"wh": step}) for step in steps], how="diagonal")
     by = [*volumes.BM_UNIT, *CELL[1:]]

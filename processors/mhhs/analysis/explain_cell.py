@@ -7,7 +7,8 @@ import polars as pl
 from mhhs.analysis.corrections import with_corrections
 from mhhs.analysis.source import AsOf
 from mhhs.errors import InputError
-from mhhs.rules.arithmetic import BILLION, in_billionths, rounded_ratio
+from mhhs.protocol.questions import OneFigure
+from mhhs.rules.arithmetic import BILLION, in_billionths, nearest
 
 _MOST_NAMED = 40
 
@@ -36,22 +37,21 @@ class Contributions:
     @property
     def wh(self) -> int:
         """The published figure: the exact sum, rounded once."""
-        return rounded_ratio(self.exact, BILLION)
+        return nearest(self.exact, BILLION)
 
 
 def explain_cell(as_of: AsOf, cell: Cell) -> list[Contributions]:
-    """One, unless the class table uses the id for both consumption and losses."""
+    """MDS 16.1: one, unless the class table uses the id for both consumption and losses."""
     _check(as_of, cell)
-    question = {"bm_unit": cell.bm_unit, "ccc_id": cell.ccc_id, "period": cell.period, "event": cell.event_id}
-    answers = [answer.tables for answer in as_of.ask("contributions", (), **question)]
-    classes = sorted({ccc_id for tables in answers for column in tables["classes"] for ccc_id in column if ccc_id})
+    answers = list(as_of.source.ask(OneFigure(run=as_of.run, now=as_of.now, **vars(cell))))
+    classes = sorted({ccc_id for answer in answers for column in answer.classes for ccc_id in column if ccc_id})
     what = f"volumes of event {cell.event_id}" if cell.event_id else "volumes"
     if not classes:
         raise InputError(f"BM Unit {cell.bm_unit} has no {what} in {as_of.title}. Check its id, such as 2__CALFA000.")
     if cell.ccc_id not in classes:
         named = ", ".join(classes[:_MOST_NAMED])
         raise InputError(f"BM Unit {cell.bm_unit} has no {what} in class {cell.ccc_id}. Its classes are {named}.")
-    rows = pl.concat(tables["rows"] for tables in answers)
+    rows = pl.concat(answer.rows for answer in answers)
     if rows.is_empty():
         raise InputError(f"BM Unit {cell.bm_unit} has no {what} in class {cell.ccc_id} in period {cell.period}.")
     rows = with_corrections(rows, as_of.standing) if cell.event_id else rows

@@ -7,6 +7,8 @@ import polars as pl
 from mhhs.analysis.corrections import with_corrections
 from mhhs.analysis.source import AsOf
 from mhhs.errors import InputError
+from mhhs.protocol.mpans import by_partition
+from mhhs.protocol.questions import MpanFacts, OneMpan
 from mhhs.rules.findings import why_unsettled
 from mhhs.rules.registration import ITEMS
 
@@ -27,30 +29,32 @@ class MpanDay:
 
 def explain_mpan(as_of: AsOf, mpan: str, period: int | None = None) -> MpanDay:
     as_of.check_period(period)
-    (answer,) = as_of.ask("mpan", [mpan], mpan=mpan)
-    tables = answer.tables
-    rejected = _rejected(tables["rejections"], as_of)
-    if "registration" not in tables:
+    ((partition, _),) = by_partition([mpan], as_of.source.runs.partitions)
+    (facts,) = as_of.source.ask(OneMpan(run=as_of.run, now=as_of.now, mpan=mpan), [partition])
+    rejected = _rejected(facts.rejections, as_of)
+    if facts.registration is None:
         sent = f" {rejected['period'].n_unique()} of its periods on that day were rejected." * bool(len(rejected))
         raise InputError(f"MPAN {mpan} is unknown: no registration has been received for it.{sent}")
-    held = tables["accepted"].filter("held").drop("held")
-    unsettled = tables["values"].filter(~pl.col("settled")).select("period", why=why_unsettled())
+    held = facts.accepted.filter("held").drop("held")
+    unsettled = facts.values.filter(~pl.col("settled")).select("period", why=why_unsettled())
     set_aside = [
-        tables["accepted"].filter(~pl.col("held")).drop("held").with_columns(fate=pl.lit("displaced")),
+        facts.accepted.filter(~pl.col("held")).drop("held").with_columns(fate=pl.lit("displaced")),
         held.join(unsettled, on="period").with_columns(fate=pl.lit("unsettled")),
         rejected,
     ]
     in_order = pl.concat(set_aside, how="diagonal").sort("period", maintain_order=True)
     shown = pl.lit(True) if period is None else pl.col("period") == period
-    lost = with_corrections(tables["lost"].filter(shown), as_of.standing) if "lost" in tables else pl.DataFrame()
-    return MpanDay(mpan, as_of, _periods(tables, held, as_of).filter(shown), in_order.filter(shown), lost)
+    lost = with_corrections(facts.lost.filter(shown), as_of.standing) if facts.lost is not None else pl.DataFrame()
+    return MpanDay(
+        mpan, as_of, _periods(facts, facts.registration, held, as_of).filter(shown), in_order.filter(shown), lost
+    )
 
 
-def _periods(tables: dict[str, pl.DataFrame], held: pl.DataFrame, as_of: AsOf) -> pl.DataFrame:
-    settled = tables["values"].filter("settled").select("period", "defaulted", *_OF_SETTLED, factor_id="llf_id")
-    shapes = _by_period(tables["defaults"]).select("period", "load_shape")
+def _periods(facts: MpanFacts, registration: pl.DataFrame, held: pl.DataFrame, as_of: AsOf) -> pl.DataFrame:
+    settled = facts.values.filter("settled").select("period", "defaulted", *_OF_SETTLED, factor_id="llf_id")
+    shapes = _by_period(facts.defaults).select("period", "load_shape")
     sent = held.drop("wh", "quality").join(settled.filter(~pl.col("defaulted")), on="period", how="semi")
-    rows = tables["registration"].select("period", *ITEMS, "registered")
+    rows = registration.select("period", *ITEMS, "registered")
     for more in (settled, shapes, sent):
         rows = rows.join(more, on="period", how="left", maintain_order="left")
     no_value = {"disagrees": pl.lit(False), "quality": pl.lit(None, pl.String)}

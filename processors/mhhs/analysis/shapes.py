@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from mhhs.analysis.source import Source
-from mhhs.barriers import Totals
-from mhhs.blocks import Block
+from mhhs.columns.period_table import present
 from mhhs.formats.catalogue import row_schema
+from mhhs.ledger.derived_shapes import mean_shapes
+from mhhs.protocol.questions import ActualImport, Samples
 from mhhs.rules.days import SettlementDay
-from mhhs.rules.derived_shapes import mean_shapes
 from mhhs.rules.disconnection import reference_periods
 
 _NEAREST_FIRST = (0, *(days * sign for days in (7, *range(1, 7)) for sign in (-1, 1)))
@@ -29,11 +29,10 @@ def _of_day(source: Source, day: SettlementDay) -> pl.DataFrame:
     schema = row_schema("load_shapes")
     for distance in _NEAREST_FIRST:
         sample = SettlementDay(day.date + timedelta(distance), day.minutes)
-        question = Block("actual_import", {"day": str(sample.date), "minutes": sample.minutes})
-        tables = Totals.merged(map(Totals.of, source.ask(question, None))).tables
-        if tables["values"]["count"].any():
-            wanted = tables["categories"].sorted().keys
-            wh = mean_shapes(wanted, tables["values"])
+        samples = Samples.merged(source.ask(ActualImport(sample.date, sample.minutes)))
+        if present(samples.values)["count"].any():
+            wanted = present(samples.categories).sorted().keys
+            wh = mean_shapes(wanted, present(samples.values))
             wh = wh if sample == day else wh[:, reference_periods(day, sample)]
             rows = wanted[np.repeat(np.arange(len(wanted)), day.periods)].with_columns(
                 period_end=np.tile(day.period_ends, len(wanted)), wh=wh.ravel(), quantity=pl.lit("AI"), derived=True

@@ -1,16 +1,14 @@
 """What analysis reads: the runs processor's records, and a way to ask the ledger. A folder or a stack gives one."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from mhhs.barriers import Barrier, RunId
-from mhhs.blocks import Block
 from mhhs.errors import InputError
-from mhhs.readings import for_mpans
+from mhhs.protocol.questions import Ask
+from mhhs.protocol.runs import Barrier, RunId
 from mhhs.rules.codes import ANNUAL_CONSUMPTION, RUN_TYPES
 from mhhs.rules.standing import Standing
 from mhhs.runs import Runs
@@ -21,7 +19,7 @@ _RUN = re.compile(rf"(\d{{4}}-\d\d-\d\d)?/?(?:({'|'.join(RUN_TYPES)})(?:-(\d{{1,
 _MOST_NAMED = 12
 
 
-class RunName(NamedTuple):
+class RunPattern(NamedTuple):
     """A run as a user names it: `2025-01-15/SF-1`, or with any part left out."""
 
     day: date | None = None
@@ -29,28 +27,29 @@ class RunName(NamedTuple):
     number: int | None = None
 
     @staticmethod
-    def of(text: str) -> "RunName":
+    def of(text: str) -> "RunPattern":
         if parts := _RUN.fullmatch(text.strip().upper()):
             day, run, number = parts.groups()
             try:
-                return RunName(date.fromisoformat(day) if day else None, run, int(number) if number else None)
+                return RunPattern(date.fromisoformat(day) if day else None, run, int(number) if number else None)
             except ValueError:
                 pass
         raise InputError(f'"{text}" is not a day or a run. Write it like 2025-01-15 or 2025-01-15/SF-1.')
 
     def fits(self, run: RunId) -> bool:
-        return all(part in (None, own) for part, own in zip(self, vars(run).values(), strict=True))
+        return (
+            self.day in (None, run.settlement_day) and self.run in (None, run.run) and self.number in (None, run.number)
+        )
 
     def __str__(self) -> str:
-        run = "-".join(str(part) for part in self[1:] if part is not None)
+        run = "-".join(str(part) for part in (self.run, self.number) if part is not None)
         return "/".join(str(part) for part in (self.day, run) if part)
 
 
 @dataclass(frozen=True)
 class Source:
     runs: Runs
-    ask: Callable[[Block, list[int] | None], Iterator[Block]]
-    """Puts a question to these ledger partitions, or to all."""
+    ask: Ask
 
     @cached_property
     def manifests(self) -> dict[RunId, dict[str, Any]]:
@@ -58,14 +57,14 @@ class Source:
         rows = self.runs.manifests().to_dicts()
         return {RunId(r["settlement_day"], r["run"], r["number"]): r for r in rows if r["run"] != ANNUAL_CONSUMPTION}
 
-    def matching(self, name: RunName) -> list[RunId]:
+    def matching(self, name: RunPattern) -> list[RunId]:
         if fitting := [run for run in self.manifests if name.fits(run)]:
             return fitting
         if not self.manifests:
             raise InputError("no run has finished yet.")
         raise InputError(f"there is no run {'of ' * (name.run is None)}{name}. {self._listing(name.day)}")
 
-    def run(self, name: RunName) -> "AsOf":
+    def run(self, name: RunPattern) -> "AsOf":
         """The last completed run that the name fits."""
         fitting = self.matching(name)
         if len({run.settlement_day for run in fitting}) > 1:
@@ -81,7 +80,7 @@ class Source:
     def as_of(self, run: RunId) -> "AsOf":
         if (opening := self.runs.opening(run)) is None:
             raise InputError(f"retention has dropped the day of run {run.key}. Restore a backup that holds it.")
-        return AsOf(self, run, Barrier.of(opening).standing)
+        return AsOf(self, run, opening.standing)
 
     def now(self, day: date) -> "AsOf":
         """The day as a run would settle it now."""
@@ -109,14 +108,7 @@ class AsOf:
         if period is not None and not 1 <= period <= day.periods:
             raise InputError(f"{day.date} has no period {period}. Its periods are 1 to {day.periods}.")
 
-    def ask(self, kind: str, mpans: Sequence[str] = (), **facts: Any) -> Iterator[Block]:
-        """Ask the partitions that hold these MPANs, or all."""
-        question = Block(kind, {"run": self.run.key, **facts})
-        if self.run.run == NOW:
-            barrier = Barrier(self.run, self.standing).block()
-            question = replace(barrier, kind=kind, facts=barrier.facts | facts | {"now": True})
-        if not mpans:
-            yield from self.source.ask(question, None)
-            return
-        for partition, own in for_mpans(question, mpans, self.source.runs.partitions):
-            yield from self.source.ask(own, [partition])
+    @property
+    def now(self) -> Barrier | None:
+        """What a question about the present carries."""
+        return Barrier.of(self.run, self.standing) if self.run.run == NOW else None

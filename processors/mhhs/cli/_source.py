@@ -16,7 +16,7 @@ from mhhs.cli._reading import day_of, read_options
 from mhhs.errors import InputError
 
 if TYPE_CHECKING:
-    from mhhs.analysis.source import AsOf, RunName, Source
+    from mhhs.analysis.source import AsOf, RunPattern, Source
     from mhhs.formats.read_options import ReadOptions
     from mhhs.settling import PlayOptions, Progress
     from mhhs.streaming.settings import Settings
@@ -50,7 +50,7 @@ class Where:
     check_clock: bool
 
     @contextmanager
-    def opened(self, folder: Path | None, day: date | None, wanted: Sequence["RunName"] = ()) -> Iterator["Source"]:
+    def opened(self, folder: Path | None, day: date | None, wanted: Sequence["RunPattern"] = ()) -> Iterator["Source"]:
         """`day` is the only day that will be asked about, if there is one.
 
         `wanted` are runs named with --day. If the folder lacks one, it gets the SF run that settle would add.
@@ -151,10 +151,10 @@ def with_where(*without: str) -> Callable[[Command], Command]:
     return option_group("where", _where, options_of(_where, ["reading", *without]) + options_of(read_options, without))
 
 
-def run_name(day: str | None, run: str | None) -> "RunName":
-    from mhhs.analysis.source import RunName
+def run_name(day: str | None, run: str | None) -> "RunPattern":
+    from mhhs.analysis.source import RunPattern
 
-    name = RunName.of(run or "")
+    name = RunPattern.of(run or "")
     if day is None:
         return name
     if name.day not in (None, day_of(day)):

@@ -37,7 +37,7 @@ def calendar(
 
     Example: `mhhs calendar 2025-10-01 2025-10-31 --timetable 2027 --out calendar.csv`
     """
-    from mhhs.rules.timetable import USUAL_TIME, entries
+    from mhhs.runs.timetable import USUAL_TIME, entries
 
     first_day, last_day = first.date(), (last or first).date()
     if last_day < first_day:
@@ -54,7 +54,7 @@ def calendar(
 
 def _timetable(text: str) -> dict[str, int]:
     from mhhs.rules.codes import ANNUAL_CONSUMPTION, RUN_TYPES
-    from mhhs.rules.timetable import PRESETS
+    from mhhs.runs.timetable import PRESETS
 
     if text.lower() in PRESETS:
         return PRESETS[text.lower()]

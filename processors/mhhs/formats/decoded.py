@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import Ints
 from mhhs.formats import validation
-from mhhs.rules.days import Ints
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from mhhs.rules.days import Ints, Mask
+from mhhs.columns.arrays import Ints, Mask
 
 Floats = NDArray[np.floating]
 

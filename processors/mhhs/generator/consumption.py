@@ -5,10 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from mhhs.columns.arrays import Ints, Mask
 from mhhs.generator import event, market
 from mhhs.generator.chance import Chance, Floats
 from mhhs.generator.meters import Meters
-from mhhs.rules.days import Ints, Mask, SettlementDay
+from mhhs.rules.days import SettlementDay
 
 LONGEST_GAP = 8
 DE_ENERGISED_IN_USE_SHARE = 0.03

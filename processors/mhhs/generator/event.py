@@ -5,11 +5,12 @@ from datetime import datetime, time
 import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import Ints, Mask
 from mhhs.generator.chance import Floats
 from mhhs.generator.meters import Meters, instants
 from mhhs.generator.portfolio import Portfolio
 from mhhs.rules.codes import GSP_GROUPS
-from mhhs.rules.days import HOUR, LONDON, MINUTE, Ints, Mask, instant, moment
+from mhhs.rules.days import HOUR, LONDON, MINUTE, instant, moment
 
 EVENT_ID = "DCE1"
 START = time(17, 10)

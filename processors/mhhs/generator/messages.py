@@ -7,12 +7,13 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from mhhs.columns.arrays import Ints, Mask
 from mhhs.generator import consumption, market
 from mhhs.generator.consumption import FATE_SHARES, Fate
 from mhhs.generator.meters import Meters, instants, named
 from mhhs.generator.portfolio import Portfolio
 from mhhs.rules.codes import ACTIVE_POWER, QUANTITY_OF_DIRECTION
-from mhhs.rules.days import HOUR, MINUTE, Ints, Mask, SettlementDay
+from mhhs.rules.days import HOUR, MINUTE, SettlementDay
 
 EXCESSIVE_WH = 4_294_967_295
 """What a 32-bit register reads when it is faulty."""

@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import Ints, Mask
 from mhhs.generator import market
 from mhhs.generator.portfolio import Portfolio
 from mhhs.rules.codes import DE_ENERGISED, ENERGISED, GSP_GROUPS
-from mhhs.rules.days import Ints, Mask, SettlementDay, day_start
+from mhhs.rules.days import SettlementDay, day_start
 
 DE_ENERGISED_SHARE = 0.01
 EMBEDDED_SHARE = 0.04

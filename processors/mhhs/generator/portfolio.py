@@ -6,10 +6,11 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from mhhs.columns.arrays import Ints
 from mhhs.errors import InputError
 from mhhs.generator.chance import Chance
 from mhhs.rules.codes import RUN_TYPES
-from mhhs.rules.days import HOUR, MINUTE, Ints, SettlementDay, day_start
+from mhhs.rules.days import HOUR, MINUTE, SettlementDay, day_start
 
 MOST_METERS = 1_000_000_000
 MOST_DAYS = 1000

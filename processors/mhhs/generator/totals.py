@@ -4,11 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mhhs.columns.arrays import Ints, Mask
 from mhhs.generator import consumption, event, market
 from mhhs.generator.consumption import Fate
 from mhhs.generator.meters import Meters
 from mhhs.generator.portfolio import Portfolio
-from mhhs.rules.days import Ints, Mask, SettlementDay
+from mhhs.rules.days import SettlementDay
 
 
 @dataclass

@@ -5,17 +5,23 @@ import time
 import numpy as np
 import polars as pl
 
-from mhhs.blocks import Block, Routed
-from mhhs.intake.columns import checked, in_columns
-from mhhs.readings import mpan_numbers, partition_of
+from mhhs.columns.arrays import Ints
+from mhhs.columns.period_table import groups
+from mhhs.intake.readings import checked, in_columns
+from mhhs.protocol.inputs import MessageCounts, ParameterRows, ParticipantRows, RegistrationChanges
+from mhhs.protocol.ledger_topic import Routed
+from mhhs.protocol.mpans import mpan_numbers, partition_of
 from mhhs.rules.codes import REACTIVE_POWER
-from mhhs.rules.days import Ints
-from mhhs.rules.period_table import groups
 from mhhs.rules.registration import ITEMS
 from mhhs.rules.undated import DATED
 
 BLOCK_ROWS = 50_000
 """Large enough to spread the cost of each array operation, small enough to bound the ledger's working memory."""
+
+_FOR_ALL: dict[str, type[ParameterRows | ParticipantRows]] = {
+    "parameters": ParameterRows,
+    "participants": ParticipantRows,
+}
 
 
 class Intake:
@@ -27,8 +33,7 @@ class Intake:
         """`received_at` has an instant for each message. `now` is the clock that APP1003 compares with."""
         clock = (time.time_ns() // 1000 if now is None else now) if self._check_clock else None
         active = (messages["event"] != REACTIVE_POWER).to_numpy()
-        counts = {"messages": len(messages), "reactive": int((~active).sum())}
-        routed: list[Routed] = [(0, Block("counts", counts))] if len(messages) else []
+        routed: list[Routed] = [(0, MessageCounts(len(messages), int((~active).sum())))] if len(messages) else []
         if not active.all():
             messages, received_at = messages.filter(active), received_at[active]
         for first in range(0, len(messages), BLOCK_ROWS * self._partitions):
@@ -39,7 +44,7 @@ class Intake:
             partition = partition_of(mpan[by_mpan], self._partitions)
             for number in np.flatnonzero(np.bincount(partition)):
                 spans = readings.spans.take(by_mpan[partition == number])
-                routed.append((int(number), readings.having(spans).block()))
+                routed.append((int(number), readings.having(spans).packed()))
         return routed
 
     def registrations(self, changes: pl.DataFrame, received_at: Ints) -> list[Routed]:
@@ -51,25 +56,24 @@ class Intake:
                 routed.append((int(number), _registration_block(changes[some], received_at[some])))
         return routed
 
-    def parameters(self, rows: pl.DataFrame) -> list[Routed]:
-        return self._to_all(Block("parameters", tables={"rows": rows}))
+    def routed(self, name: str, rows: pl.DataFrame, received_at: Ints, now: int | None = None) -> list[Routed]:
+        """What the ledger needs of a batch of any input."""
+        if name == "readings":
+            return self.readings(rows, received_at, now)
+        if name == "registrations":
+            return self.registrations(rows, received_at)
+        return [(number, _FOR_ALL[name](rows)) for number in range(self._partitions) if name in _FOR_ALL]
 
-    def participants(self, rows: pl.DataFrame) -> list[Routed]:
-        return self._to_all(Block("participants", tables={"rows": rows}))
 
-    def _to_all(self, block: Block) -> list[Routed]:
-        return [(partition, block) for partition in range(self._partitions)]
-
-
-def _registration_block(changes: pl.DataFrame, received_at: Ints) -> Block:
+def _registration_block(changes: pl.DataFrame, received_at: Ints) -> RegistrationChanges:
     distinct, which = groups(changes.select(ITEMS))
-    arrays = {
-        "mpan": mpan_numbers(changes["mpan"]),
-        "effective_from": changes["effective_from"].dt.epoch("us").to_numpy(),
-        "received_at": received_at,
-        "disputed": (changes["dispute_id"].fill_null("") != "").to_numpy(),
-        "items": which,
-    }
-    if changes["stated_at"].count():
-        arrays["stated_at"] = changes["stated_at"].dt.epoch("us").fill_null(DATED).to_numpy()
-    return Block("registrations", tables={"items": distinct}, arrays=arrays)
+    stated_at = changes["stated_at"].dt.epoch("us")
+    return RegistrationChanges(
+        items=distinct,
+        mpan=mpan_numbers(changes["mpan"]),
+        effective_from=changes["effective_from"].dt.epoch("us").to_numpy(),
+        received_at=received_at,
+        disputed=(changes["dispute_id"].fill_null("") != "").to_numpy(),
+        item_row=which,
+        stated_at=stated_at.fill_null(DATED).to_numpy() if stated_at.count() else None,
+    )

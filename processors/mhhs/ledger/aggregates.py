@@ -3,21 +3,24 @@
 import numpy as np
 import polars as pl
 
-from mhhs.ledger.columns import Column, DistinctRows
-from mhhs.ledger.index import Index
+from mhhs.columns.arrays import Array, Ints, ranges
+from mhhs.columns.period_table import PeriodTable
+from mhhs.columns.spans import Spans
+from mhhs.ledger.index import SortedIndex
 from mhhs.ledger.registry import Registry
 from mhhs.ledger.store import Store
+from mhhs.ledger.stored_arrays import Column, DistinctRows
 from mhhs.rules.codes import DE_ENERGISED, FLAGS
-from mhhs.rules.days import Ints, SettlementDay
+from mhhs.rules.days import SettlementDay
 from mhhs.rules.holding import NO_FLAG
-from mhhs.rules.period_table import PeriodTable
 from mhhs.rules.registration import ITEMS, UNSET, Registrations
-from mhhs.rules.spans import Array, Spans, ranges
-from mhhs.rules.validation import EXPORT, IMPORT
+from mhhs.rules.validation import EXPORT, IMPORT, OTHER_QUANTITY
 
 KIND_TAGS = ("profile", "flag", "quantity", "zero")
 
-_NOT_REPORTED_ON = ITEMS.index("data_service")
+_KIND_COLUMNS = (*ITEMS, "flag", "disagrees", "zero")
+"""A kind of value is a row of numbers, stored in this order."""
+_NOT_REPORTED_ON = _KIND_COLUMNS.index("data_service")
 _FLAG_TEXTS = pl.Series([*FLAGS, *[None] * (NO_FLAG + 1 - len(FLAGS))], dtype=pl.String)
 
 
@@ -26,10 +29,10 @@ class Aggregates:
 
     def __init__(self, store: Store, name: str, day: SettlementDay, registry: Registry) -> None:
         self._day, self._registry = day, registry
-        self._kinds = DistinctRows(store, f"{name}/kinds", len(ITEMS) + 3)
+        self._kinds = DistinctRows(store, f"{name}/kinds", len(_KIND_COLUMNS))
         self._wh = Column(store, f"{name}/wh", np.int64, day.periods)
         self._count_steps = Column(store, f"{name}/count_steps", np.int32, day.periods + 1)
-        self._known_mixes = Index(np.zeros(0, np.int64))
+        self._known_mixes = SortedIndex(np.zeros(0, np.int64))
 
     @property
     def size_bytes(self) -> int:
@@ -66,8 +69,8 @@ class Aggregates:
 
 def mix_of_tags(placed: Spans) -> Ints:
     """One number for the `KIND_TAGS` of each span."""
-    profile_and_flag = placed["profile"].astype(np.int64) << 8 | placed["flag"]
-    mix: Ints = (profile_and_flag << 2 | placed["quantity"]) << 1 | placed["zero"]
+    sizes = {"profile": np.iinfo(np.int32).max, "flag": NO_FLAG + 1, "quantity": OTHER_QUANTITY + 1, "zero": 2}
+    mix: Ints = np.ravel_multi_index([placed[tag] for tag in sizes], tuple(sizes.values()))
     return mix
 
 
@@ -82,13 +85,15 @@ def kinds_of(placed: dict[str, Array], registry: Registry) -> Array:
     """For each span: its items, its flag, whether its quantity disagrees with the direction, and whether it is zero."""
     registration = registry.registrations(placed["profile"])
     disagrees = registration.disagrees(placed["quantity"] == IMPORT, placed["quantity"] == EXPORT)
-    return np.column_stack([registration.items, placed["flag"].astype(np.int32), disagrees, placed["zero"]])
+    columns = {item: registration[item] for item in ITEMS} | placed | {"disagrees": disagrees}
+    return np.column_stack([columns[name] for name in _KIND_COLUMNS]).astype(np.int32)
 
 
 def described(kinds: Array, registry: Registry) -> pl.DataFrame:
-    flag, disagrees, zero = kinds[:, len(ITEMS) :].T
-    items = Registrations(kinds[:, : len(ITEMS)], registry.words).frame()
-    return items.with_columns(quality=_FLAG_TEXTS.gather(flag), disagrees=disagrees != 0, zero=zero != 0)
+    column = dict(zip(_KIND_COLUMNS, kinds.T, strict=True))
+    items = Registrations(np.column_stack([column[item] for item in ITEMS]), registry.words).frame()
+    flags = _FLAG_TEXTS.gather(column["flag"])
+    return items.with_columns(quality=flags, disagrees=column["disagrees"] != 0, zero=column["zero"] != 0)
 
 
 def accumulate(wh: Array, count_steps: Array, row: Array, spans: Spans, day: SettlementDay, sign: int = 1) -> None:

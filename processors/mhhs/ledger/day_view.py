@@ -5,51 +5,53 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import Ints, Mask, ranges
+from mhhs.columns.period_table import PeriodTable, groups
+from mhhs.columns.spans import Spans
 from mhhs.ledger.aggregates import KIND_TAGS, accumulate, counts, described, kinds_of, with_zeros_apart
-from mhhs.ledger.book import Book
-from mhhs.ledger.registry import Knowledge, Registry
-from mhhs.readings import mpan_texts
+from mhhs.ledger.day_state import DayState
+from mhhs.ledger.registry import Registry
+from mhhs.protocol.mpans import mpan_texts
 from mhhs.rules import holding
-from mhhs.rules.days import Ints, Mask, SettlementDay
-from mhhs.rules.period_table import PeriodTable, groups
+from mhhs.rules.closure import Knowledge
+from mhhs.rules.days import SettlementDay
 from mhhs.rules.registration import Stretches
 from mhhs.rules.settlement import settled
-from mhhs.rules.spans import Spans, ranges
 from mhhs.rules.standing import Standing
 from mhhs.rules.validation import EXPORT, IMPORT
 
 
 @dataclass(frozen=True)
 class DayView:
-    """Everywhere here, a span's `owner` is a place in the `slots` that were asked for."""
+    """Everywhere here, a span's `owner` is a place in the `mpan_rows` that were asked for."""
 
-    book: Book
+    state: DayState
     registry: Registry
     knowledge: Knowledge
     journal_end: int
 
     @staticmethod
-    def current(book: Book, registry: Registry) -> "DayView":
-        return DayView(book, registry, book.knowledge, book.journal.end)
+    def current(state: DayState, registry: Registry) -> "DayView":
+        return DayView(state, registry, state.knowledge, state.journal.end)
 
     @property
     def day(self) -> SettlementDay:
-        return self.book.day
+        return self.state.day
 
-    def stretches(self, slots: Ints) -> Stretches:
-        return self.registry.stretches(slots, self.day, self.knowledge)[0]
+    def stretches(self, mpan_rows: Ints) -> Stretches:
+        return self.registry.stretches(mpan_rows, self.day, self.knowledge)[0]
 
-    def accepted(self, slots: Ints) -> Spans:
-        return self.book.journal.read(self.book.latest.values[slots], self.journal_end)
+    def accepted(self, mpan_rows: Ints) -> Spans:
+        return self.state.journal.read(self.state.latest.values[mpan_rows], self.journal_end)
 
-    def values(self, slots: Ints) -> Spans:
+    def values(self, mpan_rows: Ints) -> Spans:
         """The held values, and the gaps that energised MPANs have among the usable ones, each with its `profile`."""
-        stretches = self.stretches(slots)
-        held = stretches.placed(holding.held(self.accepted(slots), self.day))
+        stretches = self.stretches(mpan_rows)
+        held = stretches.placed(holding.held(self.accepted(mpan_rows), self.day))
         registration = self.registry.registrations(held["profile"])
         usable = ~registration.disagrees(held["quantity"] == IMPORT, held["quantity"] == EXPORT)
         first = held["owner"] * self.day.periods + self.day.index(held.first_end)
-        covered = np.zeros((len(slots), self.day.periods), bool)
+        covered = np.zeros((len(mpan_rows), self.day.periods), bool)
         covered.reshape(-1)[ranges(first[usable], held.count[usable])] = True
         return Spans.concatenated([held, self.gaps(covered, stretches)])
 
@@ -57,7 +59,7 @@ class DayView:
         placed = stretches.placed(holding.gaps(covered, self.day))
         return placed.where(self.registry.registrations(placed["profile"]).energised)
 
-    def cells(self, values: Spans, slots: Ints) -> PeriodTable:
+    def cells(self, values: Spans, mpan_rows: Ints) -> PeriodTable:
         """A cell for each MPAN and kind of value."""
         values = with_zeros_apart(values, self.registry)
         alike = pl.DataFrame({tag: values[tag] for tag in ("owner", *KIND_TAGS)})
@@ -66,13 +68,13 @@ class DayView:
         count_steps = np.zeros((len(distinct), self.day.periods + 1), np.int32)
         accumulate(wh, count_steps, row, values, self.day)
         tags = {tag.name: tag.to_numpy() for tag in distinct}
-        mpans = mpan_texts(self.registry.mpans[slots[tags["owner"]]])
+        mpans = mpan_texts(self.registry.mpans[mpan_rows[tags["owner"]]])
         keys = described(kinds_of(tags, self.registry), self.registry).with_columns(mpans)
         return PeriodTable(keys, {"wh": wh, "count": counts(count_steps)})
 
-    def settled(self, slots: Ints, standing: Standing) -> PeriodTable:
+    def settled(self, mpan_rows: Ints, standing: Standing) -> PeriodTable:
         """What a run settles for each of these MPANs, worked from the journal and not from the aggregates."""
-        return settled(with_lists(self.cells(self.values(slots), slots), standing), standing.on(self.day))
+        return settled(with_lists(self.cells(self.values(mpan_rows), mpan_rows), standing), standing.on(self.day))
 
 
 def with_lists(mpan_cells: PeriodTable, standing: Standing) -> PeriodTable:

@@ -7,14 +7,13 @@ from itertools import repeat
 import numpy as np
 import polars as pl
 
-from mhhs.barriers import Totals
-from mhhs.ledger.book import CHUNK_MPANS
+from mhhs.columns.arrays import CHUNK_MPANS
+from mhhs.columns.period_table import PeriodTable, in_any_period
 from mhhs.ledger.day_view import DayView
-from mhhs.readings import mpan_numbers
-from mhhs.rules import controls, disconnection, findings, volumes
+from mhhs.protocol.mpans import mpan_numbers
+from mhhs.protocol.runs import Totals
+from mhhs.rules import controls, disconnection, findings
 from mhhs.rules.days import SettlementDay
-from mhhs.rules.findings import Finding
-from mhhs.rules.period_table import PeriodTable, in_any_period
 from mhhs.rules.standing import Event, Standing
 
 Views = Callable[[SettlementDay], DayView]
@@ -38,12 +37,15 @@ def disconnection_totals(views: Views, standing: Standing, at_closure: Views | N
             continue
         event_id = pl.lit(lost.event.event_id)
         cells = lost.cells.only("wh", "count", "reference_wh", "settled_wh").with_keys(event_id=event_id)
-        tables = {
-            "dde": volumes.class_totals(volumes.by_loss_factor(cells, ["event_id", *volumes.BM_UNIT]), standing),
-            "dde_controls": controls.of_periods(wh=cells.total("wh"), count=cells.total("count")),
-            "dde_unreferenced": controls.of_periods(mpans=np.array([disconnection.without_reference(lost.cells)])),
-        }
-        yield Totals({name: table.with_keys(event_id=event_id) for name, table in tables.items()})
+        advanced = disconnection.supplier_advanced_losses(disconnection.supplier_advanced_volume(cells), standing)
+        others = disconnection.bm_unit_volume_losses(disconnection.bm_unit_volume(cells), standing)
+        by_mpan = controls.of_periods(wh=cells.total("wh"), count=cells.total("count"))
+        unreferenced = controls.of_periods(mpans=np.array([disconnection.without_reference(lost.cells)]))
+        yield Totals(
+            dde=PeriodTable.merged([advanced, others]),
+            dde_controls=by_mpan.with_keys(event_id=event_id),
+            dde_unreferenced=unreferenced.with_keys(event_id=event_id),
+        )
         if then and then.cells is not None and (change := cells["wh"] - then.cells["wh"]).any():
             yield Totals(findings=findings.listed([findings.reference_moved(lost.event, int(change.sum()))]))
 
@@ -54,36 +56,18 @@ def lost_by_all(views: Views, standing: Standing, references: Views | None = Non
 
 
 def lost_by(mpans: pl.DataFrame, views: Views, standing: Standing, references: Views | None = None) -> Iterator[Lost]:
-    """For each event in turn, since an MPAN and period count once, under the first."""
     view = views(standing.day)
-    slots = view.registry.slots(mpan_numbers(mpans["mpan"]))
-    event_day = view.settled(slots[slots >= 0], standing)
-    unclaimed = np.ones((len(mpans), standing.day.periods), bool)
-    for event in standing.events:
-        windows = standing["disconnections"].filter(event_id=event.event_id)
-        impacted = disconnection.impacted_periods(mpans, windows, event, standing.day) & unclaimed
-        unclaimed &= ~impacted
+    mpan_rows = view.registry.rows_of(mpan_numbers(mpans["mpan"]))
+    event_day = view.settled(mpan_rows[mpan_rows >= 0], standing)
+    for event, impacted in disconnection.impacted_periods(mpans, standing):
         if event.reference_day.minutes != standing.day.minutes:
             yield Lost(event, None, findings.listed([]))
             continue
         cells = disconnection.impacted_cells(event_day, mpans, impacted)
         reference_day = (references or views)(event.reference_day)
-        reference = reference_day.settled(slots[(slots >= 0) & in_any_period(impacted)], standing)
-        found = [
-            findings.listed(
-                _no_shape(event, disconnection.missing_reference_shapes(cells, reference, event, standing))
-            ),
-            _not_counted(event, mpans.filter(in_any_period(impacted)).join(cells.keys, on="mpan", how="anti")),
-        ]
-        yield Lost(event, disconnection.volumes(cells, reference, event, standing), pl.concat(found))
-
-
-def _no_shape(event: Event, categories: list[str]) -> Iterator[Finding]:
-    for category in categories:
-        message = f"The reference day, {event.reference_day.date}, needs load shape {category} and lacks it."
-        yield findings.event_left_out(event.event_id, message)
-
-
-def _not_counted(event: Event, mpans: pl.DataFrame) -> pl.DataFrame:
-    message = f"The MPAN is listed for event {event.event_id}, but was not registered and energised during it."
-    return findings.found(mpans, "disconnected_mpan_not_counted", pl.col("mpan"), pl.lit(message))
+        reference = reference_day.settled(mpan_rows[(mpan_rows >= 0) & in_any_period(impacted)], standing)
+        unshaped = disconnection.missing_reference_shapes(cells, reference, event, standing)
+        uncounted = mpans.filter(in_any_period(impacted)).join(cells.keys, on="mpan", how="anti")
+        no_shape = findings.listed(findings.no_reference_shape(event, category) for category in unshaped)
+        found = pl.concat([no_shape, findings.not_counted(event, uncounted)])
+        yield Lost(event, disconnection.volumes(cells, reference, event, standing), found)

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from mhhs.rules.days import Ints
-from mhhs.rules.spans import Array
+from mhhs.columns.arrays import Array, Ints
 
 
-class Index:
+class SortedIndex:
     """Two sorted lists. New keys go to the short one, so that adding a few does not move millions."""
 
     def __init__(self, keys: Ints) -> None:

@@ -6,9 +6,10 @@ read by following a chain from its latest entry. Values are stored as 16-bit wor
 
 import numpy as np
 
+from mhhs.columns.arrays import Array, Ints, ranges, run_starts
+from mhhs.columns.spans import Spans
 from mhhs.ledger.store import Store
-from mhhs.rules.days import Ints, SettlementDay
-from mhhs.rules.spans import Array, Spans, ranges, run_starts
+from mhhs.rules.days import SettlementDay
 
 PAGE_ENTRIES = 64
 TAGS = ("flag", "quantity", "sender", "dispute_id", "sent_at", "received_at")

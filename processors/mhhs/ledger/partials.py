@@ -9,49 +9,77 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from mhhs.barriers import RUN_COLUMNS, Barrier, Totals
-from mhhs.blocks import Block
+from mhhs.blocks import Tables
+from mhhs.columns.arrays import Ints, Mask, chunks
+from mhhs.columns.period_table import PeriodTable
+from mhhs.columns.spans import Spans
 from mhhs.formats.catalogue import frame_schema
-from mhhs.ledger import census
-from mhhs.ledger.book import chunks
+from mhhs.ledger import register_scan
+from mhhs.ledger.annual import annual_consumption
+from mhhs.ledger.cuts import Cut
 from mhhs.ledger.day_view import DayView, unlisted, with_lists
-from mhhs.readings import mpan_numbers
-from mhhs.rules import controls, duos, exceptions, findings, volumes
-from mhhs.rules.days import Ints, Mask
-from mhhs.rules.period_table import PeriodTable
+from mhhs.ledger.disconnections import disconnection_totals
+from mhhs.ledger.partition import Partition
+from mhhs.protocol.mpans import mpan_numbers
+from mhhs.protocol.runs import RUN_COLUMNS, TOTALS_AT_ONCE, Barrier, MpanReports, Partial, PartitionTotals, Totals
+from mhhs.rules import controls, duos, findings, mpan_reports, volumes
+from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.rules.settlement import settled
-from mhhs.rules.spans import Spans
 from mhhs.rules.standing import Standing
 
 
-def partials(view: DayView, barrier: Barrier) -> Iterator[Block | Totals]:
-    """Blocks of MPAN-level reports, and totals that add up to the partition's."""
+def partials(partition: Partition, number: int, cut: Cut) -> Iterator[Partial]:
+    """The MPAN-level reports as they are made, then the partition's totals."""
+    run, parts = cut.barrier.run, list[Totals]()
+    for part in _work(partition, cut):
+        if isinstance(part, Totals):
+            parts = [Totals.merged(parts), part] if len(parts) == TOTALS_AT_ONCE else [*parts, part]
+        else:
+            yield MpanReports(run, number, part)
+    yield PartitionTotals(**vars(Totals.merged(parts)), run=run, partition=number, offset=cut.offset)
+
+
+def _work(partition: Partition, cut: Cut) -> Iterator[Tables | Totals]:
+    standing, days = cut.barrier.standing, partition.days
+    day = standing.day
+    if cut.barrier.run.run == ANNUAL_CONSUMPTION:
+        for rows in annual_consumption(partition, standing):
+            yield Totals(rows.findings)
+            yield from [] if rows.messages is None else [{"annual_consumption": rows.messages}]
+        return
+    if day.date in days.forgotten:
+        yield Totals(findings.listed([findings.day_dropped(day.date)]))
+        return
+    other_lengths = [other for other in days.with_data if other.date == day.date and other != day]
+    found = [findings.other_period_length(other, sum(days.facts(other).held_wh)) for other in other_lengths]
+    for event in standing.events:
+        if event.reference_day.date in days.forgotten:
+            found.append(findings.event_left_out(event.event_id, "Retention has dropped the reference day."))
+    yield Totals(findings.listed(found))
+    yield from _volumes(partition.view(day), cut.barrier)
+    yield from disconnection_totals(partition.view, standing, partition.views_at_closure(cut))
+
+
+def _volumes(view: DayView, barrier: Barrier) -> Iterator[Tables | Totals]:
     standing = barrier.standing
     no_one = np.zeros(view.day.periods, np.int64)
-    yield Totals({"census": controls.of_periods(registered=no_one, not_energised=no_one, held_wh=view.book.held_wh)})
-    yield totals_of(settled(unlisted(view.book.aggregates.cells()), standing), standing)
-
-    yield Totals(findings=census.guessed_dates(view))
+    held = controls.of_periods(registered=no_one, not_energised=no_one, held_wh=view.state.held_wh)
+    yield Totals(register_scan.guessed_dates(view), register=held)
+    yield totals_of(settled(unlisted(view.state.aggregates.cells()), standing), standing)
 
     listed = pl.concat([standing[table]["mpan"] for table in ("additional_bm_units", "storage_register")])
-    listed_slots = view.registry.slots(mpan_numbers(listed))
-    for slots in chunks(np.arange(len(view.registry.mpans)), census.CHUNK_MPANS):
-        counted = census.census(view, slots)
-        yield Totals({"census": counted.counts}, counted.findings)
-        to_read = np.union1d(counted.unusual, listed_slots[(listed_slots >= slots[0]) & (listed_slots <= slots[-1])])
-        for some in chunks(np.union1d(to_read, counted.with_gaps)):
+    listed_rows = view.registry.rows_of(mpan_numbers(listed))
+    for mpan_rows in chunks(np.arange(len(view.registry.mpans)), register_scan.CHUNK_MPANS):
+        scan = register_scan.scanned(view, mpan_rows)
+        yield Totals(scan.findings, register=scan.counts)
+        to_read = np.union1d(scan.unusual, listed_rows[(listed_rows >= mpan_rows[0]) & (listed_rows <= mpan_rows[-1])])
+        for some in chunks(np.union1d(to_read, scan.with_gaps)):
             yield from _beyond_the_aggregates(view, barrier, some, np.isin(some, to_read))
 
 
 def totals_of(cells: PeriodTable, standing: Standing) -> Totals:
     """Everything that a run sums, from cells that have been through `settled`."""
     by_loss_factor = volumes.by_loss_factor(cells)
-    tables = {
-        "classes": volumes.class_totals(by_loss_factor, standing),
-        "duos": duos.duos_totals(cells),
-        "embedded": duos.embedded_totals(cells),
-        "controls": controls.cell_controls(cells),
-    }
     found = [
         findings.missing_shapes(cells, standing),
         findings.missing_classes(cells),
@@ -59,13 +87,21 @@ def totals_of(cells: PeriodTable, standing: Standing) -> Totals:
         findings.unlisted_distributors(cells),
         findings.derived_shapes(cells),
     ]
-    return Totals(tables, pl.concat(found))
+    return Totals(
+        pl.concat(found),
+        classes=volumes.class_totals(by_loss_factor, standing),
+        duos=duos.total_uncorrected_volume(cells),
+        embedded=duos.embedded_total_uncorrected_volume(cells),
+        controls=controls.cell_controls(cells),
+    )
 
 
-def _beyond_the_aggregates(view: DayView, barrier: Barrier, slots: Ints, to_read: Mask) -> Iterator[Block | Totals]:
+def _beyond_the_aggregates(
+    view: DayView, barrier: Barrier, mpan_rows: Ints, to_read: Mask
+) -> Iterator[Tables | Totals]:
     standing = barrier.standing
-    read, unread = slots[to_read], slots[~to_read]
-    gaps = view.gaps(view.book.covered(unread), view.stretches(unread))
+    read, unread = mpan_rows[to_read], mpan_rows[~to_read]
+    gaps = view.gaps(view.state.covered(unread), view.stretches(unread))
     values = Spans.concatenated([view.values(read), gaps.tagged(owner=gaps["owner"] + len(read))])
     cells = view.cells(values, np.concatenate([read, unread]))
 
@@ -77,10 +113,10 @@ def _beyond_the_aggregates(view: DayView, barrier: Barrier, slots: Ints, to_read
     yield totals_of(PeriodTable.concatenated(corrections), standing)
 
     yield Totals(findings=pl.concat([findings.unsettled_energy(mpan_cells), findings.stale_mappings(mpan_cells)]))
-    reports = {"de_energised_consumption": exceptions.de_energised_consumption(mpan_cells)}
-    if barrier.run.run not in exceptions.RUNS_WITHOUT_DEFAULTS:
-        reports["defaults"] = exceptions.defaults(mpan_cells, standing)
-    yield Block("reports", tables={name: _message(name, rows, view) for name, rows in reports.items() if len(rows)})
+    reports = {"de_energised_consumption": mpan_reports.de_energised_consumption(mpan_cells)}
+    if barrier.run.run not in mpan_reports.RUNS_WITHOUT_DEFAULTS:
+        reports["defaults"] = mpan_reports.defaults(mpan_cells, standing)
+    yield {name: _message(name, rows, view) for name, rows in reports.items() if len(rows)}
 
 
 def _message(name: str, rows: pl.DataFrame, view: DayView) -> pl.DataFrame:

@@ -1,22 +1,21 @@
 """The ledger: one deterministic state machine for each partition. Its state and output depend on its records alone."""
 
 from collections.abc import Iterable, Iterator
-from datetime import date
+from contextlib import closing
 from pathlib import Path
 
-from mhhs.barriers import RunningTotals, Totals
-from mhhs.blocks import Block, Output
+from mhhs.blocks import Output
 from mhhs.errors import StoredDataError
 from mhhs.ledger import answers
-from mhhs.ledger.annual import annual_consumption
 from mhhs.ledger.answers.by_mpan import requested_consumption
-from mhhs.ledger.disconnections import disconnection_totals
 from mhhs.ledger.partials import partials
-from mhhs.ledger.partition import Cut, Partition
+from mhhs.ledger.partition import Partition
+from mhhs.ledger.split import Split
 from mhhs.ledger.store import Store
-from mhhs.readings import Readings
-from mhhs.rules import findings
-from mhhs.rules.codes import ANNUAL_CONSUMPTION
+from mhhs.protocol.inputs import MessageCounts, PackedReadings, ParameterRows, ParticipantRows, RegistrationChanges
+from mhhs.protocol.ledger_topic import ConsumptionRequest, Forget, LedgerRecord
+from mhhs.protocol.questions import Answer, Question
+from mhhs.protocol.runs import Barrier, Partial
 
 COMMIT_AFTER_ROWS = 2_000_000
 """A commit rewrites the changed pages of the indexes and aggregates, so it pays to replay this much instead."""
@@ -24,12 +23,12 @@ COMMIT_AFTER_ROWS = 2_000_000
 
 class Ledger:
     def __init__(self, path: Path, partition: int, partitions: int, durable: bool = True) -> None:
-        self._number = partition
+        self._number, self._count = partition, partitions
         self._store = Store(Path(path), durable)
         try:
-            self._check_partition([partition, partitions])
+            self._check_partition((partition, partitions))
             self._partition = Partition(self._store)
-            self.position: int = self._store.fact("position", 0)
+            self.position = self._store.fact("position", int) or 0
             """The offset of the first record that the last commit did not include."""
         except BaseException:
             self._store.close()
@@ -40,35 +39,33 @@ class Ledger:
     def wants_commit(self) -> bool:
         return self._uncommitted_rows >= COMMIT_AFTER_ROWS
 
-    def apply(self, block: Block, offset: int, quiet: bool = False) -> Iterable[Output | Block]:
+    def apply(self, record: LedgerRecord, offset: int, quiet: bool = False) -> Iterable[Output | Partial]:
         """Take one record. What it gives must be read to the end before the next, since a run's answer is lazy."""
         partition = self._partition
-        self._uncommitted_rows += max(1000, len(block.arrays.get("mpan", ())))
-        match block.kind:
-            case "readings":
-                rejections = partition.take_readings(Readings.of(block))
-                return [] if quiet else [("rejections", rows) for rows in rejections]
-            case "barrier":
-                cut = partition.take_barrier(block, offset)
-                return [] if quiet or cut is None else self._partials(cut)
-            case "consumption_request":
-                return [] if quiet else requested_consumption(partition, block)
-            case "registrations":
-                partition.take_registrations(block)
-            case "parameters":
-                partition.take_parameters(block.tables["rows"])
-            case "participants":
-                partition.take_participants(block.tables["rows"])
-            case "counts":
-                partition.tallies.update(block.facts)
-            case "forget":
-                keep = {date.fromisoformat(day) for day in block.facts["keep"]}
-                partition.shelf.forget(date.fromisoformat(block.facts["before"]), keep)
-            case unknown:
-                raise StoredDataError(f"the ledger topic holds a record of kind {unknown!r}. Upgrade mhhs.")
+        rows = len(record.mpan) if isinstance(record, PackedReadings | RegistrationChanges) else 0
+        self._uncommitted_rows += max(1000, rows)
+        match record:
+            case PackedReadings():
+                rejections = partition.take_readings(record.unpacked())
+                return [] if quiet else [("rejections", each) for each in rejections]
+            case Barrier():
+                cut = partition.take_barrier(record, offset)
+                return [] if quiet or cut is None else partials(partition, self._number, cut)
+            case ConsumptionRequest():
+                return [] if quiet else requested_consumption(partition, record)
+            case RegistrationChanges():
+                partition.take_registrations(record)
+            case ParameterRows():
+                partition.parameters = partition.parameters.amended(record.rows)
+            case ParticipantRows():
+                partition.mpids |= dict(record.rows.select("dip_id", "mpid").rows())
+            case MessageCounts():
+                partition.tallies.update(messages=record.messages, reactive=record.reactive)
+            case Forget():
+                partition.days.forget(record.before, set(record.keep))
         return []
 
-    def answer(self, question: Block) -> Iterator[Block]:
+    def answer(self, question: Question[Answer]) -> Iterator[Answer]:
         return answers.answer(self._partition, question)
 
     def commit(self, position: int) -> None:
@@ -85,12 +82,21 @@ class Ledger:
         self.commit(self.position)
         self._store.copy_to(to)
 
+    def split_off(self, target: Path, partition: int, partitions: int) -> None:
+        """Write a new store of one of the partitions into which this one divides, when there are a multiple as many."""
+        assert partitions % self._count == 0 and partition % self._count == self._number
+        with closing(Ledger(target, partition, partitions, durable=False)) as new:
+            Split(self._partition, new._partition, partition, partitions).copy()
+            if partition == self._number:
+                new._partition.tallies = self._partition.tallies
+            new.commit(self.position)
+
     def close(self) -> None:
         """Whatever is not committed is dropped."""
         self._store.close()
 
-    def _check_partition(self, wanted: list[int]) -> None:
-        stored = self._store.fact("partition")
+    def _check_partition(self, wanted: tuple[int, int]) -> None:
+        stored = self._store.fact("partition", tuple[int, int])
         if stored is None:
             self._store.put_fact("partition", wanted)
             self._store.commit()
@@ -99,32 +105,3 @@ class Ledger:
                 f"{self._store.path} holds partition {stored[0]} of {stored[1]}, and was opened as {wanted[0]} of "
                 f"{wanted[1]}. The ledger's partition count cannot change in place: see docs/operations.md."
             )
-
-    def _partials(self, cut: Cut) -> Iterator[Block]:
-        facts = {"run": cut.barrier.run.key, "partition": self._number, "offset": cut.offset}
-        totals = RunningTotals()
-        for part in self._work(cut):
-            if isinstance(part, Block):
-                yield Block(part.kind, facts | {"last": False}, part.tables)
-            else:
-                totals.add(part)
-        last = totals.sum().block()
-        yield Block(last.kind, facts | {"last": True}, last.tables, last.arrays)
-
-    def _work(self, cut: Cut) -> Iterator[Block | Totals]:
-        partition, standing = self._partition, cut.barrier.standing
-        shelf, day = partition.shelf, standing.day
-        if cut.barrier.run.run == ANNUAL_CONSUMPTION:
-            yield from annual_consumption(partition, standing)
-            return
-        if shelf.is_forgotten(day.date):
-            yield Totals(findings=findings.listed([findings.day_dropped(day.date)]))
-            return
-        other_lengths = [other for other in shelf.days if other.date == day.date and other != day]
-        found = [findings.other_period_length(other, shelf.held_wh(other)) for other in other_lengths]
-        for event in standing.events:
-            if shelf.is_forgotten(event.reference_day.date):
-                found.append(findings.event_left_out(event.event_id, "Retention has dropped the reference day."))
-        yield Totals(findings=findings.listed(found))
-        yield from partials(partition.view(day), cut.barrier)
-        yield from disconnection_totals(partition.view, standing, partition.views_at_closure(cut))

@@ -1,4 +1,4 @@
-"""Judges one day's periods against the registration, and words the rejections (MDS 2.1, 2.2)."""
+"""Judges one day's periods against the registration, and words the rejections."""
 
 import string
 from collections import defaultdict
@@ -7,16 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import Array, Mask, run_starts
+from mhhs.columns.period_table import nested
+from mhhs.columns.spans import Spans
+from mhhs.columns.text import decimal_text
 from mhhs.formats.catalogue import frame_schema
+from mhhs.ledger.days import Days
 from mhhs.ledger.registry import Registry
-from mhhs.ledger.shelf import Shelf
-from mhhs.readings import UNSENT, Readings, mpan_texts
+from mhhs.protocol.inputs import UNSENT, Readings
+from mhhs.protocol.mpans import mpan_texts
 from mhhs.rules import validation
-from mhhs.rules.arithmetic import decimal_text
-from mhhs.rules.days import CLOCK_TOLERANCE, MINUTE, Mask, SettlementDay
-from mhhs.rules.period_table import nested
+from mhhs.rules.days import CLOCK_TOLERANCE, MINUTE, SettlementDay
 from mhhs.rules.registration import NEVER
-from mhhs.rules.spans import Array, Spans, run_starts
 
 _INSTANT = pl.Datetime("us", "UTC")
 _ISO = "%Y-%m-%dT%H:%M:%S%.fZ"
@@ -31,14 +33,14 @@ class Receipt:
     max_wh: int
     mpids: dict[str, str]
     registry: Registry
-    shelf: Shelf
+    days: Days
 
     def __post_init__(self) -> None:
         readings = self.readings
-        self._slots = self.registry.slots(readings.mpan)
-        self._knowledge = knowledge = self.shelf.knowledge(self.day.date)
+        self._mpan_rows = self.registry.rows_of(readings.mpan)
+        self._knowledge = knowledge = self.days.knowledge(self.day.date)
         received_by = readings.received_at + CLOCK_TOLERANCE
-        self._stretches, self._known = self.registry.stretches(self._slots, self.day, knowledge, received_by)
+        self._stretches, self._known = self.registry.stretches(self._mpan_rows, self.day, knowledge, received_by)
         self._sender_names = self._names_of(readings.origins["sender"].to_list())
         self._disputed = readings.origins["dispute_id"].is_not_null().to_numpy()
         placed = self._stretches.placed(readings.spans.tagged(owner=readings.spans["message"]))
@@ -49,7 +51,7 @@ class Receipt:
         message = spans["message"]
         used, origin = np.unique(self.readings.origin[message], return_inverse=True)
         return spans.tagged(
-            slot=self._slots[message],
+            mpan_row=self._mpan_rows[message],
             sender=self.registry.words.add(self.readings.origins["sender"].gather(used))[origin],
             dispute_id=self.registry.words.add(self.readings.origins["dispute_id"].gather(used))[origin],
             sent_at=self.readings.sent_at[message],
@@ -57,7 +59,7 @@ class Receipt:
         )
 
     def rejections(self) -> pl.DataFrame | None:
-        """A message for each reading message with a rejected period, listing every copy and code."""
+        """MDS 2.2: a message for each reading message with a rejected period, listing every copy and code."""
         if not self.spans["codes"].any():
             return None
         rejected = self.spans.where(self.spans["codes"] != 0)
@@ -84,11 +86,11 @@ class Receipt:
         return validation.AsRegistered(
             spans=spans,
             day=self.day,
-            closed=self.shelf.is_closed(self.day.date),
+            closed=self.day.date in self.days.closed_at,
             max_wh=self.max_wh,
             known=self._known[message],
             sender_names=self._sender_names[origin],
-            disputed=self._disputed[origin] & (not self.shelf.is_forgotten(self.day.date)),
+            disputed=self._disputed[origin] & (self.day.date not in self.days.forgotten),
             registration=self.registry.registrations(spans["profile"]),
             connected_from=self._stretches.connected_from[message],
         )

@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import msgspec
 import zstandard
@@ -12,6 +12,8 @@ import zstandard
 from mhhs.errors import DamagedDataError, MhhsError, StoredDataError
 
 FORMAT_VERSION = 1
+
+Fact = TypeVar("Fact")
 
 _TABLES = (
     "CREATE TABLE facts (name TEXT PRIMARY KEY, json BLOB NOT NULL)",
@@ -56,16 +58,18 @@ class Store:
                 self._db.executescript(f"BEGIN; {'; '.join(_TABLES)}; PRAGMA user_version = {FORMAT_VERSION}; COMMIT")
             self._series: dict[str, int] = dict(self._db.execute("SELECT name, id FROM series"))
 
-    def fact(self, name: str, default: Any = None) -> Any:
+    def fact(self, name: str, kind: type[Fact]) -> Fact | None:
         with self._explained():
             row = self._db.execute("SELECT json FROM facts WHERE name = ?", (name,)).fetchone()
-            return msgspec.json.decode(self._decompressor.decompress(row[0])) if row else default
+            return msgspec.json.decode(self._decompressor.decompress(row[0]), type=kind) if row else None
 
-    def fact_names(self) -> list[str]:
+    def fact_names(self, prefix: str) -> list[str]:
         with self._explained():
-            return [name for (name,) in self._db.execute("SELECT name FROM facts ORDER BY name")]
+            return [
+                name for (name,) in self._db.execute("SELECT name FROM facts ORDER BY name") if name.startswith(prefix)
+            ]
 
-    def put_fact(self, name: str, value: Any) -> None:
+    def put_fact(self, name: str, value: object) -> None:
         with self._writing():
             data = self._compressor.compress(msgspec.json.encode(value))
             self._db.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, data))

@@ -1,1 +1,1 @@
-"""The settlement rules as pure functions on columns. Internal; imports nothing else of mhhs."""
+"""The statements, as pure functions. A docstring that cites MDS, DDE or THR is listed in docs/requirements.md."""

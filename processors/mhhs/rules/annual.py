@@ -1,4 +1,4 @@
-"""Annual consumption (MDS 15). Its own method statement was not available, so this is our reading of it.
+"""Annual consumption. Its own method statement was not available, so this is our reading of it.
 
 The expressions take a row for each MPAN, with these sums over the year:
 
@@ -12,6 +12,8 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from mhhs.rules.arithmetic import nearest
+
 DAYS = 365
 
 
@@ -23,13 +25,10 @@ def _wide(name: str) -> pl.Expr:
     return pl.col(name).cast(pl.Int128)
 
 
-def _rounded(numerator: pl.Expr, denominator: pl.Expr) -> pl.Expr:
-    return (2 * numerator + denominator) // (2 * denominator)
-
-
 def annual_wh() -> pl.Expr:
-    """Held energy × the year's weight ÷ the weight of the periods with data. With no data, the year's weight.
+    """MDS 15.1: held energy × the year's weight ÷ the weight of the periods with data.
 
+    With no data, it is the year's weight.
     A period weighs its load shape, or the mean of the known shape where it has none. With no shape at all, or one that
     is zero wherever there is data, periods weigh their length.
     """
@@ -39,10 +38,10 @@ def annual_wh() -> pl.Expr:
     with_data = _wide("shape_wh_with_data") * _wide("shaped_minutes") + _wide("shape_wh") * unshaped_minutes
     return (
         pl.when(pl.col("periods_with_data") == 0)
-        .then(_rounded(of_year, _wide("shaped_minutes")).fill_null(0))
+        .then(nearest(of_year, _wide("shaped_minutes")).fill_null(0))
         .when(with_data > 0)
-        .then(_rounded(_wide("held_wh") * of_year, with_data))
-        .otherwise(_rounded(_wide("held_wh") * _wide("minutes"), _wide("minutes_with_data")))
+        .then(nearest(_wide("held_wh") * of_year, with_data))
+        .otherwise(nearest(_wide("held_wh") * _wide("minutes"), _wide("minutes_with_data")))
         .clip(upper_bound=2**63 - 1)
         .cast(pl.Int64)
     )

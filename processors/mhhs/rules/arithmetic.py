@@ -1,9 +1,15 @@
 """Exact arithmetic. Energy is whole watt-hours; factors and weights are whole billionths."""
 
+from decimal import Decimal
+from fractions import Fraction
+from typing import TypeVar
+
 import numpy as np
 import polars as pl
 
-from mhhs.rules.days import Ints
+from mhhs.columns.arrays import Array, Ints
+
+Whole = TypeVar("Whole", int, Array, pl.Expr)
 
 BILLION = 10**9
 
@@ -26,22 +32,23 @@ def product(wh: Ints, factor_billionths: Ints) -> tuple[Ints, Ints]:
     return wh * whole_factor + gwh * fraction + carried, small - carried * BILLION
 
 
-def rounded(whole_wh: Ints, billionths_wh: Ints) -> Ints:
-    """To the nearest watt-hour, half away from zero (MDS 13.1)."""
-    carried = billionths_wh // BILLION
-    floor, rest = whole_wh + carried, billionths_wh - carried * BILLION
-    nearest: Ints = floor + np.where(floor >= 0, rest >= BILLION // 2, rest > BILLION // 2)
-    return nearest
+def nearest(numerator: Whole, denominator: Whole | int) -> Whole:
+    """MDS 13.1: the nearest whole number, half away from zero. Every figure is rounded here, once.
 
-
-def rounded_ratio(numerator: int, denominator: int) -> int:
-    """To the nearest whole number, half away from zero. The denominator is positive."""
+    The denominator is positive.
+    """
     size = (2 * abs(numerator) + denominator) // (2 * denominator)
-    return size if numerator >= 0 else -size
+    signed: Whole = size - 2 * size * (numerator < 0)
+    return signed
 
 
-def decimal_text(whole: pl.Expr, places: int) -> pl.Expr:
-    """Watt-hours as kWh with 3 places, or as MWh with 6."""
-    size, unit = whole.cast(pl.Int128).abs(), 10**places
-    sign = pl.when(whole < 0).then(pl.lit("-")).otherwise(pl.lit(""))
-    return pl.format("{}{}.{}", sign, size // unit, (size % unit).cast(pl.String).str.zfill(places))
+def nearest_wh(whole_wh: Ints, billionths_wh: Ints) -> Ints:
+    """For a sum of `product`s, which might overflow if it were made one number."""
+    carried, rest = np.divmod(billionths_wh, BILLION)
+    negative = whole_wh + carried < 0
+    rounded: Ints = whole_wh + carried + negative + nearest(rest - BILLION * negative, BILLION)
+    return rounded
+
+
+def nearest_decimal(exact: Fraction, places: int) -> Decimal:
+    return Decimal(f"{nearest(exact.numerator * 10**places, exact.denominator)}e-{places}")

@@ -1,4 +1,4 @@
-"""Consumption component classes (MDS 3)."""
+"""Consumption component classes."""
 
 from itertools import product
 
@@ -18,7 +18,7 @@ def by_flag(class_rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def with_classes(values: pl.DataFrame, classes: pl.DataFrame) -> pl.DataFrame:
-    """Add `consumption_class` and `losses_class`, which are null where the table has none."""
+    """MDS 3.1, 3.2: add `consumption_class` and `losses_class`, which are null where the table has none."""
     for component, name in ((CONSUMPTION, "consumption_class"), (LOSSES, "losses_class")):
         ids = classes.filter(component=component).select(*CLASS_OF, pl.col("ccc_id").alias(name))
         values = values.join(ids, on=CLASS_OF, how="left", maintain_order="left")

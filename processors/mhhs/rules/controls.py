@@ -1,12 +1,12 @@
-"""Control totals (MDS 13.2). Each side of a check comes from a different record, so that damage to one shows."""
+"""Control totals. Each side of a check comes from a different record, so that damage to one shows."""
 
 import numpy as np
 import polars as pl
 
-from mhhs.rules.days import Ints
+from mhhs.columns.arrays import Ints
+from mhhs.columns.period_table import PeriodTable
 from mhhs.rules.duos import whole_current
 from mhhs.rules.findings import Finding
-from mhhs.rules.period_table import PeriodTable
 from mhhs.rules.settlement import actual, de_energised
 
 _BALANCES = {
@@ -33,21 +33,22 @@ def cell_controls(cells: PeriodTable) -> PeriodTable:
     )
 
 
-def control_totals(totals: dict[str, PeriodTable], bm_unit_volumes: PeriodTable) -> pl.DataFrame:
-    """A row for each period. `census` counts the register and the held energy; `controls` counts the cells."""
-    census, cells, classes = totals["census"], totals["controls"], totals["classes"]
+def control_totals(
+    register: PeriodTable, cells: PeriodTable, classes: PeriodTable, duos: PeriodTable, bm_unit_volumes: PeriodTable
+) -> pl.DataFrame:
+    """A row for each period. `register` counts the MPANs and the held energy; `cells` is from `cell_controls`."""
     return pl.DataFrame(
         {
-            "period": np.arange(1, census["registered"].shape[1] + 1, dtype=np.int32),
-            "registered": census.total("registered"),
+            "period": np.arange(1, register["registered"].shape[1] + 1, dtype=np.int32),
+            "registered": register.total("registered"),
             "settled_from_data": cells.total("settled_from_data"),
             "defaulted": cells.total("defaulted"),
-            "not_settled": census.total("not_energised") - cells.total("settled_de_energised"),
-            "held_wh": census.total("held_wh"),
+            "not_settled": register.total("not_energised") - cells.total("settled_de_energised"),
+            "held_wh": register.total("held_wh"),
             "defaulted_wh": cells.total("defaulted_wh"),
             "class_wh": bm_unit_volumes.total("wh", pl.col("component") == "C"),
             "unsettled_wh": cells.total("unsettled_wh"),
-            "duos_wh": totals["duos"].total("wh"),
+            "duos_wh": duos.total("wh"),
             "whole_current_wh": classes.total("wh", whole_current),
             "actual_wh": cells.total("actual_wh"),
             "export_wh": classes.total("wh", pl.col("quantity") == "AE"),
@@ -57,6 +58,7 @@ def control_totals(totals: dict[str, PeriodTable], bm_unit_volumes: PeriodTable)
 
 
 def imbalances(controls: pl.DataFrame) -> list[Finding]:
+    """MDS 13.2: validate each period before the run completes."""
     return [
         finding
         for subject, (left, right) in _BALANCES.items()
@@ -64,6 +66,20 @@ def imbalances(controls: pl.DataFrame) -> list[Finding]:
             subject,
             (" + ".join(left), controls.select(left).sum_horizontal().to_numpy()),
             (" + ".join(right), controls.select(right).sum_horizontal().to_numpy()),
+        )
+    ]
+
+
+def disconnection_imbalances(by_mpan: PeriodTable, by_class: PeriodTable) -> list[Finding]:
+    """DDE 3.19, 3.20: the MPANs' volumes and their count must sum to the class totals."""
+    consumption = pl.col("component") == "C"
+    return [
+        finding
+        for figure, subject in (("wh", "disconnection energy"), ("count", "disconnected MPANs"))
+        for finding in imbalance(
+            subject,
+            ("the MPANs' sum", by_mpan.total(figure)),
+            ("the classes' sum", by_class.total(figure, consumption)),
         )
     ]
 

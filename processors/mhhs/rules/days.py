@@ -1,19 +1,19 @@
-"""Settlement days and periods (MDS 4 and 5).
+"""Settlement days and periods.
 
 An instant is a whole number of microseconds since 1970, UTC. A period is known by its end, and belongs to the
 settlement day and UTC date of the instant just before that end.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
-Ints = NDArray[np.int64]
-Mask = NDArray[np.bool_]
+from mhhs.columns.arrays import Ints, ranges
+from mhhs.columns.spans import Spans
 
 MINUTE = 60_000_000
 HOUR = 60 * MINUTE
@@ -50,12 +50,26 @@ def day_start(day: date) -> int:
 
 
 def settlement_days(period_ends: Ints) -> Ints:
-    """The number of the settlement day that each period belongs to (MDS 4.2, 5)."""
+    """The number of the settlement day that each period belongs to (MDS 4.1, 4.2)."""
     if not len(period_ends):
         return period_ends
     first, last = int(period_ends.min()) // DAY - 1, int(period_ends.max()) // DAY + 1
     starts = np.array([day_start(day_of(number)) for number in range(first, last + 1)])
     return first - 1 + np.searchsorted(starts, period_ends, side="left")
+
+
+def by_day(spans: Spans) -> Iterator[tuple[date, Spans]]:
+    """Each settlement day, and the periods that belong to it."""
+    first_day = settlement_days(spans.first_end)
+    midnights = settlement_days(spans.last_end) - first_day
+    days, which = np.unique(ranges(first_day + 1, midnights), return_inverse=True)
+    instants = np.array([day_start(day_of(day)) for day in days], np.int64)[which]
+    pieces = spans.cut(np.repeat(np.arange(len(spans)), midnights), instants)
+    return ((day_of(number), some) for number, some in pieces.grouped(settlement_days(pieces.first_end)))
+
+
+def local_day(moment: datetime) -> date:
+    return moment.astimezone(LONDON).date()
 
 
 def utc_noon(period_ends: Ints) -> Ints:
@@ -65,7 +79,7 @@ def utc_noon(period_ends: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class SettlementDay:
-    """A local day cut into periods: 46, 48 or 50 of them at 30 minutes. Index 0 is period 1."""
+    """MDS 2.3, 4.6, 5.1 to 5.3: a local day in periods, 46, 48 or 50 of them at 30 minutes. Index 0 is period 1."""
 
     date: date
     minutes: int

@@ -1,13 +1,21 @@
-"""The volume that each MPAN lost in a demand disconnection event (DDE 3.14 and 3.16)."""
+"""The volume that each MPAN lost in a demand disconnection event."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
-from mhhs.rules.days import Ints, Mask, SettlementDay
-from mhhs.rules.period_table import PeriodTable, in_any_period, row_of
+from mhhs.columns.arrays import Ints, Mask
+from mhhs.columns.period_table import PeriodTable, in_any_period, row_of
+from mhhs.rules.days import SettlementDay
 from mhhs.rules.settlement import energised, takes_a_shape
 from mhhs.rules.shapes import category_name, shaped
 from mhhs.rules.standing import Event, Standing
+from mhhs.rules.volumes import BM_UNIT, by_loss_factor, class_totals
+
+EVENT_UNIT = ("event_id", *BM_UNIT)
+
+_advanced = pl.col("market_segment") == "A"
 
 
 def overlaps(starts: Ints, ends: Ints, day: SettlementDay) -> Mask:
@@ -16,18 +24,26 @@ def overlaps(starts: Ints, ends: Ints, day: SettlementDay) -> Mask:
     return (starts[:, None] < period_ends) & (ends[:, None] > period_ends - day.step) & (starts < ends)[:, None]
 
 
-def impacted_periods(mpans: pl.DataFrame, windows: pl.DataFrame, event: Event, day: SettlementDay) -> Mask:
-    """For each MPAN: the periods that overlap one of its windows, and also overlap the event."""
-    owner = row_of(windows.select("mpan"), mpans)
-    windows, owner = windows.filter(owner >= 0), owner[owner >= 0]
-    row, period = np.nonzero(overlaps(windows["start"].to_numpy(), windows["end"].to_numpy(), day))
-    impacted = np.zeros((len(mpans), day.periods), bool)
-    impacted[owner[row], period] = True
-    return impacted & overlaps(np.array([event.start]), np.array([event.end]), day)
+def impacted_periods(mpans: pl.DataFrame, standing: Standing) -> Iterator[tuple[Event, Mask]]:
+    """DDE 2, 3.14, 3.16: for each event and MPAN, the periods that overlap both one of its windows and the event.
+
+    An MPAN and period count once, under the first event.
+    """
+    unclaimed = np.ones((len(mpans), standing.day.periods), bool)
+    for event in standing.events:
+        windows = standing["disconnections"].filter(event_id=event.event_id)
+        owner = row_of(windows.select("mpan"), mpans)
+        windows, owner = windows.filter(owner >= 0), owner[owner >= 0]
+        row, period = np.nonzero(overlaps(windows["start"].to_numpy(), windows["end"].to_numpy(), standing.day))
+        impacted = np.zeros_like(unclaimed)
+        impacted[owner[row], period] = True
+        impacted &= unclaimed & overlaps(np.array([event.start]), np.array([event.end]), standing.day)
+        unclaimed &= ~impacted
+        yield event, impacted
 
 
 def reference_periods(day: SettlementDay, reference_day: SettlementDay) -> Ints:
-    """For each period, the index of the one that starts at the same clock time on the reference day.
+    """DDE 1.4: for each period, the index of the one that starts at the same clock time on the reference day.
 
     A long reference day gives the first of the two. If a short one lacks the time, it gives the hour after.
     """
@@ -37,13 +53,38 @@ def reference_periods(day: SettlementDay, reference_day: SettlementDay) -> Ints:
     )
 
 
-def disconnected_wh(reference_wh: Ints, settled_wh: Ints, non_bm_stor_wh: Ints) -> Ints:
-    """ADDV and BMDDV: demand that was lost, less what the site shed on instruction."""
+def advanced_disconnected_wh(reference_wh: Ints, settled_wh: Ints, non_bm_stor_wh: Ints) -> Ints:
+    """ADDV, DDE 3.14: demand that was lost, less what the site shed on instruction."""
     return np.maximum(0, reference_wh - settled_wh - non_bm_stor_wh)
 
 
+def bm_disconnected_wh(reference_wh: Ints, settled_wh: Ints) -> Ints:
+    """BMDDV, DDE 3.16: demand that a smart or unmetered MPAN lost."""
+    return np.maximum(0, reference_wh - settled_wh)
+
+
+def supplier_advanced_volume(lost: PeriodTable) -> PeriodTable:
+    """SADDV, DDE 3.14, 3.15: Σ ADDV for each BM Unit and class, still apart by loss factor."""
+    return by_loss_factor(lost.where(_advanced), EVENT_UNIT)
+
+
+def supplier_advanced_losses(advanced_volume: PeriodTable, standing: Standing) -> PeriodTable:
+    """SADDVL, DDE 3.14, 3.15: Σ (LLF − 1) × ADDV, unrounded, beside the volume."""
+    return class_totals(advanced_volume, standing)
+
+
+def bm_unit_volume(lost: PeriodTable) -> PeriodTable:
+    """BMDDV of a BM Unit, DDE 3.16, 3.17: the sum over its MPANs for each class, still apart by loss factor."""
+    return by_loss_factor(lost.where(~_advanced), EVENT_UNIT)
+
+
+def bm_unit_volume_losses(volume: PeriodTable, standing: Standing) -> PeriodTable:
+    """BMDDVL, DDE 3.16, 3.17: Σ (LLF − 1) × BMDDV, unrounded, beside the volume."""
+    return class_totals(volume, standing)
+
+
 def impacted_cells(mpan_cells: PeriodTable, mpans: pl.DataFrame, impacted: Mask) -> PeriodTable:
-    """What the run settles in the impacted periods. The MPAN must be registered and energised."""
+    """DDE 1.2, 3.1, 3.3: what the run settles in the impacted periods. The MPAN must be registered and energised."""
     cells = mpan_cells.where(pl.col("settled") & energised)
     count = cells["count"] * impacted[row_of(cells.keys.select("mpan"), mpans)]
     return PeriodTable(cells.keys, {"settled_wh": cells["wh"] * count, "count": count}).counted()
@@ -58,7 +99,11 @@ def volumes(cells: PeriodTable, reference_cells: PeriodTable, event: Event, stan
         for figure in ("wh", "count")
     )
     stor_wh = _non_bm_stor(cells, event, standing) * cells["count"]
-    wh = disconnected_wh(reference_wh, cells["settled_wh"], stor_wh)
+    wh = np.where(
+        cells.mask(_advanced)[:, None],
+        advanced_disconnected_wh(reference_wh, cells["settled_wh"], stor_wh),
+        bm_disconnected_wh(reference_wh, cells["settled_wh"]),
+    )
     return cells.with_figures(reference_wh=reference_wh, stor_wh=stor_wh, wh=wh, referenced=referenced)
 
 
@@ -84,7 +129,7 @@ def missing_reference_shapes(
 def _non_bm_stor(cells: PeriodTable, event: Event, standing: Standing) -> Ints:
     """NonBM, which applies to the advanced segment alone."""
     rows = standing["non_bm_stor"].filter(pl.col("period") <= standing.day.periods, event_id=event.event_id)
-    advanced = cells.keys.select("mpan", "market_segment").with_row_index("row").filter(market_segment="A")
+    advanced = cells.keys.select("mpan", "market_segment").with_row_index("row").filter(_advanced)
     matched = advanced.join(rows, on="mpan")
     stor_wh = np.zeros(cells["count"].shape, np.int64)
     stor_wh[matched["row"].to_numpy(), matched["period"].to_numpy() - 1] = matched["wh"].to_numpy()

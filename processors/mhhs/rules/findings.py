@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import Ints
+from mhhs.columns.period_table import PeriodTable
 from mhhs.rules.classes import CLASS_OF
 from mhhs.rules.codes import ACTUAL_FLAGS, DE_ENERGISED, DISCONNECTED, UNDEFINED
-from mhhs.rules.days import Ints, SettlementDay, moment
+from mhhs.rules.days import SettlementDay, moment
 from mhhs.rules.losses import FACTOR_OF, loss_factors
-from mhhs.rules.period_table import PeriodTable
 from mhhs.rules.registration import NEEDED_ITEMS
 from mhhs.rules.shapes import CATEGORY, category_name, shaped
 from mhhs.rules.standing import Event, Standing
@@ -206,3 +207,13 @@ def day_dropped(day: date) -> Finding:
 def _day_wh(rows: PeriodTable) -> Ints:
     total: Ints = rows["wh"].sum(axis=1)
     return total
+
+
+def not_counted(event: Event, mpans: pl.DataFrame) -> pl.DataFrame:
+    message = f"The MPAN is listed for event {event.event_id}, but was not registered and energised during it."
+    return found(mpans, "disconnected_mpan_not_counted", pl.col("mpan"), pl.lit(message))
+
+
+def no_reference_shape(event: Event, category: str) -> Finding:
+    message = f"The reference day, {event.reference_day.date}, needs load shape {category} and lacks it."
+    return event_left_out(event.event_id, message)

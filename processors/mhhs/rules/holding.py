@@ -1,16 +1,17 @@
-"""Which of the accepted values for a period is held (MDS 4.3), and where there is none."""
+"""Which of the accepted values for a period is held, and where there is none."""
 
 import numpy as np
 
-from mhhs.rules.days import Mask, SettlementDay
-from mhhs.rules.spans import Spans, ranges, run_starts
+from mhhs.columns.arrays import Mask, ranges, run_starts
+from mhhs.columns.spans import Spans
+from mhhs.rules.days import SettlementDay
 
 NO_FLAG = 255
 """The `flag` tag of periods that have no value."""
 
 
 def is_held(accepted: Spans, day: SettlementDay) -> Mask:
-    """For each value: whether it was sent last or, on a tie, received last. Actual or not makes no difference."""
+    """MDS 4.3: whether each value was sent last or, on a tie, received last. Actual or not makes no difference."""
     rank = np.argsort(np.lexsort((accepted["entry"], accepted["received_at"], accepted["sent_at"]))).astype(np.int32)
     rank = np.repeat(rank, accepted.count)
     place = ranges(accepted["owner"] * day.periods + day.index(accepted.first_end), accepted.count)
@@ -29,7 +30,7 @@ def held(accepted: Spans, day: SettlementDay) -> Spans:
 
 
 def gaps(covered: Mask, day: SettlementDay) -> Spans:
-    """The periods with no value. `covered` has a row for each owner and a column for each period."""
+    """MDS 1.5, 8.2: the periods with no value. `covered` has a row for each owner and a column for each period."""
     edges = np.flatnonzero(np.diff(covered, axis=1, prepend=True, append=True))
     owner, first = np.divmod(edges[::2], day.periods + 1)
     count = edges[1::2] - edges[::2]

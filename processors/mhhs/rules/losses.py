@@ -1,12 +1,13 @@
-"""Line losses (MDS 8 and 11.2)."""
+"""Line losses."""
 
 import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import Ints, Mask
+from mhhs.columns.period_table import groups, row_of
 from mhhs.rules.arithmetic import BILLION, product
 from mhhs.rules.codes import ITEM_ENDED, LOSS_FACTOR_OF_TARIFF
-from mhhs.rules.days import Ints, Mask, SettlementDay
-from mhhs.rules.period_table import groups, row_of
+from mhhs.rules.days import SettlementDay
 
 FACTOR_OF = ("distributor", "llf_id")
 _MISSING = -1
@@ -29,7 +30,7 @@ def with_tariff_ids(values: pl.DataFrame, tariff_loss_factors: pl.DataFrame) -> 
 
 
 def loss_factors(cases: pl.DataFrame, factors: pl.DataFrame, day: SettlementDay) -> tuple[Ints, Mask]:
-    """LLF in billionths for each case and period, and where it is missing. A missing factor is 1."""
+    """LLF, MDS 11.1: in billionths for each case and period, and where it is missing. A missing factor is 1."""
     factors = factors.filter(pl.col("period") <= day.periods)
     ids, row = groups(factors.select(FACTOR_OF))
     table = np.full((len(ids) + 1, day.periods), _MISSING)
@@ -39,5 +40,5 @@ def loss_factors(cases: pl.DataFrame, factors: pl.DataFrame, day: SettlementDay)
 
 
 def losses(wh: Ints, factor_billionths: Ints) -> tuple[Ints, Ints]:
-    """(LLF − 1) × consumption, unrounded: whole watt-hours and billionths of one."""
+    """MDS 11.2: (LLF − 1) × consumption, unrounded: whole watt-hours and billionths of one."""
     return product(wh, factor_billionths - BILLION)

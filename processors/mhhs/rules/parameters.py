@@ -29,6 +29,7 @@ class Parameters:
         return Decimal(by_start[max(started)] if started else DEFAULTS[name])
 
     def day(self, day: date) -> SettlementDay:
+        """MDS 1.7: the period's length can be set."""
         return SettlementDay(day, int(self.value("period_minutes", day)))
 
     def max_wh(self, day: date) -> int:

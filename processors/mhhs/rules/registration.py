@@ -1,4 +1,4 @@
-"""Which registration is in force for a period (MDS 4.4, 4.5).
+"""Which registration is in force for a period.
 
 An item's text is held as its number in a list of `Words`, and an MPAN's items as a row of such numbers.
 """
@@ -10,9 +10,10 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import Array, Ints, Mask, ranges, run_starts
+from mhhs.columns.spans import Spans
 from mhhs.rules.codes import ENERGISED, HOST_DISTRIBUTORS, ITEM_ENDED
-from mhhs.rules.days import DAY, Ints, Mask, SettlementDay, utc_noon
-from mhhs.rules.spans import Array, Spans, ranges, run_starts
+from mhhs.rules.days import DAY, SettlementDay, utc_noon
 
 # The ledger stores an item by its place in this list.
 ITEMS = (
@@ -124,7 +125,10 @@ class Timelines:
         return self._first_of(rows[self.effective_from[rows] < day.end][::-1], owners)
 
     def stretches(self, day: SettlementDay) -> tuple[Ints, Ints, Array]:
-        """Cut the day wherever an MPAN's registration may change: whose stretch, when it starts, and its items."""
+        """Cut the day wherever an MPAN's registration may change: whose stretch, when it starts, and its items.
+
+        The supplier holds for the whole day (MDS 4.4).
+        """
         owners = self.owner[run_starts(self.owner)]
         during = (self.effective_from > day.start) & (self.effective_from < day.end)
         fixed = sorted({day.start, -(-day.start // DAY) * DAY})  # and UTC midnight, for the data service
@@ -187,7 +191,7 @@ class Stretches:
         return np.where(last_of_owner, self.day.periods, np.roll(self.first_index, -1)) - self.first_index
 
     def placed(self, spans: Spans) -> Spans:
-        """Spans with an `owner`, cut where its registration changes and tagged with the `profile` in force."""
+        """MDS 4.5: spans with an `owner`, cut where its registration changes and tagged with the `profile` in force."""
         later = self.start > self.day.start
         if not later.any():
             return spans.tagged(profile=self.profile[spans["owner"]])

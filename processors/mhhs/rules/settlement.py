@@ -1,4 +1,4 @@
-"""What a run settles for an MPAN in a period (MDS 9), and where it is allocated.
+"""What a run settles for an MPAN in a period, and where it is allocated.
 
 Cells are sums of like values: their keys are the registration items, `registered`, `quality` (null where no value is
 held), `disagrees`, `zero`, `mapped_unit` and `storage`; their figures are `wh` and `count`. They may be one MPAN's or
@@ -8,11 +8,11 @@ millions', because every rule here is linear.
 import numpy as np
 import polars as pl
 
+from mhhs.columns.period_table import PeriodTable
 from mhhs.rules.bm_units import with_bm_unit
 from mhhs.rules.classes import with_classes
 from mhhs.rules.codes import ACTUAL_FLAGS, DE_ENERGISED, DEFAULT_FLAGS, ENERGISED, QUANTITY_OF_DIRECTION
 from mhhs.rules.losses import with_tariff_ids
-from mhhs.rules.period_table import PeriodTable
 from mhhs.rules.registration import host_distributor
 from mhhs.rules.shapes import shaped
 from mhhs.rules.standing import Standing
@@ -37,7 +37,10 @@ _default_flag = pl.concat_str("direction", "market_segment").replace_strict(
 
 
 def settled(cells: PeriodTable, standing: Standing) -> PeriodTable:
-    """The cells with `settled`, `defaulted`, BM Unit and classes among their keys, and defaults given their energy."""
+    """SPC, MDS 2.6, 4.3, 8.1, 8.2, 9.1: the held value, or for an energised MPAN with none, its load shape or zero.
+
+    The cells gain `settled`, `defaulted`, BM Unit and classes among their keys.
+    """
     keys = with_known_parties(cells.keys, standing["participants"]).with_columns(
         settled=_is_settled.fill_null(False),
         defaulted=(energised & pl.col("quality").is_null()).fill_null(False),
@@ -59,8 +62,7 @@ def _with_shapes(cells: PeriodTable, standing: Standing) -> PeriodTable:
         wh[rows] = shapes.wh * count
         cells = cells.with_figures(wh=wh)
         lacks[rows] = (~shapes.found & (count != 0)).any(axis=1)
-        is_derived = np.append(shapes.names.str.ends_with("(derived)").to_numpy(), False)
-        derived[rows] = (is_derived[shapes.source] & (count != 0)).any(axis=1)
+        derived[rows] = (shapes.derived & (count != 0)).any(axis=1)
     return cells.with_keys(lacks_shape=pl.Series(lacks), derived_shape=pl.Series(derived))
 
 

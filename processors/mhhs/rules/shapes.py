@@ -1,4 +1,4 @@
-"""Load shapes, which stand in for missing import values (MDS 9.1)."""
+"""Load shapes, which stand in for missing import values."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from mhhs.rules.days import Ints, Mask, SettlementDay
-from mhhs.rules.period_table import groups, row_of
-from mhhs.rules.spans import Array
+from mhhs.columns.arrays import Array, Ints, Mask
+from mhhs.columns.period_table import groups, row_of
+from mhhs.rules.days import SettlementDay
 
 CATEGORY = ("market_segment", "connection_type", "quantity", "gsp_group", "domestic")
 NO_SHAPE = -1
@@ -26,6 +26,7 @@ class Shaped:
     row: Array
     flags: pl.Series
     """Each value's published flag, if any. The last is for `NO_SHAPE`."""
+    derived: Mask
 
     @property
     def found(self) -> Mask:
@@ -37,9 +38,9 @@ def category_name() -> pl.Expr:
 
 
 def shaped(cases: pl.DataFrame, load_shapes: pl.DataFrame, day: SettlementDay) -> Shaped:
-    """A blank GSP group or domestic flag in a shape matches any. A named group wins first, then a named flag.
+    """LS, MDS 8.1, 9.1: a blank GSP group or domestic flag in a shape matches any.
 
-    A derived shape is used only where no published one matches.
+    A named group wins first, then a named flag. A derived shape is used only where no published one matches.
     """
     rows = load_shapes.filter(pl.col("period_end").dt.epoch("us").is_in(day.period_ends))
     index = day.index(rows["period_end"].dt.epoch("us").to_numpy())
@@ -59,4 +60,5 @@ def shaped(cases: pl.DataFrame, load_shapes: pl.DataFrame, day: SettlementDay) -
     wh, source = np.append(rows["wh"].to_numpy(), 0)[row], np.append(name, NO_SHAPE).astype(np.int32)[row]
     unflagged = pl.Series("shape_flag", dtype=pl.String).clear(len(rows))  # as in a barrier of release 0.1
     flags = rows.get_column("shape_flag", default=unflagged).extend_constant(None, 1)
-    return Shaped(wh[case], source[case], names.to_series(), row[case], flags)
+    is_derived = np.append(rows["derived"].to_numpy(), False)[row]
+    return Shaped(wh[case], source[case], names.to_series(), row[case], flags, is_derived[case])

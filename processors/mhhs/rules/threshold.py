@@ -1,4 +1,4 @@
-"""Whether a demand control event is worth settling (THR 2 and 3). All arithmetic is in exact fractions."""
+"""Whether a demand control event is worth settling. All arithmetic is in exact fractions."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from mhhs.rules.days import HOUR, LONDON, instant
+from mhhs.rules.arithmetic import nearest_decimal
+from mhhs.rules.days import HOUR, instant, local_day
 from mhhs.rules.parameters import Parameters
 from mhhs.rules.working_days import working_days_after
 
@@ -61,17 +62,17 @@ class Assessment:
 
 def dce_cost(costs_gbp: Iterable[Decimal], indicative_size_mwh: Decimal) -> Decimal:
     """DCE_Cost, THR 3.1: what it costs the six kinds of party to settle an indicative event, for each of its MWh."""
-    return _rounded(sum(map(Fraction, costs_gbp)) / Fraction(indicative_size_mwh), 2)
+    return nearest_decimal(sum(map(Fraction, costs_gbp)) / Fraction(indicative_size_mwh), 2)
 
 
 def dce_value(sizes_mwh: dict[_Period, Fraction], prices: dict[_Period, str]) -> Decimal:
     """DCE_Value, THR 3.2: the system price, weighted by the energy disconnected in each period."""
     worth_gbp = sum(Fraction(prices[period]) * size for period, size in sizes_mwh.items())
-    return _rounded(Fraction(worth_gbp) / sum(sizes_mwh.values()), 2)
+    return nearest_decimal(Fraction(worth_gbp) / sum(sizes_mwh.values()), 2)
 
 
 def assess(event_id: str, stages: pl.DataFrame, prices: pl.DataFrame, parameters: Parameters) -> Assessment:
-    """Judge one event from its notices and the system prices, both in the order received."""
+    """THR 2.1, 2.2: judge one event from its notices and the system prices, both in the order received."""
     latest = stages.unique("stage", keep="last", maintain_order=True)
     counted = latest.filter(pl.col("kind").is_in(COUNTED_KINDS))
     if counted.is_empty():
@@ -85,13 +86,15 @@ def assess(event_id: str, stages: pl.DataFrame, prices: pl.DataFrame, parameters
 
 def _assess_ended(event_id: str, stages: list[_Stage], price_rows: pl.DataFrame, parameters: Parameters) -> Assessment:
     start, end = min(stage.start for stage in stages), max(stage.end for stage in stages)
-    prices = _prices_between(price_rows, _local_day(start), _local_day(end))
+    prices = _prices_between(price_rows, local_day(start), local_day(end))
     sizes = _sizes_mwh(stages, prices, parameters)
     working: dict[str, Any] = {
         "start": start,
         "end": end,
-        "deadline": working_days_after(_local_day(end), 1),
-        "periods": tuple(AssessedPeriod(*key, str(_rounded(size, 3)), prices.get(key)) for key, size in sizes.items()),
+        "deadline": working_days_after(local_day(end), 1),
+        "periods": tuple(
+            AssessedPeriod(*key, str(nearest_decimal(size, 3)), prices.get(key)) for key, size in sizes.items()
+        ),
     }
     if unpriced := [period for period in sizes if period not in prices]:
         day, number = unpriced[0]
@@ -100,12 +103,12 @@ def _assess_ended(event_id: str, stages: list[_Stage], price_rows: pl.DataFrame,
             event_id, PENDING, f"The system price is missing for {day} period {number}{later}.", **working
         )
 
-    cost = _rounded(Fraction(parameters.value("dce_cost", _local_day(start))), 2)
+    cost = nearest_decimal(Fraction(parameters.value("dce_cost", local_day(start))), 2)
     value = dce_value(sizes, prices) if sizes else None
     return Assessment(
         event_id,
         *_verdict(value, cost),
-        size_mwh=str(_rounded(Fraction(sum(sizes.values())), 3)),
+        size_mwh=str(nearest_decimal(Fraction(sum(sizes.values())), 3)),
         value_gbp_per_mwh=None if value is None else str(value),
         cost_gbp_per_mwh=str(cost),
         **working,
@@ -145,20 +148,10 @@ def _sizes_mwh(stages: list[_Stage], prices: dict[_Period, str], parameters: Par
 def _overlaps(stage: _Stage, parameters: Parameters) -> Iterator[tuple[_Period, Fraction]]:
     """Each period that the stage overlaps, and for how many hours."""
     start, end = instant(stage.start), instant(stage.end)
-    day = parameters.day(_local_day(stage.start))
+    day = parameters.day(local_day(stage.start))
     while day.start < end:
         for number, period_end in enumerate(day.period_ends.tolist(), start=1):
             overlap = min(end, period_end) - max(start, period_end - day.step)
             if overlap > 0:
                 yield (day.date, number), Fraction(overlap, HOUR)
         day = parameters.day(day.date + timedelta(days=1))
-
-
-def _local_day(moment: datetime) -> date:
-    return moment.astimezone(LONDON).date()
-
-
-def _rounded(exact: Fraction, decimals: int) -> Decimal:
-    """Half away from zero, and never minus zero."""
-    units = int(abs(exact) * 10**decimals + Fraction(1, 2))
-    return Decimal(f"{-units if exact < 0 else units}e-{decimals}")

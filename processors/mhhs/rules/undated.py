@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mhhs.columns.arrays import Array, Ints, Mask, run_starts
 from mhhs.rules.codes import AS_BEFORE_DISCONNECTION, DISCONNECTED, UNDEFINED
-from mhhs.rules.days import DAY, Ints, Mask, SettlementDay
+from mhhs.rules.days import DAY, SettlementDay
 from mhhs.rules.registration import ITEMS, UNSET, Timelines, Words
-from mhhs.rules.spans import Array, run_starts
 
 DATED = 0
 """The `stated_at` of a change whose date is its own."""
@@ -60,7 +60,7 @@ class Changes:
             for rows in self._with_two_directions():
                 items[rows, _DIRECTION] = UNSET
             if directions := [one for rows in self._with_two_directions() for one in self._directions(rows)]:
-                taken, value, row, _ = np.array(directions).T
+                taken, value, row = np.array([(one.taken, one.value, one.row) for one in directions]).T
                 added = np.zeros((len(row), len(ITEMS)), items.dtype)
                 added[:, _DIRECTION] = value
                 owner, start = np.append(owner, owner[row]), np.append(start, taken)

@@ -1,4 +1,4 @@
-"""Validation on receipt (MDS 2.1): one small function for each code.
+"""Validation on receipt: one small function for each code.
 
 A check says whether any period of a span may fail, and is exact for a span of one period. `judged` cuts the suspect
 spans into single periods and asks again, so clean data is never looked at a period at a time.
@@ -11,10 +11,11 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import Array, Ints, Mask
+from mhhs.columns.spans import Spans
 from mhhs.rules.codes import ACTUAL_FLAGS, DE_ENERGISED, DISCONNECTED, FLAGS, ZERO_FLAGS
-from mhhs.rules.days import DAY, Ints, Mask, SettlementDay
+from mhhs.rules.days import DAY, SettlementDay
 from mhhs.rules.registration import UNSET, Registrations
-from mhhs.rules.spans import Array, Spans
 
 # A period's codes are stored as bits, in the order of this table.
 TEXTS = {
@@ -42,8 +43,8 @@ UNKNOWN_MPAN_TEXT = "MPAN {mpan} is not registered, so no Data Service is appoin
 COPY_KEPT_TEXT = TEXTS["ECS1006"] + ". The copies are identical, and one copy was kept"
 BITS = {code: 1 << place for place, code in enumerate(TEXTS)}
 
-AS_REGISTERED, IMPORT, EXPORT, OTHER_QUANTITY = range(4)
-"""The `quantity` tag of a span."""
+AS_REGISTERED, IMPORT, EXPORT, OTHER_QUANTITY = 0, 0b01, 0b10, 0b11
+"""The `quantity` tag of a span. Import and export are a bit each, so that one tag can say which an MPAN has sent."""
 
 
 def flagged(spans: Spans, flags: tuple[str, ...]) -> Mask:
@@ -162,7 +163,7 @@ Case = TypeVar("Case")
 
 
 def judged(spans: Spans, checks: Mapping[str, Callable[[Case], Mask]], case: Callable[[Spans], Case]) -> Spans:
-    """The same periods, with the bit of every code that applies added to their `codes`."""
+    """MDS 2.1: the same periods, with the bit of every code that applies added to their `codes`."""
 
     def codes_of(some: Spans) -> Ints:
         facts = case(some)

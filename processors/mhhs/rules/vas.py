@@ -1,17 +1,18 @@
-"""The Volume Allocation Service's part in a disconnection: correction and allocation (DDE 3.22 to 3.26)."""
+"""The Volume Allocation Service's part in a disconnection: correction and allocation."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from mhhs.rules.arithmetic import BILLION, billionths, rounded_ratio
+from mhhs.columns.arrays import Array, Ints, Mask
+from mhhs.columns.period_table import PeriodTable, groups, row_of
+from mhhs.rules.arithmetic import BILLION, billionths, nearest
 from mhhs.rules.controls import imbalance
-from mhhs.rules.days import Ints, Mask
+from mhhs.rules.disconnection import EVENT_UNIT
 from mhhs.rules.findings import Finding, periods_text
-from mhhs.rules.period_table import PeriodTable, groups, row_of
-from mhhs.rules.spans import Array
 from mhhs.rules.standing import Standing, latest
+from mhhs.rules.volumes import by_class
 
 _SCALE = BILLION * BILLION
 """Unrounded corrected values are Python integers, in this many parts of a watt-hour."""
@@ -26,6 +27,18 @@ class Allocation:
     findings: list[Finding]
 
 
+def total_disconnected_volume(parts: PeriodTable) -> PeriodTable:
+    """TBMDDV, DDE 3.18, 3.21, 3.22: SADDV + SADDVL + BMDDV + BMDDVL for each class, rounded before VAS uses it."""
+    return by_class(parts, EVENT_UNIT)
+
+
+def allocated_volume(corrected_components: PeriodTable, exports: Mask) -> PeriodTable:
+    """BMUADDV, DDE 3.24, 3.25: Σ CORDC of a BM Unit's import classes, less that of its export classes, rounded once."""
+    signed = corrected_components.with_figures(wh=corrected_components["wh"] * np.where(exports, -1, 1)[:, None])
+    net = signed.summed(["event_id", "bm_unit"]).sorted()
+    return net.with_figures(wh=_rounded(net["wh"], net["count"] > 0))
+
+
 def corrected(total_wh: Array, factor: Array, weight: Array) -> Array:
     """CORDC, DDE 3.23: total × (1 + (factor − 1) × weight). The factor and the weight are in billionths."""
     exact: Array = total_wh.astype(object) * (_SCALE + (factor - BILLION).astype(object) * weight.astype(object))
@@ -33,7 +46,7 @@ def corrected(total_wh: Array, factor: Array, weight: Array) -> Array:
 
 
 def allocate(totals: PeriodTable, standing: Standing) -> Allocation:
-    """Correct the rounded class totals of DDE 3.18, and net them for each BM Unit: import less export (DDE 3.24)."""
+    """Correct TBMDDV, allocate it, and validate that (DDE 3.26, 3.27)."""
     exports = (_classes(totals.keys, standing)["quantity"] == "AE").to_numpy()
     weight = weights(totals.keys, standing)
     factor, has_factor = factors(totals.keys, exports, standing)
@@ -41,16 +54,12 @@ def allocate(totals: PeriodTable, standing: Standing) -> Allocation:
     counted = has_factor & (totals["count"] > 0)
     exact = np.zeros(counted.shape, object)
     exact[counted] = corrected(totals["wh"][counted], factor[counted], weight[np.nonzero(counted)[0]])
-    sign = np.where(exports, -1, 1)[:, None]
-    net = PeriodTable(totals.keys, {"wh": exact * sign, "count": counted.astype(np.int64)})
-    net = net.summed(["event_id", "bm_unit"]).sorted()
-
+    allocated = allocated_volume(PeriodTable(totals.keys, {"wh": exact, "count": counted.astype(np.int64)}), exports)
     result = totals.with_figures(corrected_wh=_rounded(exact, counted), has_factor=has_factor)
-    allocated = net.with_figures(wh=_rounded(net["wh"], net["count"] > 0))
     findings = _missing_factors(totals, has_factor) + imbalance(
         "allocated disconnection energy",
         ("the allocated volume", allocated.total("wh")),
-        ("corrected import less export", (result["corrected_wh"] * sign).sum(axis=0)),
+        ("corrected import less export", np.where(exports, -1, 1) @ result["corrected_wh"]),
         allowed=counted.sum(axis=0),  # each is rounded on its own
     )
     return Allocation(result, allocated, findings)
@@ -63,17 +72,21 @@ def weights(keys: pl.DataFrame, standing: Standing) -> Ints:
 
 def whole(corrected_value: int) -> int:
     """What `corrected` gives, rounded to the unit of the total that it was given."""
-    return rounded_ratio(corrected_value, _SCALE)
+    return nearest(corrected_value, _SCALE)
 
 
 def factors(keys: pl.DataFrame, exports: Mask, standing: Standing) -> tuple[Ints, Mask]:
     """GCFI or GCFE for each row and period, and whether the group has factors for the period."""
     rows = standing["correction_factors"].filter(pl.col("period") <= standing.day.periods)
     gsp_groups, group = groups(rows.select("gsp_group"))
-    table = np.full((2, len(gsp_groups) + 1, standing.day.periods), -1)
-    given = rows.select(billionths(pl.col("import_factor", "export_factor"))).to_numpy()
-    table[:, group, rows["period"].to_numpy() - 1] = given.T
-    factor = table[exports.astype(int), row_of(keys.select("gsp_group"), gsp_groups)]
+    own = row_of(keys.select("gsp_group"), gsp_groups)
+
+    def of_each_row(column: str) -> Ints:
+        table = np.full((len(gsp_groups) + 1, standing.day.periods), -1)
+        table[group, rows["period"].to_numpy() - 1] = rows.select(billionths(pl.col(column))).to_series().to_numpy()
+        return table[own]
+
+    factor = np.where(exports[:, None], of_each_row("export_factor"), of_each_row("import_factor"))
     return factor, factor >= 0
 
 
@@ -84,7 +97,7 @@ def _classes(keys: pl.DataFrame, standing: Standing) -> pl.DataFrame:
 
 def _rounded(exact: Array, wanted: Mask) -> Ints:
     wh = np.zeros(exact.shape, np.int64)
-    wh[wanted] = [whole(value) for value in exact[wanted]]
+    wh[wanted] = nearest(exact[wanted], _SCALE)
     return wh
 
 

@@ -1,26 +1,33 @@
-"""BM Unit, class and storage volumes with their losses (MDS 10 to 12)."""
+"""BM Unit, class and storage volumes with their losses.
+
+Losses are linear, so each ledger partition works them out exactly, and only the sum over all partitions is rounded.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
-from mhhs.rules.arithmetic import rounded
+from mhhs.columns.period_table import PeriodTable
+from mhhs.rules.arithmetic import nearest_wh
 from mhhs.rules.classes import CONSUMPTION, LOSSES
 from mhhs.rules.losses import FACTOR_OF, loss_factors, losses
-from mhhs.rules.period_table import PeriodTable
 from mhhs.rules.standing import Standing
 
 BM_UNIT = ("gsp_group", "supplier", "bm_unit")
+_CLASS = ("ccc_id", "component")
 _CLASSED = ("consumption_class", "losses_class", "quantity", "connection_type", "storage")
+_LOSS_FIGURES = ("loss_wh", "loss_billionths")
 
-counts_as_storage = pl.col("storage") & (pl.col("quantity") == "AI") & (pl.col("market_segment") != "U")
-"""MDS 12.5, 12.8: metered import on the storage register."""
+
+def storage_metered() -> pl.Expr:
+    """SVMMC, MDS 12.5 to 12.7: the SPC of metered import on the storage register."""
+    return pl.col("storage") & (pl.col("quantity") == "AI") & (pl.col("market_segment") != "U")
 
 
 def by_loss_factor(cells: PeriodTable, by: Sequence[str] = BM_UNIT) -> PeriodTable:
     """Settled cells summed as far as they can be before losses are applied."""
-    return cells.where(pl.col("settled")).with_keys(storage=counts_as_storage).summed([*by, *_CLASSED, *FACTOR_OF])
+    return cells.where(pl.col("settled")).with_keys(storage=storage_metered()).summed([*by, *_CLASSED, *FACTOR_OF])
 
 
 def class_totals(volumes: PeriodTable, standing: Standing) -> PeriodTable:
@@ -31,21 +38,42 @@ def class_totals(volumes: PeriodTable, standing: Standing) -> PeriodTable:
     return with_losses.summed(volumes.keys.drop(FACTOR_OF).columns)
 
 
+def bm_unit_consumption(totals: PeriodTable, by: Sequence[str]) -> PeriodTable:
+    """BMPC and CBMPC, MDS 1.1, 1.4, 10.1: Σ SPC, and the count of those values, in each consumption class."""
+    sums = totals.only(*(name for name in totals.figures if name not in _LOSS_FIGURES))
+    return sums.with_keys(ccc_id=pl.col("consumption_class"), component=pl.lit(CONSUMPTION)).summed([*by, *_CLASS])
+
+
+def bm_unit_losses(totals: PeriodTable, by: Sequence[str]) -> PeriodTable:
+    """BMPCL, MDS 11.2: Σ (LLF − 1) × SPC in each losses class, rounded once. It has the count of its values."""
+    exact = totals.only("count", *_LOSS_FIGURES).with_keys(ccc_id=pl.col("losses_class"), component=pl.lit(LOSSES))
+    exact = exact.summed([*by, *_CLASS])
+    return exact.only("count").with_figures(wh=nearest_wh(exact["loss_wh"], exact["loss_billionths"]))
+
+
+def storage_consumption(totals: PeriodTable) -> PeriodTable:
+    """SC, MDS 12.8: Σ SVMMC for each BM Unit and class."""
+    return bm_unit_consumption(totals.where(pl.col("storage")), ["bm_unit"])
+
+
+def storage_losses(totals: PeriodTable) -> PeriodTable:
+    """SCLOSS, MDS 12.9: Σ (LLF − 1) × SVMMC for each BM Unit and class."""
+    return bm_unit_losses(totals.where(pl.col("storage")), ["bm_unit"])
+
+
 def by_class(totals: PeriodTable, by: Sequence[str] = BM_UNIT) -> PeriodTable:
-    """A C row and an L row for each class, rounded once (MDS 13.1). A losses row has the count of its values."""
-    figures = [name for name in totals.figures if not name.startswith("loss_")]
-    consumption = totals.only(*figures).with_keys(ccc_id=pl.col("consumption_class"), component=pl.lit(CONSUMPTION))
-    lost = totals.only("count", "loss_wh", "loss_billionths")
-    lost = lost.with_keys(ccc_id=pl.col("losses_class"), component=pl.lit(LOSSES)).summed([*by, "ccc_id", "component"])
-    loss_figures = {name: np.zeros_like(lost["count"]) for name in figures}
-    loss_figures |= {"wh": rounded(lost["loss_wh"], lost["loss_billionths"]), "count": lost["count"]}
-    parts = [consumption.summed([*by, "ccc_id", "component"]), PeriodTable(lost.keys, loss_figures)]
-    return PeriodTable.concatenated(parts).counted().sorted()
+    """MDS 1.6: what VAS is given, a C row and an L row for each class."""
+    return _together(bm_unit_consumption(totals, by), bm_unit_losses(totals, by))
 
 
 def storage_by_class(totals: PeriodTable) -> PeriodTable:
-    """SC and SCLOSS, MDS 12.8 and 12.9."""
-    return by_class(totals.where(pl.col("storage")), by=["bm_unit"])
+    """MDS 12.1, 12.10: what VAS is given for storage."""
+    return _together(storage_consumption(totals), storage_losses(totals))
+
+
+def _together(consumption: PeriodTable, lost: PeriodTable) -> PeriodTable:
+    figures = {name: lost.figures.get(name, np.zeros_like(lost["count"])) for name in consumption.figures}
+    return PeriodTable.concatenated([consumption, PeriodTable(lost.keys, figures)]).counted().sorted()
 
 
 def changes(previous: PeriodTable, current: PeriodTable) -> PeriodTable:

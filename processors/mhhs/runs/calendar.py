@@ -1,6 +1,6 @@
 """The run calendar. An entry fires when its time comes, at once if that has passed, and once only."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 import polars as pl
@@ -8,53 +8,56 @@ import polars as pl
 from mhhs.blocks import Block
 from mhhs.rules.days import instant
 from mhhs.runs.notices import key_of
-from mhhs.runs.state import Records
+from mhhs.runs.state import StoredBlocks
 
 
 @dataclass(frozen=True)
-class Trigger:
+class Trigger(Block):
+    KIND = "trigger"
     id: str
     settlement_day: date
     run: str
     run_at: datetime | None = None
+    order: int = 0
+    """Its place among the entries received."""
 
     @staticmethod
-    def of(settlement_day: date, run: str, run_at: datetime | None, id: str | None) -> "Trigger":
+    def of(entries: pl.DataFrame) -> list["Trigger"]:
         """An entry with no id is known by its day, run and time."""
-        when = run_at.strftime("%Y-%m-%dT%H:%M:%S.%fZ") if run_at else "now"
-        return Trigger(id or f"{settlement_day}/{run}/{when}", settlement_day, run, run_at)
+        when = pl.col("run_at").dt.strftime("%Y-%m-%dT%H:%M:%S.%6fZ").fill_null("now")
+        identity = pl.coalesce(pl.col("id").replace("", None), pl.format("{}/{}/{}", "settlement_day", "run", when))
+        return [Trigger(**row) for row in entries.select("settlement_day", "run", "run_at", id=identity).to_dicts()]
 
     def is_due(self, now: int) -> bool:
         return self.run_at is None or instant(self.run_at) <= now
 
 
+@dataclass(frozen=True)
+class _Fired(Block):
+    KIND = "fired"
+
+
 class Calendar:
-    def __init__(self, records: Records) -> None:
-        self._records = records
+    def __init__(self, stored: StoredBlocks) -> None:
+        self._stored = stored
 
     def add(self, entries: pl.DataFrame) -> None:
         """A later entry with the same id replaces one that has not fired."""
-        for entry in entries.select("settlement_day", "run", "run_at", "id").iter_rows():
-            trigger = Trigger.of(*entry)
-            if self._records.state.get(f"fired/{key_of(trigger.id)}") is None:
-                facts = {**vars(trigger), "order": self._records.next("calendar")}
-                self._records.put(f"calendar/{key_of(trigger.id)}", Block("trigger", facts))
+        for trigger in Trigger.of(entries):
+            if not self.has_fired(trigger):
+                self._stored.put(
+                    f"calendar/{key_of(trigger.id)}", replace(trigger, order=self._stored.next("calendar"))
+                )
+
+    def has_fired(self, trigger: Trigger) -> bool:
+        return self._stored.state.get(f"fired/{key_of(trigger.id)}") is not None
 
     def waiting(self) -> list[Trigger]:
         """In the order in which they fire: by time, then as received. An entry with no time waits for none."""
-        entries = sorted((block.facts for block in self._records.under("calendar/").values()), key=lambda e: e["order"])
-        triggers = [
-            Trigger(
-                e["id"],
-                date.fromisoformat(e["settlement_day"]),
-                e["run"],
-                e["run_at"] and datetime.fromisoformat(e["run_at"]),
-            )
-            for e in entries
-        ]
+        triggers = sorted(self._stored.under("calendar/", Trigger), key=lambda trigger: trigger.order)
         timed = sorted((trigger for trigger in triggers if trigger.run_at), key=lambda trigger: trigger.run_at or 0)
         return timed + [trigger for trigger in triggers if not trigger.run_at]
 
     def mark_fired(self, trigger: Trigger) -> None:
-        self._records.put(f"fired/{key_of(trigger.id)}", Block("fired"))
-        self._records.state.delete(f"calendar/{key_of(trigger.id)}")
+        self._stored.put(f"fired/{key_of(trigger.id)}", _Fired())
+        self._stored.state.delete(f"calendar/{key_of(trigger.id)}")

@@ -2,26 +2,27 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 import polars as pl
 
-from mhhs.barriers import RUN_COLUMNS, Barrier, RunId, Totals
-from mhhs.blocks import Block, Output, Routed
+from mhhs.blocks import Block, Output
 from mhhs.formats.catalogue import frame_schema
-from mhhs.readings import for_mpans
+from mhhs.protocol.ledger_topic import ConsumptionRequest, Forget, Routed
+from mhhs.protocol.mpans import by_partition
+from mhhs.protocol.runs import RUN_COLUMNS, Barrier, Partial, RunId
 from mhhs.rules import annual, findings
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.rules.findings import Finding
-from mhhs.rules.period_table import PeriodTable
 from mhhs.rules.standing import Standing
 from mhhs.runs.calendar import Calendar, Trigger
+from mhhs.runs.closure import Closures
 from mhhs.runs.events import Events
 from mhhs.runs.notices import Notices
-from mhhs.runs.publication import Publication
-from mhhs.runs.standing_data import StandingData, fingerprint
-from mhhs.runs.state import Records, State
+from mhhs.runs.publication import InputEnd, LatestVolumes, Opening, Publication
+from mhhs.runs.standing_data import StandingData
+from mhhs.runs.state import State, StoredBlocks
 
 _NEEDED_TO_PUBLISH = ("consumption_classes", "correction_factors")
 _ASSESSED_ON = ("demand_control", "system_prices", "parameters")
@@ -32,23 +33,30 @@ _ILLUSTRATIVE = Finding(
 )
 
 
+@dataclass(frozen=True)
+class _Open(Block):
+    KIND = "open"
+    run: RunId
+
+
 class Runs:
     """All that it knows is in the state, so a new one over the same state carries on."""
 
     def __init__(self, state: State, partitions: int) -> None:
         self.partitions = partitions
-        self._records = Records(state)
-        self.standing_data = StandingData(self._records)
-        self._notices = Notices(self._records)
-        self._events = Events(self._records, self.standing_data, self._notices)
-        self._calendar = Calendar(self._records)
+        self._stored = StoredBlocks(state)
+        self.standing_data = StandingData(self._stored)
+        self._notices = Notices(self._stored)
+        self._events = Events(self._stored, self.standing_data, self._notices)
+        self.calendar = Calendar(self._stored)
+        self._closures = Closures(self._stored)
 
     def take(self, name: str, rows: pl.DataFrame) -> list[Output]:
         """Take calendar entries, parts of disconnection lists, or rows of a standing table."""
         if rows.is_empty():
             return []
         if name == "calendar":
-            self._calendar.add(rows)
+            self.calendar.add(rows)
         elif name == "disconnections":
             self._notices.add(rows)
         else:
@@ -58,35 +66,41 @@ class Runs:
         return []
 
     def upcoming(self) -> list[Trigger]:
-        return self._calendar.waiting()
+        return self.calendar.waiting()
 
     def due(self, now: int) -> list[Trigger]:
-        return [trigger for trigger in self._calendar.waiting() if trigger.is_due(now)]
+        return [trigger for trigger in self.calendar.waiting() if trigger.is_due(now)]
 
     def open(self, trigger: Trigger, inputs: Sequence[tuple[str, int, int]]) -> tuple[RunId, list[Routed]]:
-        """Number the run and freeze its standing data. `inputs` is the (topic, partition, offset) it waited for."""
-        self._calendar.mark_fired(trigger)
-        run = RunId(trigger.settlement_day, trigger.run, self._records.next(f"{trigger.settlement_day}/{trigger.run}"))
+        """MDS 13.3: number the run, so that a day can be run again, and freeze its standing data.
+
+        `inputs` is the (topic, partition, offset) that it waited for.
+        """
+        self.calendar.mark_fired(trigger)
+        run = RunId(trigger.settlement_day, trigger.run, self._stored.next(f"{trigger.settlement_day}/{trigger.run}"))
         if run.run == ANNUAL_CONSUMPTION:
             standing, found, illustrative = self.standing_for_year(run.settlement_day), list[Finding](), False
         else:
             standing, found = self.standing(run.settlement_day)
             illustrative = not self.standing_data.has_classes()
-            found += [_ILLUSTRATIVE] * illustrative + self._changes_since_closure(run, standing)
-        facts = {
-            "order": self._records.next("runs"),
-            "trigger_id": trigger.id,
-            "run_at": trigger.run_at,
-            "inputs": list(inputs),
-            "illustrative_classes": illustrative,
-            "standing_version": self.standing_data.version,
-        }
-        needed_here = {name: rows for name, rows in standing.tables.items() if name in _NEEDED_TO_PUBLISH}
-        kept = Barrier(run, replace(standing, tables=needed_here | {"findings": findings.listed(found)})).block()
-        self._records.put(f"runs/{run.key}", Block("run", kept.facts | facts, kept.tables))
-        self._records.put(f"open/{facts['order']:012}", Block("open", {"run": run.key}))
-        barrier = Barrier(run, standing)
-        return run, [(number, barrier.share(number, self.partitions).block()) for number in range(self.partitions)]
+            found += [_ILLUSTRATIVE] * illustrative + self._closures.changes(run, standing)
+        barrier = Barrier.of(run, standing)
+        opening = Opening(
+            run,
+            barrier.minutes,
+            barrier.events,
+            {name: rows for name, rows in standing.tables.items() if name in _NEEDED_TO_PUBLISH},
+            findings=findings.listed(found),
+            order=self._stored.next("runs"),
+            trigger_id=trigger.id,
+            run_at=trigger.run_at,
+            inputs=[InputEnd(*end) for end in inputs],
+            illustrative_classes=illustrative,
+            standing_version=self.standing_data.version,
+        )
+        self._stored.put(f"runs/{run.key}", opening)
+        self._stored.put(f"open/{opening.order:012}", _Open(run))
+        return run, [(number, barrier.share(number, self.partitions)) for number in range(self.partitions)]
 
     def standing(self, day: date) -> tuple[Standing, list[Finding]]:
         """What a run of the day would use now, and what is amiss with its events."""
@@ -116,8 +130,8 @@ class Runs:
             if not all(re.fullmatch("[0-9]{13}", mpan) for mpan in request["mpans"]):
                 refused.append(letter.with_columns(cause=pl.lit("mpans: each must be 13 digits")))
             elif named in completed:
-                block = Block("consumption_request", {"run": RunId(*named).key}, {"letter": letter})
-                routed += for_mpans(block, request["mpans"], self.partitions)
+                shares = by_partition(request["mpans"], self.partitions)
+                routed += [(number, ConsumptionRequest(RunId(*named), letter, own)) for number, own in shares]
             else:
                 cause = f"{RunId(*named).key} is not a completed settlement run. Ask again when it has completed."
                 refused.append(letter.with_columns(cause=pl.lit(cause)))
@@ -125,30 +139,28 @@ class Runs:
 
     def open_runs(self) -> list[RunId]:
         """In the order in which they were opened, which is the order in which to finish them."""
-        return [RunId.of(block.facts["run"]) for block in self._records.under("open/").values()]
+        return [each.run for each in self._stored.under("open/", _Open)]
 
-    def opening(self, run: RunId) -> Block | None:
-        """What was noted when the run was opened. `Barrier.of` reads its standing data."""
-        return self._records.get(f"runs/{run.key}")
+    def opening(self, run: RunId) -> Opening | None:
+        return self._stored.get(f"runs/{run.key}", Opening)
 
-    def finish(self, run: RunId, partials: Iterable[Block]) -> Iterator[Output]:
+    def finish(self, run: RunId, partials: Iterable[Partial]) -> Iterator[Output]:
         """The run's messages, with its manifest last. The state changes only when they have all been taken."""
         opening = self.opening(run)
-        if opening is None or self._records.get(f"open/{opening.facts['order']:012}") is None:
+        if opening is None or self._stored.get(f"open/{opening.order:012}", _Open) is None:
             return
-        publication = Publication(opening, self.partitions, self._previous_volumes(run))
+        of_day = f"volumes/{run.settlement_day}"
+        previous = None if run.run == ANNUAL_CONSUMPTION else self._stored.get(of_day, LatestVolumes)
+        publication = Publication(opening, self.partitions, previous)
         yield from publication.messages(partials)
-        self._records.put_rows(f"manifests/{opening.facts['order']:012}", publication.manifest)
+        self._stored.put_rows(f"manifests/{opening.order:012}", publication.manifest)
         if publication.bm_unit_volumes is not None:
-            kept = Totals({"volumes": publication.bm_unit_volumes}).block()
-            self._records.put(
-                f"volumes/{run.settlement_day}", Block(kept.kind, {"run": run.name}, kept.tables, kept.arrays)
-            )
-        self._records.state.delete(f"open/{opening.facts['order']:012}")
+            self._stored.put(of_day, LatestVolumes(run.name, publication.bm_unit_volumes))
+        self._stored.state.delete(f"open/{opening.order:012}")
 
     def manifests(self) -> pl.DataFrame:
         """Of every finished run, in the order opened."""
-        return self._records.rows("manifests/", frame_schema("manifests"))
+        return self._stored.rows("manifests/", frame_schema("manifests"))
 
     def assessments(self) -> pl.DataFrame:
         return self._events.assessments()
@@ -158,33 +170,13 @@ class Runs:
         waiting: list[RunId | Trigger] = [*self.open_runs(), *self.upcoming()]
         year_ends = [today, *(run.settlement_day for run in waiting if run.run == ANNUAL_CONSUMPTION)]
         before = min(today - timedelta(keep_days), min(year_ends) - timedelta(annual.DAYS + 1))
-        closed = {date.fromisoformat(key.removeprefix("closed/")) for key in self._records.state.keys("closed/")}
         keep = {run.settlement_day for run in waiting}
-        dropped = {day for day in closed if day < before} - keep
+        dropped = {day for day in self._closures.days() if day < before} - keep
         directed = self.standing_data.table("reference_days").select("settlement_day", "reference_day")
         keep |= {reference for day, reference in directed.rows() if day not in dropped}
         for day in dropped - keep:
             self.standing_data.forget(day)
-            self._records.drop(f"volumes/{day}")
-            self._records.drop(f"runs/{day}/")
-        record = Block("forget", {"before": str(before), "keep": sorted(str(day) for day in keep if day < before)})
+            self._stored.drop(f"volumes/{day}")
+            self._stored.drop(f"runs/{day}/")
+        record = Forget(before, sorted(day for day in keep if day < before))
         return [(number, record) for number in range(self.partitions)]
-
-    def _previous_volumes(self, run: RunId) -> tuple[str, PeriodTable] | None:
-        block = self._records.get(f"volumes/{run.settlement_day}")
-        if block is None or run.run == ANNUAL_CONSUMPTION:
-            return None
-        return block.facts["run"], Totals.of(block).tables["volumes"]
-
-    def _changes_since_closure(self, run: RunId, standing: Standing) -> list[Finding]:
-        """Standing data may change after RF, so that a failed run can be mended. Each change is a finding."""
-        closed = self._records.get(f"closed/{run.settlement_day}")
-        if closed is None and run.run != "RF":
-            return []
-        now = {name: fingerprint(rows) for name, rows in standing.tables.items()}
-        now |= {"parameters": str(standing.day.minutes), "events": repr(standing.events)}
-        if closed is None:
-            self._records.put(f"closed/{run.settlement_day}", Block("closed", now))
-            return []
-        message = "This standing data differs from what the day's first RF run used."
-        return [Finding("standing_data_changed", name, message) for name in now if closed.facts.get(name) != now[name]]

@@ -2,57 +2,87 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 import polars as pl
 
 from mhhs import blocks
-from mhhs.barriers import Barrier, Totals
 from mhhs.blocks import Block, Output
+from mhhs.columns.period_table import PeriodTable
 from mhhs.formats.catalogue import RUN_REPORTS, frame_schema
+from mhhs.protocol.runs import Barrier, MpanReports, Partial, PartitionTotals, Totals
 from mhhs.rules import findings
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.rules.findings import Finding
-from mhhs.rules.period_table import PeriodTable
 from mhhs.runs.volumes import RunVolumes, change_messages
 
 _ANNUAL_REPORTS = ("annual_consumption", "findings")
 _REPORTS_IN_MEMORY_BYTES = 256 << 20
 
 
+class InputEnd(NamedTuple):
+    topic: str
+    partition: int
+    offset: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Opening(Barrier):
+    """What is noted when a run is opened. Of its standing data, only the tables that publication needs are kept."""
+
+    KIND = "run"
+    findings: pl.DataFrame
+    order: int
+    trigger_id: str
+    run_at: datetime | None
+    inputs: list[InputEnd]
+    illustrative_classes: bool
+    standing_version: int
+
+
+@dataclass(frozen=True)
+class LatestVolumes(Block):
+    """Those of a day's last completed run, which is named like SF-1."""
+
+    KIND = "totals"
+    run: str
+    volumes: PeriodTable
+
+
 class Publication:
-    def __init__(self, opening: Block, partitions: int, previous: tuple[str, PeriodTable] | None) -> None:
+    def __init__(self, opening: Opening, partitions: int, previous: LatestVolumes | None) -> None:
         self._opening, self._partitions, self._previous = opening, partitions, previous
-        self._barrier = Barrier.of(opening)
         self._cut: dict[int, int] = {}
-        self._mpan_reports: list[Block | bytes] = []
+        self._mpan_reports: list[MpanReports | bytes] = []
         self.manifest = frame_schema("manifests").to_frame()
         self.bm_unit_volumes: PeriodTable | None = None
 
-    def messages(self, partials: Iterable[Block]) -> Iterator[Output]:
-        volumes = RunVolumes(self._gathered(partials), self._barrier.standing)
-        names = _ANNUAL_REPORTS if self._barrier.run.run == ANNUAL_CONSUMPTION else RUN_REPORTS
+    def messages(self, partials: Iterable[Partial]) -> Iterator[Output]:
+        volumes = RunVolumes(self._gathered(partials), self._opening.standing)
+        names = _ANNUAL_REPORTS if self._opening.run.run == ANNUAL_CONSUMPTION else RUN_REPORTS
         counts = Counter(dict.fromkeys(["findings"] if volumes.failed else names, 0))
         for name, rows in self._reports(volumes):
             if len(rows):
                 counts[name] += len(rows)
-                yield name, self._barrier.run.stamped(name, rows)
+                yield name, self._opening.run.stamped(name, rows)
         self.bm_unit_volumes = volumes.bm_units if volumes.publishable else None
         self.manifest = self._manifest(volumes, counts)
         yield "manifests", self.manifest
 
-    def _gathered(self, partials: Iterable[Block]) -> Totals:
+    def _gathered(self, partials: Iterable[Partial]) -> Totals:
         """Merge the totals. MPAN-level reports wait, compressed if they are many, to see if the run completes."""
-        totals, size = [Totals(findings=self._opening.tables["findings"])], 0
-        for block in partials:
-            if block.facts["partition"] in self._cut:
+        totals, size = [Totals(self._opening.findings)], 0
+        for partial in partials:
+            if partial.partition in self._cut:
                 continue
-            if block.facts["last"]:
-                self._cut[block.facts["partition"]] = block.facts["offset"]
-                totals.append(Totals.of(block))
+            if isinstance(partial, PartitionTotals):
+                self._cut[partial.partition] = partial.offset
+                totals.append(partial)
             else:
-                size += sum(int(rows.estimated_size()) for rows in block.tables.values())
-                self._mpan_reports.append(block if size < _REPORTS_IN_MEMORY_BYTES else blocks.encode(block))
+                size += sum(int(rows.estimated_size()) for rows in partial.reports.values())
+                self._mpan_reports.append(partial if size < _REPORTS_IN_MEMORY_BYTES else blocks.encode(partial))
         silent = [number for number in range(self._partitions) if number not in self._cut]
         message = "This ledger partition did not answer the run's barrier. Check the workers, then run the day again."
         unanswered = (Finding("control_totals", f"partition {number}", message, fails_run=True) for number in silent)
@@ -65,26 +95,27 @@ class Publication:
         for name in volumes.tables if volumes.publishable else ():
             yield name, volumes.messages(name)
         if self._previous:
-            name, previous = self._previous
-            yield "volume_changes", change_messages(previous, volumes.bm_units).with_columns(previous_run=pl.lit(name))
-        for report in self._mpan_reports:
-            yield from (report if isinstance(report, Block) else blocks.decode(report)).tables.items()
+            changes = change_messages(self._previous.volumes, volumes.bm_units)
+            yield "volume_changes", changes.with_columns(previous_run=pl.lit(self._previous.run))
+        for held in self._mpan_reports:
+            yield from (blocks.decode(held, MpanReports) if isinstance(held, bytes) else held).reports.items()
 
     def _manifest(self, volumes: RunVolumes, counts: Counter[str]) -> pl.DataFrame:
-        facts = self._opening.facts
-        totalled = "census" in volumes.totals.tables
+        opening = self._opening
         message = {
-            **vars(self._barrier.run),
-            **{name: facts[name] for name in ("trigger_id", "illustrative_classes", "standing_version")},
+            **vars(opening.run),
+            "trigger_id": opening.trigger_id,
+            "illustrative_classes": opening.illustrative_classes,
+            "standing_version": opening.standing_version,
             "status": "failed" if volumes.failed else "completed",
-            "run_at": facts["run_at"] and datetime.fromisoformat(facts["run_at"]),
-            "period_minutes": facts["minutes"],
-            "previous_run": self._previous[0] if self._previous else None,
+            "run_at": opening.run_at,
+            "period_minutes": opening.minutes,
+            "previous_run": self._previous.run if self._previous else None,
             "digest": volumes.digest() if volumes.publishable else None,
             "derived_load_shapes": findings.DERIVED_SHAPE in volumes.findings["kind"],
-            "inputs": [dict(zip(("topic", "partition", "offset"), end, strict=True)) for end in facts["inputs"]],
+            "inputs": [end._asdict() for end in opening.inputs],
             "cut": [{"partition": number, "offset": offset} for number, offset in sorted(self._cut.items())],
-            "control_totals": volumes.control_totals.to_dicts() if totalled else [],
+            "control_totals": volumes.control_totals.to_dicts() if volumes.totals.register is not None else [],
             "reports": [{"name": name, "messages": count} for name, count in counts.items()],
         }
         return pl.DataFrame([message], frame_schema("manifests"))

@@ -1,6 +1,5 @@
 """All the standing data received, and the rows of it that are in force on a day."""
 
-import hashlib
 from collections.abc import Iterable
 from datetime import date
 
@@ -12,25 +11,25 @@ from mhhs.rules.arithmetic import billionths
 from mhhs.rules.days import settlement_days
 from mhhs.rules.parameters import Parameters
 from mhhs.rules.standing import SAME_THING, covering, latest
-from mhhs.runs.state import Records
+from mhhs.runs.state import StoredBlocks
 
 _BY_DAY = ("load_shapes", "line_loss_factors", "correction_factors", "system_prices", "non_bm_stor", "reference_days")
 """The tables that are filed by settlement day, so that a run reads only its own."""
 
 
 class StandingData:
-    def __init__(self, records: Records) -> None:
-        self._records = records
+    def __init__(self, stored: StoredBlocks) -> None:
+        self._stored = stored
 
     @property
     def version(self) -> int:
         """How many batches have been received."""
-        return self._records.count("standing")
+        return self._stored.count("standing")
 
     def add(self, name: str, rows: pl.DataFrame) -> None:
-        batch = f"{self._records.next('standing'):012}"
+        batch = f"{self._stored.next('standing'):012}"
         if name not in _BY_DAY:
-            self._records.put_rows(f"standing/{name}/{batch}", rows)
+            self._stored.put_rows(f"standing/{name}/{batch}", rows)
             return
         if name == "load_shapes":
             days = pl.Series(settlement_days(rows["period_end"].dt.epoch("us").to_numpy())).cast(pl.Date)
@@ -39,19 +38,19 @@ class StandingData:
         by_day = rows.with_columns(_day=days).partition_by("_day", as_dict=True, include_key=False)
         for (day,), new in by_day.items():  # one record for a day, however many messages its rows came in
             in_force = latest(pl.concat([self.on(name, day), new], how="diagonal"), *SAME_THING[name])
-            self._records.put_rows(f"standing/{name}/{day}", in_force)
+            self._stored.put_rows(f"standing/{name}/{day}", in_force)
 
     def table(self, name: str) -> pl.DataFrame:
         """Every row, in the order received; for a table that is filed by day, day by day."""
-        return self._records.rows(f"standing/{name}/", row_schema(name))
+        return self._stored.rows(f"standing/{name}/", row_schema(name))
 
     def on(self, name: str, *days: date) -> pl.DataFrame:
         """The rows in force of a table that is filed by day."""
-        return self._records.rows_at([f"standing/{name}/{day}" for day in sorted(set(days))], row_schema(name))
+        return self._stored.rows_at([f"standing/{name}/{day}" for day in sorted(set(days))], row_schema(name))
 
     def days(self, name: str) -> list[date]:
         """The days for which a table that is filed by day has rows."""
-        return [date.fromisoformat(key.rpartition("/")[2]) for key in self._records.state.keys(f"standing/{name}/")]
+        return [date.fromisoformat(key.rpartition("/")[2]) for key in self._stored.state.keys(f"standing/{name}/")]
 
     def parameters(self) -> Parameters:
         return Parameters().amended(self.table("parameters"))
@@ -60,10 +59,10 @@ class StandingData:
         return latest(self.table("participants"), *SAME_THING["participants"])
 
     def has_classes(self) -> bool:
-        return any(True for _ in self._records.state.keys("standing/consumption_classes/"))
+        return any(True for _ in self._stored.state.keys("standing/consumption_classes/"))
 
     def frozen(self, day: date, reference_days: Iterable[date]) -> dict[str, pl.DataFrame]:
-        """The tables of a run, but for the disconnection lists."""
+        """MDS 2.4: the latest tables for a run's day, but for the disconnection lists."""
         class_rows = covering(self.table("consumption_classes"), day)
         factors = self.on("line_loss_factors", day)
         return {
@@ -86,10 +85,4 @@ class StandingData:
     def forget(self, day: date) -> None:
         """Drop a day's bulky rows."""
         for name in ("load_shapes", "line_loss_factors", "correction_factors", "non_bm_stor"):
-            self._records.state.delete(f"standing/{name}/{day}")
-
-
-def fingerprint(rows: pl.DataFrame) -> str:
-    """The same for the same rows in any order. A shape's flag moves no figure, and so is left out."""
-    rows = rows.drop("shape_flag", strict=False)
-    return hashlib.sha256(rows.sort(pl.all()).write_csv().encode()).hexdigest()
+            self._stored.state.delete(f"standing/{name}/{day}")

@@ -1,12 +1,13 @@
 """Where Runs keeps what it knows: bytes by key. A service keeps them in Redis; one process, in memory."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Protocol
 
 import polars as pl
 
 from mhhs import blocks
-from mhhs.blocks import Block
+from mhhs.blocks import AnyBlock, Block
 
 
 class State(Protocol):
@@ -33,25 +34,37 @@ class MemoryState:
         return [key for key in self._values if key.startswith(prefix)]
 
 
-class Records:
+@dataclass(frozen=True)
+class _Rows(Block):
+    KIND = "rows"
+    rows: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class _Count(Block):
+    KIND = "count"
+    count: int
+
+
+class StoredBlocks:
     """Blocks by key. Every value is a block, and so carries a format version and a checksum."""
 
     def __init__(self, state: State) -> None:
         self.state = state
 
-    def get(self, key: str) -> Block | None:
+    def get(self, key: str, kind: type[AnyBlock]) -> AnyBlock | None:
         data = self.state.get(key)
-        return None if data is None else blocks.decode(data)
+        return None if data is None else blocks.decode(data, kind)
 
     def put(self, key: str, block: Block) -> None:
         self.state.put(key, blocks.encode(block))
 
-    def under(self, prefix: str) -> dict[str, Block]:
+    def under(self, prefix: str, kind: type[AnyBlock]) -> list[AnyBlock]:
         """Every block whose key begins so, in the order of the keys."""
-        return {key: block for key in sorted(self.state.keys(prefix)) if (block := self.get(key))}
+        return [block for key in sorted(self.state.keys(prefix)) if (block := self.get(key, kind))]
 
     def put_rows(self, key: str, rows: pl.DataFrame) -> None:
-        self.put(key, Block("rows", tables={"rows": rows}))
+        self.put(key, _Rows(rows))
 
     def rows(self, prefix: str, schema: pl.Schema) -> pl.DataFrame:
         """The rows of every block under a prefix."""
@@ -59,7 +72,7 @@ class Records:
 
     def rows_at(self, keys: Iterable[str], schema: pl.Schema) -> pl.DataFrame:
         """A column that older blocks lack is null."""
-        frames = [schema.to_frame(), *(block.tables["rows"] for key in keys if (block := self.get(key)))]
+        frames = [schema.to_frame(), *(block.rows for key in keys if (block := self.get(key, _Rows)))]
         return pl.concat(frames, how="diagonal").select(schema.names())
 
     def drop(self, prefix: str) -> None:
@@ -67,11 +80,11 @@ class Records:
             self.state.delete(key)
 
     def count(self, name: str) -> int:
-        block = self.get(f"count/{name}")
-        return int(block.facts["count"]) if block else 0
+        block = self.get(f"count/{name}", _Count)
+        return block.count if block else 0
 
     def next(self, name: str) -> int:
         """Add one to a count, and return it."""
         count = self.count(name) + 1
-        self.put(f"count/{name}", Block("count", {"count": count}))
+        self.put(f"count/{name}", _Count(count))
         return count

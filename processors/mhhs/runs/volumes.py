@@ -1,19 +1,17 @@
 """From the merged totals of every partition to a run's published figures, checked and rounded once."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from mhhs.barriers import Totals
-from mhhs.rules import controls, findings, vas, volumes
+from mhhs.columns.period_table import PeriodTable, present
+from mhhs.protocol.runs import Totals
+from mhhs.rules import controls, duos, findings, vas, volumes
 from mhhs.rules.days import moment
-from mhhs.rules.period_table import PeriodTable, in_any_period
 from mhhs.rules.standing import Standing, latest
-
-_DDE_KEYS = ("event_id", *volumes.BM_UNIT)
 
 
 @dataclass(frozen=True)
@@ -23,36 +21,34 @@ class RunVolumes:
 
     @cached_property
     def bm_units(self) -> PeriodTable:
-        return volumes.by_class(self.totals.tables["classes"])
+        return volumes.by_class(present(self.totals.classes))
 
     @cached_property
     def control_totals(self) -> pl.DataFrame:
-        return controls.control_totals(self.totals.tables, self.bm_units)
+        sums = (self.totals.register, self.totals.controls, self.totals.classes, self.totals.duos)
+        register, cells, classes, tariffs = map(present, sums)
+        return controls.control_totals(register, cells, classes, tariffs, self.bm_units)
 
     @cached_property
     def allocation(self) -> vas.Allocation | None:
         """None if no event has volumes."""
-        if "dde" not in self.totals.tables:
+        if self.totals.dde is None:
             return None
         left_out = self.totals.findings.filter(kind=findings.EVENT_LEFT_OUT)["subject"]
         kept = ~pl.col("event_id").is_in(left_out.implode())
-        classed = volumes.by_class(self.totals.tables["dde"].where(kept), _DDE_KEYS)
-        allocation = vas.allocate(classed, self.standing)
-        by_mpan, by_class = self.totals.tables["dde_controls"], classed.where(pl.col("component") == "C")
-        for figure, subject in (("wh", "disconnection energy"), ("count", "disconnected MPANs")):  # DDE 3.19
-            sides = ("the MPANs' sum", by_mpan.total(figure, kept)), ("the classes' sum", by_class.total(figure))
-            allocation.findings.extend(controls.imbalance(subject, *sides))
-        if unreferenced := self.totals.tables.get("dde_unreferenced"):
-            counts = zip(unreferenced.keys["event_id"], unreferenced["mpans"][:, 0].tolist(), strict=True)
-            allocation.findings.extend(
-                findings.no_reference_value(*row) for row in counts if row[1] and row[0] not in left_out
-            )
-        return allocation
+        by_class = vas.total_disconnected_volume(self.totals.dde.where(kept))
+        allocation = vas.allocate(by_class, self.standing)
+        found = controls.disconnection_imbalances(present(self.totals.dde_controls).where(kept), by_class)
+        if self.totals.dde_unreferenced is not None:
+            events = self.totals.dde_unreferenced.where(kept)
+            counts = zip(events.keys["event_id"], events["mpans"][:, 0].tolist(), strict=True)
+            found += [findings.no_reference_value(event_id, mpans) for event_id, mpans in counts if mpans]
+        return replace(allocation, findings=allocation.findings + found)
 
     @cached_property
     def findings(self) -> pl.DataFrame:
         """Everything found. The checks are made only if nothing that they need was missing."""
-        if self.totals.findings["fails_run"].any() or "classes" not in self.totals.tables:
+        if self.totals.findings["fails_run"].any() or self.totals.classes is None:
             return findings.merged([self.totals.findings])
         checks = controls.imbalances(self.control_totals) + (self.allocation.findings if self.allocation else [])
         return findings.merged([self.totals.findings, findings.listed(checks)])
@@ -64,16 +60,16 @@ class RunVolumes:
     @property
     def publishable(self) -> bool:
         """A failed run has no volumes, and nor has one for annual consumption."""
-        return "classes" in self.totals.tables and not self.failed
+        return self.totals.classes is not None and not self.failed
 
     @cached_property
     def tables(self) -> dict[str, PeriodTable]:
         """Each report's figures, sorted, and with no row that has nothing in it."""
         tables = {
             "bm_unit_volumes": self.bm_units,
-            "storage_volumes": volumes.storage_by_class(self.totals.tables["classes"]),
-            "duos_volumes": _counted(self.totals.tables["duos"]),
-            "embedded_volumes": _counted(self.totals.tables["embedded"]),
+            "storage_volumes": volumes.storage_by_class(present(self.totals.classes)),
+            "duos_volumes": duos.reported(present(self.totals.duos)),
+            "embedded_volumes": duos.reported(present(self.totals.embedded)),
         }
         if self.allocation and len(self.allocation.corrected):
             tables |= {"dde_volumes": self.allocation.corrected, "dde_allocated": self.allocation.allocated}
@@ -93,12 +89,12 @@ class RunVolumes:
         table = self.tables[name]
         if name in ("duos_volumes", "embedded_volumes"):
             return _tariff_messages(table)
-        present = table["count"] > 0
+        counted = table["count"] > 0
         if name == "dde_volumes":
             return self._dde_messages(table)
         if name == "bm_unit_volumes":
-            return self._described(table).listed(present, wh=table["wh"], mpan_count=table["count"])
-        return table.listed(present, wh=table["wh"])
+            return self._described(table).listed(counted, wh=table["wh"], mpan_count=table["count"])
+        return table.listed(counted, wh=table["wh"])
 
     def _described(self, table: PeriodTable) -> PeriodTable:
         classes = latest(self.standing["consumption_classes"], "ccc_id", "component")
@@ -125,15 +121,10 @@ def change_messages(previous: PeriodTable, current: PeriodTable) -> pl.DataFrame
     return moved.listed((moved["change_wh"] != 0) | (moved["count"] != 0), **figures, count_change=moved["count"])
 
 
-def _counted(table: PeriodTable) -> PeriodTable:
-    return table.where(in_any_period(table["energised_count"] + table["de_energised_count"])).sorted()
-
-
 def _tariff_messages(table: PeriodTable) -> pl.DataFrame:
-    actual_wh = table["actual_wh"][:, 0]
     table = table.with_keys(
-        actual_wh=pl.Series(actual_wh),
-        estimated_wh=pl.Series(table["wh"].sum(axis=1) - actual_wh),
+        actual_wh=pl.Series(table["actual_wh"][:, 0]),
+        estimated_wh=pl.Series(duos.daily_estimated_wh(table)),
         direction=pl.Series(np.where(table["export_majority"][:, 0] > 0, "E", "I"), dtype=pl.String),
         domestic=pl.Series(np.where(table["domestic_majority"][:, 0] > 0, "T", "F"), dtype=pl.String),
     )

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import polars as pl
 import typer
 
+from mhhs.columns.text import decimal_text
 from mhhs.reporting.wording import NOTHING, printable
-from mhhs.rules.arithmetic import decimal_text
 
 EXACT_KWH_PLACES = 12
 """Unrounded energy is in billionths of a watt-hour."""

@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from mhhs.columns.arrays import Ints, Mask
 from mhhs.formats.avro.schemas import Type
-from mhhs.rules.days import Ints, Mask
 
 _WORD_BYTES = 8
 """A number is read as one machine word. Longer ones, beyond ±2**55, are declined."""

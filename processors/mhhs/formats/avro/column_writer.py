@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mhhs.columns.arrays import Ints
 from mhhs.errors import InputError
 from mhhs.formats.avro.schemas import Type
-from mhhs.rules.days import Ints
 
 
 def write_column(column: pa.Array, expected: Type, place: str, header: bytes = b"") -> pa.LargeBinaryArray:

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from mhhs.columns.arrays import Ints
 from mhhs.formats import catalogue
 from mhhs.formats.avro.column_reader import read_columns
 from mhhs.formats.avro.framing import coded_readings, own_schema, writer_schema
@@ -16,7 +17,6 @@ from mhhs.formats.avro.schemas import Schema
 from mhhs.formats.avro.strict import read_one
 from mhhs.formats.decoded import Decoded, merged
 from mhhs.formats.limits import UnusableMessageError
-from mhhs.rules.days import Ints
 
 _SLICE_MESSAGES = 6000
 _SLICE_BYTES = (1 << 20, 16 << 20)

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import ranges
 from mhhs.formats.folder.precedence import tallied
 from mhhs.rules import codes
 from mhhs.rules.days import MINUTE
-from mhhs.rules.spans import ranges
 
 PERIODS_AT_ONCE = 2_000_000
 

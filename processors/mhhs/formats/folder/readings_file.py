@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 import pyarrow.compute
 
+from mhhs.columns.arrays import Ints
 from mhhs.formats.fields import optional
 from mhhs.formats.folder.layout import columns
 from mhhs.formats.folder.spans import Periods
@@ -19,7 +20,7 @@ from mhhs.formats.folder.table_file import TableFile
 from mhhs.formats.tables import Chunk
 from mhhs.formats.validation import FIELDS, SPAN, judged
 from mhhs.rules import codes
-from mhhs.rules.days import MINUTE, Ints
+from mhhs.rules.days import MINUTE
 from mhhs.rules.parameters import Parameters
 
 SHORTEST_MEAN_STRETCH = 4

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from mhhs.blocks import Block
-from mhhs.ledger import census
-from mhhs.ledger.book import chunks
+from mhhs.columns.arrays import chunks
+from mhhs.ledger import register_scan
+from mhhs.ledger.cuts import DayCut
 from mhhs.ledger.day_view import DayView
 from mhhs.ledger.partition import Partition
+from mhhs.protocol.questions import Live, LiveFigures
 from mhhs.rules.days import SettlementDay
 from mhhs.rules.settlement import usable
 
@@ -26,31 +27,33 @@ _COVERAGE = pl.Schema(
 )
 
 
-def live(partition: Partition, _question: Block) -> Iterator[Block]:
-    shelf = partition.shelf
-    days = [day for day in shelf.days if day == partition.parameters.day(day.date) and not shelf.is_closed(day.date)]
-    figures = {day: _remembered(partition, day) for day in days[-LATEST_DAYS:]}
-    partition.live_figures = figures
-    tables = {
-        "periods": pl.concat([_PERIODS.to_frame(), *(periods for _, periods, _ in figures.values())]),
-        "coverage": pl.concat([_COVERAGE.to_frame(), *(coverage for _, _, coverage in figures.values())]),
-    }
-    yield Block("live", {"tallies": dict(partition.tallies)}, tables)
+def live(partition: Partition, _asked: Live) -> Iterator[LiveFigures]:
+    days = partition.days
+    open_days = [day for day in days.with_data if day == partition.parameters.day(day.date)]
+    open_days = [day for day in open_days if day.date not in days.closed_at]
+    partition.live_figures = {day: _remembered(partition, day) for day in open_days[-LATEST_DAYS:]}
+    figures = [each for _, each in partition.live_figures.values()]
+    yield LiveFigures(
+        dict(partition.tallies),
+        pl.concat([_PERIODS.to_frame(), *(each.periods for each in figures)]),
+        pl.concat([_COVERAGE.to_frame(), *(each.coverage for each in figures)]),
+    )
 
 
-def _remembered(partition: Partition, day: SettlementDay) -> tuple[tuple[int, int], pl.DataFrame, pl.DataFrame]:
+def _remembered(partition: Partition, day: SettlementDay) -> tuple[DayCut, LiveFigures]:
     """A day's figures are worked out again only if it has new readings or a change that took effect before its end."""
-    registry, journal_end = partition.registry, partition.shelf.journal_end(day)
+    now = DayCut(partition.days.knowledge(day.date), partition.days.facts(day).journal_end)
     if day in partition.live_figures:
-        (changes, end_then), periods, coverage = partition.live_figures[day]
-        if end_then == journal_end and not len(registry.changed_since(changes, day.end)):
-            return (registry.changes, journal_end), periods, coverage
+        then, figures = partition.live_figures[day]
+        changed = partition.registry.changed_since(then.knowledge.changes, day.end)
+        if then.journal_end == now.journal_end and not len(changed):
+            return now, figures
     view = partition.view(day)
-    return (registry.changes, journal_end), _periods(view), _coverage(view)
+    return now, LiveFigures({}, _periods(view), _coverage(view))
 
 
 def _periods(view: DayView) -> pl.DataFrame:
-    cells = view.book.aggregates.cells()
+    cells = view.state.aggregates.cells()
     figures = {
         "settlement_day": view.day.date,
         "minutes": view.day.minutes,
@@ -65,10 +68,10 @@ def _periods(view: DayView) -> pl.DataFrame:
 def _coverage(view: DayView) -> pl.DataFrame:
     """Values are expected for every period in which an MPAN is registered and energised."""
     counts = [pl.DataFrame(schema={"profile": pl.Int64, "expected": pl.Int64, "missing": pl.Int64})]
-    for slots in chunks(np.arange(len(view.registry.mpans)), census.CHUNK_MPANS):
-        stretches = view.stretches(slots)
+    for mpan_rows in chunks(np.arange(len(view.registry.mpans)), register_scan.CHUNK_MPANS):
+        stretches = view.stretches(mpan_rows)
         expected = stretches.count * view.registry.registrations().energised[stretches.profile]
-        received = view.book.count_covered(slots[stretches.owner], stretches.first_index, stretches.count)
+        received = view.state.count_covered(mpan_rows[stretches.owner], stretches.first_index, stretches.count)
         columns = {
             "profile": stretches.profile,
             "expected": expected,

@@ -2,76 +2,73 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date
 from itertools import chain
 
 import numpy as np
 import polars as pl
 
-from mhhs.barriers import Totals
-from mhhs.blocks import Block
-from mhhs.ledger import census
-from mhhs.ledger.answers.as_of import AsOf
-from mhhs.ledger.book import chunks
+from mhhs.columns.arrays import Ints, chunks
+from mhhs.columns.period_table import PeriodTable, row_of
+from mhhs.ledger import derived_shapes, register_scan
+from mhhs.ledger.answers.at_cut import AtCut
 from mhhs.ledger.day_view import DayView, with_lists
 from mhhs.ledger.disconnections import disconnection_totals
 from mhhs.ledger.partials import totals_of
 from mhhs.ledger.partition import Partition
-from mhhs.rules import derived_shapes, volumes
-from mhhs.rules.days import Ints, SettlementDay
-from mhhs.rules.period_table import PeriodTable, row_of
+from mhhs.protocol.questions import ActualImport, Movement, Recount, Samples, Steps
+from mhhs.protocol.runs import Totals
+from mhhs.rules import volumes
+from mhhs.rules.days import SettlementDay
 from mhhs.rules.settlement import settled
 from mhhs.rules.standing import Standing
 
 
-def recount(partition: Partition, question: Block) -> Iterator[Block]:
-    """A run's totals from the journal and the register alone, without the running aggregates."""
-    as_of = AsOf.asked(partition, question)
-    standing = as_of.standing
-    parts = (totals_of(as_of.view().settled(slots, standing), standing) for slots in as_of.in_chunks())
-    yield Totals.merged(chain(parts, disconnection_totals(as_of.view, standing))).block()
+def recount(partition: Partition, asked: Recount) -> Iterator[Totals]:
+    at_cut = AtCut.asked(partition, asked)
+    standing = at_cut.standing
+    parts = (totals_of(at_cut.view().settled(mpan_rows, standing), standing) for mpan_rows in at_cut.in_chunks())
+    yield Totals.merged(chain(parts, disconnection_totals(at_cut.view, standing)))
 
 
-def movement(partition: Partition, question: Block) -> Iterator[Block]:
-    """Class totals at each step from one run to another. Each step changes one thing, and is named for it."""
-    first, second = (AsOf(partition, partition.cut(question.facts[name])) for name in ("run", "other"))
-    yield Totals.merged(_steps(first, second, slots) for slots in first.in_chunks()).block()
+def movement(partition: Partition, asked: Movement) -> Iterator[Steps]:
+    first, second = (AtCut(partition, partition.cut(run)) for run in (asked.first, asked.second))
+    yield Steps.merged(_steps(first, second, mpan_rows) for mpan_rows in first.in_chunks())
 
 
-def actual_import(partition: Partition, question: Block) -> Iterator[Block]:
-    """The day's actual values by load shape category, and every category that its import MPANs have."""
-    view = partition.view(SettlementDay(date.fromisoformat(question.facts["day"]), question.facts["minutes"]))
-    for slots in chunks(np.arange(len(view.registry.mpans)), census.CHUNK_MPANS):
-        view.stretches(slots)  # so that the registry has a profile for each
+def actual_import(partition: Partition, asked: ActualImport) -> Iterator[Samples]:
+    view = partition.view(SettlementDay(asked.day, asked.minutes))
+    for mpan_rows in chunks(np.arange(len(view.registry.mpans)), register_scan.CHUNK_MPANS):
+        view.stretches(mpan_rows)  # so that the registry has a profile for each
     categories = view.registry.registrations().frame().filter("registered", direction="I")
-    tables = {
-        "values": derived_shapes.actual_import(view.book.aggregates.cells()),
-        "categories": PeriodTable(categories, {}).summed(derived_shapes.KIND),
-    }
-    yield Totals(tables).block()
+    yield Samples(
+        values=derived_shapes.actual_import(view.state.aggregates.cells()),
+        categories=PeriodTable(categories, {}).summed(derived_shapes.KIND),
+    )
 
 
-def _steps(first: AsOf, second: AsOf, slots: Ints) -> Totals:
-    before, after = first.view(), second.view()
-    start, end = _cells(before, slots), _cells(after, slots)
-    steps = {"start": start, "defaults_replaced": start, "readings": start, "registration": start}
-    if before.day == after.day:  # a new period length is standing data, and explains everything
-        with_readings = _cells(replace(before, journal_end=after.journal_end), slots)
-        steps |= {"defaults_replaced": _defaults_replaced(start, with_readings), "readings": with_readings}
-        steps |= {"registration": end}
-    tables = {name: _class_totals(cells, first.standing) for name, cells in steps.items()}
-    shapes = [
-        first.standing["load_shapes"].filter(~pl.col("derived")),
-        second.standing["load_shapes"].filter("derived"),
-    ]
-    rederived = replace(first.standing, tables=first.standing.tables | {"load_shapes": pl.concat(shapes)})
-    moves_shapes = before.day == after.day and len(shapes[1]) > 0
-    tables["derived_shapes"] = _class_totals(end, rederived) if moves_shapes else tables["registration"]
-    return Totals(tables | {"standing_data": _class_totals(end, second.standing)})
+def _steps(first: AtCut, second: AtCut, mpan_rows: Ints) -> Steps:
+    before, after, standing = first.view(), second.view(), first.standing
+    start, end = _cells(before, mpan_rows), _cells(after, mpan_rows)
+    at_start, at_end = _class_totals(start, standing), _class_totals(end, second.standing)
+    if before.day != after.day:  # a new period length is standing data, and explains everything
+        unmoved = dict.fromkeys(("start", "defaults_replaced", "readings", "registration", "derived_shapes"), at_start)
+        return replace(Steps(standing_data=at_end), **unmoved)  # type: ignore[arg-type]
+    with_readings = _cells(replace(before, journal_end=after.journal_end), mpan_rows)
+    registered, derived = _class_totals(end, standing), second.standing["load_shapes"].filter("derived")
+    shapes = pl.concat([standing["load_shapes"].filter(~pl.col("derived")), derived], how="diagonal")
+    rederived = replace(standing, tables=standing.tables | {"load_shapes": shapes})
+    return Steps(
+        start=at_start,
+        defaults_replaced=_class_totals(_defaults_replaced(start, with_readings), standing),
+        readings=_class_totals(with_readings, standing),
+        registration=registered,
+        derived_shapes=_class_totals(end, rederived) if len(derived) else registered,
+        standing_data=at_end,
+    )
 
 
-def _cells(view: DayView, slots: Ints) -> PeriodTable:
-    return view.cells(view.values(slots), slots)
+def _cells(view: DayView, mpan_rows: Ints) -> PeriodTable:
+    return view.cells(view.values(mpan_rows), mpan_rows)
 
 
 def _defaults_replaced(before: PeriodTable, after: PeriodTable) -> PeriodTable:

@@ -8,11 +8,13 @@ import numpy as np
 import polars as pl
 from confluent_kafka import Message
 
-from mhhs.blocks import Output, Routed
+from mhhs.blocks import Output
+from mhhs.columns.arrays import Ints
 from mhhs.errors import InputError
 from mhhs.formats import messages as codec
 from mhhs.formats.catalogue import frame_schema
-from mhhs.rules.days import Ints, moment
+from mhhs.protocol.ledger_topic import Routed
+from mhhs.rules.days import moment
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.writer import RecordBatch
 

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
+from mhhs.columns.period_table import PeriodTable
 from mhhs.rules.arithmetic import in_billionths
 from mhhs.rules.losses import loss_factors, losses
-from mhhs.rules.period_table import PeriodTable
 from mhhs.rules.standing import Standing
 
 

@@ -1,9 +1,9 @@
-"""What a run reports MPAN by MPAN: the values that it defaulted (MDS 9.2, 14), and de-energised consumption (9.3)."""
+"""What a run reports MPAN by MPAN: the values that it defaulted, and de-energised consumption."""
 
 import numpy as np
 import polars as pl
 
-from mhhs.rules.period_table import PeriodTable
+from mhhs.columns.period_table import PeriodTable
 from mhhs.rules.settlement import de_energised, takes_a_shape
 from mhhs.rules.shapes import NO_SHAPE, shaped
 from mhhs.rules.standing import Standing
@@ -12,7 +12,7 @@ RUNS_WITHOUT_DEFAULTS = ("II",)
 
 
 def defaults(mpan_cells: PeriodTable, standing: Standing) -> pl.DataFrame:
-    """A message for each MPAN, registration and load shape. Export is defaulted to zero, with no shape."""
+    """MDS 9.2, 14.1: a message for each MPAN, registration and load shape. Export is zero, with no shape."""
     cells = mpan_cells.where(pl.col("defaulted")).with_keys(ccc_id=pl.col("consumption_class"))
     shapes = shaped(cells.keys, standing["load_shapes"], standing.day)
     names = pl.concat([shapes.names, pl.Series(["zero", "no load shape, so a run fails"])])  # NO_SHAPE is the last
@@ -29,5 +29,6 @@ def defaults(mpan_cells: PeriodTable, standing: Standing) -> pl.DataFrame:
 
 
 def de_energised_consumption(mpan_cells: PeriodTable) -> pl.DataFrame:
+    """MDS 9.3: actual values of de-energised MPANs are settled, and reported."""
     cells = mpan_cells.where(pl.col("settled") & de_energised)
     return cells.listed(cells["count"] > 0, wh=cells["wh"])

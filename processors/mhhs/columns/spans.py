@@ -3,31 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mhhs.rules.days import Ints, Mask, day_of, day_start, settlement_days
-
-Array = NDArray[Any]
-
-
-def ranges(starts: Array, counts: Array) -> Ints:
-    """`counts[i]` numbers from each `starts[i]`, end to end."""
-    counts = counts.astype(np.int64, copy=False)
-    numbers: Ints = np.repeat(starts - (np.cumsum(counts) - counts), counts)
-    numbers += np.arange(len(numbers))
-    return numbers
-
-
-def run_starts(*columns: Array) -> Mask:
-    """Whether each row differs from the one before it."""
-    starts = np.zeros(len(columns[0]), bool)
-    starts[:1] = True
-    for column in columns:
-        starts[1:] |= column[1:] != column[:-1]
-    return starts
+from mhhs.columns.arrays import Array, Ints, Mask, ranges, run_starts
 
 
 @dataclass(frozen=True)
@@ -120,15 +99,6 @@ class Spans:
         starts = run_starts(self.step, *self.tags.values())
         starts[1:] |= self.start[1:] != self.last_end[:-1]
         return replace(self._rows(starts, self.wh), count=np.diff(self.offset[starts], append=len(self.wh)))
-
-    def by_day(self) -> Iterator[tuple[int, "Spans"]]:
-        """The number of each settlement day, and the periods that belong to it."""
-        first_day = settlement_days(self.first_end)
-        midnights = settlement_days(self.last_end) - first_day
-        days, which = np.unique(ranges(first_day + 1, midnights), return_inverse=True)
-        instants = np.array([day_start(day_of(day)) for day in days], np.int64)[which]
-        pieces = self.cut(np.repeat(np.arange(len(self)), midnights), instants)
-        return pieces.grouped(settlement_days(pieces.first_end))
 
     @staticmethod
     def concatenated(parts: Sequence["Spans"]) -> "Spans":

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mhhs.ledger.book import chunks
+from mhhs.columns.arrays import Ints, Mask, chunks
+from mhhs.columns.period_table import PeriodTable
 from mhhs.ledger.day_view import DayView
-from mhhs.readings import mpan_texts
+from mhhs.protocol.mpans import mpan_texts
 from mhhs.rules import controls, findings
 from mhhs.rules.codes import DISCONNECTED, UNDEFINED
-from mhhs.rules.days import Ints, Mask
-from mhhs.rules.period_table import PeriodTable
 from mhhs.rules.registration import Stretches
 from mhhs.rules.validation import EXPORT, IMPORT
 
@@ -19,17 +18,17 @@ CHUNK_MPANS = 1_000_000
 
 
 @dataclass(frozen=True)
-class Census:
+class Scan:
     counts: PeriodTable
     findings: pl.DataFrame
     with_gaps: Ints
-    """The slots that are energised for some of the day, and lack a value for some of it."""
+    """The MPANs that are energised for some of the day, and lack a value for some of it."""
     unusual: Ints
-    """The slots with held values that may be de-energised, unregistered or of the wrong quantity."""
+    """The MPANs with held values that may be de-energised, unregistered or of the wrong quantity."""
 
 
-def census(view: DayView, slots: Ints) -> Census:
-    stretches, book = view.stretches(slots), view.book
+def scanned(view: DayView, mpan_rows: Ints) -> Scan:
+    stretches, state = view.stretches(mpan_rows), view.state
     profiles, profile = view.registry.registrations(), stretches.profile
     in_day = stretches.count > 0
     registered, energised = profiles.registered[profile], profiles.energised[profile]
@@ -39,24 +38,26 @@ def census(view: DayView, slots: Ints) -> Census:
         held_wh=np.zeros(view.day.periods, np.int64),
     )
 
-    slot, sent = slots[stretches.owner], book.quantities.values[slots][stretches.owner]
+    mpan_row, sent = mpan_rows[stretches.owner], state.quantities.values[mpan_rows][stretches.owner]
     wrong_way = np.where(profiles.equals("direction", "E"), IMPORT, EXPORT).astype(np.uint8)[profile]
-    unusual = in_day & (book.latest.values[slot] > 0) & (~energised | (sent & wrong_way != 0))
-    with_gaps = in_day & energised & ~book.complete(slots)[stretches.owner]
+    unusual = in_day & (state.latest.values[mpan_row] > 0) & (~energised | (sent & wrong_way != 0))
+    with_gaps = in_day & energised & ~state.complete(mpan_rows)[stretches.owner]
 
     undefined = profiles.registered & profiles.equals("status", UNDEFINED)
     doubtful = in_day & ((profiles.incomplete & ~profiles.equals("status", DISCONNECTED)) | undefined)[profile]
     described = view.registry.registrations(profile[doubtful]).frame()
-    found = findings.incomplete_registrations(described.with_columns(mpan_texts(view.registry.mpans[slot[doubtful]])))
-    return Census(counts, found, np.unique(slot[with_gaps]), np.unique(slot[unusual]))
+    found = findings.incomplete_registrations(
+        described.with_columns(mpan_texts(view.registry.mpans[mpan_row[doubtful]]))
+    )
+    return Scan(counts, found, np.unique(mpan_row[with_gaps]), np.unique(mpan_row[unusual]))
 
 
 def guessed_dates(view: DayView) -> pl.DataFrame:
     registry, found = view.registry, []
     texts = registry.words.texts
-    for slots in chunks(registry.with_guessed_dates()):
-        for guess in registry.in_view(slots, view.knowledge).guesses(view.day):
-            mpan = f"{registry.mpans[slots[guess.owner]]:013}"
+    for mpan_rows in chunks(registry.with_guessed_dates()):
+        for guess in registry.in_view(mpan_rows, view.knowledge).guesses(view.day):
+            mpan = f"{registry.mpans[mpan_rows[guess.owner]]:013}"
             found.append(findings.guessed_date(mpan, guess.item, texts[guess.value], guess.taken, guess.stated_at))
     return findings.listed(found)
 

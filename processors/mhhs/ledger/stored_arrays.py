@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
+from mhhs.columns.arrays import Array, Ints
 from mhhs.ledger.store import Store
-from mhhs.rules.days import Ints
-from mhhs.rules.spans import Array
 
 PAGE_BYTES = 1 << 18
 
@@ -15,7 +14,7 @@ class Column:
 
     def __init__(self, store: Store, name: str, dtype: DTypeLike, width: int | None = None) -> None:
         self._store, self._name = store, name
-        self._saved_length = self._length = int(store.fact(name, 0))
+        self._saved_length = self._length = store.fact(name, int) or 0
         self._data = np.zeros((self._length, width) if width else self._length, dtype)
         self._page_rows = max(1, PAGE_BYTES // (self._data.itemsize * (width or 1)))
         self._changed: set[int] = set()

@@ -1,39 +1,40 @@
 """One settlement day of one partition: its journal, what each MPAN has sent, and the running totals."""
 
-from collections.abc import Iterator
-
+import msgspec
 import numpy as np
 
+from mhhs.columns.arrays import Array, Ints, Mask, chunks, ranges, run_starts
+from mhhs.columns.spans import Spans
 from mhhs.ledger.aggregates import Aggregates
-from mhhs.ledger.columns import Column
 from mhhs.ledger.journal import Journal
-from mhhs.ledger.registry import Knowledge, Registry
+from mhhs.ledger.registry import Registry
 from mhhs.ledger.store import Store
-from mhhs.rules.days import Ints, Mask, SettlementDay
+from mhhs.ledger.stored_arrays import Column
+from mhhs.rules.closure import Knowledge
+from mhhs.rules.days import SettlementDay
 from mhhs.rules.holding import held
-from mhhs.rules.spans import Array, Spans, ranges, run_starts
-
-CHUNK_MPANS = 100_000
-"""How many MPANs' values are in memory at once."""
 
 
-def chunks(slots: Ints, size: int = CHUNK_MPANS) -> Iterator[Ints]:
-    return (slots[first : first + size] for first in range(0, len(slots), size))
+class DayFacts(msgspec.Struct):
+    journal_end: int
+    held_wh: list[int]
+    changes: int
+    closed_at: int | None
 
 
-def book_name(day: SettlementDay) -> str:
+def state_name(day: SettlementDay) -> str:
     return f"day/{day.date}/{day.minutes}"
 
 
-class Book:
+class DayState:
     def __init__(self, store: Store, day: SettlementDay, registry: Registry) -> None:
-        self.day, self._store, self._registry, self._name = day, store, registry, book_name(day)
-        facts = store.fact(self._name)
-        self.journal = Journal(store, self._name, day, *([facts["journal_end"]] if facts else []))
+        self.day, self._store, self._registry, self._name = day, store, registry, state_name(day)
+        facts = store.fact(self._name, DayFacts)
+        self.journal = Journal(store, self._name, day, *([facts.journal_end] if facts else []))
         self.aggregates = Aggregates(store, self._name, day, registry)
-        self.knowledge = Knowledge(facts["changes"], facts["closed_at"]) if facts else Knowledge(0)
+        self.knowledge = Knowledge(facts.changes, facts.closed_at) if facts else Knowledge(0)
         """The registration that the aggregates reflect."""
-        self.held_wh = np.array(facts["held_wh"] if facts else [0] * day.periods, np.int64)
+        self.held_wh = np.array(facts.held_wh if facts else [0] * day.periods, np.int64)
         """A control total, kept apart from the aggregates."""
         self.has_data = bool(facts)
         # A row for each MPAN: its latest entry, a bit for each period with a value, and a bit for each quantity sent.
@@ -47,17 +48,21 @@ class Book:
     def size_bytes(self) -> int:
         return self.latest.values.nbytes + self.coverage.values.nbytes + self.aggregates.size_bytes
 
-    def complete(self, slots: Ints) -> Mask:
-        whole: Mask = (self.coverage.values[slots] == self._bits_before[-1]).all(axis=1)
+    @property
+    def facts(self) -> DayFacts:
+        return DayFacts(self.journal.end, self.held_wh.tolist(), self.knowledge.changes, self.knowledge.closed_at)
+
+    def complete(self, mpan_rows: Ints) -> Mask:
+        whole: Mask = (self.coverage.values[mpan_rows] == self._bits_before[-1]).all(axis=1)
         return whole
 
-    def covered(self, slots: Ints) -> Mask:
+    def covered(self, mpan_rows: Ints) -> Mask:
         """Whether each MPAN has a held value in each period."""
-        return np.unpackbits(self.coverage.values[slots].view(np.uint8), 1, self.day.periods, "little").view(bool)
+        return np.unpackbits(self.coverage.values[mpan_rows].view(np.uint8), 1, self.day.periods, "little").view(bool)
 
-    def count_covered(self, slots: Ints, first_index: Ints, count: Ints) -> Ints:
+    def count_covered(self, mpan_rows: Ints, first_index: Ints, count: Ints) -> Ints:
         """How many of `count` periods, from the first, have a held value."""
-        return _bits_set(self.coverage.values[slots] & self._bits(first_index, count))
+        return _bits_set(self.coverage.values[mpan_rows] & self._bits(first_index, count))
 
     def follow(self, knowledge: Knowledge) -> None:
         """Bring the aggregates up to date with registration: the old contribution out, the new one in."""
@@ -65,43 +70,42 @@ class Book:
             column.grow_to(len(self._registry.mpans))
         if self.has_data and knowledge.changes > self.knowledge.changes:
             changed = self._registry.changed_since(self.knowledge.changes, self.day.end)
-            for slots in chunks(changed[self.latest.values[changed] > 0]):
-                values = held(self.journal.read(self.latest.values[slots], self.journal.end), self.day)
-                self._count(values, slots, self.knowledge, -1)
-                self._count(values, slots, knowledge, +1)
+            for mpan_rows in chunks(changed[self.latest.values[changed] > 0]):
+                values = held(self.journal.read(self.latest.values[mpan_rows], self.journal.end), self.day)
+                self._count(values, mpan_rows, self.knowledge, -1)
+                self._count(values, mpan_rows, knowledge, +1)
         self.knowledge = knowledge
 
     def hold(self, accepted: Spans) -> int:
-        """Take accepted spans, grouped by `slot` and in the order received. Returns how many periods are newly held."""
-        is_first = run_starts(accepted["slot"])
-        firsts, slots = np.flatnonzero(is_first), accepted["slot"][is_first]
+        """Take accepted spans, grouped by `mpan_row` and in the order received. Returns how many periods are newly held."""
+        is_first = run_starts(accepted["mpan_row"])
+        firsts, mpan_rows = np.flatnonzero(is_first), accepted["mpan_row"][is_first]
         accepted = accepted.tagged(owner=np.cumsum(is_first) - 1)
         bits = self._bits(self.day.index(accepted.first_end), accepted.count)
-        before = self.coverage.values[slots]
+        before = self.coverage.values[mpan_rows]
         after = before | np.bitwise_or.reduceat(bits, firsts)
         gained = _bits_set(after) - _bits_set(before)
         contested = gained < np.add.reduceat(accepted.count, firsts)
 
-        earlier = self.journal.read(self.latest.values[slots] * contested, self.journal.end)
-        accepted = accepted.tagged(entry=self.journal.append(accepted, self.latest.values[slots]))
-        self.latest.put(slots, accepted["entry"][np.roll(is_first, -1)])
-        self.coverage.put(slots, after)
+        earlier = self.journal.read(self.latest.values[mpan_rows] * contested, self.journal.end)
+        accepted = accepted.tagged(entry=self.journal.append(accepted, self.latest.values[mpan_rows]))
+        self.latest.put(mpan_rows, accepted["entry"][np.roll(is_first, -1)])
+        self.coverage.put(mpan_rows, after)
         sent = np.bitwise_or.reduceat(accepted["quantity"], firsts)
-        self.quantities.put(slots, self.quantities.values[slots] | sent)
+        self.quantities.put(mpan_rows, self.quantities.values[mpan_rows] | sent)
         self.has_data = True
 
-        self._enter(accepted, slots, +1)
+        self._enter(accepted, mpan_rows, +1)
         if contested.any():
             rivals = accepted.where(contested[accepted["owner"]])
-            self._enter(Spans.concatenated([held(earlier, self.day), rivals]), slots, -1)
-            self._enter(held(Spans.concatenated([earlier, rivals]), self.day), slots, +1)
+            self._enter(Spans.concatenated([held(earlier, self.day), rivals]), mpan_rows, -1)
+            self._enter(held(Spans.concatenated([earlier, rivals]), self.day), mpan_rows, +1)
         return int(gained.sum())
 
     def save(self) -> None:
         if not self.has_data:
             return
-        facts = {"journal_end": self.journal.end, "held_wh": self.held_wh.tolist(), **vars(self.knowledge)}
-        self._store.put_fact(self._name, facts)
+        self._store.put_fact(self._name, self.facts)
         self.aggregates.save()
         for column in (self.latest, self.coverage, self.quantities):
             column.save()
@@ -110,14 +114,14 @@ class Book:
         bits: Array = self._bits_before[first_index + count] ^ self._bits_before[first_index]
         return bits
 
-    def _enter(self, values: Spans, slots: Ints, sign: int) -> None:
+    def _enter(self, values: Spans, mpan_rows: Ints, sign: int) -> None:
         add = np.add if sign > 0 else np.subtract
         add.at(self.held_wh, ranges(self.day.index(values.first_end), values.count), values.wh)
-        self._count(values, slots, self.knowledge, sign)
+        self._count(values, mpan_rows, self.knowledge, sign)
 
-    def _count(self, values: Spans, slots: Ints, knowledge: Knowledge, sign: int) -> None:
+    def _count(self, values: Spans, mpan_rows: Ints, knowledge: Knowledge, sign: int) -> None:
         owners, owner = np.unique(values["owner"], return_inverse=True)
-        stretches, _ = self._registry.stretches(slots[owners], self.day, knowledge)
+        stretches, _ = self._registry.stretches(mpan_rows[owners], self.day, knowledge)
         self.aggregates.add(stretches.placed(values.tagged(owner=owner)), sign)
 
 

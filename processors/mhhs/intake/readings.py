@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from mhhs.readings import UNSENT, Readings, mpan_numbers
+from mhhs.columns.arrays import Ints
+from mhhs.columns.period_table import groups
+from mhhs.columns.spans import Spans
+from mhhs.protocol.inputs import UNSENT, Readings
+from mhhs.protocol.mpans import mpan_numbers
 from mhhs.rules import validation
 from mhhs.rules.codes import FLAGS
-from mhhs.rules.days import MINUTE, Ints
-from mhhs.rules.period_table import groups
-from mhhs.rules.spans import Spans
+from mhhs.rules.days import MINUTE
 
 _QUANTITIES = {None: validation.AS_REGISTERED, "AI": validation.IMPORT, "AE": validation.EXPORT}
 

@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
-from mhhs.rules.days import Ints
-from mhhs.rules.period_table import PeriodTable, row_of
+from mhhs.columns.arrays import Array, Ints
+from mhhs.columns.period_table import PeriodTable, row_of
+from mhhs.rules.arithmetic import nearest
 from mhhs.rules.settlement import actual, energised, usable
-from mhhs.rules.spans import Array
 
 ENOUGH_VALUES = 10
 
@@ -33,8 +33,7 @@ def mean_shapes(wanted: pl.DataFrame, values: PeriodTable) -> Ints:
     ]
     enough = [count >= least for _, count, least in candidates]
     wh, count = np.select(enough, [c[0] for c in candidates]), np.select(enough, [c[1] for c in candidates])
-    mean: Ints = (2 * wh + count) // (2 * count)
-    return mean
+    return nearest(wh, count)
 
 
 def _sums(wanted: pl.DataFrame, values: PeriodTable, by: tuple[str, ...]) -> tuple[Array, Array]:

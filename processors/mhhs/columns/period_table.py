@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mhhs.rules.days import Ints, Mask
-from mhhs.rules.spans import Array
+from mhhs.columns.arrays import Array, Ints, Mask
 
 
 def groups(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
@@ -120,3 +119,8 @@ class PeriodTable:
     def merged(parts: Sequence["PeriodTable"]) -> "PeriodTable":
         """The sum of several tables, key by key."""
         return PeriodTable.concatenated(parts).summed(parts[0].keys.columns)
+
+
+def present(table: PeriodTable | None) -> PeriodTable:
+    assert table is not None, "a table that every answer has is missing"
+    return table

@@ -1,0 +1,150 @@
+"""The questions that a ledger partition answers, each with the type of its answers. None changes what it holds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
+
+import polars as pl
+
+from mhhs.blocks import Block
+from mhhs.columns.period_table import PeriodTable
+from mhhs.protocol.runs import Barrier, RunId, Sums, Totals
+from mhhs.rules import findings
+
+Answer = TypeVar("Answer", bound=Block)
+
+
+class Question(Block, Generic[Answer]):
+    ANSWER: ClassVar[type[Any]]
+
+
+class Ask(Protocol):
+    def __call__(self, question: Question[Answer], partitions: list[int] | None = None) -> Iterator[Answer]:
+        """Puts a question to these ledger partitions, or to all."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AboutARun(Question[Answer]):
+    run: RunId
+    now: Barrier | None = None
+    """For a question about the present: the barrier that a run would have now."""
+
+
+@dataclass(frozen=True)
+class MpanFacts(Block):
+    """All that a partition knows of one MPAN's day. An unknown MPAN has only rejections."""
+
+    KIND = "mpan"
+    rejections: pl.DataFrame
+    registration: pl.DataFrame | None = None
+    values: pl.DataFrame = field(default_factory=pl.DataFrame)
+    defaults: pl.DataFrame = field(default_factory=pl.DataFrame)
+    accepted: pl.DataFrame = field(default_factory=pl.DataFrame)
+    lost: pl.DataFrame | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class OneMpan(AboutARun[MpanFacts]):
+    KIND, ANSWER = "mpan", MpanFacts
+    mpan: str
+
+
+@dataclass(frozen=True)
+class Shares(Block):
+    """What each MPAN gave to a figure, and all the classes that its BM Unit has."""
+
+    KIND = "contributions"
+    rows: pl.DataFrame
+    classes: pl.DataFrame
+
+
+@dataclass(frozen=True, kw_only=True)
+class OneFigure(AboutARun[Shares]):
+    """A BM Unit's volume in a class and period, or with an event its disconnection volume."""
+
+    KIND, ANSWER = "contributions", Shares
+    bm_unit: str
+    ccc_id: str
+    period: int
+    event_id: str | None = None
+
+
+@dataclass(frozen=True)
+class MpanRows(Block):
+    """A batch of messages, findings about them, or the reason why some cannot be given."""
+
+    KIND = "mpan_rows"
+    messages: pl.DataFrame | None = None
+    findings: pl.DataFrame = field(default_factory=lambda: findings.listed([]))
+    refusal: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Consumption(AboutARun[MpanRows]):
+    KIND, ANSWER = "consumption", MpanRows
+    mpans: pl.DataFrame | None = None
+
+
+@dataclass(frozen=True)
+class AnnualConsumption(Question[MpanRows]):
+    KIND, ANSWER = "annual_consumption", MpanRows
+    barrier: Barrier
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recount(AboutARun[Totals]):
+    """A run's totals from the journal and the register alone, without the running aggregates."""
+
+    KIND, ANSWER = "recount", Totals
+
+
+@dataclass(frozen=True)
+class Steps(Sums):
+    """Class totals on the way from one run to another. Each step changes one thing, and is named for it."""
+
+    KIND = "steps"
+    start: PeriodTable | None = None
+    defaults_replaced: PeriodTable | None = None
+    readings: PeriodTable | None = None
+    registration: PeriodTable | None = None
+    derived_shapes: PeriodTable | None = None
+    standing_data: PeriodTable | None = None
+
+
+@dataclass(frozen=True)
+class Movement(Question[Steps]):
+    KIND, ANSWER = "movement", Steps
+    first: RunId
+    second: RunId
+
+
+@dataclass(frozen=True)
+class Samples(Sums):
+    """A day's actual values by load shape category, and every category that its import MPANs have."""
+
+    KIND = "samples"
+    values: PeriodTable | None = None
+    categories: PeriodTable | None = None
+
+
+@dataclass(frozen=True)
+class ActualImport(Question[Samples]):
+    KIND, ANSWER = "actual_import", Samples
+    day: date
+    minutes: int
+
+
+@dataclass(frozen=True)
+class LiveFigures(Block):
+    """The running totals of each open day, how much of its data has come, and counts of all that was taken in."""
+
+    KIND = "live"
+    tallies: dict[str, int]
+    periods: pl.DataFrame
+    coverage: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class Live(Question[LiveFigures]):
+    KIND, ANSWER = "live", LiveFigures

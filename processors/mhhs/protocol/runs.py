@@ -1,0 +1,152 @@
+"""The blocks of a run: the barrier that Runs sends to each ledger partition, and the totals that come back."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
+from datetime import date
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import polars as pl
+
+from mhhs.blocks import Block, Tables
+from mhhs.columns.period_table import PeriodTable
+from mhhs.formats.catalogue import frame_schema
+from mhhs.protocol.mpans import mpan_numbers, partition_of
+from mhhs.rules import findings
+from mhhs.rules.days import SettlementDay
+from mhhs.rules.standing import Event, Standing
+
+RUN_COLUMNS = ("settlement_day", "run", "number")
+"""The fields with which every message of a run begins."""
+
+TOTALS_AT_ONCE = 32
+
+
+@dataclass(frozen=True)
+class RunId:
+    settlement_day: date
+    run: str
+    number: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.run}-{self.number}"
+
+    @property
+    def key(self) -> str:
+        return f"{self.settlement_day}/{self.name}"
+
+    def stamped(self, name: str, rows: pl.DataFrame) -> pl.DataFrame:
+        """Rows as this run's messages on a topic."""
+        schema = frame_schema(name)
+        named = rows.with_columns(settlement_day=self.settlement_day, run=pl.lit(self.run), number=self.number)
+        return named.select(schema.names()).cast(schema, strict=name != "defaults")  # release 0.1's lack `shape_flag`
+
+    @staticmethod
+    def of(key: str) -> "RunId":
+        day, _, name = key.partition("/")
+        run, _, number = name.partition("-")
+        return RunId(date.fromisoformat(day), run, int(number))
+
+
+class _StoredEvent(NamedTuple):
+    event_id: str
+    start: int
+    end: int
+    reference_day: date
+    minutes: int
+
+
+@dataclass(frozen=True)
+class Barrier(Block):
+    """It carries the run's standing data, so that the log alone reproduces the run."""
+
+    KIND = "barrier"
+    run: RunId
+    minutes: int
+    events: list[_StoredEvent]
+    tables: Tables
+
+    @staticmethod
+    def of(run: RunId, standing: Standing) -> "Barrier":
+        events = [
+            _StoredEvent(e.event_id, e.start, e.end, e.reference_day.date, e.reference_day.minutes)
+            for e in standing.events
+        ]
+        return Barrier(run, standing.day.minutes, events, standing.tables)
+
+    @cached_property
+    def standing(self) -> Standing:
+        events = (Event(e.event_id, e.start, e.end, SettlementDay(e.reference_day, e.minutes)) for e in self.events)
+        return Standing(SettlementDay(self.run.settlement_day, self.minutes), self.tables, tuple(events))
+
+    def share(self, partition: int, partitions: int) -> Self:
+        """The barrier with only one partition's MPANs in its lists."""
+        lists = {name: rows for name, rows in self.tables.items() if "mpan" in rows}
+        own = {
+            n: rows.filter(partition_of(mpan_numbers(rows["mpan"]), partitions) == partition)
+            for n, rows in lists.items()
+        }
+        return replace(self, tables=self.tables | own)
+
+
+@dataclass(frozen=True)
+class Sums(Block):
+    """Exact, unrounded sums over some MPANs, and what was found among them. Those of other MPANs add to them."""
+
+    findings: pl.DataFrame = field(default_factory=lambda: findings.listed([]))
+
+    @classmethod
+    def merged(cls, parts: Iterable[Self]) -> Self:
+        """Only a few are in memory at once."""
+        held: list[Self] = []
+        for part in parts:
+            held = [cls._sum(held), part] if len(held) == TOTALS_AT_ONCE else [*held, part]
+        return cls._sum(held)
+
+    @classmethod
+    def _sum(cls, parts: list[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
+        by_name = {each.name: [getattr(part, each.name) for part in parts] for each in fields(cls)}
+        found = findings.merged(by_name.pop("findings"))
+        tables = {name: [table for table in some if table is not None] for name, some in by_name.items()}
+        return cls(found, **{name: PeriodTable.merged(some) for name, some in tables.items() if some})
+
+
+@dataclass(frozen=True)
+class Totals(Sums):
+    """What a run adds up. A table is None if no MPAN gave to it."""
+
+    KIND = "totals"
+    register: PeriodTable | None = field(default=None, metadata={"stored_as": "census"})
+    """Counts of the registered MPANs, and the held energy."""
+    classes: PeriodTable | None = None
+    duos: PeriodTable | None = None
+    embedded: PeriodTable | None = None
+    controls: PeriodTable | None = None
+    dde: PeriodTable | None = None
+    dde_controls: PeriodTable | None = None
+    dde_unreferenced: PeriodTable | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PartitionTotals(Totals):
+    """The last of a partition's answer to a barrier. `offset` is where the barrier stood."""
+
+    run: RunId
+    partition: int
+    offset: int
+
+
+@dataclass(frozen=True)
+class MpanReports(Block):
+    """Rows for single MPANs, by the report's name. In answer to a barrier, they come before the totals."""
+
+    KIND = "reports"
+    run: RunId
+    partition: int
+    reports: Tables
+
+
+Partial = PartitionTotals | MpanReports

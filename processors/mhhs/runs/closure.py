@@ -1,0 +1,49 @@
+"""Standing data may change after RF, so that a failed run can be mended. Each change is a finding."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from mhhs.blocks import Block, Facts
+from mhhs.protocol.runs import RunId
+from mhhs.rules.closure import closes_its_day
+from mhhs.rules.findings import Finding
+from mhhs.rules.standing import Standing
+from mhhs.runs.state import StoredBlocks
+
+
+@dataclass(frozen=True)
+class _Closure(Block):
+    KIND = "closed"
+    fingerprints: Facts
+    """Of each table that the day's first RF run used."""
+
+
+class Closures:
+    def __init__(self, stored: StoredBlocks) -> None:
+        self._stored = stored
+
+    def days(self) -> set[date]:
+        return {date.fromisoformat(key.removeprefix("closed/")) for key in self._stored.state.keys("closed/")}
+
+    def changes(self, run: RunId, standing: Standing) -> list[Finding]:
+        """Also notes what the run uses, if it is the one that closes its day."""
+        closure = self._stored.get(f"closed/{run.settlement_day}", _Closure)
+        if closure is None and not closes_its_day(run.run):
+            return []
+        now = {name: _fingerprint(rows) for name, rows in standing.tables.items()}
+        now |= {"parameters": str(standing.day.minutes), "events": repr(standing.events)}
+        if closure is None:
+            self._stored.put(f"closed/{run.settlement_day}", _Closure(now))
+            return []
+        changed = (name for name in now if closure.fingerprints.get(name) != now[name])
+        message = "This standing data differs from what the day's first RF run used."
+        return [Finding("standing_data_changed", name, message) for name in changed]
+
+
+def _fingerprint(rows: pl.DataFrame) -> str:
+    """The same for the same rows in any order. A shape's flag moves no figure, and so is left out."""
+    rows = rows.drop("shape_flag", strict=False)
+    return hashlib.sha256(rows.sort(pl.all()).write_csv().encode()).hexdigest()
