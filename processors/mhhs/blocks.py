@@ -9,7 +9,6 @@ import io
 import struct
 import uuid
 from dataclasses import dataclass, fields
-from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar, Union, get_args, get_origin
 
@@ -131,7 +130,6 @@ class _BlockField(NamedTuple):
     """Its type, without None."""
 
 
-@cache
 def _fields(block: type[Block]) -> list[_BlockField]:
     def kind_of(annotation: Any) -> Any:
         if get_origin(annotation) in (UnionType, Union):

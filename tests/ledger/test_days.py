@@ -6,7 +6,7 @@ import pytest
 
 from mhhs.analysis.source import RunPattern
 from mhhs.errors import InputError
-from mhhs.ledger import shelf
+from mhhs.ledger import days as in_memory
 from tests.market import DAY
 from tests.settlement.events import REFERENCE, cut_off, event
 
@@ -14,9 +14,9 @@ MUCH_LATER = date(2028, 1, 1)
 
 
 def test_a_day_on_disk_catches_up_with_the_changes_that_it_missed(market, monkeypatch):
-    monkeypatch.setattr(shelf, "MEMORY_BYTES", 0)
+    monkeypatch.setattr(in_memory, "MEMORY_BYTES", 0)
     home = market.meter("1")
-    for days in range(1, shelf.ALWAYS_IN_MEMORY + 2):
+    for days in range(1, in_memory.ALWAYS_IN_MEMORY + 2):
         market.send(home, "2", day=DAY + timedelta(days))
     market.run("SF", DAY + timedelta(1))
     market.change(home, "2025-01-01", supplier="BRAV")

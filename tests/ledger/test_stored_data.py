@@ -3,6 +3,7 @@
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -15,11 +16,18 @@ from mhhs.errors import DamagedDataError, StoredDataError
 from mhhs.formats.catalogue import frame_schema
 from mhhs.ledger import Ledger, store
 from mhhs.local import Engine
+from mhhs.protocol.ledger_topic import LEDGER_RECORDS
 from mhhs.protocol.runs import RunId
 from tests.ledger import releases
 from tests.market import DAY, Outcome
 
 RELEASES = sorted(path for path in releases.FOLDER.iterdir())
+
+
+@dataclass(frozen=True)
+class Values(Block):
+    KIND = "values"
+    values: np.ndarray
 
 
 def test_the_present_formats_have_a_fixture():
@@ -35,7 +43,7 @@ def test_what_a_release_stored_still_explains_its_runs_and_makes_new_ones(releas
         for key, value in releases.stored(release / "run-state.zip").items():
             engine.state.put(key, value)
         if start_from == "log":
-            assembler = blocks.Assembler()
+            assembler = blocks.Assembler(*LEDGER_RECORDS)
             list(engine.apply((0, assembler.add(record)) for record in releases.stored(release / "log.zip").values()))
         source = engine.source()
         assert [audit(source.as_of(run)).confirmed for run in source.manifests] == [True, True]
@@ -60,21 +68,23 @@ def test_a_store_will_not_open_as_another_partition(tmp_path):
 
 
 def test_a_block_of_a_later_release_is_refused_and_a_damaged_one_is_noticed():
-    data = blocks.encode(Block("counts", arrays={"values": np.arange(1000)}))
+    data = blocks.encode(Values(np.arange(1000)))
     with pytest.raises(StoredDataError, match="Upgrade mhhs"):
-        blocks.decode(data[:4] + bytes([blocks.FORMAT_VERSION + 1]) + data[5:])
+        blocks.decode(data[:4] + bytes([blocks.FORMAT_VERSION + 1]) + data[5:], Values)
+    with pytest.raises(StoredDataError, match="of kind 'values'"):
+        blocks.decode(data, *LEDGER_RECORDS)
     for damaged in (data[:-1], data[:-9] + bytes([data[-9] ^ 1]) + data[-8:], b""):
         with pytest.raises(DamagedDataError):
-            blocks.decode(damaged)
+            blocks.decode(damaged, Values)
 
 
 def test_large_blocks_travel_in_parts_which_may_be_interleaved():
     arrays = [np.random.default_rng(seed).integers(-(2**62), 2**62, 200_000) for seed in (1, 2)]
-    first, second = (blocks.to_parts(Block("values", arrays={"values": array})) for array in arrays)
-    assembler = blocks.Assembler()
+    first, second = (blocks.to_parts(Values(array)) for array in arrays)
+    assembler = blocks.Assembler(Values)
     whole = [assembler.add(part) for pair in zip(first, second, strict=True) for part in pair]
     assert whole[:2] == [None, None] and assembler.idle
-    assert all(np.array_equal(block.arrays["values"], array) for block, array in zip(whole[2:], arrays, strict=True))
+    assert all(np.array_equal(block.values, array) for block, array in zip(whole[2:], arrays, strict=True))
 
 
 def test_defaults_that_a_partition_gave_without_shape_flags_are_still_published():

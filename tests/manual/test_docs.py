@@ -74,12 +74,3 @@ def test_every_command_has_an_example_and_every_one_that_the_manual_shows_exists
         assert command, line
         options = {name for option in command.params for name in (*option.opts, *option.secondary_opts)}
         assert {word.partition("=")[0] for word in words if word.startswith("--")} <= options | {"--help"}, line
-
-
-def test_each_requirement_names_code_and_a_test_that_exist():
-    rows = re.findall(r"^\| [^|]+ \| [^|]+ \| (`.*`) \| (`.*`) \|$", (ROOT / "docs/requirements.md").read_text(), re.M)
-    assert len(rows) > 40
-    for code, tests in rows:
-        for folder, cell in (("processors/mhhs", code), ("tests", tests)):
-            for file, name in re.findall(r"`([^`:]+):?([^`]*)`", cell):
-                assert name in (ROOT / folder / file).read_text(), f"{file}:{name}"

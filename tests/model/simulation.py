@@ -18,8 +18,8 @@ from mhhs.blocks import Block
 from mhhs.formats.history import Step
 from mhhs.intake import Intake
 from mhhs.ledger import Ledger
-from mhhs.protocol.ledger_topic import Routed
-from mhhs.protocol.runs import RunId
+from mhhs.protocol.ledger_topic import LEDGER_RECORDS, Routed
+from mhhs.protocol.runs import PartitionTotals, RunId
 from mhhs.rules.days import instant
 from mhhs.runs import MemoryState, Runs
 from tests.model.batches import steps
@@ -103,8 +103,12 @@ class Partition:
 
     def _apply(self, offsets: range, *, quiet: bool = False) -> list:
         """A block is encoded before the next record is applied, since it may share arrays with the ledger."""
-        outputs = (each for at in offsets for each in self.ledger.apply(blocks.decode(self.log[at]), at, quiet=quiet))
-        return [blocks.decode(blocks.encode(each)) if isinstance(each, Block) else each for each in outputs]
+        outputs = (
+            each
+            for at in offsets
+            for each in self.ledger.apply(blocks.decode(self.log[at], *LEDGER_RECORDS), at, quiet=quiet)
+        )
+        return [blocks.decode(blocks.encode(each), type(each)) if isinstance(each, Block) else each for each in outputs]
 
 
 class Cluster:
@@ -134,7 +138,7 @@ class Cluster:
         else:
             self._publish(self._runs.take(step.name, step.frame))
             if step.name == "parameters":
-                self._append(self._intake.parameters(step.frame))
+                self._append(self._intake.routed(step.name, step.frame, received_at))
         for partition in self._partitions:
             if self._draw.random() < 0.4:
                 self._work(partition, self._draw.randint(0, len(partition.log) - partition.committed))
@@ -172,7 +176,7 @@ class Cluster:
             partition.suffer(fault)
         for output in partition.advance(records):
             if isinstance(output, Block):
-                self._partials[output.facts["run"]].append(output)
+                self._partials[output.run.key].append(output)
             else:
                 self._publish([output])
         if partition.ledger.wants_commit or self._draw.random() < 0.3:
@@ -188,5 +192,5 @@ class Cluster:
             self._publish(self._runs.finish(run, self._partials[run.key]))
 
     def _answered(self, run: RunId) -> bool:
-        done = {block.facts["partition"] for block in self._partials[run.key] if block.facts["last"]}
+        done = {each.partition for each in self._partials[run.key] if isinstance(each, PartitionTotals)}
         return len(done) == len(self._partitions)

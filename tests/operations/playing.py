@@ -1,9 +1,9 @@
 from collections.abc import Iterable
 
-from mhhs.blocks import Block
 from mhhs.formats.history import Step
+from mhhs.protocol.questions import TakeSnapshot
 from mhhs.streaming.client.player import Player
-from mhhs.streaming.topics.questions import SNAPSHOT, Asker
+from mhhs.streaming.topics.questions import Asker
 from tests.streaming.rig import Rig
 
 
@@ -15,4 +15,4 @@ def play(rig: Rig, steps: Iterable[Step]) -> None:
 
 
 def snapshot(rig: Rig) -> None:
-    assert len(list(Asker(rig.cluster).ask(Block(SNAPSHOT)))) == rig.partitions
+    assert len(list(Asker(rig.cluster).ask(TakeSnapshot()))) == rig.partitions

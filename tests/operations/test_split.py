@@ -5,9 +5,9 @@ import random
 import pytest
 
 from mhhs.analysis.audit import audit
-from mhhs.blocks import Block
-from mhhs.ledger.split import split_off
 from mhhs.local import Engine
+from mhhs.protocol.mpans import by_partition
+from mhhs.protocol.questions import Live, OneMpan
 from tests.model.batches import steps
 from tests.model.history import Message
 from tests.model.nasty.histories import nasty_history
@@ -22,11 +22,11 @@ def played(engine, some_steps):
     return results
 
 
-def split(engine, old_folder, new_folder, before, after):
+def split(engine, new_folder, before, after):
     for ledger in engine.ledgers:
         ledger.commit(0)
     for number in range(after):
-        split_off(old_folder / f"ledger-{number % before}.db", new_folder / f"ledger-{number}.db", number, after)
+        engine.ledgers[number % before].split_off(new_folder / f"ledger-{number}.db", number, after)
     moved = Engine(new_folder, after)
     for key in engine.state.keys(""):
         moved.state.put(key, engine.state.get(key))
@@ -34,13 +34,14 @@ def split(engine, old_folder, new_folder, before, after):
 
 
 def known_of(run, mpan):
-    return {
-        name: rows.to_dicts() for answer in run.ask("mpan", [mpan], mpan=mpan) for name, rows in answer.tables.items()
-    }
+    (answer,) = run.source.ask(
+        OneMpan(run=run.run, mpan=mpan), [by_partition([mpan], run.source.runs.partitions)[0][0]]
+    )
+    return {name: rows.to_dicts() for name, rows in vars(answer).items() if rows is not None}
 
 
 def tallies(engine):
-    answers = [answer.facts["tallies"] for answer in engine.ask(Block("live"))]
+    answers = [answer.tallies for answer in engine.ask(Live())]
     return {name: sum(answer[name] for answer in answers) for name in answers[0]}
 
 
@@ -52,7 +53,7 @@ def test_later_runs_and_earlier_cuts_are_the_same_after_a_split(seed, before, af
     early, late = all_steps[: runs[-2]], all_steps[runs[-2] :]
     with Engine(tmp_path / "unsplit", before) as unsplit:
         played(unsplit, early)
-        with split(unsplit, tmp_path / "unsplit", tmp_path / "split", before, after) as moved:
+        with split(unsplit, tmp_path / "split", before, after) as moved:
             expected = played(unsplit, late)
             assert any(report == "bm_unit_volumes" for _, report in expected.rows)
             assert expected.differences(played(moved, late)) == []

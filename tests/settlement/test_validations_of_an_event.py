@@ -2,7 +2,7 @@
 
 import pytest
 
-from mhhs.rules import vas, volumes
+from mhhs.rules import disconnection, vas
 from tests.settlement.events import correction, cut_off, event
 
 
@@ -14,12 +14,12 @@ def one_home_cut_off(market):
 
 
 def test_the_mds_validation_fails_a_run_whose_classes_lose_energy(market, monkeypatch):
-    class_totals = volumes.class_totals
+    class_totals = disconnection.class_totals
 
     def leaking(sums, standing):
-        return class_totals(sums.with_figures(wh=sums["wh"] // 2) if "event_id" in sums.keys else sums, standing)
+        return class_totals(sums.with_figures(wh=sums["wh"] // 2), standing)
 
-    monkeypatch.setattr(volumes, "class_totals", leaking)
+    monkeypatch.setattr(disconnection, "class_totals", leaking)
     outcome = market.settle()
     assert (outcome.status, outcome.findings("control_totals")) == ("failed", [("disconnection energy", None)])
 

@@ -10,11 +10,10 @@ from random import Random
 
 import psutil
 
-from mhhs.blocks import Block
+from mhhs.protocol.questions import TakeSnapshot
 from mhhs.stack import LocalKafka, LocalRedis
 from mhhs.streaming.kafka.groups import GROUPS, LEDGER
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
-from mhhs.streaming.topics.questions import SNAPSHOT
 from tests.streaming.rig import PATIENCE_SECONDS, Rig, Worker
 
 SESSION_SECONDS = 3.0
@@ -113,7 +112,7 @@ class Faults:
         """No fault, but it trims the log that later faults recover from. Nobody waits for the answer."""
         partitions = range(self.rig.partitions)
         Writer(self.rig.cluster).send(
-            RecordBatch.of_block("questions", each, "-", Block(SNAPSHOT)) for each in partitions
+            RecordBatch.of_block("questions", each, "-", TakeSnapshot()) for each in partitions
         )
 
     def _until_all_at_work(self) -> None:

@@ -12,11 +12,11 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from mhhs.blocks import Block, Output
 from mhhs.formats.history import Step
 from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.steps import history
 from mhhs.local import Engine
+from mhhs.protocol.questions import Live, Output
 from mhhs.streaming.client.player import Player
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from mhhs.streaming.topics.completed import REPORTS
@@ -77,7 +77,7 @@ class Trial:
     def differences(self) -> list[str]:
         with TemporaryDirectory() as folder, Engine(Path(folder), self._rig.partitions) as engine:
             wanted = _counted(output for step in self.steps for output in engine.play(step))
-            wanted_tallies = _tallies(engine.ask(Block("live"), None))
+            wanted_tallies = _tallies(engine.ask(Live(), None))
         found = _counted((name, self._rig.published(name)) for name in COMPARED)
         lines = [
             f"{name}: {(wanted[name] - found[name]).total()} missing, {(found[name] - wanted[name]).total()} unexpected"
@@ -88,7 +88,7 @@ class Trial:
         letters = Counter(self._rig.published("dead_letters")["value"])
         if letters != Counter(b"garbage %d" % number for number in range(1, self.garbage + 1)):
             lines.append(f"dead letters: {letters.total()} for {self.garbage} bad messages")
-        if (tallies := _tallies(Asker(self._rig.cluster).ask(Block("live")))) != wanted_tallies:
+        if (tallies := _tallies(Asker(self._rig.cluster).ask(Live()))) != wanted_tallies:
             lines.append(f"tallies: {dict(tallies)}, not {dict(wanted_tallies)}")
         return lines
 
@@ -117,5 +117,5 @@ def _counted(outputs: Iterable[Output]) -> dict[str, Counter[bytes]]:
     return counts
 
 
-def _tallies(answers: Iterable[Block]) -> Counter[str]:
-    return sum((Counter(answer.facts["tallies"]) for answer in answers), Counter())
+def _tallies(answers) -> Counter[str]:
+    return sum((Counter(answer.tallies) for answer in answers), Counter())

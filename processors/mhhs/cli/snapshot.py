@@ -20,9 +20,9 @@ def snapshot(*, settings: "Settings") -> None:
 
     Example: `mhhs snapshot --kafka 127.0.0.1:9092`
     """
-    from mhhs.blocks import Block
+    from mhhs.protocol.questions import TakeSnapshot
     from mhhs.streaming.kafka.cluster import Cluster
-    from mhhs.streaming.topics.questions import SNAPSHOT, Asker
+    from mhhs.streaming.topics.questions import Asker
 
-    for answer in Asker(Cluster(settings)).ask(Block(SNAPSHOT)):
-        typer.echo(f"Ledger partition {answer.facts['partition']} has a snapshot at offset {answer.facts['position']}.")
+    for answer in Asker(Cluster(settings)).ask(TakeSnapshot()):
+        typer.echo(f"Ledger partition {answer.partition} has a snapshot at offset {answer.position}.")

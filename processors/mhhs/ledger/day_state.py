@@ -77,7 +77,7 @@ class DayState:
         self.knowledge = knowledge
 
     def hold(self, accepted: Spans) -> int:
-        """Take accepted spans, grouped by `mpan_row` and in the order received. Returns how many periods are newly held."""
+        """Take spans, grouped by `mpan_row` and in the order received. Returns how many periods are newly held."""
         is_first = run_starts(accepted["mpan_row"])
         firsts, mpan_rows = np.flatnonzero(is_first), accepted["mpan_row"][is_first]
         accepted = accepted.tagged(owner=np.cumsum(is_first) - 1)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from mhhs.barriers import RunId
 from mhhs.formats.catalogue import RUN_REPORTS
 from mhhs.formats.output.tables import TABLES
 from mhhs.pages.breakdowns import Breakdown, breakdowns
@@ -14,6 +13,7 @@ from mhhs.pages.charts import Chart, Series, clock_ticks, energy_chart
 from mhhs.pages.events import MOST_CHARTED_EVENTS, EventView, demand_chart, threshold_charts
 from mhhs.pages.rendering import render
 from mhhs.pages.tables import PageCell, PageTable, count_cell, mwh_cell, share_cell, table
+from mhhs.protocol.runs import RunId
 from mhhs.reporting.attention import TOLD_AS_NOTES, notices, ranked_counts
 from mhhs.reporting.report import Report
 from mhhs.reporting.runs import Energy, NamedRow, RunSummary, run_of

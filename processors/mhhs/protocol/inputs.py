@@ -44,7 +44,10 @@ class Readings:
         wide_at = np.flatnonzero(spans.wh.view(np.uint64) >= 1 << 16)
         return PackedReadings(
             **{name: value for name, value in vars(self).items() if name != "spans"},
-            **{tag: spans[tag] for tag in _SPAN_TAGS},
+            message=spans["message"],
+            flag=spans["flag"],
+            quantity=spans["quantity"],
+            codes=spans["codes"],
             first_end=spans.first_end,
             minutes=spans.step // MINUTE,
             count=spans.count,

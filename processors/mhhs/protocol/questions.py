@@ -148,3 +148,17 @@ class LiveFigures(Block):
 @dataclass(frozen=True)
 class Live(Question[LiveFigures]):
     KIND, ANSWER = "live", LiveFigures
+
+
+@dataclass(frozen=True)
+class SnapshotTaken(Block):
+    KIND = "snapshot"
+    partition: int
+    position: int
+
+
+@dataclass(frozen=True)
+class TakeSnapshot(Question[SnapshotTaken]):
+    """A worker answers this itself, by putting a snapshot of the partition in Kafka."""
+
+    KIND, ANSWER = "snapshot", SnapshotTaken

@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from mhhs.barriers import RUN_COLUMNS, RunId
+from mhhs.protocol.runs import RUN_COLUMNS, RunId
 from mhhs.reporting.runs import Energy, NamedRow, RunSummary
 from mhhs.reporting.tally import Tally
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from mhhs.barriers import RUN_COLUMNS, RunId
+from mhhs.protocol.runs import RUN_COLUMNS, RunId
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.rules.days import SettlementDay
 

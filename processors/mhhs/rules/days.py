@@ -50,7 +50,7 @@ def day_start(day: date) -> int:
 
 
 def settlement_days(period_ends: Ints) -> Ints:
-    """The number of the settlement day that each period belongs to (MDS 4.1, 4.2)."""
+    """MDS 4.1, 4.2: the number of the settlement day that each period belongs to."""
     if not len(period_ends):
         return period_ends
     first, last = int(period_ends.min()) // DAY - 1, int(period_ends.max()) // DAY + 1
@@ -73,7 +73,7 @@ def local_day(moment: datetime) -> date:
 
 
 def utc_noon(period_ends: Ints) -> Ints:
-    """12:00 on each period's UTC date, when the data service's appointment is tested (MDS 2.1)."""
+    """MDS 2.1: the data service's appointment is tested at 12:00 on each period's UTC date."""
     return (period_ends - 1) // DAY * DAY + 12 * HOUR
 
 

@@ -60,7 +60,8 @@ def advanced_disconnected_wh(reference_wh: Ints, settled_wh: Ints, non_bm_stor_w
 
 def bm_disconnected_wh(reference_wh: Ints, settled_wh: Ints) -> Ints:
     """BMDDV, DDE 3.16: demand that a smart or unmetered MPAN lost."""
-    return np.maximum(0, reference_wh - settled_wh)
+    lost_wh: Ints = np.maximum(0, reference_wh - settled_wh)
+    return lost_wh
 
 
 def supplier_advanced_volume(lost: PeriodTable) -> PeriodTable:

@@ -125,9 +125,9 @@ class Timelines:
         return self._first_of(rows[self.effective_from[rows] < day.end][::-1], owners)
 
     def stretches(self, day: SettlementDay) -> tuple[Ints, Ints, Array]:
-        """Cut the day wherever an MPAN's registration may change: whose stretch, when it starts, and its items.
+        """MDS 4.4: cut the day wherever an MPAN's items may change. The supplier holds for the whole day.
 
-        The supplier holds for the whole day (MDS 4.4).
+        Returns whose each stretch is, when it starts, and its items.
         """
         owners = self.owner[run_starts(self.owner)]
         during = (self.effective_from > day.start) & (self.effective_from < day.end)

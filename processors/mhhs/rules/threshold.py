@@ -132,7 +132,7 @@ def _prices_between(rows: pl.DataFrame, first: date, last: date) -> dict[_Period
 
 
 def _sizes_mwh(stages: list[_Stage], prices: dict[_Period, str], parameters: Parameters) -> dict[_Period, Fraction]:
-    """DDE_Size, THR 3.2, in order, for each period in which energy was disconnected."""
+    """DDE_Size, THR 3.2: in order, for each period in which energy was disconnected."""
     sizes: dict[_Period, Fraction] = defaultdict(Fraction)
     unpriced: set[_Period] = set()
     for stage in sorted(stage for stage in stages if stage.mw):

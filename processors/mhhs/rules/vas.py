@@ -46,7 +46,7 @@ def corrected(total_wh: Array, factor: Array, weight: Array) -> Array:
 
 
 def allocate(totals: PeriodTable, standing: Standing) -> Allocation:
-    """Correct TBMDDV, allocate it, and validate that (DDE 3.26, 3.27)."""
+    """DDE 3.26, 3.27: correct TBMDDV, allocate it, and validate the result."""
     exports = (_classes(totals.keys, standing)["quantity"] == "AE").to_numpy()
     weight = weights(totals.keys, standing)
     factor, has_factor = factors(totals.keys, exports, standing)

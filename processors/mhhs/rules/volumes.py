@@ -77,7 +77,7 @@ def _together(consumption: PeriodTable, lost: PeriodTable) -> PeriodTable:
 
 
 def changes(previous: PeriodTable, current: PeriodTable) -> PeriodTable:
-    """What moved since the day's previous run (MDS 2.5). If the period length changed, periods go by their number."""
+    """MDS 2.5: what moved since the day's previous run. If the period length changed, periods go by their number."""
     periods = max(previous["wh"].shape[1], current["wh"].shape[1])
 
     def side(table: PeriodTable, sign: int) -> PeriodTable:

@@ -14,7 +14,7 @@ def _bank_holidays(year: int) -> frozenset[date]:
 
 
 def day_type(day: date) -> str:
-    """What a reference day should share with the day of the event (DDE 3.14).
+    """DDE 3.14: what a reference day should share with the day of the event.
 
     Elexon's own list of day types was not available, so we tell four apart. A holiday at a weekend is a bank holiday.
     """

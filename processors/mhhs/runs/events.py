@@ -47,7 +47,7 @@ class Events:
         return pl.concat(changed)
 
     def on(self, day: SettlementDay) -> DayEvents:
-        """DDE 2.1, 3.4, 3.11: the events of a day in the order of their ids, with their lists, and why any is left out."""
+        """DDE 2.1, 3.4, 3.11: a day's events in the order of their ids, their lists, and why any is left out."""
         result = DayEvents()
         for assessment in self.assessments().filter(events.during(day)).iter_rows(named=True):
             if assessment["outcome"] == threshold.PENDING:

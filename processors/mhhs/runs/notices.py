@@ -31,7 +31,7 @@ class Notices:
         self._stored = stored
 
     def add(self, parts: pl.DataFrame) -> None:
-        """Keep each part. The one that completes a notice puts that notice in force (DDE 3.13)."""
+        """DDE 3.13: keep each part. The one that completes a notice puts that notice in force."""
         for header, rows in zip(parts.drop("rows").iter_rows(named=True), parts["rows"], strict=True):
             notice = key_of(header["event_id"], header["distributor"], header["notice_id"])
             windows = rows.struct.unnest().with_columns(pl.col("start", "end").dt.epoch("us"))

@@ -32,7 +32,7 @@ def working(assessment: Assessment) -> str:
 
 
 def notice(assessment: Assessment) -> str | None:
-    """None while the event is pending, when there is nothing to tell."""
+    """THR 2.4: None while the event is pending, when there is nothing to tell."""
     if assessment.outcome not in _DECISIONS:
         return None
     return _text(

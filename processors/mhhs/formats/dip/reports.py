@@ -41,6 +41,7 @@ class RunReports:
         self._heading = {"R007": {"settlementRunExecutionDate": stamp(manifest["run_at"])}, **self._run}
 
     def supplier_duos(self, duos: pl.DataFrame) -> Iterator[Draft]:
+        """MDS 17.1: each supplier has its own volumes, and each distributor those of its network."""
         for supplier, rows in _parts(duos, ["supplier"], "distributor", "gsp_group", "duos_tariff"):
             yield from self._fitted("REP-002", (supplier[0], "SUP"), rows, self._supplier_duos)
 
@@ -49,7 +50,7 @@ class RunReports:
             yield from self._fitted("REP-002B", (distributor, "LDSO"), rows, self._distributor_duos)
 
     def embedded_networks(self, embedded: pl.DataFrame) -> Iterator[Draft]:
-        """To the GSP group's host (MDS 17.1)."""
+        """MDS 17.1: to the GSP group's host."""
         for (group,), rows in _parts(embedded, ["gsp_group"], "distributor", "duos_tariff"):
             yield from self._fitted("REP-002A", (codes.HOST_DISTRIBUTORS[group], "LDSO"), rows, self._embedded_networks)
 

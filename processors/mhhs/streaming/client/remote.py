@@ -1,9 +1,6 @@
 """What analysis needs of a running stack, given only the broker's address."""
 
-from collections.abc import Iterator
-
 from mhhs.analysis.source import Source
-from mhhs.blocks import Block
 from mhhs.runs import Runs, State
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.settings import Settings
@@ -17,10 +14,7 @@ class Remote:
     def __init__(self, settings: Settings) -> None:
         self.cluster = Cluster(settings)
         self.partitions = self.cluster.partitions("ledger")
-        self._asker = Asker(self.cluster)
-
-    def ask(self, question: Block, partitions: list[int] | None = None) -> Iterator[Block]:
-        return self._asker.ask(question, partitions)
+        self.ask = Asker(self.cluster).ask
 
     def state(self) -> State:
         """A copy of the runs processor's state as it is now."""

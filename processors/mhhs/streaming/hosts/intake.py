@@ -1,6 +1,5 @@
 """Intake on Kafka: a batch of input becomes ledger records and dead letters in one transaction."""
 
-import time
 from collections.abc import Iterator
 
 from confluent_kafka import Message
@@ -77,12 +76,5 @@ class IntakeHost:
             yield from records_of(self._cluster, [("dead_letters", arrived.dead_letters)])
         if arrived.frame.is_empty():
             return
-        if name == "readings":
-            routed = self._intake.readings(arrived.frame, arrived.received_at, now=time.time_ns() // 1000)
-        elif name == "registrations":
-            routed = self._intake.registrations(arrived.frame, arrived.received_at)
-        elif name == "participants":
-            routed = self._intake.participants(arrived.frame)
-        else:
-            routed = self._intake.parameters(arrived.frame)
+        routed = self._intake.routed(name, arrived.frame, arrived.received_at)
         yield from ledger_records(routed, self._partitions)

@@ -5,12 +5,14 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-import msgspec
 from confluent_kafka import Message
 
 from mhhs.blocks import Assembler, Block
 from mhhs.errors import DamagedDataError, MhhsError, ServiceError, StoredDataError
+from mhhs.ledger.answers import ANSWERS
+from mhhs.protocol.questions import Question, SnapshotTaken, TakeSnapshot
 from mhhs.streaming.hosts.dip import OutputEncoder
 from mhhs.streaming.hosts.ledger_store import LedgerStore
 from mhhs.streaming.hosts.store_folder import claimed_folder
@@ -44,7 +46,7 @@ class LedgerHost:
                 assignment.resources.callback(self._close, store)
         self._log = assignment.reader({store.place: store.position for store in self._stores.values()})
         self._questions = assignment.reader(self._first_questions())
-        self._question_parts = Assembler()
+        self._question_parts = Assembler[Question[Any]](TakeSnapshot, *ANSWERS)
         self._in_step_with_kafka = True
 
     def step(self) -> None:
@@ -107,9 +109,9 @@ class LedgerHost:
             except Exception as error:
                 yield questions.refusal(message, str(error) if isinstance(error, MhhsError) else repr(error))
 
-    def _blocks(self, store: LedgerStore, question: Block) -> Iterator[Block]:
-        if question.kind == questions.SNAPSHOT:
-            yield Block(question.kind, {"partition": store.place[1], **msgspec.structs.asdict(store.snapshot())})
+    def _blocks(self, store: LedgerStore, question: Question[Any]) -> Iterator[Block]:
+        if isinstance(question, TakeSnapshot):
+            yield SnapshotTaken(store.place[1], store.snapshot().position)
         else:
             yield from store.ledger.answer(question)
 

@@ -7,9 +7,11 @@ from pathlib import Path
 
 from confluent_kafka import Message
 
-from mhhs.blocks import Assembler, Block, Output
+from mhhs.blocks import Assembler, Output
 from mhhs.errors import DamagedDataError, StoredDataError
 from mhhs.ledger import Ledger
+from mhhs.protocol.ledger_topic import LEDGER_RECORDS, LedgerRecord
+from mhhs.protocol.runs import Partial
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.failures import records_deleted
 from mhhs.streaming.kafka.reader import offset_of
@@ -31,7 +33,7 @@ class LedgerStore:
         self._partitions = cluster.partitions("ledger")
         self._path = folder / f"ledger-{partition}.sqlite"
         self._published_before = committed
-        self._assembler = Assembler()
+        self._assembler = Assembler(*LEDGER_RECORDS)
         self._snapshots = Snapshots(cluster, partition)
         self._kept = self._snapshots.kept()
         self._opened_at_s = time.time()
@@ -48,7 +50,7 @@ class LedgerStore:
     def exists(self) -> bool:
         return self._path.exists()
 
-    def apply(self, message: Message) -> Iterator[Output | Block]:
+    def apply(self, message: Message) -> Iterator[Output | Partial]:
         if block := self._assembled(message):
             offset = offset_of(message)
             yield from self.ledger.apply(block, offset, quiet=offset < self._published_before)
@@ -90,7 +92,7 @@ class LedgerStore:
         for file in self._path.parent.glob(f"{self._path.name}*"):
             file.unlink(missing_ok=True)
 
-    def _assembled(self, message: Message) -> Block | None:
+    def _assembled(self, message: Message) -> LedgerRecord | None:
         where = f"{message.topic()}, partition {self._partition}, offset {message.offset()}"
         try:
             block = self._assembler.add(message.value() or b"")

@@ -11,6 +11,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Self, cast
 
+from mhhs import blocks
 from mhhs.errors import MhhsError
 from mhhs.monitoring.figures import LiveFigures
 from mhhs.streaming.kafka.cluster import Cluster
@@ -73,7 +74,7 @@ class LiveSource:
     @run_state.redis_errors()
     def _stored(self, name: str) -> Measurement | None:
         data = cast(bytes | None, self._redis.get(self._key + name.replace(" ", "-")))
-        return Measurement.decode(data) if data else None
+        return blocks.decode(data, Measurement) if data else None
 
     def _measurement(self, name: str) -> threading.Thread:
         """The one under way, or a new one."""
@@ -90,7 +91,7 @@ class LiveSource:
             rest_s = min(max(_FRESH_S, _REST_RATIO * (part.taken_s - started_s)), _OLD_S / 2)
             part = replace(part, due_s=part.taken_s + rest_s)
             with run_state.redis_errors():
-                self._redis.set(self._key + name.replace(" ", "-"), part.encode(), ex=_KEPT_S)
+                self._redis.set(self._key + name.replace(" ", "-"), blocks.encode(part), ex=_KEPT_S)
             self._failures.pop(name, None)
         except MhhsError as error:
             self._failures[name] = str(error)

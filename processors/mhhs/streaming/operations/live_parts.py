@@ -4,16 +4,16 @@ import time
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Any, cast
 
 import polars as pl
 import redis
 
-from mhhs import blocks
-from mhhs.blocks import Block
+from mhhs.blocks import Block, Tables
 from mhhs.errors import ServiceError
 from mhhs.formats import messages
 from mhhs.monitoring.figures import MOST_DEAD_LETTERS, table_schema
+from mhhs.protocol.questions import Live
 from mhhs.runs import Runs
 from mhhs.streaming.kafka.cluster import Cluster, Offsets
 from mhhs.streaming.kafka.groups import GROUPS
@@ -26,21 +26,13 @@ _KEYS = {"periods": ("settlement_day", "minutes", "period"), "coverage": ("settl
 
 
 @dataclass(frozen=True)
-class Measurement:
-    tables: dict[str, pl.DataFrame]
+class Measurement(Block):
+    KIND = "console"
+    tables: Tables
     tallies: dict[str, int] = field(default_factory=dict)
     taken_s: float = field(default_factory=time.time)
     due_s: float = 0.0
     """When the part is to be measured again."""
-
-    def encode(self) -> bytes:
-        facts = {"tallies": self.tallies, "taken_s": self.taken_s, "due_s": self.due_s}
-        return blocks.encode(Block("console", facts, self.tables))
-
-    @classmethod
-    def decode(cls, data: bytes) -> Self:
-        block = blocks.decode(data)
-        return cls(block.tables, **block.facts)
 
 
 class Measurer:
@@ -52,13 +44,13 @@ class Measurer:
 
     def open_days(self) -> Measurement:
         """The sum of every ledger partition's running totals."""
-        answers = list(self._asker.ask(Block("live")))
+        answers = list(self._asker.ask(Live()))
         tallies: Counter[str] = Counter()
         for answer in answers:
-            tallies.update(answer.facts["tallies"])
+            tallies.update(answer.tallies)
         tables = {}
         for name, keys in _KEYS.items():
-            rows = pl.concat(_as(name, answer.tables[name]) for answer in answers)
+            rows = pl.concat(_as(name, getattr(answer, name)) for answer in answers)
             tables[name] = rows.group_by(keys).sum().sort(keys)
         return Measurement(tables, dict(tallies))
 

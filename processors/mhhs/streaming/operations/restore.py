@@ -14,7 +14,7 @@ from mhhs.blocks import Assembler
 from mhhs.errors import InputError, ServiceError
 from mhhs.formats import catalogue
 from mhhs.ledger import Ledger
-from mhhs.ledger.split import split_off
+from mhhs.protocol.ledger_topic import LEDGER_RECORDS
 from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster, Offsets, Place
 from mhhs.streaming.kafka.failures import kafka_errors, patiently
 from mhhs.streaming.kafka.groups import GROUPS, LEDGER, Group
@@ -196,20 +196,19 @@ def _stores(folder: Path, index: BackupIndex, partitions: int) -> Iterator[tuple
             whole, part = Path(scratch, "whole"), Path(scratch, "part")
             shutil.copyfile(folder / archive.store_file(log.partition), whole)
             with closing(Ledger(whole, log.partition, index.partitions, durable=False)) as ledger:
-                if partitions != index.partitions:
+                if is_split := partitions != index.partitions:
                     _replay(ledger, archive.read_records(folder, log))
                 ledger.commit(_AFTER_THE_GAP)
-            if partitions == index.partitions:
+                for partition in range(log.partition, partitions, index.partitions) if is_split else ():
+                    ledger.split_off(part, partition, partitions)
+                    yield partition, part
+                    part.unlink()
+            if not is_split:
                 yield log.partition, whole
-                continue
-            for partition in range(log.partition, partitions, index.partitions):
-                split_off(whole, part, partition, partitions)
-                yield partition, part
-                part.unlink()
 
 
 def _replay(ledger: Ledger, records: Iterable[Record]) -> None:
-    assembler = Assembler()
+    assembler = Assembler(*LEDGER_RECORDS)
     for record in records:
         if block := assembler.add(record["value"]):
             ledger.apply(block, record["offset"], quiet=True)

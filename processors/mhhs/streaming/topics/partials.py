@@ -5,18 +5,18 @@ from collections.abc import Iterable, Iterator
 
 from confluent_kafka import Message
 
-from mhhs.blocks import Assembler, Block
+from mhhs.blocks import Assembler
+from mhhs.protocol.runs import MpanReports, Partial, PartitionTotals
 from mhhs.streaming.kafka.reader import header_of
 from mhhs.streaming.kafka.writer import RecordBatch
 
 PLACE = ("partials", 0)
 
 
-def records_of(partial: Block) -> Iterator[RecordBatch]:
-    run = partial.facts["run"]
-    yield RecordBatch.of_block("partials", 0, run, partial)
-    if partial.facts["last"]:
-        yield RecordBatch("partials", [run.encode()], [None], 0, {"done": str(partial.facts["partition"]).encode()})
+def records_of(partial: Partial) -> Iterator[RecordBatch]:
+    yield RecordBatch.of_block("partials", 0, partial.run.key, partial)
+    if isinstance(partial, PartitionTotals):
+        yield RecordBatch("partials", [partial.run.key.encode()], [None], 0, {"done": str(partial.partition).encode()})
 
 
 class PartialsBuffer:
@@ -40,6 +40,6 @@ class PartialsBuffer:
     def is_whole(self, run: str) -> bool:
         return len(self._done[run]) == self._partitions
 
-    def take(self, run: str) -> Iterator[Block]:
+    def take(self, run: str) -> Iterator[Partial]:
         del self._done[run]
-        return filter(None, map(Assembler().add, self._parts.pop(run)))
+        return filter(None, map(Assembler[Partial](PartitionTotals, MpanReports).add, self._parts.pop(run)))

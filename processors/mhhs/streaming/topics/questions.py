@@ -3,19 +3,18 @@
 import time
 import uuid
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from confluent_kafka import Message
 
 from mhhs.blocks import Assembler, Block
 from mhhs.errors import InputError, ServiceError, StoredDataError
+from mhhs.protocol.questions import Answer, Question
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.groups import LEDGER
 from mhhs.streaming.kafka.reader import Reader, header_of
 from mhhs.streaming.kafka.waiting import LivenessCheck
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
-
-SNAPSHOT = "snapshot"
-"""The question that has a partition put a snapshot in Kafka. The answer's facts describe it."""
 
 PATIENCE_S = 1800
 """How long an asker waits for a busy ledger. A question older than this is not answered."""
@@ -29,11 +28,11 @@ class Asker:
         self._writer = Writer(cluster)
         self.partitions = cluster.partitions("ledger")
 
-    def ask(self, question: Block, partitions: list[int] | None = None) -> Iterator[Block]:
+    def ask(self, question: Question[Answer], partitions: list[int] | None = None) -> Iterator[Answer]:
         """Every answer of these ledger partitions, or of all of them."""
         key = uuid.uuid4().hex
         waiting = set(range(self.partitions) if partitions is None else partitions)
-        assembler = Assembler()
+        assembler = Assembler[Answer](question.ANSWER)
         with Reader(self._cluster, self._cluster.ends([_ANSWERS])) as reader:
             self._writer.send(RecordBatch.of_block("questions", partition, key, question) for partition in waiting)
             replies = self._replies(reader, key.encode())
@@ -54,7 +53,7 @@ class Asker:
         raise ServiceError("the ledger did not answer in time. See `mhhs status`.")
 
 
-def assembled(assembler: Assembler, message: Message) -> Block | None:
+def assembled(assembler: Assembler[Question[Any]], message: Message) -> Question[Any] | None:
     try:
         return assembler.add(message.value() or b"")
     except StoredDataError as error:
