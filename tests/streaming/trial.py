@@ -12,11 +12,12 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
+from mhhs.blocks import Output
 from mhhs.formats.history import Step
 from mhhs.generator.portfolio import Portfolio
 from mhhs.generator.steps import history
 from mhhs.local import Engine
-from mhhs.protocol.questions import Live, Output
+from mhhs.protocol.questions import Live
 from mhhs.streaming.client.player import Player
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from mhhs.streaming.topics.completed import REPORTS
