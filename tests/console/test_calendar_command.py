@@ -1,7 +1,7 @@
 import pytest
 from typer.testing import CliRunner
 
-from mhhs.cli.calendar import app
+from mhhs.cli.app import app
 from mhhs.errors import InputError
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from mhhs.cli.dce import app
+from mhhs.cli.app import app
 from mhhs.errors import InputError
 
 CASES = Path(__file__).parents[1] / "cases"

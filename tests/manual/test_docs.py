@@ -10,9 +10,8 @@ import sys
 from pathlib import Path
 
 import pytest
-import typer
 
-from mhhs.cli.app import app
+from mhhs.cli.app import COMMANDS, load
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,9 +30,10 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-def commands(group, path=()):
-    for name, command in group.commands.items():
-        yield from commands(command, (*path, name)) if hasattr(command, "commands") else [((*path, name), command)]
+def commands(named, path=()):
+    for name, command in named.items():
+        inner = getattr(command, "commands", None)
+        yield from commands(inner, (*path, name)) if inner else [((*path, name), command)]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
@@ -65,7 +65,7 @@ def test_the_readme_lists_every_page():
 
 def test_every_command_has_an_example_and_every_one_that_the_manual_shows_exists(mhhs):
     assert mhhs("--version").out.startswith("mhhs ")
-    known = dict(commands(typer.main.get_command(app)))
+    known = dict(commands({name: load(name) for name in COMMANDS}))
     assert [path for path, command in known.items() if f"mhhs {' '.join(path)}" not in command.help] == []
     shown = [text for page in PAGES for text in (*blocks(page, "sh"), *blocks(page, "console"))]
     for line in re.findall(r"\bmhhs ([a-z][^`|#\n]*)", "\n".join([*shown, *(each.help for each in known.values())])):

@@ -1,15 +1,14 @@
 """The options that every command which reads a folder or a table has."""
 
 from datetime import date
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from mhhs import arguments
 from mhhs.cli._options import option_group, options_of
-
-if TYPE_CHECKING:
-    from mhhs.formats.read_options import ReadOptions
+from mhhs.formats.read_options import ReadOptions
+from mhhs.formats.tables.options import TableOptions
 
 
 def _option(*names: str, text: str, metavar: str | None = None) -> Any:
@@ -41,10 +40,7 @@ def read_options(
         bool,
         _option("--require-reasons", text="Reject estimated or amended DIP readings that give no reason."),
     ] = False,
-) -> "ReadOptions":
-    from mhhs.formats.read_options import ReadOptions
-    from mhhs.formats.tables.options import TableOptions
-
+) -> ReadOptions:
     table = TableOptions(encoding, delimiter, decimal, dates, clock, sheet)
     return ReadOptions(tuple(map(day_of, day or ())), skip_bad_rows, table, demand_control_kind, require_reasons)
 

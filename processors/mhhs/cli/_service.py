@@ -2,14 +2,12 @@
 
 import inspect
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from mhhs.cli._options import option_group
-
-if TYPE_CHECKING:
-    from mhhs.streaming.settings import Settings
+from mhhs.streaming.settings import Settings
 
 Replicas = Annotated[
     int | None, typer.Option(min=1, envvar="MHHS_REPLICAS", help="Copies of each.", show_default="the broker's")
@@ -57,11 +55,5 @@ _WORKER_OPTIONS = (
 )
 
 
-def _settings(**given: Any) -> "Settings":
-    from mhhs.streaming.settings import Settings
-
-    return Settings.from_environment(**given)
-
-
-with_connection = option_group("settings", _settings, _CONNECTION_OPTIONS)
-with_worker_settings = option_group("settings", _settings, _CONNECTION_OPTIONS + _WORKER_OPTIONS)
+with_connection = option_group("settings", Settings.from_environment, _CONNECTION_OPTIONS)
+with_worker_settings = option_group("settings", Settings.from_environment, _CONNECTION_OPTIONS + _WORKER_OPTIONS)

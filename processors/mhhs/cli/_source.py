@@ -7,19 +7,20 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from mhhs.analysis.source import AsOf, RunPattern, Source
 from mhhs.cli._options import Command, option_group, options_of
+from mhhs.cli._progress import progress_bar
 from mhhs.cli._reading import day_of, read_options
 from mhhs.errors import InputError
-
-if TYPE_CHECKING:
-    from mhhs.analysis.source import AsOf, RunPattern, Source
-    from mhhs.formats.read_options import ReadOptions
-    from mhhs.settling import PlayOptions, Progress
-    from mhhs.streaming.settings import Settings
+from mhhs.formats.output.results import Results
+from mhhs.formats.read_options import ReadOptions
+from mhhs.reporting.wording import printable
+from mhhs.settling import PlayOptions, Progress, playing
+from mhhs.streaming.settings import Settings
 
 Folder = Annotated[
     Path | None, typer.Argument(help="The settlement folder. Leave it out to ask a running stack.", show_default=False)
@@ -45,21 +46,18 @@ CheckClock = Annotated[bool, typer.Option(help="Reject readings sent more than a
 class Where:
     kafka: str | None
     prefix: str | None
-    reading: "ReadOptions"
+    reading: ReadOptions
     derive_load_shapes: bool
     check_clock: bool
 
     @contextmanager
-    def opened(self, folder: Path | None, day: date | None, wanted: Sequence["RunPattern"] = ()) -> Iterator["Source"]:
+    def opened(self, folder: Path | None, day: date | None, wanted: Sequence[RunPattern] = ()) -> Iterator[Source]:
         """`day` is the only day that will be asked about, if there is one.
 
         `wanted` are runs named with --day. If the folder lacks one, it gets the SF run that settle would add.
         """
-        from mhhs.cli._progress import progress_bar
-        from mhhs.settling import playing
-
         if folder is None:
-            from mhhs.streaming.client.remote import Remote
+            from mhhs.streaming.client.remote import Remote  # Kafka's client is slow to import.
 
             yield Remote(self.stack()).source()
             return
@@ -81,7 +79,7 @@ class Where:
             yield history.processors.source()
 
     @contextmanager
-    def as_of(self, folder: Path | None, day: str | None, run: str | None, now: bool) -> Iterator["AsOf"]:
+    def as_of(self, folder: Path | None, day: str | None, run: str | None, now: bool) -> Iterator[AsOf]:
         """The run that the options name. A day that has had no run is taken as it stands."""
         name = run_name(day, run)
         if now and (name.day is None or name.run):
@@ -92,9 +90,7 @@ class Where:
             else:
                 yield source.run(name)
 
-    def play_options(self, progress: "Progress") -> "PlayOptions":
-        from mhhs.settling import PlayOptions
-
+    def play_options(self, progress: Progress) -> PlayOptions:
         if self.kafka is not None:
             raise InputError("give a folder or --kafka, not both.")
         if self.prefix is not None:
@@ -103,30 +99,19 @@ class Where:
 
     def as_recorded(self, results: Path) -> "Where":
         """With the options of the settlement that wrote a folder."""
-        from mhhs.formats.output.results import Results
-        from mhhs.settling import PlayOptions
-
         given = PlayOptions(self.reading, None, self.derive_load_shapes, self.check_clock)
         both = given.as_recorded(Results(results).options())
         return Where(self.kafka, self.prefix, both.reading, both.derive_load_shapes, both.check_clock)
 
-    def stack(self) -> "Settings":
-        from mhhs.streaming.settings import Settings
-
-        if (
-            self.derive_load_shapes
-            or not self.check_clock
-            or self.reading.skip_bad_rows
-            or self.reading.require_reasons
-        ):
+    def stack(self) -> Settings:
+        reading = self.reading
+        if self.derive_load_shapes or not self.check_clock or reading.skip_bad_rows or reading.require_reasons:
             warn("options for playing a folder were not used. A stack answers from what it has already taken in.")
         return Settings.from_environment(kafka=self.kafka, prefix=self.prefix)
 
 
 def tell(notes: Iterable[str]) -> None:
     """Remarks go to the error stream, so that an answer can be piped."""
-    from mhhs.reporting.wording import printable
-
     for note in notes:
         typer.echo(printable(note), err=True)
 
@@ -151,9 +136,7 @@ def with_where(*without: str) -> Callable[[Command], Command]:
     return option_group("where", _where, options_of(_where, ["reading", *without]) + options_of(read_options, without))
 
 
-def run_name(day: str | None, run: str | None) -> "RunPattern":
-    from mhhs.analysis.source import RunPattern
-
+def run_name(day: str | None, run: str | None) -> RunPattern:
     name = RunPattern.of(run or "")
     if day is None:
         return name

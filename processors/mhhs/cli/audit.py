@@ -5,11 +5,13 @@ from typing import Annotated
 
 import typer
 
+from mhhs import auditing
 from mhhs.cli import _source
-from mhhs.cli.app import QUESTIONS, app
+from mhhs.cli._progress import progress_bar
+from mhhs.formats.output.results import Results
+from mhhs.terminal.printing import say
 
 
-@app.command(rich_help_panel=QUESTIONS)
 @_source.with_where()
 def audit(
     folder: _source.Folder = None,
@@ -26,11 +28,6 @@ def audit(
 
     Example: `mhhs audit january --results results`
     """
-    from mhhs import auditing
-    from mhhs.cli._progress import progress_bar
-    from mhhs.formats.output.results import Results
-    from mhhs.terminal.printing import say
-
     name = _source.run_name(None, run)
     if results is None:
         with where.opened(folder, name.day) as source:

@@ -8,14 +8,14 @@ from typing import Annotated
 
 import typer
 
-from mhhs.cli.app import TOOLS, app
 from mhhs.errors import InputError
+from mhhs.rules.codes import ANNUAL_CONSUMPTION, RUN_TYPES
+from mhhs.runs.timetable import PRESETS, USUAL_TIME, entries
 
 _MOST_WORKING_DAYS = 2000
 _YEARS = range(1990, 2091)
 
 
-@app.command(rich_help_panel=TOOLS)
 def calendar(
     first: Annotated[datetime, typer.Argument(formats=["%Y-%m-%d"], metavar="FIRST", help="The first settlement day.")],
     last: Annotated[
@@ -37,8 +37,6 @@ def calendar(
 
     Example: `mhhs calendar 2025-10-01 2025-10-31 --timetable 2027 --out calendar.csv`
     """
-    from mhhs.runs.timetable import USUAL_TIME, entries
-
     first_day, last_day = first.date(), (last or first).date()
     if last_day < first_day:
         raise InputError(f"the last day, {last_day}, is before the first, {first_day}. Give the earlier one first.")
@@ -53,9 +51,6 @@ def calendar(
 
 
 def _timetable(text: str) -> dict[str, int]:
-    from mhhs.rules.codes import ANNUAL_CONSUMPTION, RUN_TYPES
-    from mhhs.runs.timetable import PRESETS
-
     if text.lower() in PRESETS:
         return PRESETS[text.lower()]
     runs = (*RUN_TYPES, ANNUAL_CONSUMPTION)

@@ -2,30 +2,25 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from mhhs.cli._reading import with_reading_options
-from mhhs.cli.app import FOLDERS, app
 from mhhs.errors import InputError
+from mhhs.formats.folder import Folder
+from mhhs.formats.folder.summary import MOST_LISTED, counted
+from mhhs.formats.read_options import ReadOptions
 
-if TYPE_CHECKING:
-    from mhhs.formats.folder import Folder, ReadOptions
 
-
-@app.command(rich_help_panel=FOLDERS)
 @with_reading_options
-def check(folder: Annotated[Path, typer.Argument(help="The settlement folder.")], *, reading: "ReadOptions") -> None:
+def check(folder: Annotated[Path, typer.Argument(help="The settlement folder.")], *, reading: ReadOptions) -> None:
     """List all the problems of a folder at once, without settling it.
 
     The exit status is 0 if `mhhs settle` could read the folder with the same options, and 2 if not.
 
     Example: `mhhs check january`
     """
-    from mhhs.formats.folder import Folder
-    from mhhs.formats.folder.summary import MOST_LISTED, counted
-
     read = Folder(folder, replace(reading, skip_bad_rows=True), work_dir=None, progress=None)
     summary = read.summary
     try:
@@ -46,7 +41,7 @@ def check(folder: Annotated[Path, typer.Argument(help="The settlement folder.")]
     typer.echo(f"{folder} can be read{f', though {bad_rows}' if summary.skipped else ''}.")
 
 
-def _contents(read: "Folder") -> list[str]:
+def _contents(read: Folder) -> list[str]:
     lines = [f"{rows:>13,}  {name}" for name, rows in sorted(read.summary.rows.items())]
     if read.runs.height:
         days = read.runs["settlement_day"].sort()

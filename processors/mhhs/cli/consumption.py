@@ -5,15 +5,16 @@ from typing import Annotated
 
 import typer
 
+from mhhs.analysis.consumption import annual, by_class
 from mhhs.cli import _source
 from mhhs.cli._reading import day_of
-from mhhs.cli.app import QUESTIONS, app
 from mhhs.errors import InputError
+from mhhs.formats.folder import read_mpans
+from mhhs.formats.output.single import write_messages
 
 Out = Annotated[Path | None, typer.Option(help="The CSV or Parquet file to write. Without it, CSV is printed.")]
 
 
-@app.command(rich_help_panel=QUESTIONS)
 @_source.with_where("day")
 def consumption(
     folder: _source.Folder = None,
@@ -30,10 +31,6 @@ def consumption(
 
     Example: `mhhs consumption january --run 2025-01-15/SF --out by-mpan.parquet`
     """
-    from mhhs.analysis.consumption import by_class
-    from mhhs.formats.folder import read_mpans
-    from mhhs.formats.output.single import write_messages
-
     wanted = [*map(_source.checked_mpan, mpan or ()), *(read_mpans(mpans, where.reading.table) if mpans else ())]
     if mpans and not wanted:
         raise InputError(f"{mpans} lists no MPAN.")
@@ -44,7 +41,6 @@ def consumption(
             _source.tell([f"These figures are of {as_of.title}."])
 
 
-@app.command(rich_help_panel=QUESTIONS)
 @_source.with_where("day", "derive_load_shapes")
 def annual_consumption(
     day: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="The last of the 365 days.")],
@@ -57,9 +53,6 @@ def annual_consumption(
 
     Example: `mhhs annual-consumption january --day 2025-01-31 --out annual.csv`
     """
-    from mhhs.analysis.consumption import annual
-    from mhhs.formats.output.single import write_messages
-
     last_day, notes = day_of(day), list[str]()
     with where.opened(folder, last_day) as source:
         if not write_messages("annual_consumption", annual(source, last_day, notes), out):

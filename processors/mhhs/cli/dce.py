@@ -3,34 +3,35 @@
 import re
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
+import msgspec
 import typer
 
 from mhhs.cli._reading import with_table_options
-from mhhs.cli.app import QUESTIONS, app
 from mhhs.errors import InputError
+from mhhs.formats.folder import read_standing
+from mhhs.formats.read_options import ReadOptions
+from mhhs.reporting.wording import printable
+from mhhs.rules import threshold
+from mhhs.rules.parameters import Parameters
+from mhhs.terminal.circular import notice, working
 
-if TYPE_CHECKING:
-    from mhhs.formats.read_options import ReadOptions
-    from mhhs.rules.threshold import Assessment
-
-dce = typer.Typer(no_args_is_help=True)
-app.add_typer(dce, name="dce", rich_help_panel=QUESTIONS)
+group = typer.Typer(no_args_is_help=True)
 
 _RULE = f"\n\n{'-' * 72}\n\n"
 _AMOUNT = re.compile(r"£?([0-9]{1,15}|[1-9][0-9]{0,2}(,[0-9]{3}){1,4})(\.[0-9]{1,9})?")
 
 
-@dce.callback()
-def demand_control_events() -> None:
+@group.callback()
+def dce() -> None:
     """Test demand control events against the threshold.
 
     Example: `mhhs dce assess january`
     """
 
 
-@dce.command()
+@group.command()
 @with_table_options
 def assess(
     folder: Annotated[
@@ -42,7 +43,7 @@ def assess(
     ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each event, and no text.")] = False,
     *,
-    reading: "ReadOptions",
+    reading: ReadOptions,
 ) -> None:
     """Show whether each event passes the threshold, with the working and the notice to parties.
 
@@ -50,10 +51,6 @@ def assess(
 
     Example: `mhhs dce assess january --out notice.txt`
     """
-    import msgspec
-
-    from mhhs.terminal.circular import notice, working
-
     assessments = _assessments(folder, event, reading)
     notices = [text for text in map(notice, assessments) if text]
     if out and notices:
@@ -67,12 +64,7 @@ def assess(
         typer.echo(_RULE.join(texts))
 
 
-def _assessments(folder: Path, event: str | None, reading: "ReadOptions") -> list["Assessment"]:
-    from mhhs.formats.folder import read_standing
-    from mhhs.reporting.wording import printable
-    from mhhs.rules import threshold
-    from mhhs.rules.parameters import Parameters
-
+def _assessments(folder: Path, event: str | None, reading: ReadOptions) -> list[threshold.Assessment]:
     notes: list[str] = []
     tables = read_standing(folder, ("parameters", "demand_control", "system_prices"), reading, notes)
     for note in notes:
@@ -99,7 +91,7 @@ def _cost_of(party: str) -> Any:
     return typer.Option(parser=_amount, metavar="POUNDS", help=f"The cost to {party}.")
 
 
-@dce.command()
+@group.command()
 def cost(
     hha: Annotated[Decimal, _cost_of("half-hourly data collectors and aggregators")],
     ldso: Annotated[Decimal, _cost_of("distributors")],
@@ -115,11 +107,9 @@ def cost(
 
     Example: `mhhs dce cost --hha 9000 --ldso 20000 --nhha 5000 --netso 1000 --bsc-agents 2000 --bscco 565 --size 500`
     """
-    from mhhs.rules.threshold import dce_cost
-
     if not size:
         raise InputError("--size must be more than 0 MWh, because the costs are divided by it.")
     costs = (hha, ldso, nhha, netso, bsc_agents, bscco)
-    per_mwh = dce_cost(costs, size)
+    per_mwh = threshold.dce_cost(costs, size)
     typer.echo(f"£{sum(costs):,.2f} ÷ {size:,f} MWh = £{per_mwh}/MWh")
     typer.echo(f"To use it, add a row to the parameters table with the name dce_cost and the value {per_mwh}.")

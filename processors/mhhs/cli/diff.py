@@ -4,23 +4,22 @@ from contextlib import ExitStack
 from datetime import date
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
+import polars as pl
 import typer
 
+from mhhs.analysis import diff as analysis
 from mhhs.cli import _source
-from mhhs.cli.app import QUESTIONS, app
 from mhhs.errors import InputError
-
-if TYPE_CHECKING:
-    import polars as pl
-
-    from mhhs.formats.read_options import ReadOptions
+from mhhs.formats.folder import read_volumes
+from mhhs.formats.output import write_table
+from mhhs.formats.read_options import ReadOptions
+from mhhs.terminal import differences
 
 _SIDE = "A run, such as 2025-01-15/SF; or a volumes file, or the run folder that holds one."
 
 
-@app.command(rich_help_panel=QUESTIONS)
 @_source.with_where("day")
 def diff(
     first: Annotated[str, typer.Argument(metavar="A", help=_SIDE)],
@@ -43,10 +42,6 @@ def diff(
 
     Example: `mhhs diff results/2025-01-15/SF-1 official.csv --tolerance 0.001`
     """
-    from mhhs.analysis import diff as analysis
-    from mhhs.formats.output import write_table
-    from mhhs.terminal import differences
-
     allowed_wh, sides = _watt_hours(tolerance), (first, second)
     has_source = folder is not None or where.kafka is not None
     names = [_run_named(side, has_source and all(_is_run_folder(Path(each)) for each in sides)) for side in sides]
@@ -102,9 +97,7 @@ def _is_run_folder(path: Path) -> bool:
     return (path / "manifest.json").is_file()
 
 
-def _read(path: Path, reading: "ReadOptions", day: date | None) -> "pl.DataFrame":
-    from mhhs.formats.folder import read_volumes
-
+def _read(path: Path, reading: ReadOptions, day: date | None) -> pl.DataFrame:
     notes: list[str] = []
     volumes = read_volumes(path / "bm_unit_volumes.csv" if path.is_dir() else path, reading.table, notes, day)
     _source.tell(notes)

@@ -5,12 +5,14 @@ from typing import Annotated
 
 import typer
 
+from mhhs.analysis.explain_cell import Cell, explain_cell
+from mhhs.analysis.explain_mpan import explain_mpan
 from mhhs.cli import _source
-from mhhs.cli.app import QUESTIONS, app
 from mhhs.errors import InputError
+from mhhs.formats.output import write_table
+from mhhs.terminal import explanations
 
 
-@app.command(rich_help_panel=QUESTIONS)
 @_source.with_where("day")
 def explain(
     folder: _source.Folder = None,
@@ -33,11 +35,6 @@ def explain(
 
     Example: `mhhs explain january --run 2025-01-15/SF --bm-unit 2__CALFA000 --class 108 --period 36`
     """
-    from mhhs.analysis.explain_cell import Cell, explain_cell
-    from mhhs.analysis.explain_mpan import explain_mpan
-    from mhhs.formats.output import write_table
-    from mhhs.terminal import explanations
-
     if mpan and not (bm_unit or ccc_id or event):
         mpan = _source.checked_mpan(mpan)
         with where.as_of(folder, day, run, now) as as_of:

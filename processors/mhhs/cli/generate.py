@@ -1,24 +1,22 @@
 """`mhhs generate`."""
 
+import math
+import shlex
 from datetime import datetime
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
+from rich.console import Console
+from rich.progress import Progress
 
-from mhhs.cli.app import TOOLS, app
+from mhhs.generator.folder import Format, write_folder
+from mhhs.generator.portfolio import Portfolio
 
 DISCONNECTED_SHARE = 0.034
 """That of 9 August 2019, when 1.15 million customers were cut off."""
 
 
-class FileFormat(StrEnum):
-    CSV = "csv"
-    PARQUET = "parquet"
-
-
-@app.command(rich_help_panel=TOOLS)
 def generate(
     folder: Annotated[Path, typer.Argument(help="A new or empty folder.")],
     meters: Annotated[int, typer.Option("--meters", "--mpans", help="How many MPANs.")] = 10_000,
@@ -33,7 +31,7 @@ def generate(
     event: Annotated[
         bool, typer.Option(help="Add a demand control event on the last day, and its reference day's readings.")
     ] = True,
-    file_format: Annotated[FileFormat, typer.Option("--format", case_sensitive=False)] = FileFormat.CSV,
+    file_format: Annotated[Format, typer.Option("--format", case_sensitive=False)] = "csv",
     seed: Annotated[int, typer.Option(help="The same seed gives the same files.")] = 1,
 ) -> None:
     """Make up a realistic portfolio of any size, as a folder for `mhhs settle`.
@@ -42,15 +40,6 @@ def generate(
 
     Example: `mhhs generate portfolio --meters 100000 --days 2 --format parquet`
     """
-    import math
-    import shlex
-
-    from rich.console import Console
-    from rich.progress import Progress
-
-    from mhhs.generator.folder import write_folder
-    from mhhs.generator.portfolio import Portfolio
-
     portfolio = Portfolio(
         meters=meters,
         first_day=day.date() if day else Portfolio.first_day,
@@ -62,6 +51,6 @@ def generate(
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Generating", total=meters * sum(each.periods for each in portfolio.metered_days))
-        rows = write_folder(portfolio, folder, file_format.value, lambda count: progress.advance(task, count))
+        rows = write_folder(portfolio, folder, file_format, lambda count: progress.advance(task, count))
     typer.echo(f"Wrote {rows['readings']:,} made-up readings of {meters:,} MPANs to {folder}.")
     typer.echo(f"Settle them with: mhhs settle {shlex.quote(str(folder))} --out settled")

@@ -3,31 +3,27 @@
 import sys
 from datetime import UTC, datetime, time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Any, Literal
 
+import polars as pl
 import typer
 
-from mhhs.cli.app import TOOLS, app
 from mhhs.errors import InputError
-
-if TYPE_CHECKING:
-    import polars as pl
-
-    from mhhs.formats.meter_exports import Imported
+from mhhs.formats.meter_exports import Imported, ImportOptions, convert
+from mhhs.formats.output import csv_text, write_table
+from mhhs.formats.tables import TableOptions
+from mhhs.formats.tables.stamps import parse_stamp
+from mhhs.formats.validation import FIRST_YEAR, LAST_YEAR
 
 _TIMES = "Times"
 _VALUES = "Meters and values"
 _FILE = "How the file is written"
 
 
-def _option(panel: str, text: str, metavar: str | None = None) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option(
-        help=text, rich_help_panel=panel, metavar=metavar, case_sensitive=False
-    )
-    return option
+def _option(panel: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, rich_help_panel=panel, metavar=metavar, case_sensitive=False)
 
 
-@app.command("import", rich_help_panel=TOOLS)
 def import_(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Meter exports: CSV, xlsx or Parquet.")],
     out: Annotated[
@@ -95,9 +91,6 @@ def import_(
 
     Example: `mhhs import export.csv --stamps end --clock utc --out folder/readings.csv`
     """
-    from mhhs.formats.meter_exports import ImportOptions, convert
-    from mhhs.formats.tables import TableOptions
-
     if out and out.suffix not in (".csv", ".parquet"):
         raise InputError(f"--out: {out.name} must end in .csv or .parquet.")
     if out and out.resolve() in (path.resolve() for path in (*files, sites) if path):
@@ -134,9 +127,7 @@ def import_(
     typer.echo(_summary(imported), err=True)
 
 
-def _summary(imported: "Imported") -> str:
-    import polars as pl
-
+def _summary(imported: Imported) -> str:
     readings = imported.readings
     ends = readings["period_end"].sort()
     days = readings.select((pl.col("period_end") - pl.duration(minutes="minutes")).dt.date()).n_unique()
@@ -154,9 +145,6 @@ def _summary(imported: "Imported") -> str:
 
 def _instant(option: str, text: str | None) -> datetime | None:
     """UTC, unless the text has an offset."""
-    from mhhs.formats.tables.stamps import parse_stamp
-    from mhhs.formats.validation import FIRST_YEAR, LAST_YEAR
-
     if text is None:
         return None
     try:
@@ -184,11 +172,7 @@ def _pairs(option: str, form: str, given: list[str] | None) -> list[tuple[str, s
     return [(name.strip(), value.strip()) for name, _, value in pairs]
 
 
-def _write(readings: "pl.DataFrame", out: Path | None) -> None:
-    import polars as pl
-
-    from mhhs.formats.output import csv_text, write_table
-
+def _write(readings: pl.DataFrame, out: Path | None) -> None:
     if not out or out.suffix == ".csv":  # keep any fraction of a second, or an off-grid time would be put on the grid
         readings = readings.with_columns(pl.col(pl.Datetime).dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ"))
     if not out:

@@ -1,21 +1,28 @@
 """`mhhs publish`."""
 
+import tempfile
+from collections import Counter
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from mhhs.cli._progress import progress_bar
 from mhhs.cli._reading import with_reading_options
 from mhhs.cli._service import with_connection
-from mhhs.cli.app import SERVICE, app
+from mhhs.formats.folder import read_folder
+from mhhs.formats.read_options import ReadOptions
+from mhhs.reporting.wording import printable
+from mhhs.streaming.client.publisher import Publisher, with_chosen_runs
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.groups import GROUPS
+from mhhs.streaming.kafka.layout import ledger_partitions
+from mhhs.streaming.kafka.waiting import catch_up_all
+from mhhs.streaming.settings import Settings
 
-if TYPE_CHECKING:
-    from mhhs.formats.read_options import ReadOptions
-    from mhhs.streaming.settings import Settings
 
-
-@app.command(rich_help_panel=SERVICE)
 @with_connection
 @with_reading_options
 def publish(
@@ -25,26 +32,13 @@ def publish(
         bool, typer.Option(help="If workers are running, keep pace with them, so that the history keeps its order.")
     ] = True,
     *,
-    reading: "ReadOptions",
-    settings: "Settings",
+    reading: ReadOptions,
+    settings: Settings,
 ) -> None:
     """Send a folder's tables to the input topics, in the order of its history. If a row is unreadable, none is sent.
 
     Example: `mhhs publish january --kafka 127.0.0.1:9092`
     """
-    import tempfile
-    from collections import Counter
-    from functools import partial
-
-    from mhhs.cli._progress import progress_bar
-    from mhhs.formats.folder import read_folder
-    from mhhs.reporting.wording import printable
-    from mhhs.streaming.client.publisher import Publisher, with_chosen_runs
-    from mhhs.streaming.kafka.cluster import Cluster
-    from mhhs.streaming.kafka.groups import GROUPS
-    from mhhs.streaming.kafka.layout import ledger_partitions
-    from mhhs.streaming.kafka.waiting import catch_up_all
-
     cluster, sent = Cluster(settings), Counter[str]()
     ledger_partitions(cluster)
     paced = wait and all(map(cluster.members, GROUPS))

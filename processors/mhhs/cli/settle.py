@@ -1,19 +1,19 @@
 """`mhhs settle`: a folder in, a folder of settlement files out."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from mhhs.cli._progress import progress_bar
 from mhhs.cli._reading import with_reading_options
 from mhhs.cli._source import CheckClock, DeriveLoadShapes, Prefix, warn
-from mhhs.cli.app import FOLDERS, app
+from mhhs.formats.read_options import ReadOptions
+from mhhs.settling import PlayOptions, settle_folder
+from mhhs.streaming.settings import Settings
+from mhhs.terminal.summary import print_summary
 
-if TYPE_CHECKING:
-    from mhhs.formats.read_options import ReadOptions
 
-
-@app.command(rich_help_panel=FOLDERS)
 @with_reading_options
 def settle(
     folder: Annotated[Path, typer.Argument(help="The settlement folder: registrations, readings and standing data.")],
@@ -34,7 +34,7 @@ def settle(
     dip: Annotated[bool, typer.Option("--dip", help="Also write the DIP's messages as JSON, in OUT/dip.")] = False,
     check_clock: CheckClock = True,
     *,
-    reading: "ReadOptions",
+    reading: ReadOptions,
 ) -> None:
     """Settle a folder, and write each run's files and a report.
 
@@ -42,11 +42,6 @@ def settle(
 
     Example: `mhhs settle january --out results`
     """
-    from mhhs.cli._progress import progress_bar
-    from mhhs.settling import PlayOptions, settle_folder
-    from mhhs.streaming.settings import Settings
-    from mhhs.terminal.summary import print_summary
-
     if kafka is None and (append or prefix is not None):
         warn("--append and --prefix were not used. They are for a stack, which --kafka names.")
     if kafka is not None and not check_clock:

@@ -1,28 +1,21 @@
 """`mhhs snapshot`."""
 
-from typing import TYPE_CHECKING
-
 import typer
 
 from mhhs.cli._service import with_connection
-from mhhs.cli.app import SERVICE, app
+from mhhs.protocol.questions import TakeSnapshot
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.settings import Settings
+from mhhs.streaming.topics.questions import Asker
 
-if TYPE_CHECKING:
-    from mhhs.streaming.settings import Settings
 
-
-@app.command(rich_help_panel=SERVICE)
 @with_connection
-def snapshot(*, settings: "Settings") -> None:
+def snapshot(*, settings: Settings) -> None:
     """Have each ledger partition put a copy of its store in Kafka now, as it does by itself each day.
 
     A worker with no store starts from the latest copy. The ledger topic is trimmed up to the copy before that.
 
     Example: `mhhs snapshot --kafka 127.0.0.1:9092`
     """
-    from mhhs.protocol.questions import TakeSnapshot
-    from mhhs.streaming.kafka.cluster import Cluster
-    from mhhs.streaming.topics.questions import Asker
-
     for answer in Asker(Cluster(settings)).ask(TakeSnapshot()):
         typer.echo(f"Ledger partition {answer.partition} has a snapshot at offset {answer.position}.")

@@ -1,32 +1,26 @@
 """`mhhs status`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
+import msgspec
 import typer
 
 from mhhs.cli._service import with_connection
-from mhhs.cli.app import SERVICE, app
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.operations.status import stack_status
+from mhhs.streaming.settings import Settings
 
-if TYPE_CHECKING:
-    from mhhs.streaming.settings import Settings
 
-
-@app.command(rich_help_panel=SERVICE)
 @with_connection
 def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     *,
-    settings: "Settings",
+    settings: Settings,
 ) -> None:
     """Show the workers, how far behind they are, and the runs that are open, due and done.
 
     Example: `mhhs status --kafka 127.0.0.1:9092`
     """
-    import msgspec
-
-    from mhhs.streaming.kafka.cluster import Cluster
-    from mhhs.streaming.operations.status import stack_status
-
     found = stack_status(Cluster(settings))
     if as_json:
         typer.echo(msgspec.json.encode(found).decode())

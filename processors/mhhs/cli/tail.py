@@ -1,18 +1,17 @@
 """`mhhs tail`."""
 
 import sys
-from typing import TYPE_CHECKING, Annotated
+from itertools import islice
+from typing import Annotated
 
 import typer
 
 from mhhs.cli._service import with_connection
-from mhhs.cli.app import SERVICE, app
+from mhhs.streaming.client.tail import json_lines, topic_name
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.settings import Settings
 
-if TYPE_CHECKING:
-    from mhhs.streaming.settings import Settings
 
-
-@app.command(rich_help_panel=SERVICE)
 @with_connection
 def tail(
     topic: Annotated[str, typer.Argument(help="Such as manifests or bm-unit-volumes. See `mhhs topics list`.")],
@@ -20,17 +19,12 @@ def tail(
     new: Annotated[bool, typer.Option("--new", help="Skip what is there already. Implies --follow.")] = False,
     limit: Annotated[int | None, typer.Option("--limit", "-n", min=1, help="Stop after this many lines.")] = None,
     *,
-    settings: "Settings",
+    settings: Settings,
 ) -> None:
     """Print a topic's committed messages, decoded, as JSON lines.
 
     Example: `mhhs tail manifests --follow`
     """
-    from itertools import islice
-
-    from mhhs.streaming.client.tail import json_lines, topic_name
-    from mhhs.streaming.kafka.cluster import Cluster
-
     name = topic_name(topic, settings.prefix)
     for line in islice(json_lines(Cluster(settings), name, follow=follow or new, new=new), limit):
         sys.stdout.buffer.write(line + b"\n")

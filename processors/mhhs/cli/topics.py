@@ -1,20 +1,24 @@
 """`mhhs topics`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from mhhs.cli._service import Replicas, with_connection
-from mhhs.cli.app import SERVICE, app
+from mhhs.formats import catalogue
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.layout import create_topics
+from mhhs.streaming.settings import Settings
 
-if TYPE_CHECKING:
-    from mhhs.streaming.settings import Settings
-
-topics = typer.Typer(no_args_is_help=True, help="Make or list the Kafka topics.")
-app.add_typer(topics, name="topics", rich_help_panel=SERVICE)
+group = typer.Typer(no_args_is_help=True)
 
 
-@topics.command()
+@group.callback()
+def topics() -> None:
+    """Make or list the Kafka topics."""
+
+
+@group.command()
 @with_connection
 def create(
     partitions: Annotated[
@@ -29,27 +33,21 @@ def create(
     ] = None,
     replicas: Replicas = None,
     *,
-    settings: "Settings",
+    settings: Settings,
 ) -> None:
     """Make the topics that are missing. It is safe to repeat.
 
     Example: `mhhs topics create --kafka 127.0.0.1:9092 --partitions 8`
     """
-    from mhhs.formats import catalogue
-    from mhhs.streaming.kafka.cluster import Cluster
-    from mhhs.streaming.kafka.layout import create_topics
-
     made = create_topics(Cluster(settings), partitions, replicas)
     typer.echo(f"Made {len(made)} topics; {len(catalogue.topics()) - len(made)} were there already.")
 
 
-@topics.command("list")
+@group.command("list")
 def list_topics() -> None:
     """Show what each topic is for. It needs no broker.
 
     Example: `mhhs topics list`
     """
-    from mhhs.formats import catalogue
-
     for name, topic in catalogue.topics().items():
         typer.echo(f"{name.replace('_', '-'):<26}{topic.direction:<10}{topic.description}")

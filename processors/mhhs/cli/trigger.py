@@ -1,21 +1,23 @@
 """`mhhs trigger`."""
 
 from datetime import UTC, date, datetime
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from mhhs.analysis.shapes import derived_shapes
 from mhhs.cli._service import with_connection
-from mhhs.cli.app import SERVICE, app
 from mhhs.errors import InputError
-
-if TYPE_CHECKING:
-    from mhhs.streaming.settings import Settings
+from mhhs.reporting.wording import printable
+from mhhs.streaming.client.client import Client
+from mhhs.streaming.client.publisher import Publisher
+from mhhs.streaming.client.remote import Remote
+from mhhs.streaming.kafka.waiting import catch_up_all
+from mhhs.streaming.settings import Settings
 
 RUN_FAILED = 1
 
 
-@app.command(rich_help_panel=SERVICE)
 @with_connection
 def trigger(
     day: Annotated[datetime, typer.Argument(formats=["%Y-%m-%d"], metavar="DAY", help="The settlement day.")],
@@ -31,15 +33,12 @@ def trigger(
         bool, typer.Option("--derive-load-shapes", help="First publish the mean of the readings for missing shapes.")
     ] = False,
     *,
-    settings: "Settings",
+    settings: Settings,
 ) -> None:
     """Ask the workers for a run of a day. Each trigger makes a new run, unless it repeats an id.
 
     Example: `mhhs trigger 2025-01-15 SF --wait`
     """
-    from mhhs.reporting.wording import printable
-    from mhhs.streaming.client.client import Client
-
     if wait and at:
         raise InputError("--wait is for a run that is made now. Leave out either --wait or --at.")
     run_at = _time(at) if at else None
@@ -58,12 +57,7 @@ def trigger(
         raise typer.Exit(RUN_FAILED)
 
 
-def _publish_derived_shapes(settings: "Settings", day: date) -> None:
-    from mhhs.analysis.shapes import derived_shapes
-    from mhhs.streaming.client.publisher import Publisher
-    from mhhs.streaming.client.remote import Remote
-    from mhhs.streaming.kafka.waiting import catch_up_all
-
+def _publish_derived_shapes(settings: Settings, day: date) -> None:
     remote = Remote(settings)
     catch_up_all(remote.cluster)
     Publisher(remote.cluster, paced=False).publish("load_shapes", derived_shapes(remote.source(), day))

@@ -8,11 +8,9 @@ from typing import Annotated
 
 import typer
 
-from mhhs.cli.app import SERVICE, app
 from mhhs.errors import InputError
 
 
-@app.command(rich_help_panel=SERVICE)
 def up(
     data: Annotated[
         Path, typer.Option(envvar="MHHS_DATA", help="The folder for data and logs. It is kept for the next start.")
@@ -46,7 +44,7 @@ def up(
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
             _interrupt_on(signal.SIGHUP)
 
-        from mhhs.stack.local_stack import LocalStack
+        from mhhs.stack.local_stack import LocalStack  # This is slow, and Ctrl-C may come during it.
 
         with LocalStack(data, port, workers, partitions, _say) as stack:
             console = f", console at {stack.console}" if stack.console else ""

@@ -1,17 +1,25 @@
 """`mhhs worker`."""
 
+import logging
+import os
+import signal
+from contextlib import nullcontext
 from datetime import date
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from mhhs.cli._service import with_worker_settings
-from mhhs.cli.app import SERVICE, app
-
-if TYPE_CHECKING:
-    from mhhs.monitoring.figures import LiveFigures
-    from mhhs.streaming.settings import Settings
+from mhhs.monitoring import logs
+from mhhs.monitoring.figures import LiveFigures
+from mhhs.monitoring.monitor import Monitor
+from mhhs.monitoring.server import serve
+from mhhs.stack.process import port_is_free
+from mhhs.streaming.hosts.worker import Worker
+from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.operations.live import LiveSource
+from mhhs.streaming.settings import Settings
 
 CONSOLE_PORT = 8750
 
@@ -22,7 +30,6 @@ class Role(StrEnum):
     RUNS = "runs"
 
 
-@app.command(rich_help_panel=SERVICE)
 @with_worker_settings
 def worker(
     role: Annotated[
@@ -44,25 +51,12 @@ def worker(
     ] = None,
     log_json: Annotated[bool, typer.Option(envvar="MHHS_LOG_JSON", help="Log one JSON object a line.")] = False,
     *,
-    settings: "Settings",
+    settings: Settings,
 ) -> None:
     """Take in readings, keep the ledger and make runs, until stopped. Start more to scale out.
 
     Example: `mhhs worker --kafka 127.0.0.1:9092 --redis redis://127.0.0.1:6379 --role intake --role ledger`
     """
-    import logging
-    import os
-    import signal
-    from contextlib import nullcontext
-
-    from mhhs.monitoring import logs
-    from mhhs.monitoring.monitor import Monitor
-    from mhhs.monitoring.server import serve
-    from mhhs.stack.process import port_is_free
-    from mhhs.streaming.hosts.worker import Worker
-    from mhhs.streaming.kafka.cluster import Cluster
-    from mhhs.streaming.operations.live import LiveSource
-
     roles = [each.value for each in Role if each in (role or Role)]
     monitor = Monitor("+".join(roles))
     logs.configure(log_json, monitor.role)
@@ -80,7 +74,7 @@ def worker(
         running.run()
 
 
-def _live_page(figures: "LiveFigures", day: date | None) -> str:
+def _live_page(figures: LiveFigures, day: date | None) -> str:
     from mhhs.pages.live import live_page  # Templates and charts are loaded only when somebody looks.
 
     return live_page(figures, day)
