@@ -10,43 +10,14 @@ import polars as pl
 
 from mhhs.blocks import Block, Tables
 from mhhs.columns.period_table import PeriodTable
-from mhhs.formats.catalogue import frame_schema
+from mhhs.formats.run_id import RUN_COLUMNS as RUN_COLUMNS
+from mhhs.formats.run_id import RunId as RunId
 from mhhs.protocol.mpans import mpan_numbers, partition_of
 from mhhs.rules import findings
 from mhhs.rules.days import SettlementDay
 from mhhs.rules.standing import Event, Standing
 
-RUN_COLUMNS = ("settlement_day", "run", "number")
-"""The fields with which every message of a run begins."""
-
 TOTALS_AT_ONCE = 32
-
-
-@dataclass(frozen=True)
-class RunId:
-    settlement_day: date
-    run: str
-    number: int
-
-    @property
-    def name(self) -> str:
-        return f"{self.run}-{self.number}"
-
-    @property
-    def key(self) -> str:
-        return f"{self.settlement_day}/{self.name}"
-
-    def stamped(self, name: str, rows: pl.DataFrame) -> pl.DataFrame:
-        """Rows as this run's messages on a topic."""
-        schema = frame_schema(name)
-        named = rows.with_columns(settlement_day=self.settlement_day, run=pl.lit(self.run), number=self.number)
-        return named.select(schema.names()).cast(schema, strict=name != "defaults")  # release 0.1's lack `shape_flag`
-
-    @staticmethod
-    def of(key: str) -> "RunId":
-        day, _, name = key.partition("/")
-        run, _, number = name.partition("-")
-        return RunId(date.fromisoformat(day), run, int(number))
 
 
 class _StoredEvent(NamedTuple):

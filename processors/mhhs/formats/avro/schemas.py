@@ -25,7 +25,7 @@ _ARROW_TYPES = {
 
 
 @dataclass(frozen=True)
-class Field:
+class RecordField:
     name: str
     type: "Type"
     has_default: bool
@@ -38,7 +38,7 @@ class Type:
     """A primitive's name, or record, array, map, union, enum or fixed."""
     name: str = ""
     """A record's name without its namespace, or a primitive's logical type."""
-    fields: tuple[Field, ...] = ()
+    fields: tuple[RecordField, ...] = ()
     members: tuple["Type", ...] = ()
     """A union's branches, or the one type that an array or map holds."""
     size: int = 0
@@ -100,7 +100,7 @@ def _tree(node: Any, named: dict[str, Any], depth: int, counter: Iterator[int]) 
         case list():
             return Type("union", members=tuple(map(child, node)))
         case {"type": "record" | "error", "name": name, "fields": fields}:
-            members = tuple(Field(f["name"], child(f["type"]), "default" in f, f.get("default")) for f in fields)
+            members = tuple(RecordField(f["name"], child(f["type"]), "default" in f, f.get("default")) for f in fields)
             return Type("record", name.rpartition(".")[2], members)
         case {"type": "array", "items": inner} | {"type": "map", "values": inner}:
             return Type(node["type"], members=(child(inner),))

@@ -18,7 +18,7 @@ _TEXT = Type("string")
 
 def read_one(body: bytes, writer: Schema, reader: Schema) -> Any:
     """The message as the reader's schema has it, with dates and times as numbers."""
-    walk = _Walk(body)
+    walk = _ByteWalk(body)
     walk.value(writer.type)
     if walk.at < len(body):
         raise UnusableMessageError(f"{len(body) - walk.at} bytes follow the end of the Avro message")
@@ -31,7 +31,7 @@ def read_one(body: bytes, writer: Schema, reader: Schema) -> Any:
         raise UnusableMessageError(f"its schema does not fit ours: {error!s:.200}") from None
 
 
-class _Walk:
+class _ByteWalk:
     def __init__(self, body: bytes) -> None:
         self.body = body
         self.at = 0

@@ -48,7 +48,7 @@ class _Blocks(Struct):
     consumption: _Consumption = field(name="B900")
 
 
-class Reading(NamedTuple):
+class DipReading(NamedTuple):
     heading: tuple[str, str | None, str, int, str, str | None]
     """The fields of a reading that come before its spans."""
     ends: list[int]
@@ -58,11 +58,11 @@ class Reading(NamedTuple):
     format_codes: list[dict[str, int | str]]
 
 
-def reading(payload: Payload, require_reasons: bool) -> Reading:
+def reading(payload: Payload, require_reasons: bool) -> DipReading:
     consumption: _Consumption = parsed(payload.custom, _Blocks).consumption
     sender = payload.common.sender
     heading = payload.site.mpan, consumption.quantity.id, sender.dip_id, instant(sender.sent_at), payload.event
-    result = Reading((*heading, payload.dispute_id), [], [], [], [], [])
+    result = DipReading((*heading, payload.dispute_id), [], [], [], [], [])
     for day in consumption.days:
         result.ends.extend([instant(period.end) for period in day.periods])
         result.minutes.extend([day.date.minutes] * len(day.periods))
@@ -84,7 +84,7 @@ def _format_codes(day: _Day, require_reasons: bool, is_amendment: bool) -> Itera
             yield period, "ECS1016"
 
 
-def readings_frame(readings: Sequence[Reading]) -> pl.DataFrame:
+def readings_frame(readings: Sequence[DipReading]) -> pl.DataFrame:
     columns = catalogue.frame_schema("readings")
     headings = [one.heading for one in readings]
     frame = pl.DataFrame(headings, dict(list(columns.items())[:-1]), orient="row")
@@ -94,7 +94,7 @@ def readings_frame(readings: Sequence[Reading]) -> pl.DataFrame:
     return frame
 
 
-def _spans(readings: Sequence[Reading]) -> pl.Series:
+def _spans(readings: Sequence[DipReading]) -> pl.Series:
     """A span goes on for as long as each period follows the one before, with its duration and flag."""
     periods = pl.DataFrame(
         [

@@ -30,9 +30,8 @@ class DipFolder:
 
     def _write(self, message: DipMessage) -> None:
         folder = self._path
-        if message.run:
-            day, run, number = message.run
-            folder = folder / day.isoformat() / f"{_name(run)}-{number}"
+        if run := message.run:
+            folder = folder / run.settlement_day.isoformat() / f"{_name(run.run)}-{run.number}"
         path = folder / f"{message.interface}-{_name(message.recipient)}.json"
         if path in self._begun:
             with path.open("r+b") as file:

@@ -18,7 +18,7 @@ class _Category(Struct):
     domestic: str | bool | None = field(name="loadShapeDomesticPremiseIndicator", default=None)
 
 
-class _Period(Struct):
+class _ShapePeriod(Struct):
     end: str = field(name="sp")
     kwh: Kwh = field(name="loadShapePeriodValue")
     flag: str | None = field(name="defaultLoadShapeFlag", default=None)
@@ -26,19 +26,19 @@ class _Period(Struct):
 
 class _Shape(Struct):
     category: _Category = field(name="LSGroup")
-    periods: list[_Period] = field(name="LSGroupSettlementPeriods", default=[])
+    periods: list[_ShapePeriod] = field(name="LSGroupSettlementPeriods", default=[])
 
 
-class _Day(Struct):
+class _ShapeDay(Struct):
     shapes: list[_Shape] = field(name="LSGSettlementPeriods", default=[])
 
 
-class _Blocks(Struct):
-    days: list[_Day] = field(name="B903List")
+class _ShapeBlocks(Struct):
+    days: list[_ShapeDay] = field(name="B903List")
 
 
 def load_shape_rows(payload: Payload) -> Iterator[dict[str, Any]]:
-    blocks: _Blocks = parsed(payload.custom, _Blocks)
+    blocks: _ShapeBlocks = parsed(payload.custom, _ShapeBlocks)
     for shape in (shape for day in blocks.days for shape in day.shapes):
         category = shape.category
         if category.quantity in _REACTIVE_QUANTITIES:

@@ -3,7 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from itertools import chain
 from typing import NamedTuple
 
@@ -15,12 +15,10 @@ from mhhs.formats.dip import mpan_messages
 from mhhs.formats.dip.envelope import DIP_MINUTES, ENVIRONMENTS, Draft, Parties, Row, addressed, class_id
 from mhhs.formats.dip.reports import RunReports
 from mhhs.formats.limits import MAX_WRITTEN_BYTES
+from mhhs.formats.run_id import RunId, by_run
 
 ENVIRONMENT_VARIABLE = "MHHS_DIP_ENVIRONMENT"
 
-RunKey = tuple[date, str, int]
-
-_RUN_FIELDS = ["settlement_day", "run", "number"]
 _AWAIT_MANIFEST = (
     *("defaults", "de_energised_consumption", "duos_volumes", "embedded_volumes"),
     *("bm_unit_volumes", "dde_volumes", "findings"),
@@ -31,7 +29,7 @@ class DipMessage(NamedTuple):
     recipient: str
     """As the outputs name it: a market participant id, or a DIP id."""
     interface: str
-    run: RunKey | None
+    run: RunId | None
     value: bytes
     """A JSON array of payloads."""
 
@@ -48,7 +46,7 @@ class DipOutbox:
         if self._environment not in ENVIRONMENTS:
             raise InputError(f"{ENVIRONMENT_VARIABLE} must be one of {', '.join(ENVIRONMENTS)}.")
         self._parties = Parties()
-        self._waiting: dict[RunKey, dict[str, list[pl.DataFrame]]] = defaultdict(lambda: defaultdict(list))
+        self._waiting: dict[RunId, dict[str, list[pl.DataFrame]]] = defaultdict(lambda: defaultdict(list))
         self._warnings: dict[str, None] = {}
         if participants is not None:
             self._parties.add(participants)
@@ -58,13 +56,13 @@ class DipOutbox:
         if name == "participants":
             self._parties.add(frame)
         elif name in _AWAIT_MANIFEST:
-            for run, part in _by_run(frame):
+            for run, part in by_run(frame).items():
                 self._waiting[run][name].append(part)
         elif name == "rejections":
             drafts = (mpan_messages.rejections(row, self._parties) for row in frame.iter_rows(named=True))
             return self._messages(None, chain.from_iterable(drafts))
         elif name == "annual_consumption":
-            return chain.from_iterable(self._messages(run, self._annual(part)) for run, part in _by_run(frame))
+            return chain.from_iterable(self._messages(run, self._annual(part)) for run, part in by_run(frame).items())
         elif name == "manifests":
             return chain.from_iterable([self._of_run(manifest) for manifest in frame.to_dicts()])
         return ()
@@ -80,7 +78,7 @@ class DipOutbox:
         return (mpan_messages.annual_consumption(row, self._parties) for row in frame.iter_rows(named=True))
 
     def _of_run(self, manifest: Row) -> Iterable[DipMessage]:
-        run: RunKey = (manifest["settlement_day"], manifest["run"], manifest["number"])
+        run = RunId.of_message(manifest)
         parts = self._waiting.pop(run, {})
         if manifest["status"] != "completed":
             return ()
@@ -103,7 +101,7 @@ class DipOutbox:
         yield from reports.bm_units(frames["bm_unit_volumes"], frames["dde_volumes"])
         yield from reports.defaulted_loss_factors(frames["findings"])
 
-    def _messages(self, run: RunKey | None, drafts: Iterable[Draft]) -> Iterator[DipMessage]:
+    def _messages(self, run: RunId | None, drafts: Iterable[Draft]) -> Iterator[DipMessage]:
         """A recipient's payloads of one interface share a message until it is full."""
         now = datetime.now(UTC)
         bodies: dict[tuple[str, str], bytearray] = defaultdict(bytearray)
@@ -133,7 +131,3 @@ def _breaches(manifest: Row, volumes: pl.DataFrame) -> Iterator[str]:
         yield "The schema of REP-006 forbids negative losses. The true values were written."
     if not all(isinstance(class_id(ccc_id), int) for ccc_id in volumes["ccc_id"].unique()):
         yield "The DIP's schemas allow only numbers as class ids. The ids of the class table were written as text."
-
-
-def _by_run(frame: pl.DataFrame) -> Iterable[tuple[RunKey, pl.DataFrame]]:
-    return frame.partition_by(_RUN_FIELDS, as_dict=True).items()

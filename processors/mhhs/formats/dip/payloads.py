@@ -38,7 +38,7 @@ class Delivery(Struct):
     received_at: str | None = field(name="transactionTimestamp", default=None)
 
 
-class Site(Struct):
+class MeteringPoint(Struct):
     mpan: str = field(name="MPANCore")
     distributor: str | None = field(name="distributorDIPID", default=None)
     gsp_group: str | None = field(name="GSPGroupID", default=None)
@@ -56,7 +56,7 @@ class Common(Struct):
     interface: Interface = field(name="S0")
     sender: Sender = field(name="S1")
     delivery: Delivery | None = field(name="D0", default=None)
-    site: Site | None = field(name="M0", default=None)
+    site: MeteringPoint | None = field(name="M0", default=None)
     response: Response | None = field(name="R0", default=None)
     addressees: Raw = field(name="A0", default=_ABSENT)
 
@@ -74,7 +74,7 @@ class Payload(Struct):
         return self.common.interface.event_code.strip("[] ")
 
     @property
-    def site(self) -> Site:
+    def site(self) -> MeteringPoint:
         if self.common.site is None:
             raise UnusableMessageError(f"the {self.interface} message has no M0 block to name its MPAN")
         return self.common.site

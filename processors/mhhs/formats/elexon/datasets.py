@@ -10,7 +10,7 @@ import polars as pl
 
 from mhhs.errors import InputError
 from mhhs.formats.elexon.download import Download
-from mhhs.formats.elexon.records import Records
+from mhhs.formats.elexon.records import JsonTable
 from mhhs.formats.read_options import ReadOptions
 from mhhs.formats.tables import Chunk, Table, open_table
 from mhhs.formats.tables.compressed import start_of
@@ -151,7 +151,7 @@ def open_dataset(path: Path, name: str, options: ReadOptions) -> Iterator[Downlo
     start = start_of(path).replace(b"\0", b"").decode("ascii", "ignore").lstrip()
     is_json = start.startswith(("{", "[")) or ".json" in name.lower()
     if is_json and any(f'"{sign}"' in start.lower() for sign in _BY_SIGN):
-        source: Table = Records(path, name)
+        source: Table = JsonTable(path, name)
     else:
         try:
             source = open_table(path, options.table, lambda header: bool(_signs(header)), name)

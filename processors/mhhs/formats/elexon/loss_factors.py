@@ -42,7 +42,7 @@ class LossFactors(Download):
         self._member, self._days = member, days
 
     def chunks(self) -> Iterator[Chunk]:
-        days, walk, first_line, is_used = self._days(), _Walk(self), 1, False
+        days, walk, first_line, is_used = self._days(), _GroupWalk(self), 1, False
         for block, share in line_blocks(self, BLOCK_BYTES, self._member):
             lines = pl.read_lines(block, name="text", row_index_name="line", row_index_offset=first_line)
             first_line += lines.height
@@ -77,7 +77,7 @@ def _chunk(stretches: list[_Stretch], records: pl.DataFrame, share: float, creat
     return Chunk(cells, factors["line"].cast(pl.Int64), share)
 
 
-class _Walk:
+class _GroupWalk:
     """Follows the groups through a file. A fault refuses it all, since factors might fall to the wrong id or day."""
 
     def __init__(self, file: LossFactors) -> None:

@@ -24,7 +24,7 @@ _BODY = msgspec.json.Decoder(_Response | list[msgspec.Raw])
 _RECORD = msgspec.json.Decoder(dict[str, Any], float_hook=str)  # a number's own digits, never a binary float
 
 
-class Records(Table):
+class JsonTable(Table):
     row_word = "record"
 
     def __init__(self, path: Path, name: str) -> None:

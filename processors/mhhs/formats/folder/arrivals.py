@@ -17,7 +17,7 @@ from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.folder.messages import STEP_MESSAGES, message_steps
 from mhhs.formats.folder.precedence import registration_clashes
 from mhhs.formats.folder.reading_clashes import reading_clashes
-from mhhs.formats.folder.spool import Spool
+from mhhs.formats.folder.spool import TurnSpool
 from mhhs.formats.history import Step
 
 _TURNS_BETWEEN_RUNS = 1 << 32
@@ -30,7 +30,7 @@ class Arrivals:
 
     def __init__(self, run_times: pl.Series, work_dir: Path | None) -> None:
         self._run_times = run_times.drop_nulls().unique().sort()
-        self._spool = Spool(work_dir)
+        self._spool = TurnSpool(work_dir)
         self._changes: pl.DataFrame | None = None
         """The turn of each MPAN's registrations at each time of receipt."""
         self._has_all_registrations = False

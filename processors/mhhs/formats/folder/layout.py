@@ -93,7 +93,7 @@ _SYNONYMS = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class HeaderLayout:
     positions: Mapping[str, int]
     """Where each column that the file has is in its header."""
     energy_unit: str
@@ -117,7 +117,7 @@ def _meanings(name: str, heading: str) -> list[str]:
     return [column for column in columns(name) if _means(key, column)]
 
 
-def layout(name: str, table: Table) -> Layout:
+def layout(name: str, table: Table) -> HeaderLayout:
     keys = [heading_key(heading) for heading in table.header]
     positions = {}
     for column in columns(name):
@@ -135,7 +135,7 @@ def layout(name: str, table: Table) -> Layout:
     if name in TABLES:
         _warn_of_unknown(name, unknown, absent, table)
     units = [_ENERGY_HEADINGS.fullmatch(keys[positions[column]]) for column in ENERGY_COLUMNS if column in positions]
-    return Layout(positions, next((unit[1] for unit in units if unit), "kwh"))
+    return HeaderLayout(positions, next((unit[1] for unit in units if unit), "kwh"))
 
 
 def _means(key: str, column: str) -> bool:

@@ -20,7 +20,7 @@ _ELSEWHERE = "only dip/, elexon/ and folders that are named for a table are read
 
 
 @dataclass(frozen=True)
-class Entry:
+class FolderEntry:
     path: Path
     name: str
     """The path within the folder."""
@@ -31,7 +31,7 @@ class Entry:
     """Why it is not read, where that is known without opening it."""
 
 
-def list_folder(folder: Path) -> list[Entry]:
+def list_folder(folder: Path) -> list[FolderEntry]:
     """Every file at any depth, in name order. A folder that is not entered is an entry too."""
     if not folder.is_dir():
         problem = "is a file. Give the folder that holds" if folder.exists() else "does not exist. Give a folder with"
@@ -39,7 +39,7 @@ def list_folder(folder: Path) -> list[Entry]:
     return sorted(_entries(folder, "", (folder.resolve(),)), key=lambda entry: entry.name)
 
 
-def ignored_files(entries: list[Entry]) -> Iterator[str]:
+def ignored_files(entries: list[FolderEntry]) -> Iterator[str]:
     """One warning for all the files that were ignored for one cause."""
     names = defaultdict(list)
     for entry in entries:
@@ -52,7 +52,7 @@ def ignored_files(entries: list[Entry]) -> Iterator[str]:
         )
 
 
-def _entries(folder: Path, prefix: str, within: tuple[Path, ...]) -> Iterator[Entry]:
+def _entries(folder: Path, prefix: str, within: tuple[Path, ...]) -> Iterator[FolderEntry]:
     """Without hidden files, and the lock files that a spreadsheet leaves beside an open workbook."""
     is_read = not prefix or prefix.partition("/")[0].lower() in _READ_FOLDERS
     for path in folder.iterdir():
@@ -62,14 +62,14 @@ def _entries(folder: Path, prefix: str, within: tuple[Path, ...]) -> Iterator[En
         if path.is_dir():
             yield from _of_folder(path, f"{name}/", within)
         elif not is_read:
-            yield Entry(path, name, excuse=_elsewhere(name))
+            yield FolderEntry(path, name, excuse=_elsewhere(name))
         else:
             table, size = _table(name), path.stat().st_size if path.is_file() else 0
             nothing = "it is empty." if path.is_file() else "it is a broken link, or no ordinary file."
-            yield Entry(path, name, table, size, None if size or table else nothing)
+            yield FolderEntry(path, name, table, size, None if size or table else nothing)
 
 
-def _of_folder(path: Path, name: str, within: tuple[Path, ...]) -> list[Entry]:
+def _of_folder(path: Path, name: str, within: tuple[Path, ...]) -> list[FolderEntry]:
     real, is_read = path.resolve(), name.partition("/")[0].lower() in _READ_FOLDERS
     try:
         if (path / CONTENTS).exists():
@@ -84,7 +84,7 @@ def _of_folder(path: Path, name: str, within: tuple[Path, ...]) -> list[Entry]:
         if is_read:
             raise InputError(f"{name}: cannot be opened: {error.strerror}.") from error
         excuse = _elsewhere(name)
-    return [Entry(path, name, excuse=excuse)]
+    return [FolderEntry(path, name, excuse=excuse)]
 
 
 def _elsewhere(name: str) -> str:

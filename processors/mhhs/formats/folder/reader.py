@@ -16,7 +16,7 @@ from mhhs.formats.folder.messages import packed
 from mhhs.formats.folder.precedence import told
 from mhhs.formats.folder.runs import Extent, any_overlap, days_left_out, early_runs, runs_to_make
 from mhhs.formats.folder.sources import DIP, Progress, Sources
-from mhhs.formats.folder.standing import Tables
+from mhhs.formats.folder.standing import SmallTables
 from mhhs.formats.history import Step
 from mhhs.formats.read_options import ReadOptions
 from mhhs.rules.parameters import Parameters
@@ -33,7 +33,7 @@ class Folder:
         self.summary = sources.summary
         self.messages = 0
         """About how many reading messages there are."""
-        self._tables = Tables(sources.names)
+        self._tables = SmallTables(sources.names)
         self._extents_of_files: defaultdict[int, Extent] = defaultdict(Extent)
         self._registration_files: set[int] = set()
 
@@ -122,7 +122,7 @@ def read_standing(
     """Only the named standing tables, each empty if the folder lacks it. Warnings are added to `notes`."""
     options = options or ReadOptions()
     sources = Sources(Path(folder), options, None)
-    tables = Tables(sources.names)
+    tables = SmallTables(sources.names)
     sources.days = frozenset(options.days)
     for kinds in (["parameters"], {*names} - {"parameters"}):
         for name, file, rows in sources.read(*kinds):

@@ -15,7 +15,7 @@ from mhhs.formats.dip.files import read_download
 from mhhs.formats.downloads import Context
 from mhhs.formats.folder.doubts import OddParties, wrong_check_digit
 from mhhs.formats.folder.layout import known_columns
-from mhhs.formats.folder.listing import Entry, ignored_files, list_folder
+from mhhs.formats.folder.listing import FolderEntry, ignored_files, list_folder
 from mhhs.formats.folder.read_ahead import large_chunks
 from mhhs.formats.folder.readings_file import ReadingsFile
 from mhhs.formats.folder.spans import spans_of_messages
@@ -38,8 +38,8 @@ ENOUGH_BAD_ROWS = 1_000
 
 
 @dataclass(frozen=True)
-class Source:
-    entry: Entry
+class InputFile:
+    entry: FolderEntry
     kind: str
     """A table's name, or `DIP`."""
     messages: Iterator[Step] | None = None
@@ -55,8 +55,8 @@ class Sources:
         self.tables_seen: set[str] = set()
         self.odd_parties = OddParties()
         self._options, self._progress = options, progress
-        self._sources: list[Source] = []
-        self._ignored: list[Entry] = []
+        self._sources: list[InputFile] = []
+        self._ignored: list[FolderEntry] = []
         for entry in list_folder(folder):
             with self._recording_refusal():
                 self._classify(entry)
@@ -83,7 +83,7 @@ class Sources:
             self._bytes_read += source.entry.size
             self._advance(0)
 
-    def _classify(self, entry: Entry) -> None:
+    def _classify(self, entry: FolderEntry) -> None:
         def bad_row(place: str, cause: str) -> None:
             self.summary.skip([BadRow(entry.name, place, None, cause)], rows=1)
 
@@ -94,22 +94,22 @@ class Sources:
             downloads = elexon.open_downloads(entry.path, entry.name, self._options, lambda: self.days)
         if downloads:
             size, used = entry.size // len(downloads), [download.name for download in downloads]
-            found = [Source(replace(entry, name=it.name, size=size), it.holds, download=it) for it in downloads]
+            found = [InputFile(replace(entry, name=it.name, size=size), it.holds, download=it) for it in downloads]
             zipped = [] if entry.name in used else [f"{entry.name}/{member}" for member in members(entry.path)]
             self._ignored += [
-                Entry(entry.path, name, excuse="it is in a zip file, and is no D0265.")
+                FolderEntry(entry.path, name, excuse="it is in a zip file, and is no D0265.")
                 for name in zipped
                 if name not in used and not name.endswith("/")
             ]
         elif kind := DIP if messages else entry.table:
-            found = [Source(entry, kind, messages)]
+            found = [InputFile(entry, kind, messages)]
         else:
             found = []
             self._ignored.append(entry)
         self._sources += found
         self.tables_seen.update(source.kind for source in found)
 
-    def _table(self, source: Source) -> Iterator[tuple[str, pl.DataFrame]]:
+    def _table(self, source: InputFile) -> Iterator[tuple[str, pl.DataFrame]]:
         name, entry = source.kind, source.entry
         table = source.download or open_table(entry.path, self._options.table, partial(known_columns, name), entry.name)
         try:
@@ -118,7 +118,7 @@ class Sources:
             for warning in table.warnings:
                 self.summary.warn(warning)
 
-    def _rows(self, file: TableFile, entry: Entry) -> Iterator[pl.DataFrame]:
+    def _rows(self, file: TableFile, entry: FolderEntry) -> Iterator[pl.DataFrame]:
         readings = ReadingsFile(file, self.parameters, self.summary)
         for chunk in large_chunks(file.chunks()):
             if file.name == "readings":
@@ -135,7 +135,7 @@ class Sources:
     def _has_enough_bad_rows(self) -> bool:
         return self.summary.skipped_rows >= ENOUGH_BAD_ROWS and not self._options.skip_bad_rows
 
-    def _messages(self, source: Source, steps: Iterator[Step]) -> Iterator[tuple[str, pl.DataFrame]]:
+    def _messages(self, source: InputFile, steps: Iterator[Step]) -> Iterator[tuple[str, pl.DataFrame]]:
         messages = 0
         for step in steps:
             self.tables_seen.add(step.name)
@@ -144,7 +144,7 @@ class Sources:
                 rows, messages = spans_of_messages(rows, messages), messages + rows.height
             yield step.name, rows
 
-    def _doubt_check_digits(self, source: Source, rows: pl.DataFrame) -> bool:
+    def _doubt_check_digits(self, source: InputFile, rows: pl.DataFrame) -> bool:
         mpan = wrong_check_digit(rows["mpan"]) if "mpan" in rows.columns else None
         if mpan:
             self.summary.warn(

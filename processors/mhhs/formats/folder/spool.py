@@ -15,7 +15,7 @@ PORTION_BYTES = 100 << 20
 _BUCKETS = 64
 
 
-class Spool:
+class TurnSpool:
     """Keeps frames under a turn. They come back in portions, each with all the turn's rows of its MPANs, in order."""
 
     def __init__(self, work_dir: Path | None) -> None:

@@ -18,7 +18,7 @@ _notified = pl.col("notified_at").max()
 _is_amended = (_notified.over(*_LISTED, "file") < _notified.over(_LISTED)).fill_null(False)
 
 
-class Tables:
+class SmallTables:
     """Kept in the order of their files' names, whatever the order in which those were read."""
 
     def __init__(self, files: Sequence[str]) -> None:

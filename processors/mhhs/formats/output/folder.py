@@ -1,42 +1,29 @@
 """The output folder, written from the batches that the processors give."""
 
 import re
-from datetime import date
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import msgspec
 import polars as pl
 
 from mhhs.errors import StoredDataError
 from mhhs.formats.catalogue import frame_schema
-from mhhs.formats.output.spool import Spool
+from mhhs.formats.output.spool import SortingSpool
 from mhhs.formats.output.staging import FORMAT_VERSION, MANIFEST, Options, Staging
 from mhhs.formats.output.tables import TABLES
 from mhhs.formats.output.writing import write_table
+from mhhs.formats.run_id import RunId, by_run
+from mhhs.rules.codes import ANNUAL_CONSUMPTION
 
 MEMORY_BYTES = 64 * 2**20
 """How much of the batches is kept in memory before the rest goes to disk."""
 
-_ANNUAL = "AC"
-_RUN_FIELDS = ["settlement_day", "run", "number"]
 _TOP_LEVEL = ("rejections", "dce_assessments", "dead_letters")
 _IF_ANY = ("dead_letters", "mpan_consumption")
 _OF_FAILED_RUN = ("findings",)
 _OF_ANNUAL_RUN = ("annual_consumption", "findings")
 _OF_COMPLETED_RUN = tuple(name for name in TABLES if name not in (*_TOP_LEVEL, *_IF_ANY, "annual_consumption"))
-
-
-class _Run(NamedTuple):
-    settlement_day: date
-    run: str
-    number: int
-
-    @property
-    def folder(self) -> Path:
-        if not re.fullmatch("[A-Z0-9]{1,8}", self.run):
-            raise StoredDataError(f"an output message names the run {self.run!r}, which is no run type.")
-        return Path(self.settlement_day.isoformat(), f"{self.run}-{self.number}")
 
 
 class OutputFolder:
@@ -49,9 +36,9 @@ class OutputFolder:
     def __init__(self, out: Path, *, parquet: bool = False, options: Options | None = None) -> None:
         self._out, self._options = Path(out), options
         self._suffixes = (".csv", ".parquet") if parquet else (".csv",)
-        self._spools: dict[tuple[_Run | None, str], Spool] = {}
+        self._spools: dict[tuple[RunId | None, str], SortingSpool] = {}
         self._bytes_held = 0
-        self._manifests: dict[_Run, dict[str, Any]] = {}
+        self._manifests: dict[RunId, dict[str, Any]] = {}
         self._assessments = frame_schema("dce_assessments").to_frame()
 
     def __enter__(self) -> Self:
@@ -74,17 +61,17 @@ class OutputFolder:
         if frame.is_empty():
             return
         if name == "manifests":
-            self._manifests |= {_Run(*(row[field] for field in _RUN_FIELDS)): row for row in frame.to_dicts()}
+            self._manifests |= {RunId.of_message(row): row for row in frame.to_dicts()}
         elif name == "dce_assessments":
             self._assessments = pl.concat([self._assessments, frame]).unique("event_id", keep="last")
         elif name in _TOP_LEVEL:
             self._spool(None, name, frame)
         else:
-            for run, messages in frame.partition_by(_RUN_FIELDS, as_dict=True, include_key=False).items():
-                self._spool(_Run(*run), name, messages)
+            for run, messages in by_run(frame, include_key=False).items():
+                self._spool(run, name, messages)
 
-    def _spool(self, run: _Run | None, name: str, frame: pl.DataFrame) -> None:
-        spool = self._spools.setdefault((run, name), Spool(TABLES[name].columns[0], self._staging.scratch))
+    def _spool(self, run: RunId | None, name: str, frame: pl.DataFrame) -> None:
+        spool = self._spools.setdefault((run, name), SortingSpool(TABLES[name].columns[0], self._staging.scratch))
         self._bytes_held -= spool.bytes_held
         spool.add(frame)
         self._bytes_held += spool.bytes_held
@@ -101,34 +88,40 @@ class OutputFolder:
             if name in _IF_ANY:
                 self._write(run, name)
             elif run and run not in self._manifests:
-                raise StoredDataError(f"run {run.folder} has {name} but no manifest, so it is not whole.")
+                raise StoredDataError(f"run {_folder(run)} has {name} but no manifest, so it is not whole.")
         for run, manifest in self._manifests.items():
             self._write_run(run, manifest)
 
-    def _write_run(self, run: _Run, manifest: dict[str, Any]) -> None:
+    def _write_run(self, run: RunId, manifest: dict[str, Any]) -> None:
         if manifest["status"] == "completed":
             self._check_whole(run, manifest)
-            names: tuple[str, ...] = _OF_ANNUAL_RUN if run.run == _ANNUAL else _OF_COMPLETED_RUN
+            names: tuple[str, ...] = _OF_ANNUAL_RUN if run.run == ANNUAL_CONSUMPTION else _OF_COMPLETED_RUN
         else:
             names = _OF_FAILED_RUN
         for name in names:
             self._write(run, name)
         text = msgspec.json.encode({"format_version": FORMAT_VERSION} | manifest)
-        (self.path / run.folder / MANIFEST).write_bytes(msgspec.json.format(text) + b"\n")
+        (self.path / _folder(run) / MANIFEST).write_bytes(msgspec.json.format(text) + b"\n")
 
-    def _check_whole(self, run: _Run, manifest: dict[str, Any]) -> None:
+    def _check_whole(self, run: RunId, manifest: dict[str, Any]) -> None:
         for report in manifest["reports"]:
             spool = self._spools.get((run, report["name"]))
             if (received := spool.messages if spool else 0) != report["messages"]:
                 raise StoredDataError(
-                    f"run {run.folder} published {report['messages']} messages of {report['name']}, and {received} "
+                    f"run {_folder(run)} published {report['messages']} messages of {report['name']}, and {received} "
                     "were read. Check the retention of that topic, and make the run again."
                 )
 
-    def _write(self, run: _Run | None, name: str) -> None:
+    def _write(self, run: RunId | None, name: str) -> None:
         table = TABLES[name]
-        folder = self.path / run.folder if run else self.path
+        folder = self.path / _folder(run) if run else self.path
         folder.mkdir(parents=True, exist_ok=True)
         spool = self._spools.get((run, table.batch))
         pieces = spool.pieces() if spool else [frame_schema(table.batch).to_frame()]
         write_table(map(table.rows, pieces), *(folder / f"{name}{suffix}" for suffix in self._suffixes))
+
+
+def _folder(run: RunId) -> Path:
+    if not re.fullmatch("[A-Z0-9]{1,8}", run.run):
+        raise StoredDataError(f"an output message names the run {run.run!r}, which is no run type.")
+    return Path(run.key)

@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from mhhs.formats.output.folder import MEMORY_BYTES
-from mhhs.formats.output.spool import Spool
+from mhhs.formats.output.spool import SortingSpool
 from mhhs.formats.output.tables import TABLES
 from mhhs.formats.output.writing import write_table
 
@@ -18,7 +18,7 @@ def write_messages(name: str, batches: Iterable[pl.DataFrame], path: Path | None
     """Returns whether there were any. If there were none, or they end in an error, nothing is written."""
     table = TABLES[name]
     with tempfile.TemporaryDirectory(prefix="mhhs-") as scratch:
-        spool = Spool(table.columns[0], Path(scratch))
+        spool = SortingSpool(table.columns[0], Path(scratch))
         for batch in batches:
             spool.add(batch)
             if spool.bytes_held > MEMORY_BYTES:

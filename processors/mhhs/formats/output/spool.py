@@ -15,7 +15,7 @@ _FRAME_OVERHEAD_BYTES = 10_000
 _MESSAGES_PER_ROW_GROUP = 4096
 
 
-class Spool:
+class SortingSpool:
     """Takes batches in any order, and gives them back as pieces in the order of one field, the key.
 
     Each spill is a file sorted by the key, with a mark, a sample of the key, at even steps through its rows. The marks

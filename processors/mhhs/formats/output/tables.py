@@ -39,7 +39,7 @@ _COMPUTED = {
 
 
 @dataclass(frozen=True)
-class Table:
+class OutputTable:
     """Rows are in the order of their columns, left to right. The first column is a field of the message."""
 
     batch: str
@@ -72,12 +72,12 @@ def _in_order(rows: pl.DataFrame, following: tuple[str, ...]) -> pl.DataFrame:
     return rows[order]
 
 
-def _by_period(batch: str, columns: str) -> Table:
-    return Table(batch, tuple(columns.split()), row_per_period=True)
+def _by_period(batch: str, columns: str) -> OutputTable:
+    return OutputTable(batch, tuple(columns.split()), row_per_period=True)
 
 
-def _by_message(batch: str, columns: str) -> Table:
-    return Table(batch, tuple(columns.split()), row_per_period=False)
+def _by_message(batch: str, columns: str) -> OutputTable:
+    return OutputTable(batch, tuple(columns.split()), row_per_period=False)
 
 
 _CLASS = "gsp_group supplier bm_unit ccc_id component period"

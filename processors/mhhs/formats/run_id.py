@@ -1,0 +1,49 @@
+"""Which run a message, block or folder belongs to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from mhhs.formats.catalogue import frame_schema
+
+RUN_COLUMNS = ("settlement_day", "run", "number")
+"""The fields with which every message of a run begins."""
+
+
+@dataclass(frozen=True)
+class RunId:
+    settlement_day: date
+    run: str
+    number: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.run}-{self.number}"
+
+    @property
+    def key(self) -> str:
+        return f"{self.settlement_day}/{self.name}"
+
+    def stamped(self, name: str, rows: pl.DataFrame) -> pl.DataFrame:
+        """Rows as this run's messages on a topic."""
+        schema = frame_schema(name)
+        named = rows.with_columns(settlement_day=self.settlement_day, run=pl.lit(self.run), number=self.number)
+        return named.select(schema.names()).cast(schema, strict=name != "defaults")  # release 0.1's lack `shape_flag`
+
+    @staticmethod
+    def of_message(message: Mapping[str, Any]) -> "RunId":
+        return RunId(*(message[column] for column in RUN_COLUMNS))
+
+    @staticmethod
+    def of(key: str) -> "RunId":
+        day, _, name = key.partition("/")
+        run, _, number = name.partition("-")
+        return RunId(date.fromisoformat(day), run, int(number))
+
+
+def by_run(messages: pl.DataFrame, *, include_key: bool = True) -> dict[RunId, pl.DataFrame]:
+    parts = messages.partition_by(RUN_COLUMNS, as_dict=True, include_key=include_key)
+    return {RunId(*run): part for run, part in parts.items()}
