@@ -15,10 +15,10 @@ from confluent_kafka import Message
 
 from bench.harness import Bench, BenchError, Cost, Stopwatch, check, wait_until
 from bench.topics import Offsets, Records, Topics, avro, readings
-from mhhs.generator import steps
 from mhhs.generator.portfolio import Portfolio
-from mhhs.generator.totals import Totals, expected_totals
 from mhhs.stack import Child, jars
+from tests.generator import steps
+from tests.generator.totals import ExpectedTotals, expected_totals
 
 PEERS = Path(__file__).parent / "peers"
 
@@ -64,7 +64,7 @@ def bare_costs(bench: Bench, portfolio: Portfolio) -> list[Cost]:
     return costs
 
 
-def duckdb_seconds(folder: Path, file_format: str, out: Path, expected: Totals) -> tuple[float, float]:
+def duckdb_seconds(folder: Path, file_format: str, out: Path, expected: ExpectedTotals) -> tuple[float, float]:
     """The query alone, and the whole process."""
     started = time.perf_counter()
     command = [sys.executable, PEERS / "duckdb_day.py", folder, file_format, out]

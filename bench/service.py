@@ -14,9 +14,7 @@ import polars as pl
 from bench.harness import Bench, BenchError, Cost, MemoryWatch, Stopwatch, check, folder_bytes, wait_until
 from bench.topics import Records, Topics, avro, readings
 from mhhs.formats.messages import decode
-from mhhs.generator import steps
 from mhhs.generator.portfolio import Portfolio
-from mhhs.generator.totals import Totals, expected_totals
 from mhhs.rules.days import SettlementDay
 from mhhs.stack import Child
 from mhhs.streaming.kafka.cluster import Cluster
@@ -24,6 +22,8 @@ from mhhs.streaming.kafka.groups import CHANGES, LEDGER, READINGS, RUNS, Group
 from mhhs.streaming.kafka.layout import create_topics
 from mhhs.streaming.operations.status import wait_until_ready
 from mhhs.streaming.settings import Settings
+from tests.generator import steps
+from tests.generator.totals import ExpectedTotals, expected_totals
 
 Manifest = dict[str, Any]
 
@@ -132,7 +132,7 @@ class Service:
             raise BenchError(f"the run failed: {self.report('findings', manifest)['message'].head(3).to_list()}")
         return cost, manifest
 
-    def checked_run(self, day: SettlementDay, expected: Totals) -> Cost:
+    def checked_run(self, day: SettlementDay, expected: ExpectedTotals) -> Cost:
         cost, manifest = self.run(day)
         periods = pl.DataFrame(manifest["control_totals"])
         found = periods.select("settled_from_data", "defaulted", "defaulted_wh").sum().row(0)

@@ -11,9 +11,9 @@ from bench.harness import STAGING_MS, wait_until
 from mhhs.formats.catalogue import DEFAULT_PARTITIONS, topic
 from mhhs.formats.history import Step
 from mhhs.formats.messages import Encoded, encode
-from mhhs.generator import steps
 from mhhs.generator.portfolio import Portfolio
 from mhhs.rules.days import SettlementDay
+from tests.generator import steps
 
 Offsets = dict[tuple[str, int], int]
 Records = tuple[str, Encoded]

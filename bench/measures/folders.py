@@ -8,7 +8,7 @@ from bench import rivals
 from bench.harness import Bench, check, folder_bytes, time_command
 from mhhs.generator.folder import Format, write_folder
 from mhhs.generator.portfolio import Portfolio
-from mhhs.generator.totals import Totals, expected_totals
+from tests.generator.totals import ExpectedTotals, expected_totals
 
 
 def parquet(bench: Bench, meters: int) -> None:
@@ -36,7 +36,7 @@ def _compare(bench: Bench, portfolio: Portfolio, file_format: Format) -> None:
     bench.record("mhhs's time over DuckDB's (target: 2 or less)", "×", ratio)
 
 
-def _settle(folder: Path, out: Path, expected: Totals) -> tuple[float, float]:
+def _settle(folder: Path, out: Path, expected: ExpectedTotals) -> tuple[float, float]:
     """Seconds, and peak megabytes."""
     seconds, peak_mb = time_command(["settle", str(folder), "--out", str(out)], out.with_suffix(".log"))
     [run] = out.glob("*/SF-1")

@@ -13,8 +13,8 @@ from bench.service import service
 from bench.topics import Records, readings
 from mhhs.formats.messages import Encoded
 from mhhs.generator.portfolio import Portfolio
-from mhhs.generator.totals import expected_totals
 from mhhs.rules.days import SettlementDay
+from tests.generator.totals import expected_totals
 
 FAUST_SHARE = 0.02
 """Faust would take minutes over a day of the full load."""

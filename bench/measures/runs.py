@@ -8,11 +8,11 @@ from bench import rivals
 from bench.harness import Bench
 from bench.service import Service, service
 from bench.topics import avro, readings
-from mhhs.generator import steps
 from mhhs.generator.folder import write_folder
 from mhhs.generator.portfolio import Portfolio
-from mhhs.generator.totals import expected_totals
 from mhhs.rules.days import moment
+from tests.generator import steps
+from tests.generator.totals import expected_totals
 
 BACK_DATED_DAYS = 30
 NEW_SUPPLIER = "ZULU"

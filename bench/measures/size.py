@@ -5,10 +5,10 @@ from itertools import chain
 from bench.harness import Bench, Stopwatch
 from bench.service import service
 from bench.topics import avro, readings
-from mhhs.generator import steps
 from mhhs.generator.portfolio import Portfolio
-from mhhs.generator.totals import expected_totals
 from mhhs.streaming.kafka.groups import CHANGES, LEDGER, RUNS
+from tests.generator import steps
+from tests.generator.totals import expected_totals
 
 DISK_BYTES_A_METER = 900
 """The input topics, the ledger's topic and store, and the outputs, with room to spare."""

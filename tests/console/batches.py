@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime
 import polars as pl
 
 from mhhs.formats.catalogue import frame_schema
-from mhhs.monitoring.figures import LiveFigures, table_schema
+from mhhs.monitoring.figures import StackFigures, table_schema
 from mhhs.reporting.report import Report
 
 DAY = date(2025, 10, 26)  # 50 periods.
@@ -74,7 +74,7 @@ def live_figures(text="BETA", received=25):
     }
     tables = {name: pl.DataFrame(table, table_schema(name), orient="row") for name, table in rows.items()}
     tables |= {"runs": manifest()[1], "events": assessment(text)[1]}
-    return LiveFigures(NOW, tables, {"messages": 9, "rejected": 2})
+    return StackFigures(NOW, tables, {"messages": 9, "rejected": 2})
 
 
 class FixedSource:

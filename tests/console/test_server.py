@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from mhhs.errors import InputError, ServiceError
 from mhhs.monitoring import logs
-from mhhs.monitoring.figures import TABLES, LiveFigures, table_schema
+from mhhs.monitoring.figures import TABLES, StackFigures, table_schema
 from mhhs.monitoring.monitor import STALLED_AFTER_SECONDS, Monitor, lag_metrics
 from mhhs.monitoring.server import serve
 from mhhs.pages.live import live_page
@@ -141,7 +141,7 @@ def test_a_source_that_is_down_is_reported_and_the_worker_stays_healthy():
 
 
 def test_a_new_stack_has_a_page():
-    with console(LiveFigures(NOW)) as url:
+    with console(StackFigures(NOW)) as url:
         assert "No open day has readings yet" in ask(url, "/")[1]
 
 

@@ -35,10 +35,10 @@ def zipped(name, content, claimed_bytes=None):
 
 
 def far_cell():
-    book, stored = openpyxl.Workbook(), io.BytesIO()
-    book.active.append(READINGS[0].split(","))
-    book.active["XFD1048576"] = 1
-    book.save(stored)
+    workbook, stored = openpyxl.Workbook(), io.BytesIO()
+    workbook.active.append(READINGS[0].split(","))
+    workbook.active["XFD1048576"] = 1
+    workbook.save(stored)
     return stored.getvalue()
 
 

@@ -69,12 +69,12 @@ def typed(text, *, aware):
 
 
 def workbook(rows):
-    book, stored = openpyxl.Workbook(), io.BytesIO()
-    book.active.append(["Notes"])
-    sheet = book.create_sheet("Data")
+    workbook, stored = openpyxl.Workbook(), io.BytesIO()
+    workbook.active.append(["Notes"])
+    sheet = workbook.create_sheet("Data")
     for row in [["A title"], [], *rows]:
         sheet.append([typed(cell, aware=False) for cell in row])
-    book.save(stored)
+    workbook.save(stored)
     return stored.getvalue()
 
 
@@ -200,11 +200,11 @@ def test_parquet_numbers_of_any_type_give_the_same_watt_hours(tmp_path, kwh):
 
 
 def test_a_workbook_with_the_table_on_two_sheets_needs_the_sheet_named(tmp_path):
-    book = openpyxl.Workbook()
-    for kwh, sheet in enumerate([book.active, book.create_sheet("Revised")], start=1):
+    workbook = openpyxl.Workbook()
+    for kwh, sheet in enumerate([workbook.active, workbook.create_sheet("Revised")], start=1):
         sheet.append(["mpan", "period_end", "kwh"])
         sheet.append([int(MPAN), "2025-01-15 00:30", kwh])
-    book.save(write(tmp_path, {"readings.xlsx": None}) / "readings.xlsx")
+    workbook.save(write(tmp_path, {"readings.xlsx": None}) / "readings.xlsx")
     with pytest.raises(InputError, match="Give --sheet"):
         read(tmp_path)
     assert messages(read(tmp_path, sheet="Revised")) == [[("15 00:30", 2000)]]

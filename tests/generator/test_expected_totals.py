@@ -9,10 +9,10 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from mhhs.generator import steps
 from mhhs.generator.portfolio import Portfolio
-from mhhs.generator.totals import expected_totals
 from mhhs.local import Engine
+from tests.generator import steps
+from tests.generator.totals import expected_totals
 
 
 def supplier_wh(report):

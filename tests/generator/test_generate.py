@@ -10,10 +10,10 @@ import pytest
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import row_schema
 from mhhs.formats.validation import normalised
-from mhhs.generator import steps
 from mhhs.generator.folder import write_folder
 from mhhs.generator.meters import Meters
 from mhhs.generator.portfolio import MOST_METERS, Portfolio
+from tests.generator import steps
 
 
 def batches(portfolio, name):

@@ -10,10 +10,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 from mhhs.generator.portfolio import Portfolio
-from mhhs.generator.steps import history
 from mhhs.stack import LocalKafka, LocalRedis
 from mhhs.streaming.operations.backup import back_up
 from mhhs.streaming.settings import Settings
+from tests.generator.steps import history
 from tests.operations.playing import play, snapshot
 from tests.streaming.rig import Rig
 

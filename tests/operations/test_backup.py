@@ -14,7 +14,6 @@ from mhhs.analysis.audit import audit
 from mhhs.errors import InputError, ServiceError, StoredDataError
 from mhhs.formats.history import Step
 from mhhs.generator.portfolio import Portfolio
-from mhhs.generator.steps import history
 from mhhs.local import Engine
 from mhhs.streaming.client.publisher import Publisher
 from mhhs.streaming.client.remote import Remote
@@ -25,6 +24,7 @@ from mhhs.streaming.operations.dead_letters import dead_letters
 from mhhs.streaming.operations.restore import restore
 from mhhs.streaming.operations.status import stack_status
 from mhhs.streaming.topics.completed import REPORTS
+from tests.generator.steps import history
 from tests.model.results import Results
 from tests.operations.playing import play, snapshot
 from tests.streaming.rig import Rig

@@ -11,13 +11,13 @@ from mhhs.analysis.audit import audit
 from mhhs.analysis.source import RunPattern
 from mhhs.errors import StoredDataError
 from mhhs.generator.portfolio import Portfolio
-from mhhs.generator.steps import history
 from mhhs.streaming.client.remote import Remote
 from mhhs.streaming.kafka.groups import READINGS
 from mhhs.streaming.kafka.trimming import trim_inputs
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from mhhs.streaming.topics import run_state
 from mhhs.streaming.topics.snapshots import Snapshots
+from tests.generator.steps import history
 from tests.operations.playing import play, snapshot
 
 FIRST_DAY = date(2022, 1, 10)

@@ -16,7 +16,6 @@ from mhhs.analysis.audit import audit
 from mhhs.analysis.source import RunPattern
 from mhhs.errors import InputError
 from mhhs.generator.portfolio import Portfolio
-from mhhs.generator.steps import history
 from mhhs.stack import Child, LocalKafka, LocalRedis
 from mhhs.streaming.client.publisher import Publisher
 from mhhs.streaming.client.remote import Remote
@@ -30,6 +29,7 @@ from mhhs.streaming.operations.restore import restore
 from mhhs.streaming.operations.status import stack_status
 from mhhs.streaming.settings import Settings
 from tests.conftest import available
+from tests.generator.steps import history
 from tests.operations.acls import documented_acls
 from tests.operations.playing import snapshot
 from tests.streaming.rig import PATIENCE_SECONDS, ROOT, Rig, environment, run_mhhs

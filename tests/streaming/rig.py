@@ -123,12 +123,12 @@ class Rig:
         return self.folder / "topics"
 
     def wait_until_ready(self) -> None:
-        def all_seated() -> bool:
+        def all_joined() -> bool:
             running = [worker for worker in self.workers if worker.running]
             wanted = {group: sum(group.role in worker.roles for worker in running) for group in GROUPS}
             return all(self.cluster.members(group, settled=True) == count for group, count in wanted.items())
 
-        self.wait_until(all_seated)
+        self.wait_until(all_joined)
 
     def wait_until(self, done: Callable[[], object]) -> None:
         deadline = time.monotonic() + PATIENCE_SECONDS

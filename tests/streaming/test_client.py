@@ -12,8 +12,8 @@ from confluent_kafka import Producer
 from mhhs import Client, InputError, Reading
 from mhhs.formats import catalogue
 from mhhs.formats.messages import encode
-from mhhs.generator.steps import step
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
+from tests.generator.steps import step
 from tests.streaming.rig import ROOT, environment, run_mhhs
 
 MPAN = "1200000000020"

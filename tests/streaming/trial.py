@@ -15,13 +15,13 @@ import polars as pl
 from mhhs.blocks import Output
 from mhhs.formats.history import Step
 from mhhs.generator.portfolio import Portfolio
-from mhhs.generator.steps import history
 from mhhs.local import Engine
 from mhhs.protocol.questions import Live
 from mhhs.streaming.client.player import Player
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from mhhs.streaming.topics.completed import REPORTS
 from mhhs.streaming.topics.questions import Asker
+from tests.generator.steps import history
 from tests.streaming.rig import Rig
 
 NEVER_REGISTERED = "9900000000006"

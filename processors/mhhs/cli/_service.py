@@ -17,6 +17,10 @@ _CONNECTION = "Connection"
 _WORK = "Work"
 
 
+def partitions_option(meaning: str, default: str, envvar: str | None = "MHHS_PARTITIONS") -> Any:
+    return typer.Option(min=1, max=1024, envvar=envvar, help=meaning, show_default=default)
+
+
 def _option(name: str, kind: Any, meaning: str, panel: str, default: str | None = None) -> inspect.Parameter:
     option = typer.Option(
         help=meaning, envvar=f"MHHS_{name.upper()}", rich_help_panel=panel, show_default=default or False

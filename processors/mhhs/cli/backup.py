@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mhhs.cli._service import Replicas, with_connection
+from mhhs.cli._service import Replicas, partitions_option, with_connection
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.operations.backup import back_up
 from mhhs.streaming.operations.restore import restore as restore_from
@@ -34,11 +34,10 @@ def restore(
     folder: Annotated[Path, typer.Argument(help="What `mhhs backup` wrote.")],
     partitions: Annotated[
         int | None,
-        typer.Option(
-            min=1,
-            max=1024,
-            help="The ledger's partitions: any multiple of the backup's.",
-            show_default="that of any empty topics, else the backup's",
+        partitions_option(
+            "The ledger's partitions: any multiple of the backup's.",
+            "that of any empty topics, else the backup's",
+            None,
         ),
     ] = None,
     replicas: Replicas = None,

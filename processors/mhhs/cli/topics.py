@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from mhhs.cli._service import Replicas, with_connection
+from mhhs.cli._service import Replicas, partitions_option, with_connection
 from mhhs.formats import catalogue
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.layout import create_topics
@@ -23,12 +23,8 @@ def topics() -> None:
 def create(
     partitions: Annotated[
         int | None,
-        typer.Option(
-            min=1,
-            max=1024,
-            envvar="MHHS_PARTITIONS",
-            help="The ledger's partitions: the most workers that can share it. It cannot be changed in place.",
-            show_default="2",
+        partitions_option(
+            "The ledger's partitions: the most workers that can share it. It cannot be changed in place.", "2"
         ),
     ] = None,
     replicas: Replicas = None,

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from mhhs.cli._service import partitions_option
 from mhhs.errors import InputError
 
 
@@ -21,13 +22,7 @@ def up(
     ] = 1,
     partitions: Annotated[
         int | None,
-        typer.Option(
-            min=1,
-            max=1024,
-            envvar="MHHS_PARTITIONS",
-            help="The ledger's partitions, on the first start.",
-            show_default="one for each worker, and at least 2",
-        ),
+        partitions_option("The ledger's partitions, on the first start.", "one for each worker, and at least 2"),
     ] = None,
 ) -> None:
     """Run Apache Kafka, Redis and the workers on this machine, with no Docker, until Ctrl-C.

@@ -12,7 +12,7 @@ import typer
 
 from mhhs.cli._service import with_worker_settings
 from mhhs.monitoring import logs
-from mhhs.monitoring.figures import LiveFigures
+from mhhs.monitoring.figures import StackFigures
 from mhhs.monitoring.monitor import Monitor
 from mhhs.monitoring.server import serve
 from mhhs.stack.process import port_is_free
@@ -74,7 +74,7 @@ def worker(
         running.run()
 
 
-def _live_page(figures: LiveFigures, day: date | None) -> str:
+def _live_page(figures: StackFigures, day: date | None) -> str:
     from mhhs.pages.live import live_page  # Templates and charts are loaded only when somebody looks.
 
     return live_page(figures, day)

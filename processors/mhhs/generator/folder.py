@@ -20,6 +20,7 @@ Format = Literal["csv", "parquet"]
 
 _IN_PARTS = {"readings", "registrations", "load_shapes", "line_loss_factors"}
 _BYTES_OF_A_METER_DAY = {"csv": 4200, "parquet": 250}
+_UNITS = {"load_shapes": ("kwh", 3), "non_bm_stor": ("mwh", 6)}
 _READING_COLUMNS = ("mpan", "period_end", "kwh", "quality", "quantity", "sender", "sent_at")
 
 
@@ -57,14 +58,9 @@ def _check_room(portfolio: Portfolio, folder: Path, file_format: Format) -> None
     folder.mkdir(parents=True, exist_ok=True)
 
 
-def _tables(portfolio: Portfolio) -> Iterator[standing.Table]:
+def _tables(portfolio: Portfolio) -> Iterator[tuple[str, pl.DataFrame]]:
     for name, table in standing.standing_tables(portfolio):
-        if name == "load_shapes":
-            yield name, _in_unit(table, "kwh", 3)
-        elif name == "non_bm_stor":
-            yield name, _in_unit(table, "mwh", 6)
-        else:
-            yield name, table
+        yield name, _in_unit(table, *_UNITS[name]) if name in _UNITS else table
     if portfolio.runs:
         yield "calendar", standing.calendar(portfolio)
     for numbers in portfolio.batches():

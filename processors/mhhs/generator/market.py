@@ -31,7 +31,7 @@ _DARK = (1.7, 1.7, 1.7, 1.7, 0.3, 0.1, 0.1, 0.1, 0.9, 1.7, 1.7, 1.7)
 
 
 @dataclass(frozen=True)
-class Site:
+class SiteKind:
     """A kind of site. No two share a load shape category."""
 
     share: float
@@ -49,15 +49,15 @@ class Site:
 
 
 SITES = (
-    Site(88.0, "S", "W", "I", "T", 180, _HOME, 0.10),
-    Site(6.5, "S", "W", "I", "F", 700, _SHOP, 0.10),
-    Site(3.8, "S", "W", "E", "T", 70, _SUN, 0.09),
-    Site(0.9, "A", "W", "I", "F", 2_000, _SHOP, 0.09),
-    Site(0.5, "A", "L", "I", "F", 10_000, _SHOP, 0.07),
-    Site(0.1, "A", "H", "I", "F", 90_000, _WORKS, 0.04),
-    Site(0.01, "A", "E", "I", "F", 600_000, _WORKS, 0.015),
-    Site(0.04, "A", "H", "E", "F", 80_000, _SUN, -0.01),
-    Site(0.15, "U", "U", "I", "F", 4_000, _DARK, 0.10),
+    SiteKind(88.0, "S", "W", "I", "T", 180, _HOME, 0.10),
+    SiteKind(6.5, "S", "W", "I", "F", 700, _SHOP, 0.10),
+    SiteKind(3.8, "S", "W", "E", "T", 70, _SUN, 0.09),
+    SiteKind(0.9, "A", "W", "I", "F", 2_000, _SHOP, 0.09),
+    SiteKind(0.5, "A", "L", "I", "F", 10_000, _SHOP, 0.07),
+    SiteKind(0.1, "A", "H", "I", "F", 90_000, _WORKS, 0.04),
+    SiteKind(0.01, "A", "E", "I", "F", 600_000, _WORKS, 0.015),
+    SiteKind(0.04, "A", "H", "E", "F", 80_000, _SUN, -0.01),
+    SiteKind(0.15, "U", "U", "I", "F", 4_000, _DARK, 0.10),
 )
 
 TARIFF_BAND_SHARES = (70, 18, 8, 4)

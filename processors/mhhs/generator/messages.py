@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 
 from mhhs.columns.arrays import Ints, Mask
 from mhhs.generator import consumption, market
 from mhhs.generator.consumption import FATE_SHARES, Fate
 from mhhs.generator.meters import Meters, instants, named
 from mhhs.generator.portfolio import Portfolio
-from mhhs.rules.codes import ACTIVE_POWER, QUANTITY_OF_DIRECTION
+from mhhs.rules.codes import QUANTITY_OF_DIRECTION
 from mhhs.rules.days import HOUR, MINUTE, SettlementDay
 
 EXCESSIVE_WH = 4_294_967_295
@@ -33,33 +32,14 @@ class Messages:
     gap_start: Ints
     gap_length: Ints
 
-    def batch(self) -> pl.DataFrame:
-        """As on the readings topic: one span, or one on each side of a gap."""
-        span_counts = 1 + (self.gap_length > 0)
-        message = np.repeat(np.arange(len(self.wh)), span_counts)
-        second = np.diff(message, prepend=-1) == 0
-        first = np.where(second, (self.gap_start + self.gap_length)[message], 0)
-        stop = np.where((span_counts[message] == 2) & ~second, self.gap_start[message], self.day.periods)
-        spans = pl.DataFrame(
-            {
-                "first_end": instants(self.day.period_ends[first]),
-                "minutes": np.full(len(message), self.day.minutes, dtype=np.int32),
-                "quality": self.headers["quality"].gather(message),
-                "wh": _lists(pl.Series(self.wh[self._sent()]), stop - first),
-            }
-        )
-        return self.headers.drop("quality").with_columns(
-            event=pl.lit(ACTIVE_POWER), dispute_id=pl.lit(None, pl.String), spans=_lists(spans.to_struct(), span_counts)
-        )
-
     def rows(self) -> pl.DataFrame:
         """A row for each value."""
-        message, period = np.nonzero(self._sent())
+        message, period = np.nonzero(self.sent())
         return self.headers[message].with_columns(
             period_end=instants(self.day.period_ends[period]), wh=self.wh[message, period]
         )
 
-    def _sent(self) -> Mask:
+    def sent(self) -> Mask:
         return consumption.outside(self.gap_start, self.gap_length, self.day)
 
 
@@ -112,8 +92,3 @@ def _headers(meters: Meters, sender: Ints, sent_at: Ints) -> pl.DataFrame:
 
 def _sent_at(portfolio: Portfolio, start: int, places: Ints, seconds: int = _SENDING_SECONDS) -> Ints:
     return start + places * seconds // portfolio.meters * _SECOND
-
-
-def _lists(values: pl.Series, lengths: Ints) -> pl.Series:
-    offsets = np.concatenate(([0], np.cumsum(lengths)))
-    return pl.Series(pa.LargeListArray.from_arrays(offsets, values.to_arrow(compat_level=pl.CompatLevel.newest())))

@@ -12,7 +12,7 @@ from mhhs.columns.arrays import Ints, Mask
 from mhhs.generator import market
 from mhhs.generator.portfolio import Portfolio
 from mhhs.rules.codes import DE_ENERGISED, ENERGISED, GSP_GROUPS
-from mhhs.rules.days import SettlementDay, day_start
+from mhhs.rules.days import day_start
 
 DE_ENERGISED_SHARE = 0.01
 EMBEDDED_SHARE = 0.04
@@ -27,6 +27,10 @@ _SERIAL_STRIDE = 3_819_660_113  # Shares no factor with _SERIALS, so no two mete
 
 def named(names: Sequence[str], indexes: Ints) -> pl.Series:
     return pl.Series(names, dtype=pl.String).gather(indexes)
+
+
+def site_items(sites: Ints, *items: str) -> dict[str, pl.Series]:
+    return {item: named([getattr(kind, item) for kind in market.SITES], sites) for item in items}
 
 
 def instants(microseconds: Ints) -> pl.Series:
@@ -92,10 +96,6 @@ class Meters:
     def switches(self) -> Mask:
         return self.happens("switch", SWITCHING_SHARE)
 
-    def supplier(self, day: SettlementDay) -> Ints:
-        """The supplier once the back-dated changes are known."""
-        return np.where(self.switches & (self._switch_at() < day.end), self._next_supplier(), self.first_supplier)
-
     def mpans(self) -> pl.Series:
         serial = (self.numbers * _SERIAL_STRIDE + self.portfolio.seed % _SERIALS) % _SERIALS
         stem = np.array(market.MPAN_PREFIXES)[self.distributor] * _SERIALS + serial
@@ -105,9 +105,6 @@ class Meters:
             weighted += weight * (rest - 10 * higher)
             rest = higher
         return pl.Series("mpan", stem * 10 + weighted % 11 % 10).cast(pl.String)
-
-    def site_item(self, item: str) -> pl.Series:
-        return named([getattr(site, item) for site in market.SITES], self.site)
 
     def registrations(self) -> pl.DataFrame:
         band = self.choice("band", market.TARIFF_BAND_SHARES)
@@ -121,10 +118,7 @@ class Meters:
                 "data_service": named(market.DATA_SERVICES, self.data_service),
                 "gsp_group": named(GSP_GROUPS, self.gsp_group),
                 "distributor": named(market.DISTRIBUTORS, self.distributor),
-                **{
-                    item: self.site_item(item)
-                    for item in ("market_segment", "connection_type", "direction", "domestic")
-                },
+                **site_items(self.site, "market_segment", "connection_type", "direction", "domestic"),
                 "status": named((DE_ENERGISED, ENERGISED), self.energised.astype(np.int64)),
                 "llf_id": named(market.TARIFFS, tariff),
                 "duos_tariff": named(market.TARIFFS, tariff),
@@ -136,8 +130,8 @@ class Meters:
         return pl.DataFrame(
             {
                 "mpan": moving.mpans(),
-                "effective_from": instants(moving._switch_at()),
-                "supplier": named(market.SUPPLIERS, moving._next_supplier()),
+                "effective_from": instants(moving.switch_at()),
+                "supplier": named(market.SUPPLIERS, moving.next_supplier()),
             }
         )
 
@@ -150,10 +144,10 @@ class Meters:
     def storage_register(self) -> pl.DataFrame:
         return self.where(self.advanced_import & self.happens("storage", STORAGE_SHARE)).mpans().to_frame()
 
-    def _switch_at(self) -> Ints:
+    def switch_at(self) -> Ints:
         starts = np.array([day.start for day in self.portfolio.settled_days])
         return starts[self.below("switch day", len(starts))]
 
-    def _next_supplier(self) -> Ints:
+    def next_supplier(self) -> Ints:
         chosen = self.choice("next supplier", market.SUPPLIER_SHARES)
         return np.where(chosen == self.first_supplier, (chosen + 1) % len(market.SUPPLIERS), chosen)

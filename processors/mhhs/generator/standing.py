@@ -6,15 +6,13 @@ import numpy as np
 import polars as pl
 
 from mhhs.generator import consumption, event, market
-from mhhs.generator.meters import Meters, additional_unit, instants, named
+from mhhs.generator.meters import Meters, additional_unit, instants, named, site_items
 from mhhs.generator.portfolio import Portfolio
 from mhhs.rules.codes import GSP_GROUPS, RUN_TYPES
 from mhhs.rules.days import SettlementDay, moment
 
-Table = tuple[str, pl.DataFrame]
 
-
-def standing_tables(portfolio: Portfolio) -> Iterator[Table]:
+def standing_tables(portfolio: Portfolio) -> Iterator[tuple[str, pl.DataFrame]]:
     """A name comes once for each day that its table has rows for. `disconnections` is flat, as in a folder."""
     yield "bm_units", _bm_units()
     yield "additional_bm_units", _of_all_meters(portfolio, Meters.additional_bm_units)
@@ -59,16 +57,15 @@ def _load_shapes(day: SettlementDay) -> pl.DataFrame:
     site, gsp_group, period = np.indices(wh.shape).reshape(3, -1)
     shapes = pl.DataFrame(
         {
-            "market_segment": named([each.market_segment for each in market.SITES], site),
-            "connection_type": named([each.connection_type for each in market.SITES], site),
+            **site_items(site, "market_segment", "connection_type"),
             "quantity": "AI",
             "gsp_group": named(GSP_GROUPS, gsp_group),
-            "domestic": named([each.domestic for each in market.SITES], site),
+            **site_items(site, "domestic", "direction"),
             "period_end": instants(day.period_ends[period]),
             "wh": wh.ravel(),
         }
     )
-    return shapes.filter(named([each.direction for each in market.SITES], site) == "I")
+    return shapes.filter(direction="I").drop("direction")
 
 
 def _line_loss_factors(portfolio: Portfolio, day: SettlementDay) -> pl.DataFrame:

@@ -8,17 +8,17 @@ from urllib.parse import urlencode
 import polars as pl
 
 from mhhs.errors import InputError
-from mhhs.monitoring.figures import TABLES, LiveFigures
+from mhhs.monitoring.figures import TABLES, StackFigures
 
 ROOT = "/api/v1"
 DEFAULT_LIMIT, HIGHEST_LIMIT = 100, 1000
 
 
-def index(figures: LiveFigures) -> dict[str, Any]:
+def index(figures: StackFigures) -> dict[str, Any]:
     return _freshness(figures) | {"tallies": figures.tallies, "tables": {name: f"{ROOT}/{name}" for name in TABLES}}
 
 
-def page(figures: LiveFigures, name: str, query: Mapping[str, str]) -> dict[str, Any]:
+def page(figures: StackFigures, name: str, query: Mapping[str, str]) -> dict[str, Any]:
     """The rows that match every `column=value` of the query, from `offset`, at most `limit` of them."""
     offset = _whole_number(query, "offset", default=0, lowest=0, highest=2**31)
     limit = _whole_number(query, "limit", default=DEFAULT_LIMIT, lowest=1, highest=HIGHEST_LIMIT)
@@ -41,7 +41,7 @@ def day(parameter: str, text: str) -> date:
         raise InputError(f"{parameter} must be a date such as 2025-10-26, not {text!r}.") from None
 
 
-def _freshness(figures: LiveFigures) -> dict[str, Any]:
+def _freshness(figures: StackFigures) -> dict[str, Any]:
     return {"taken_at": figures.taken_at, "warnings": figures.warnings}
 
 

@@ -48,7 +48,7 @@ def table_schema(name: str) -> pl.Schema:
 
 
 @dataclass(frozen=True)
-class LiveFigures:
+class StackFigures:
     """The state of a running stack at about one instant."""
 
     taken_at: datetime
@@ -64,5 +64,5 @@ class LiveFigures:
 
 
 class FigureSource(Protocol):
-    def figures(self, table: str | None = None) -> LiveFigures:
+    def figures(self, table: str | None = None) -> StackFigures:
         """The latest of every table, or at least of this one. Called from several threads; may raise ServiceError."""

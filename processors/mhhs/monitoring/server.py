@@ -17,10 +17,10 @@ from prometheus_client import CONTENT_TYPE_LATEST
 
 from mhhs.errors import InputError, MhhsError, ServiceError
 from mhhs.monitoring import access, api
-from mhhs.monitoring.figures import TABLES, FigureSource, LiveFigures
+from mhhs.monitoring.figures import TABLES, FigureSource, StackFigures
 from mhhs.monitoring.monitor import Monitor, lag_metrics
 
-Page = Callable[[LiveFigures, date | None], str]
+Page = Callable[[StackFigures, date | None], str]
 """Lays out the console, with the chosen day in detail."""
 
 log = logging.getLogger(__name__)

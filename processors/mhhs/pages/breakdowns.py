@@ -36,7 +36,7 @@ class Breakdown:
 
 
 def breakdowns(run: RunSummary, volumes: Volumes) -> list[Breakdown]:
-    found = ((column, tally.frame()) for column, tally in volumes.by.items())
+    found = ((column, tally.frame()) for column, tally in volumes.items())
     return [Breakdown(_chart(run, column, rows), _table(column, rows)) for column, rows in found if rows.height]
 
 

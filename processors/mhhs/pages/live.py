@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from mhhs.monitoring.figures import MOST_DEAD_LETTERS, LiveFigures
+from mhhs.monitoring.figures import MOST_DEAD_LETTERS, StackFigures
 from mhhs.pages.charts import Chart, Series, chart, clock_ticks, energy_chart
 from mhhs.pages.events import MOST_CHARTED_EVENTS, EventView, threshold_charts
 from mhhs.pages.rendering import render
@@ -27,7 +27,7 @@ class _OpenDay:
     coverage: list[PageTable]
 
 
-def live_page(figures: LiveFigures, chosen: date | None = None) -> str:
+def live_page(figures: StackFigures, chosen: date | None = None) -> str:
     """The page, with the latest open days in detail, or else the chosen one."""
     coverage, finished = figures.table("coverage"), figures.table("runs")
     days = sorted({*coverage["settlement_day"], *figures.table("periods")["settlement_day"]}, reverse=True)
@@ -67,7 +67,7 @@ def _open_days(coverage: pl.DataFrame) -> PageTable:
     return table("Every open day", ("Day", "Received", "Missing values", "Expected values"), rows)
 
 
-def _day(figures: LiveFigures, day: date) -> _OpenDay:
+def _day(figures: StackFigures, day: date) -> _OpenDay:
     coverage, periods = (figures.table(name).filter(settlement_day=day) for name in ("coverage", "periods"))
     expected = int(coverage["expected"].sum())
     return _OpenDay(
@@ -105,7 +105,7 @@ def _coverage(coverage: pl.DataFrame, column: str, name: str) -> PageTable:
     return table(f"Gaps by {name.lower()}", (name, "Received", "Missing values"), rows)
 
 
-def _coming_runs(figures: LiveFigures) -> PageTable:
+def _coming_runs(figures: StackFigures) -> PageTable:
     """With what each would have to go on, so that a day with no readings at all is seen before its run."""
     gaps = _gaps(figures.table("coverage"), "settlement_day").iter_rows()
     shares = {day: share_cell(received, expected) for day, expected, received, _ in gaps}

@@ -13,13 +13,12 @@ from mhhs.pages.charts import Chart, Series, clock_ticks, energy_chart
 from mhhs.pages.events import MOST_CHARTED_EVENTS, EventView, demand_chart, threshold_charts
 from mhhs.pages.rendering import render
 from mhhs.pages.tables import PageCell, PageTable, count_cell, mwh_cell, share_cell, table
-from mhhs.protocol.runs import RunId
 from mhhs.reporting.attention import TOLD_AS_NOTES, notices, ranked_counts
 from mhhs.reporting.report import Report
 from mhhs.reporting.runs import Energy, NamedRow, RunSummary, run_of
-from mhhs.reporting.tally import Tally
 from mhhs.rules.days import LONDON, moment
 
+_ENERGY_HEADINGS = ("Import MWh", "Export MWh", "Losses MWh", "Actual", "Estimated", "Defaulted")
 _RUN_TABLES = [name for name, layout in TABLES.items() if layout.batch in RUN_REPORTS]
 
 
@@ -58,11 +57,9 @@ def write_report(report: Report, path: Path, source: str = "", notes: Sequence[s
     path.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _by_run(tally: Tally) -> defaultdict[RunId, list[NamedRow]]:
-    rows = defaultdict(list)
-    for row in tally.rows():
-        rows[run_of(row)].append(row)
-    return rows
+def _energy_cells(wh: Energy) -> list[PageCell]:
+    shares = (share_cell(part, wh.total) for part in (wh.actual, wh.estimated, wh.defaulted))
+    return [*map(mwh_cell, (wh.imported, wh.export, wh.losses)), *shares]
 
 
 def _runs(report: Report) -> PageTable:
@@ -74,19 +71,12 @@ def _runs(report: Report) -> PageTable:
             return [*named, PageCell("Failed", link=f"{run.id.key}/findings.csv", alarming=True), *[None] * 8]
         if not run.settled:
             return [*named, PageCell("Completed", link=f"{run.id.key}/annual_consumption.csv"), *[None] * 8]
-        wh = run.energy
-        return [
-            *named,
-            PageCell("Completed", link=f"{run.id.key}/bm_unit_volumes.csv"),
-            run.mpans,
-            *(mwh_cell(part) for part in (wh.imported, wh.export, wh.losses)),
-            *(share_cell(part, wh.total) for part in (wh.actual, wh.estimated, wh.defaulted)),
-            mwh_cell(moved.get(run.id, 0) if run.manifest["previous_run"] else None),
-        ]
+        status = PageCell("Completed", link=f"{run.id.key}/bm_unit_volumes.csv")
+        change = mwh_cell(moved.get(run.id, 0) if run.manifest["previous_run"] else None)
+        return [*named, status, run.mpans, *_energy_cells(run.energy), change]
 
-    figures = ("MPANs", "Import MWh", "Export MWh", "Losses MWh", "Actual", "Estimated", "Defaulted", "Moved MWh")
     newest_first = sorted(report.runs, key=lambda run: run.id.settlement_day, reverse=True)
-    return table("Every run", ("Day", "Run", "Status", *figures), map(row, newest_first))
+    return table("Every run", ("Day", "Run", "Status", "MPANs", *_ENERGY_HEADINGS, "Moved MWh"), map(row, newest_first))
 
 
 def _day_charts(run: RunSummary, previous: RunSummary | None) -> Iterator[Chart]:
@@ -117,11 +107,10 @@ def _day_charts(run: RunSummary, previous: RunSummary | None) -> Iterator[Chart]
 
 def _periods(run: RunSummary) -> PageTable:
     def row(number: int, end: int, wh: Energy) -> list[object]:
-        shares = (share_cell(part, wh.total) for part in (wh.actual, wh.estimated, wh.defaulted))
         start = moment(end - run.day.step).astimezone(LONDON)
-        return [number, f"{start:%H:%M %Z}", *map(mwh_cell, (wh.imported, wh.export, wh.losses)), *shares]
+        return [number, f"{start:%H:%M %Z}", *_energy_cells(wh)]
 
-    headings = ("Period", "Starts", "Import MWh", "Export MWh", "Losses MWh", "Actual", "Estimated", "Defaulted")
+    headings = ("Period", "Starts", *_ENERGY_HEADINGS)
     return table("By period", headings, map(row, count(1), run.day.period_ends.tolist(), run.periods))
 
 
@@ -134,14 +123,8 @@ def _findings(report: Report) -> PageTable:
         kind = PageCell(
             found["kind"] + (" (failed the run)" if found["fails_run"] else ""), alarming=found["fails_run"]
         )
-        return [
-            run_id.settlement_day,
-            run,
-            kind,
-            found["count"],
-            mwh_cell(found["wh"]),
-            f"{found['subject']}: {found['message']}",
-        ]
+        first = f"{found['subject']}: {found['message']}"
+        return [run_id.settlement_day, run, kind, found["count"], mwh_cell(found["wh"]), first]
 
     listed = (found for found in report.findings.rows() if found["kind"] not in TOLD_AS_NOTES)
     ranked = sorted(listed, key=lambda row: (not row["fails_run"], run_of(row) not in standing))
@@ -166,10 +149,12 @@ def _by_count(title: str, headings: Sequence[str], rows: list[tuple[str, int, st
 
 
 def _events(report: Report) -> Iterator[EventView]:
-    volumes = _by_run(report.disconnected)
+    volumes = defaultdict(list)
+    for row in report.disconnected.rows():
+        volumes[run_of(row), row["event_id"]].append(row)
     for assessment in report.events[-MOST_CHARTED_EVENTS:]:
         charts = threshold_charts(assessment)
         for run in report.latest.values():
-            if rows := [row for row in volumes[run.id] if row["event_id"] == assessment["event_id"]]:
+            if rows := volumes[run.id, assessment["event_id"]]:
                 charts.append(demand_chart(run, rows))
         yield EventView(assessment, charts)

@@ -13,21 +13,13 @@ MOST_DETAILED_DAYS = 14
 FLOWS = ("Import", "Export", "Losses")
 
 _CONSUMPTION = pl.col("component") == "C"
+_IMPORT, _EXPORT, _LOSSES = map(pl.lit, FLOWS)
+_FLOW = pl.when(component="L").then(_LOSSES).when(quantity="AI").then(_IMPORT).otherwise(_EXPORT)
 _ONE = pl.lit(1, pl.Int64).alias("count")
+_BREAKDOWNS = ("supplier", "gsp_group", "ccc_id")
 
-
-class Volumes:
-    """One run's BM Unit volumes, summed for each period by supplier, by GSP group and by class."""
-
-    def __init__(self) -> None:
-        self.by = {column: Tally((column, "flow", "period"), ["wh"]) for column in ("supplier", "gsp_group", "ccc_id")}
-
-    def add(self, messages: pl.DataFrame) -> None:
-        imported, exported, losses = map(pl.lit, FLOWS)
-        flow = pl.when(component="L").then(losses).when(quantity="AI").then(imported).otherwise(exported)
-        rows = messages.select(*self.by, "periods", flow=flow).explode("periods", empty_as_null=False).unnest("periods")
-        for tally in self.by.values():
-            tally.add(rows)
+Volumes = dict[str, Tally]
+"""One run's BM Unit volumes, summed for each period by supplier, by GSP group and by class."""
 
 
 class Report:
@@ -36,7 +28,9 @@ class Report:
     def __init__(self) -> None:
         self._runs: dict[RunId, RunSummary] = {}
         self._events: dict[str, NamedRow] = {}
-        self.volumes: defaultdict[RunId, Volumes] = defaultdict(Volumes)
+        self.volumes: defaultdict[RunId, Volumes] = defaultdict(
+            lambda: {column: Tally((column, "flow", "period"), ["wh"]) for column in _BREAKDOWNS}
+        )
         """Kept only for the runs that may yet be shown in detail."""
         self.movement = Tally(RUN_COLUMNS, ["moved_wh"])
         self.disconnected = Tally((*RUN_COLUMNS, "event_id", "period"), ("reference_wh", "settled_wh", "wh"))
@@ -57,9 +51,11 @@ class Report:
                 self._events |= {event["event_id"]: event for event in frame.to_dicts()}
             case "bm_unit_volumes":
                 for run, messages in frame.partition_by(RUN_COLUMNS, as_dict=True).items():
-                    self.volumes[RunId(*run)].add(messages)
+                    rows = _by_period(messages.with_columns(flow=_FLOW), *_BREAKDOWNS, "flow")
+                    for tally in self.volumes[RunId(*run)].values():
+                        tally.add(rows)
             case "volume_changes":
-                moved = _of_periods("change_wh").list.eval(pl.element().abs()).list.sum()
+                moved = pl.col("periods").list.eval(pl.element().struct.field("change_wh").abs()).list.sum()
                 self.movement.add(frame.filter(_CONSUMPTION).with_columns(moved_wh=moved))
             case "dde_volumes":
                 self.disconnected.add(_by_period(frame.filter(_CONSUMPTION), *RUN_COLUMNS, "event_id"))
@@ -100,10 +96,6 @@ class Report:
     def events(self) -> list[NamedRow]:
         """The latest assessment of each."""
         return [self._events[event_id] for event_id in sorted(self._events)]
-
-
-def _of_periods(field: str) -> pl.Expr:
-    return pl.col("periods").list.eval(pl.element().struct.field(field))
 
 
 def _by_period(frame: pl.DataFrame, *columns: str) -> pl.DataFrame:

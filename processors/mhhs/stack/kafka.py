@@ -130,10 +130,7 @@ class LocalKafka(Server):
         cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         arguments = ["format", f"--cluster-id={cluster_id}", f"--config={_PROPERTIES}"]
         tool = self._in_java(_QUICK_COMPILER, "kafka.tools.StorageTool", *arguments)
-        tool.start()
-        tool.finish(_START_SECONDS)
-        if tool.exit_status:
-            raise tool.failure("could not format its data folder")
+        tool.run(_START_SECONDS, "could not format its data folder")
 
 
 def _properties_text(settings: Mapping[str, object]) -> str:

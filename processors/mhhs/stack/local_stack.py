@@ -106,10 +106,7 @@ class LocalStack:
         enough = max(catalogue.DEFAULT_PARTITIONS, len(self._http_ports)) if is_new else None
         command = self._mhhs("Topics", "topics.log", ["topics", "create"], partitions=self._partitions or enough)
         running.callback(command.kill)
-        command.start()
-        command.finish(_TOPICS_SECONDS)
-        if command.exit_status:
-            raise command.failure("could not be made")
+        command.run(_TOPICS_SECONDS, "could not be made")
 
     def _start_workers(self, running: ExitStack) -> None:
         workers = [

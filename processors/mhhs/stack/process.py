@@ -85,6 +85,13 @@ class Child:
                     _GUARD, stdin=subprocess.PIPE, stdout=log, stderr=log, process_group=self._process.pid
                 )
 
+    def run(self, seconds: float, failing: str) -> None:
+        """Run the command to its end. `failing` says what it means if that is not a success."""
+        self.start()
+        self.finish(seconds)
+        if self.exit_status:
+            raise self.failure(failing)
+
     def wait_until(self, ready: Callable[[], bool], seconds: float) -> None:
         """Wait for the child to be of use. One that dies or takes too long is an error, and is not left running."""
         deadline = time.monotonic() + seconds
@@ -132,13 +139,10 @@ class Child:
             log.seek(max(self._log_start, self.log.stat().st_size - last_bytes))
             return log.read().decode(errors="replace")
 
-    def last_words(self) -> str:
-        """The last line of output that is not part of a stack trace, which is usually the cause of a failure."""
-        lines = [line for line in self.output().splitlines() if line[:1].strip()]
-        return lines[-1] if lines else "no output"
-
     def failure(self, what: str) -> ServiceError:
-        return ServiceError(f"{self.name} {what} ({self.last_words()}). Its log is {self.log}.")
+        """With the last line of output that is not part of a stack trace, which is usually the cause."""
+        lines = [line for line in self.output().splitlines() if line[:1].strip()]
+        return ServiceError(f"{self.name} {what} ({lines[-1] if lines else 'no output'}). Its log is {self.log}.")
 
 
 class Server(ABC):

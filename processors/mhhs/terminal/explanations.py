@@ -23,6 +23,7 @@ _FIGURES = {
     **{f"{name}_kwh": exact(name, EXACT_KWH_PLACES) for name in ("share", "losses", "corrected", "corrected_losses")},
     **{name: exact(name, _BILLIONTHS) for name in ("factor", "correction_factor", "weight", "weight_losses")},
 }
+_VALUE: PrintedColumns = {"Period": Figures("period"), "kWh": Figures("kwh"), "Flag": "quality"}
 _LOST: PrintedColumns = {
     "Reference kWh": Figures("reference_kwh"),
     "Settled kWh": Figures("settled_kwh"),
@@ -67,14 +68,8 @@ def print_mpan_day(day: MpanDay) -> pl.DataFrame:
     set_aside = _as_decimals(day.set_aside)
     if len(set_aside):
         say("", "Sent and not settled")
-        columns: PrintedColumns = {
-            "Period": Figures("period"),
-            "kWh": Figures("kwh"),
-            "Flag": "quality",
-            "Sender": "sender",
-        }
         fate = pl.concat_str("fate", "why", separator=": ", ignore_nulls=True)
-        print_table(set_aside, {**columns, "Sent": _SENT, "Fate": fate})
+        print_table(set_aside, {**_VALUE, "Sender": "sender", "Sent": _SENT, "Fate": fate})
     tables = [periods.with_columns(fate=pl.when(pl.col("wh").is_not_null()).then(pl.lit("settled"))), set_aside]
     if len(day.lost):
         say("", "Disconnection: volume = max(0, reference - settled - STOR)")

@@ -13,7 +13,7 @@ from typing import Self, cast
 
 from mhhs import blocks
 from mhhs.errors import MhhsError
-from mhhs.monitoring.figures import LiveFigures
+from mhhs.monitoring.figures import StackFigures
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.operations.live_parts import Measurement, Measurer
 from mhhs.streaming.topics import run_state
@@ -50,13 +50,13 @@ class LiveSource:
         self._wait_for(list(self._measuring.values()))
         self._redis.close()
 
-    def figures(self, table: str | None = None) -> LiveFigures:
+    def figures(self, table: str | None = None) -> StackFigures:
         names = [name for name, (_, tables) in self._parts.items() if table is None or table in tables]
         due = [name for name in names if not (part := self._stored(name)) or part.due_s <= time.time()]
         self._wait_for([self._measurement(name) for name in due])
         stored = {name: self._stored(name) for name in names}
         parts = [part for part in stored.values() if part]
-        return LiveFigures(
+        return StackFigures(
             datetime.fromtimestamp(min((part.taken_s for part in parts), default=time.time()), UTC),
             {name: rows for part in parts for name, rows in part.tables.items()},
             {name: count for part in parts for name, count in part.tallies.items()},

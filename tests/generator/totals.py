@@ -13,7 +13,7 @@ from mhhs.rules.days import SettlementDay
 
 
 @dataclass
-class Totals:
+class ExpectedTotals:
     """For any run from SF on. Energy is import plus export, before losses."""
 
     messages: int = 0
@@ -29,8 +29,8 @@ class Totals:
     """Held and defaulted together."""
 
 
-def expected_totals(portfolio: Portfolio, day: SettlementDay) -> Totals:
-    totals = Totals()
+def expected_totals(portfolio: Portfolio, day: SettlementDay) -> ExpectedTotals:
+    totals = ExpectedTotals()
     by_supplier = np.zeros(len(market.SUPPLIERS), dtype=np.int64)
     for numbers in portfolio.batches():
         meters = Meters(portfolio, numbers)
@@ -44,11 +44,16 @@ def expected_totals(portfolio: Portfolio, day: SettlementDay) -> Totals:
         totals.held_wh += int(meter_wh.sum()) - defaulted_wh
         totals.defaulted_values += int(np.count_nonzero(~held[meters.energised]))
         totals.defaulted_wh += defaulted_wh
-        np.add.at(by_supplier, meters.supplier(day), meter_wh)
+        np.add.at(by_supplier, _supplier(meters, day), meter_wh)
         if portfolio.disconnected and day == portfolio.last_day:
             totals.disconnection_wh += _disconnection_wh(meters.where(event.listed(meters) & meters.energised))
     totals.supplier_wh = {name: wh for name, wh in zip(market.SUPPLIERS, by_supplier.tolist(), strict=True) if wh}
     return totals
+
+
+def _supplier(meters: Meters, day: SettlementDay) -> Ints:
+    """The supplier once the back-dated changes are known."""
+    return np.where(meters.switches & (meters.switch_at() < day.end), meters.next_supplier(), meters.first_supplier)
 
 
 def _rejected_values(fate: Ints, day: SettlementDay) -> Ints:
