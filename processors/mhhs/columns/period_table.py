@@ -11,16 +11,16 @@ from mhhs.columns.arrays import Array, Ints, Mask
 
 def groups(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
     """The distinct rows in order of first appearance, and which of them each row is."""
-    if keys.is_empty():
-        return keys, np.zeros(0, np.int64)
+    if len(keys) < 2:
+        return keys, np.zeros(len(keys), np.int64)
     first_row = keys.with_row_index("_row").select(pl.col("_row").min().over(keys.columns)).to_series().to_numpy()
     is_first = first_row == np.arange(len(keys))
-    return keys.filter(is_first), (np.cumsum(is_first) - 1)[first_row]
+    return keys if is_first.all() else keys.filter(is_first), (np.cumsum(is_first) - 1)[first_row]
 
 
 def row_of(keys: pl.DataFrame, table: pl.DataFrame) -> Ints:
     """For each row of `keys`, the row of `table` that has the same values, or −1. The table's rows are distinct."""
-    numbered = table.select(keys.columns).with_row_index("_row")
+    numbered = table[keys.columns].with_row_index("_row")
     found = keys.join(numbered, on=keys.columns, how="left", maintain_order="left", nulls_equal=True)
     return found["_row"].cast(pl.Int64).fill_null(-1).to_numpy()
 
@@ -82,7 +82,7 @@ class PeriodTable:
 
     def summed(self, by: Sequence[str]) -> "PeriodTable":
         """A row for each distinct value of these keys."""
-        keys, group = groups(self.keys.select(by))
+        keys, group = groups(self.keys[list(by)])
         if len(keys) == len(self):
             return PeriodTable(keys, self.figures)
         sums = {name: np.zeros((len(keys), m.shape[1]), m.dtype) for name, m in self.figures.items()}

@@ -47,6 +47,8 @@ def found(
     rows: pl.DataFrame, kind: str, subject: pl.Expr, message: pl.Expr, wh: Ints | None = None, fails_run: bool = False
 ) -> pl.DataFrame:
     """A finding for each row."""
+    if rows.is_empty():
+        return listed([])
     energy = pl.lit(None) if wh is None else pl.Series(wh)
     made = rows.with_columns(kind=pl.lit(kind), subject=subject, message=message, wh=energy, fails_run=fails_run)
     return made.select(_SCHEMA.names()).cast(_SCHEMA)

@@ -49,7 +49,7 @@ class Words:
     def spelt(self, numbers: Array) -> pl.Series:
         if len(self._series) != len(self):
             self._series = pl.Series([text or None for text in self._numbers], dtype=pl.String)
-        return self._series.gather(numbers)
+        return self._series[numbers]
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ def covering(rows: pl.DataFrame, day: date) -> pl.DataFrame:
 
 def latest(rows: pl.DataFrame, *thing: str) -> pl.DataFrame:
     """A later row about the same thing replaces an earlier one."""
-    return rows.unique(thing, keep="last", maintain_order=True)
+    return rows.unique(thing, keep="last", maintain_order=True) if len(rows) > 1 else rows
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 # Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
 _FORMULA = r"(^|;)(\s*[=+\-@]|[\t\r])"
 _NEGATIVE_NUMBER = r"^-[0-9]+(\.[0-9]+)?$"
+_TEXT = pl.col(pl.String)
+_AT_RISK = _TEXT.filter(_TEXT.ne_missing(_TEXT.shift())).str.contains(f"^$|{_FORMULA}").any()
 
 
 def csv_text(table: pl.DataFrame) -> str:
@@ -38,18 +40,16 @@ def write_table(pieces: Iterable[pl.DataFrame], *paths: Path) -> None:
 
 
 def _append_csv(table: pl.DataFrame, file: IO[bytes], header: bool) -> None:
-    texts = (_inert(column) for column in table if column.dtype == pl.String)
-    table.with_columns(texts).write_csv(file, include_header=header, datetime_format=TIME_FORMAT)
+    if risky := [column.name for column in table.select(_AT_RISK) if column.item()]:
+        table = table.with_columns(map(_inert, risky))
+    table.write_csv(file, include_header=header, datetime_format=TIME_FORMAT)
 
 
-def _inert(column: pl.Series) -> pl.Series:
+def _inert(column: str) -> pl.Expr:
     """Text with an apostrophe wherever a spreadsheet would start a formula, and nothing for an empty cell."""
-    distinct = column.filter(column.ne_missing(column.shift()))
-    if not distinct.str.contains(f"^$|{_FORMULA}").any():
-        return column
-    text = pl.first()
+    text = pl.col(column)
     quoted = pl.when(text.str.contains(_NEGATIVE_NUMBER)).then(text).otherwise(text.str.replace_all(_FORMULA, "$1'$2"))
-    return column.to_frame().select(pl.when(text != "").then(quoted)).to_series().alias(column.name)
+    return pl.when(text != "").then(quoted)
 
 
 class _ParquetFile:
