@@ -1,4 +1,4 @@
-"""Writes topics/asyncapi.json from the catalogue: `python -m tests.messages.asyncapi`."""
+"""The public topics of the catalogue as an AsyncAPI document."""
 
 import json
 from pathlib import Path
@@ -50,7 +50,3 @@ def document() -> str:
         },
     }
     return json.dumps(content, indent=2) + "\n"
-
-
-if __name__ == "__main__":
-    PATH.write_text(document())

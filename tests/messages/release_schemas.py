@@ -1,4 +1,4 @@
-"""Records the present schemas as released: `python -m tests.messages.release_schemas`."""
+"""Records the present schemas as released."""
 
 import json
 from pathlib import Path
@@ -21,7 +21,7 @@ def unreleased() -> list[dict[str, Any]]:
     return [schema for schema in present if schema not in released]
 
 
-if __name__ == "__main__":
+def release() -> None:
     lines = [json.dumps(schema, separators=(",", ":")) + "\n" for schema in unreleased()]
     with RELEASED.open("a") as file:
         file.writelines(lines)

@@ -4,7 +4,10 @@ import pytest
 
 from mhhs.errors import InputError
 from mhhs.formats import catalogue
-from tests.messages import asyncapi
+from mhhs.formats.output import flat_table
+from mhhs.rules.classes import CLASS_OF
+from mhhs.rules.shapes import CATEGORY
+from tests.messages import contract
 from tests.messages.samples import AVRO_TOPICS
 
 ROOT = Path(__file__).parents[2]
@@ -45,12 +48,39 @@ def test_an_unknown_topic_is_refused_with_the_known_ones():
         catalogue.topic("reading")
 
 
-def test_the_asyncapi_document_is_current():
-    assert asyncapi.PATH.read_text() == asyncapi.document(), "run: python -m tests.messages.asyncapi"
+def test_the_schemas_the_asyncapi_document_and_the_manual_follow_from_the_catalogue():
+    stale = [path.name for path, text in contract.generated().items() if not path.exists() or path.read_text() != text]
+    assert not stale, "run: python -m tests.messages.contract"
 
 
-def test_the_manual_lists_every_public_topic_with_its_key():
-    rows = (ROOT / "docs" / "topics.md").read_text().splitlines()
-    for topic in catalogue.topics().values():
-        (row, *_) = [row for row in rows if f"`{topic.name.replace('_', '-')}`" in row and row.startswith("|")]
-        assert topic.direction == "internal" or "/".join(topic.key) in row
+@pytest.mark.parametrize("name", [name for name, it in catalogue.topics().items() if it.columns and not it.record])
+def test_a_schema_that_is_written_by_hand_has_the_declared_columns(name):
+    written = {field["name"]: field["type"] for field in catalogue.avro_schema(name)["fields"]}
+    for column, declared in catalogue.topic(name).columns.items():
+        assert written.get(column) == (contract.avro_field(column, declared)["type"] if declared.in_message else None)
+
+
+@pytest.mark.parametrize("name", catalogue.STANDING)
+def test_a_standing_table_is_told_apart_and_filed_by_its_own_columns(name):
+    table = catalogue.topic(name)
+    columns = {*table.columns, *(["quality"] if "qualities" in table.columns else [])}
+    assert set() < set(table.same_thing) <= columns
+    assert not table.by_day or {"settlement_day", "period_end"} & columns
+    assert table.by_day or not table.dropped_with_day
+
+
+def test_the_rules_and_the_catalogue_agree_on_what_a_class_and_a_shape_are():
+    assert catalogue.topic("consumption_classes").same_thing == ("component", *CLASS_OF)
+    assert catalogue.topic("load_shapes").same_thing == (*CATEGORY, "period_end", "derived")
+
+
+def test_every_report_has_a_file_that_its_messages_can_fill():
+    assert set(catalogue.RUN_REPORTS) <= {file.topic for file in catalogue.OUTPUT_FILES.values()}
+    for name, file in catalogue.OUTPUT_FILES.items():
+        assert flat_table(name, catalogue.frame_schema(file.topic).to_frame()).columns == list(file.columns)
+
+
+def test_the_manual_gives_the_columns_of_the_files_that_belong_to_no_run():
+    page = (ROOT / "docs" / "files.md").read_text()
+    for name in ("rejections", "dce_assessments", "dead_letters"):
+        assert f"| `{name}.csv` | {', '.join(catalogue.OUTPUT_FILES[name].columns)}" in page

@@ -38,7 +38,7 @@ def sent_with(tmp_path, monkeypatch):
 
 def test_every_schema_is_recorded_as_released():
     names = [schema["name"] for schema in unreleased()]
-    assert not names, "run: python -m tests.messages.release_schemas"
+    assert not names, "run: python -m tests.messages.contract"
 
 
 @pytest.mark.parametrize("name", AVRO_TOPICS)

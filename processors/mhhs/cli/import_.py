@@ -9,11 +9,11 @@ import polars as pl
 import typer
 
 from mhhs.errors import InputError
+from mhhs.formats.fields import FIRST_YEAR, LAST_YEAR
 from mhhs.formats.meter_exports import Imported, ImportOptions, convert
 from mhhs.formats.output import csv_text, write_table
 from mhhs.formats.tables import TableOptions
 from mhhs.formats.tables.stamps import parse_stamp
-from mhhs.formats.validation import FIRST_YEAR, LAST_YEAR
 
 _TIMES = "Times"
 _VALUES = "Meters and values"

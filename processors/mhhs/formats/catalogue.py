@@ -1,19 +1,20 @@
-"""The contract as data: the topics in topics/catalogue.toml, and their schemas in avro_schemas/."""
+"""The contract as data: the topics, tables and reports in topics/catalogue.toml, and their schemas in avro_schemas/."""
 
 import json
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any
 
-import msgspec
 import polars as pl
 
 from mhhs.errors import InputError
+from mhhs.formats.declarations import DEFAULT_PREFIX as DEFAULT_PREFIX
+from mhhs.formats.declarations import Catalogue
+from mhhs.formats.declarations import Topic as Topic
+from mhhs.formats.fields import INSTANT
 
-DEFAULT_PREFIX = "mhhs"
 KEY_SEPARATOR = "/"
 
-_UNIT_MS = {"hour": 3_600_000, "day": 86_400_000}
 _PACKAGE = Path(__file__).resolve().parents[1]
 _CONTRACT = _PACKAGE / "_contract" if (_PACKAGE / "_contract").is_dir() else _PACKAGE.parents[1]
 _COLUMN_TYPES: dict[str, pl.DataType] = {
@@ -23,56 +24,19 @@ _COLUMN_TYPES: dict[str, pl.DataType] = {
     "int": pl.Int32(),
     "long": pl.Int64(),
     "string": pl.String(),
-    "timestamp-micros": pl.Datetime("us", "UTC"),
+    "timestamp-micros": INSTANT,
 }
-
-
-class Topic(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """One entry of the catalogue, whose heading explains the fields."""
-
-    direction: Literal["in", "out", "internal"]
-    key: tuple[str, ...]
-    partitions: int | Literal["scaled"]
-    retention: Annotated[str, msgspec.Meta(pattern=r"^(forever|\d+ (hour|day)s?)$")]
-    compacted: bool
-    description: str
-    schema: str | None = None
-    group: Literal["standing", "run_report"] | None = None
-    config: dict[str, str] = {}
-    name: str = ""
-
-    def kafka_name(self, prefix: str = DEFAULT_PREFIX) -> str:
-        return f"{prefix}.{self.name.replace('_', '-')}"
-
-    def partition_count(self, scaled: int) -> int:
-        return scaled if self.partitions == "scaled" else self.partitions
-
-    def kafka_config(self) -> dict[str, str]:
-        """The broker stamps each record, so a sender's clock can neither reorder history nor have it deleted early."""
-        number, _, unit = self.retention.partition(" ")
-        return {
-            "cleanup.policy": "compact" if self.compacted else "delete",
-            "retention.ms": str(int(number) * _UNIT_MS[unit.removesuffix("s")] if unit else -1),
-            "retention.bytes": "-1",
-            "message.timestamp.type": "LogAppendTime",
-            **self.config,
-        }
-
-
-class _Catalogue(msgspec.Struct, forbid_unknown_fields=True):
-    version: Literal[1]
-    default_partitions: int
-    topics: dict[str, Topic]
-
-
-_CATALOGUE = msgspec.toml.decode((_CONTRACT / "topics" / "catalogue.toml").read_bytes(), type=_Catalogue)
-_TOPICS = {name: msgspec.structs.replace(entry, name=name) for name, entry in _CATALOGUE.topics.items()}
+_CATALOGUE = Catalogue.of((_CONTRACT / "topics" / "catalogue.toml").read_bytes())
+_TOPICS = _CATALOGUE.topics
 
 DEFAULT_PARTITIONS = _CATALOGUE.default_partitions
 STANDING = tuple(name for name, entry in _TOPICS.items() if entry.group == "standing")
 """The tables whose messages are `{rows: [...]}`, and whose batches are those rows."""
 RUN_REPORTS = tuple(name for name, entry in _TOPICS.items() if entry.group == "run_report")
 """What a run publishes ahead of its manifest."""
+INPUT_COLUMNS = {name: it.columns for name, it in _TOPICS.items() if it.direction == "in"} | _CATALOGUE.lone_files
+"""Of each input, be it a topic or a file that a command is given by name."""
+OUTPUT_FILES, FIGURES = _CATALOGUE.files, _CATALOGUE.figures
 
 
 def topics() -> dict[str, Topic]:
@@ -111,8 +75,10 @@ def frame_schema(name: str) -> pl.Schema:
 
 def row_schema(name: str) -> pl.Schema:
     """The columns of a batch: the rows of a standing table, or else the messages."""
-    schema = avro_schema(name)
-    return _columns(schema["fields"][0]["type"]["items"] if name in STANDING else schema)
+    record = avro_schema(name)
+    if name in STANDING:
+        record = next(field["type"]["items"] for field in record["fields"] if field["name"] == "rows")
+    return _columns(record)
 
 
 def column_type(avro_type: Any) -> pl.DataType:

@@ -1,18 +1,28 @@
-"""Kinds of input value: how each is tidied, and what makes it unusable."""
+"""Kinds of value: the type of each, how it is tidied, and what makes it unusable as input."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
+from typing import Literal
 
 import polars as pl
 
 from mhhs.rules import codes
 from mhhs.rules.losses import loss_factor_id
+from mhhs.rules.parameters import DEFAULTS, HIGHEST_MAX_KWH
 
 LONGEST_TEXT = 200
 DECIMAL_PLACES = 9
+FIRST_YEAR, LAST_YEAR = 1990, 2099
+"""The years in which energy can be settled."""
+MOST_PARTS_IN_NOTICE = 100_000
+MPAN_CORE = "^[0-9]{13}$"
+IS_NEEDED = "is blank, and is needed."
+INSTANT = pl.Datetime("us", "UTC")
 
 Transform = Callable[[pl.Expr], pl.Expr]
+ValueType = Literal["text", "digits", "decimal", "day", "time", "int", "long", "watt-hours", "boolean"]
+BareDate = Literal["refused", "midnight", "local midnight"]
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,7 @@ class Fault:
 
 @dataclass(frozen=True)
 class Field:
+    type: ValueType = "text"
     tidy: Transform = lambda value: value
     faults: tuple[Fault, ...] = ()
     required: bool = True
@@ -32,15 +43,13 @@ class Field:
     """Whether empty text is a value of its own, and not the same as null."""
     clean_pattern: str | None = None
     """What a tidy and usable value looks like. Without one, each distinct value of a batch is judged."""
+    bare_date: BareDate = "refused"
+    """What a file means by a date where a time is wanted."""
+    is_small: bool = False
+    """Whether it never reaches a thousand, so that any mark in it is decimal."""
 
-
-def optional(field: Field) -> Field:
-    return replace(field, required=False)
-
-
-def item(field: Field) -> Field:
-    """A registration item: null leaves it unchanged, and empty text ends it."""
-    return replace(field, required=False, keeps_empty=True)
+    def used_as(self, *, required: bool, keeps_empty: bool = False) -> "Field":
+        return replace(self, required=required, keeps_empty=keeps_empty)
 
 
 def _trimmed(value: pl.Expr) -> pl.Expr:
@@ -51,7 +60,7 @@ def _upper(value: pl.Expr) -> pl.Expr:
     return _trimmed(value).str.to_uppercase()
 
 
-def code(allowed: Sequence[str], spellings: Mapping[str, str] | None = None) -> Field:
+def _code(allowed: Sequence[str], spellings: Mapping[str, str] | None = None) -> Field:
     """One of a list, in any case and with any word separators, or one of its other `spellings`."""
     known = {name.upper().replace("_", ""): name for name in allowed} | dict(spellings or {})
 
@@ -59,15 +68,20 @@ def code(allowed: Sequence[str], spellings: Mapping[str, str] | None = None) -> 
         letters = _upper(value).str.replace_all(r"[\s_\[\]-]", "")
         return letters.replace_strict(known, default=_trimmed(value), return_dtype=pl.String)
 
-    return Field(tidy, (Fault(lambda value: ~value.is_in(list(allowed)), f"is not one of {', '.join(allowed)}."),))
+    return Field(
+        "text", tidy, (Fault(lambda value: ~value.is_in(list(allowed)), f"is not one of {', '.join(allowed)}."),)
+    )
 
 
-def whole(lowest: int, highest: int, unit: str = "") -> Field:
-    cause = f"is not from {lowest:,} to {highest:,}{unit}."
-    return Field(faults=(Fault(lambda value: ~value.is_between(lowest, highest), cause),))
+def _between(kind: ValueType, lowest: object, highest: object, cause: str) -> Field:
+    return Field(kind, faults=(Fault(lambda value: ~value.is_between(pl.lit(lowest), pl.lit(highest)), cause),))
 
 
-def decimal(whole_digits: int, *, signed: bool = False) -> Field:
+def _whole(lowest: int, highest: int, kind: ValueType = "int", unit: str = "") -> Field:
+    return _between(kind, lowest, highest, f"is not from {lowest:,} to {highest:,}{unit}.")
+
+
+def _decimal(whole_digits: int, *, signed: bool = False) -> Field:
     """An exact decimal, held as text."""
 
     def tidy(value: pl.Expr) -> pl.Expr:
@@ -87,43 +101,38 @@ def decimal(whole_digits: int, *, signed: bool = False) -> Field:
     ]
     if not signed:
         faults.append(Fault(lambda value: value.str.contains(r"^-.*[1-9]"), "is negative."))
-    return Field(tidy, tuple(faults))
+    return Field("decimal", tidy, tuple(faults), is_small=whole_digits <= 3)
 
 
-def _years(first: date, last: date) -> Field:
-    cause = f"is outside the years {first.year} to {last.year}."
-    return Field(faults=(Fault(lambda value: ~value.is_between(first, last), cause),))
+def _days(first: int, last: int) -> Field:
+    return _between("day", date(first, 1, 1), date(last, 12, 31), f"is outside the years {first} to {last}.")
 
 
-def days(first_year: int, last_year: int) -> Field:
-    return _years(date(first_year, 1, 1), date(last_year, 12, 31))
-
-
-def times(first_year: int, last_year: int) -> Field:
-    return _years(datetime(first_year, 1, 1, tzinfo=UTC), datetime(last_year, 12, 31, 23, 59, 59, tzinfo=UTC))
+def _times(first: int, last: int, bare_date: BareDate = "refused") -> Field:
+    start, end = datetime(first, 1, 1, tzinfo=UTC), datetime(last, 12, 31, 23, 59, 59, tzinfo=UTC)
+    return replace(_between("time", start, end, f"is outside the years {first} to {last}."), bare_date=bare_date)
 
 
 _TEXT_FAULTS = (
     Fault(lambda value: value.str.len_chars() > LONGEST_TEXT, f"is longer than {LONGEST_TEXT} characters."),
     Fault(lambda value: value.str.contains(r"[\x00-\x1f\x7f]"), "holds a line break or another control character."),
 )
-TEXT = Field(_trimmed, _TEXT_FAULTS)
-UPPER_TEXT = Field(_upper, _TEXT_FAULTS)
-LOSS_FACTOR_ID = Field(lambda value: loss_factor_id(_trimmed(value)), _TEXT_FAULTS)
 
-MPAN = Field(
+_MPAN = Field(
+    "digits",
     _trimmed,
     (
         Fault(
             lambda value: value.str.contains(r"^\d([.,]\d+)?[eE]\+?\d+$"),
             "is not 13 digits. A spreadsheet has shortened it; export that column as text.",
         ),
-        Fault(lambda value: ~value.str.contains("^[0-9]{13}$"), "is not 13 digits. Give the MPAN's core alone."),
+        Fault(lambda value: ~value.str.contains(MPAN_CORE), "is not 13 digits. Give the MPAN's core alone."),
     ),
-    clean_pattern="^[0-9]{13}$",
+    clean_pattern=MPAN_CORE,
 )
 
-FLAG_LIST = Field(
+_FLAG_LIST = Field(
+    "text",
     lambda value: _upper(value).str.replace_all(r"[\s,;]+", " ").str.strip_chars(),
     (
         Fault(
@@ -132,3 +141,46 @@ FLAG_LIST = Field(
         ),
     ),
 )
+
+_YES_OR_NO = dict.fromkeys(("TRUE", "YES", "Y", "1"), "T") | dict.fromkeys(("FALSE", "NO", "N", "0"), "F")
+_STATUS_WORDS = {"ENERGISED": "E", "DEENERGISED": "D", "DISCONNECTED": "X"}
+
+KINDS = {
+    "text": Field("text", _trimmed, _TEXT_FAULTS),
+    "upper_text": Field("text", _upper, _TEXT_FAULTS),
+    "llf_id": Field("text", lambda value: loss_factor_id(_trimmed(value)), _TEXT_FAULTS),
+    "mpan": _MPAN,
+    "flag_list": _FLAG_LIST,
+    "boolean": Field("boolean"),
+    "day": _days(FIRST_YEAR, LAST_YEAR),
+    "any_day": _days(1, 9999),
+    "time": _times(FIRST_YEAR, LAST_YEAR),
+    "any_time": _times(1900, 9999, "midnight"),
+    "effective_time": _times(1900, 2199, "local midnight"),
+    "number": Field("int"),
+    "count": Field("long"),
+    "period": _whole(1, 25 * 60 // min(codes.PERIOD_MINUTES)),
+    "minutes": _whole(1, 1440),
+    "part": _whole(1, MOST_PARTS_IN_NOTICE),
+    "energy": _whole(0, HIGHEST_MAX_KWH * 1000, "watt-hours", " Wh"),
+    "any_energy": Field("watt-hours"),
+    "factor": _decimal(whole_digits=2),
+    "megawatts": _decimal(whole_digits=6),
+    "price": _decimal(whole_digits=6, signed=True),
+    "parameter_value": _decimal(whole_digits=9),
+    "parameter": _code(tuple(DEFAULTS)),
+    "gsp_group": _code(codes.GSP_GROUPS),
+    "market_segment": _code(codes.MARKET_SEGMENTS, {"SMART": "S", "ADVANCED": "A", "UNMETERED": "U"}),
+    "connection_type": _code(codes.CONNECTION_TYPES),
+    "direction": _code(codes.DIRECTIONS, {"IMPORT": "I", "EXPORT": "E"}),
+    "domestic": _code(("T", "F"), _YES_OR_NO),
+    "status": _code((*codes.STATUSES, codes.AS_BEFORE_DISCONNECTION), _STATUS_WORDS),
+    "quantity": _code(codes.QUANTITIES),
+    "component": _code(("C", "L"), {"CONSUMPTION": "C", "LOSS": "L", "LOSSES": "L"}),
+    "event": _code(codes.EVENTS),
+    "run_type": _code(codes.RUN_TYPES),
+    "calendar_run": _code((*codes.RUN_TYPES, codes.ANNUAL_CONSUMPTION)),
+    "bm_unit_kind": _code(("base", "additional")),
+    "stage_kind": _code(codes.STAGE_KINDS),
+}
+"""By the names that topics/catalogue.toml gives its columns' kinds."""

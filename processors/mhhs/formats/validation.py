@@ -4,155 +4,30 @@ A reading's flag, quantity, sign and duration are not judged here: those are rej
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import polars as pl
 
-from mhhs.formats.fields import (
-    FLAG_LIST,
-    LOSS_FACTOR_ID,
-    MPAN,
-    TEXT,
-    UPPER_TEXT,
-    Field,
-    code,
-    days,
-    decimal,
-    item,
-    optional,
-    times,
-    whole,
-)
+from mhhs.formats.catalogue import INPUT_COLUMNS
+from mhhs.formats.fields import IS_NEEDED, KINDS, LAST_YEAR, Field
 from mhhs.rules import codes
-from mhhs.rules.parameters import DEFAULTS, HIGHEST_MAX_KWH
-
-FIRST_YEAR, LAST_YEAR = 1990, 2099
-"""The years in which energy can be settled."""
+from mhhs.rules.parameters import HIGHEST_MAX_KWH
 
 MOST_PERIODS_IN_MESSAGE = 500_000
-MOST_PARTS_IN_NOTICE = 100_000
 
 PROBLEMS = pl.Schema({"row": pl.UInt32(), "column": pl.String(), "cause": pl.String()})
 
-_DAY = days(FIRST_YEAR, LAST_YEAR)
-_TIME = times(FIRST_YEAR, LAST_YEAR)
-_ANY_TIME = optional(times(1900, 9999))
-_DAY_RANGE = {"from_day": optional(days(1, 9999)), "to_day": optional(days(1, 9999))}
-_DAY_AND_PERIOD = {"settlement_day": _DAY, "period": whole(1, 25 * 60 // min(codes.PERIOD_MINUTES))}
-_FACTOR = decimal(whole_digits=2)
-_WH = whole(0, HIGHEST_MAX_KWH * 1000, " Wh")
-_GSP_GROUP = code(codes.GSP_GROUPS)
-_SEGMENT = code(codes.MARKET_SEGMENTS, {"SMART": "S", "ADVANCED": "A", "UNMETERED": "U"})
-_COMPONENT = code(("C", "L"), {"CONSUMPTION": "C", "LOSS": "L", "LOSSES": "L"})
-_CONNECTION = code(codes.CONNECTION_TYPES)
-_DOMESTIC = code(
-    ("T", "F"), dict.fromkeys(("TRUE", "YES", "Y", "1"), "T") | dict.fromkeys(("FALSE", "NO", "N", "0"), "F")
-)
-_STATUS = code(
-    (*codes.STATUSES, codes.AS_BEFORE_DISCONNECTION), {"ENERGISED": "E", "DEENERGISED": "D", "DISCONNECTED": "X"}
-)
-_CATEGORY = {"market_segment": _SEGMENT, "connection_type": _CONNECTION, "quantity": code(codes.QUANTITIES)}
-
-SPAN = {"first_end": _TIME, "minutes": whole(1, 1440), "quality": item(UPPER_TEXT)}
-_WINDOW = {"mpan": MPAN, "start": _TIME, "end": _TIME}
-
-FIELDS: Mapping[str, Mapping[str, Field]] = {
-    "readings": {
-        "mpan": MPAN,
-        "quantity": optional(UPPER_TEXT),
-        "sender": optional(UPPER_TEXT),
-        "sent_at": _ANY_TIME,
-        "event": code(codes.EVENTS),
-        "dispute_id": optional(TEXT),
-    },
-    "registrations": {
-        "mpan": MPAN,
-        "effective_from": times(1900, 2199),
-        "supplier": item(UPPER_TEXT),
-        "data_service": item(UPPER_TEXT),
-        "gsp_group": item(_GSP_GROUP),
-        "distributor": item(UPPER_TEXT),
-        "market_segment": item(_SEGMENT),
-        "connection_type": item(_CONNECTION),
-        "direction": item(code(codes.DIRECTIONS, {"IMPORT": "I", "EXPORT": "E"})),
-        "domestic": item(_DOMESTIC),
-        "status": item(_STATUS),
-        "llf_id": item(LOSS_FACTOR_ID),
-        "duos_tariff": item(TEXT),
-        "dispute_id": optional(TEXT),
-        "stated_at": _ANY_TIME,
-    },
-    "calendar": {
-        "settlement_day": _DAY,
-        "run": code((*codes.RUN_TYPES, codes.ANNUAL_CONSUMPTION)),
-        "run_at": _ANY_TIME,
-        "id": optional(TEXT),
-    },
-    "consumption_requests": {"settlement_day": _DAY, "run": code(codes.RUN_TYPES)},
-    "parameters": {"name": code(tuple(DEFAULTS)), "value": decimal(whole_digits=9), **_DAY_RANGE},
-    "consumption_classes": {
-        "ccc_id": TEXT,
-        "component": _COMPONENT,
-        **_CATEGORY,
-        "qualities": FLAG_LIST,
-        "scaling_weight": _FACTOR,
-        **_DAY_RANGE,
-    },
-    "load_shapes": {
-        **_CATEGORY,
-        "gsp_group": optional(_GSP_GROUP),
-        "domestic": optional(_DOMESTIC),
-        "period_end": _TIME,
-        "wh": _WH,
-        "shape_flag": optional(UPPER_TEXT),
-    },
-    "line_loss_factors": {"distributor": UPPER_TEXT, "llf_id": LOSS_FACTOR_ID, **_DAY_AND_PERIOD, "factor": _FACTOR},
-    "bm_units": {
-        "bm_unit": UPPER_TEXT,
-        "supplier": UPPER_TEXT,
-        "gsp_group": _GSP_GROUP,
-        "kind": code(("base", "additional")),
-        **_DAY_RANGE,
-    },
-    "additional_bm_units": {"mpan": MPAN, "bm_unit": UPPER_TEXT, **_DAY_RANGE},
-    "storage_register": {"mpan": MPAN, **_DAY_RANGE},
-    "demand_control": {
-        "event_id": TEXT,
-        "stage": TEXT,
-        "kind": code(codes.STAGE_KINDS),
-        "start": _TIME,
-        "end": optional(_TIME),
-        "mw": decimal(whole_digits=6),
-    },
-    "system_prices": {**_DAY_AND_PERIOD, "gbp_per_mwh": decimal(whole_digits=6, signed=True)},
-    "disconnections": {
-        "event_id": TEXT,
-        "distributor": replace(UPPER_TEXT, keeps_empty=True),
-        "notice_id": TEXT,
-        "part": whole(1, MOST_PARTS_IN_NOTICE),
-        "parts": whole(1, MOST_PARTS_IN_NOTICE),
-        "notified_at": _ANY_TIME,
-        **_WINDOW,
-    },
-    "reference_days": {"event_id": TEXT, "settlement_day": _DAY, "reference_day": _DAY},
-    "non_bm_stor": {"event_id": TEXT, "mpan": MPAN, **_DAY_AND_PERIOD, "wh": _WH, "notified_at": _ANY_TIME},
-    "correction_factors": {
-        "gsp_group": _GSP_GROUP,
-        **_DAY_AND_PERIOD,
-        "import_factor": _FACTOR,
-        "export_factor": _FACTOR,
-    },
-    "volumes": {
-        "bm_unit": UPPER_TEXT,
-        "ccc_id": TEXT,
-        "component": optional(_COMPONENT),
-        "period": _DAY_AND_PERIOD["period"],
-        "wh": Field(),
-    },
-    "mpans": {"mpan": MPAN},
-    "participants": {"dip_id": UPPER_TEXT, "mpid": UPPER_TEXT, "role": optional(UPPER_TEXT)},
-    "tariff_loss_factors": {"distributor": UPPER_TEXT, "duos_tariff": TEXT, "llf_id": LOSS_FACTOR_ID},
+SPAN = {
+    "first_end": KINDS["time"],
+    "minutes": KINDS["minutes"],
+    "quality": KINDS["upper_text"].used_as(required=False, keeps_empty=True),
 }
+_WINDOW = {name: it.field for name, it in INPUT_COLUMNS["disconnections"].items() if not it.in_message}
+
+FIELDS = {
+    table: {name: it.field for name, it in columns.items() if it.in_message and it.kind != "boolean"}
+    for table, columns in INPUT_COLUMNS.items()
+}
+FIELDS["disconnections"] |= _WINDOW
 
 _NESTED = {"spans": SPAN, "rows": _WINDOW}
 _IN_ORDER = (("start", "end"), ("from_day", "to_day"), ("part", "parts"))
@@ -176,7 +51,11 @@ def normalised(name: str, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFram
     if problems.is_empty():
         return rows, problems
     problems = problems.unique(["row", "column"], keep="first", maintain_order=True).sort("row", maintain_order=True)
-    return rows.filter(~pl.int_range(pl.len(), dtype=pl.UInt32).is_in(problems["row"].implode())), problems
+    return without(problems, rows), problems
+
+
+def without(problems: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.filter(~pl.int_range(pl.len(), dtype=pl.UInt32).is_in(problems["row"].implode()))
 
 
 def judged(fields: Mapping[str, Field], rows: pl.DataFrame) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
@@ -187,7 +66,7 @@ def judged(fields: Mapping[str, Field], rows: pl.DataFrame) -> tuple[pl.DataFram
             written = rows.select(column)
             rows = rows.with_columns(_tidied(rows[column], field))
             cause = _cause(rows[column], field, pl.col("written"))
-            found.append(_problems(written.select(written=column).hstack([rows[column]]), column, cause))
+            found.append(problems_of(written.select(written=column).hstack([rows[column]]), column, cause))
     for first, last in _IN_ORDER:
         if first in fields and {first, last} <= set(rows.columns):
             cause = pl.format(f"{{}} is before {first}, which is {{}}.", shown(pl.col(last)), shown(pl.col(first)))
@@ -222,7 +101,7 @@ def _tidied(values: pl.Series, field: Field) -> pl.Expr:
 
 def _cause(tidied: pl.Series, field: Field, written: pl.Expr) -> pl.Expr:
     value = pl.col(tidied.name)
-    cause = pl.when(value.is_null()).then(pl.lit("is blank, and is needed." if field.required else None, pl.String))
+    cause = pl.when(value.is_null()).then(pl.lit(IS_NEEDED if field.required else None, pl.String))
     if field.keeps_empty:
         cause = cause.when(value == "").then(None)  # type: ignore[assignment]
     for fault in field.faults:
@@ -247,14 +126,14 @@ def _is_clean(values: pl.Series, field: Field) -> bool:
     return not sample.select(pl.any_horizontal(flaws).any()).item()
 
 
-def _problems(rows: pl.DataFrame, column: str, cause: pl.Expr) -> pl.DataFrame:
+def problems_of(rows: pl.DataFrame, column: str, cause: pl.Expr | pl.Series) -> pl.DataFrame:
     row = pl.int_range(pl.len(), dtype=pl.UInt32)
     return rows.select(row=row, column=pl.lit(column), cause=cause).drop_nulls("cause")
 
 
 def _where(rows: pl.DataFrame, faulty: pl.Expr, column: str, cause: pl.Expr) -> Iterator[pl.DataFrame]:
     if rows.select(faulty.any()).item():
-        yield _problems(rows, column, pl.when(faulty).then(cause))
+        yield problems_of(rows, column, pl.when(faulty).then(cause))
 
 
 def _members(rows: pl.DataFrame, column: str) -> pl.DataFrame:

@@ -5,7 +5,7 @@ from itertools import product
 import polars as pl
 
 from mhhs.rules.codes import ACTUAL_FLAGS, CONNECTION_TYPES, FLAGS, MARKET_SEGMENTS, QUANTITIES
-from mhhs.rules.standing import SAME_THING, latest
+from mhhs.rules.standing import latest
 
 CLASS_OF = ("market_segment", "quantity", "connection_type", "quality")
 CONSUMPTION, LOSSES = "C", "L"
@@ -14,7 +14,7 @@ CONSUMPTION, LOSSES = "C", "L"
 def by_flag(class_rows: pl.DataFrame) -> pl.DataFrame:
     """The class table with a row for each flag of each class."""
     flags = class_rows.with_columns(quality=pl.col("qualities").str.split(" ")).drop("qualities")
-    return latest(flags.explode("quality", empty_as_null=False), *SAME_THING["consumption_classes"])
+    return latest(flags.explode("quality", empty_as_null=False), "component", *CLASS_OF)
 
 
 def with_classes(values: pl.DataFrame, classes: pl.DataFrame) -> pl.DataFrame:

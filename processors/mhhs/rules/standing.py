@@ -6,25 +6,6 @@ from datetime import date
 import polars as pl
 
 from mhhs.rules.days import SettlementDay
-from mhhs.rules.shapes import CATEGORY
-
-SAME_THING = {
-    "parameters": ("name", "from_day"),
-    "consumption_classes": ("component", "market_segment", "quantity", "connection_type", "quality"),
-    "load_shapes": (*CATEGORY, "period_end", "derived"),
-    "line_loss_factors": ("distributor", "llf_id", "settlement_day", "period"),
-    "bm_units": ("bm_unit",),
-    "additional_bm_units": ("mpan",),
-    "storage_register": ("mpan",),
-    "demand_control": ("event_id", "stage"),
-    "system_prices": ("settlement_day", "period"),
-    "reference_days": ("event_id", "settlement_day"),
-    "non_bm_stor": ("event_id", "mpan", "settlement_day", "period"),
-    "correction_factors": ("gsp_group", "settlement_day", "period"),
-    "participants": ("dip_id",),
-    "tariff_loss_factors": ("distributor", "duos_tariff"),
-}
-"""For each standing table, the columns in which two rows agree if they are about the same thing."""
 
 
 def covering(rows: pl.DataFrame, day: date) -> pl.DataFrame:

@@ -5,16 +5,13 @@ from datetime import date
 
 import polars as pl
 
-from mhhs.formats.catalogue import row_schema
+from mhhs.formats.catalogue import STANDING, row_schema, topic
 from mhhs.rules import classes
 from mhhs.rules.arithmetic import billionths
 from mhhs.rules.days import settlement_days
 from mhhs.rules.parameters import Parameters
-from mhhs.rules.standing import SAME_THING, covering, latest
+from mhhs.rules.standing import covering, latest
 from mhhs.runs.state import StoredBlocks
-
-_BY_DAY = ("load_shapes", "line_loss_factors", "correction_factors", "system_prices", "non_bm_stor", "reference_days")
-"""The tables that are filed by settlement day, so that a run reads only its own."""
 
 
 class StandingData:
@@ -28,7 +25,7 @@ class StandingData:
 
     def add(self, name: str, rows: pl.DataFrame) -> None:
         batch = f"{self._stored.next('standing'):012}"
-        if name not in _BY_DAY:
+        if not topic(name).by_day:
             self._stored.put_rows(f"standing/{name}/{batch}", rows)
             return
         if name == "load_shapes":
@@ -37,7 +34,7 @@ class StandingData:
             days = rows["settlement_day"]
         by_day = rows.with_columns(_day=days).partition_by("_day", as_dict=True, include_key=False)
         for (day,), new in by_day.items():  # one record for a day, however many messages its rows came in
-            in_force = latest(pl.concat([self.on(name, day), new], how="diagonal"), *SAME_THING[name])
+            in_force = latest(pl.concat([self.on(name, day), new], how="diagonal"), *topic(name).same_thing)
             self._stored.put_rows(f"standing/{name}/{day}", in_force)
 
     def table(self, name: str) -> pl.DataFrame:
@@ -56,7 +53,7 @@ class StandingData:
         return Parameters().amended(self.table("parameters"))
 
     def participants(self) -> pl.DataFrame:
-        return latest(self.table("participants"), *SAME_THING["participants"])
+        return latest(self.table("participants"), *topic("participants").same_thing)
 
     def has_classes(self) -> bool:
         return any(True for _ in self._stored.state.keys("standing/consumption_classes/"))
@@ -65,7 +62,7 @@ class StandingData:
         """MDS 2.4: the latest tables for a run's day, but for the disconnection lists."""
         class_rows = covering(self.table("consumption_classes"), day)
         factors = self.on("line_loss_factors", day)
-        return {
+        tables = {
             "consumption_classes": classes.by_flag(
                 class_rows if self.has_classes() else classes.illustrative_classes()
             ),
@@ -74,15 +71,19 @@ class StandingData:
                 "distributor", "llf_id", "period", billionths=billionths(pl.col("factor"))
             ),
             "bm_units": covering(self.table("bm_units"), day),
-            "additional_bm_units": latest(covering(self.table("additional_bm_units"), day), "mpan"),
-            "storage_register": latest(covering(self.table("storage_register"), day), "mpan"),
-            "participants": self.participants(),
-            "tariff_loss_factors": latest(self.table("tariff_loss_factors"), *SAME_THING["tariff_loss_factors"]),
-            "non_bm_stor": self.on("non_bm_stor", day),
-            "correction_factors": self.on("correction_factors", day),
         }
+        others = [name for name in STANDING if topic(name).in_barrier and name not in tables]
+        others.sort(key=lambda name: topic(name).by_day)  # the order in which barriers have always had them
+        return tables | {name: self._in_force(name, day) for name in others}
+
+    def _in_force(self, name: str, day: date) -> pl.DataFrame:
+        if topic(name).by_day:
+            return self.on(name, day)
+        rows = self.table(name)
+        return latest(covering(rows, day) if "to_day" in rows.columns else rows, *topic(name).same_thing)
 
     def forget(self, day: date) -> None:
         """Drop a day's bulky rows."""
-        for name in ("load_shapes", "line_loss_factors", "correction_factors", "non_bm_stor"):
-            self._stored.state.delete(f"standing/{name}/{day}")
+        for name in STANDING:
+            if topic(name).dropped_with_day:
+                self._stored.state.delete(f"standing/{name}/{day}")

@@ -12,9 +12,10 @@ from msgspec import Meta, Struct, field
 
 from mhhs.formats import catalogue
 from mhhs.formats.dip.payloads import Kwh, Payload, instant, parsed, watt_hours, written_time
+from mhhs.formats.fields import INSTANT
 from mhhs.rules.days import DAY, MINUTE
 
-_FORMAT_CODES = pl.List(pl.Struct({"period_end": pl.Datetime("us", "UTC"), "code": pl.String}))
+_FORMAT_CODES = pl.List(pl.Struct({"period_end": INSTANT, "code": pl.String}))
 
 
 class _Period(Struct, gc=False):

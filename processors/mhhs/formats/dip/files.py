@@ -16,6 +16,7 @@ from mhhs.formats.dip.inbox import BATCH_OF_INTERFACE, Inbox, is_json, listed
 from mhhs.formats.dip.payloads import Payload, parsed, read_body
 from mhhs.formats.dip.registration import participant_rows
 from mhhs.formats.downloads import Context
+from mhhs.formats.fields import INSTANT
 from mhhs.formats.history import Step
 from mhhs.formats.limits import MAX_FILED_MESSAGE_BYTES, MAX_UTF16_FILE_BYTES, UnusableMessageError
 from mhhs.formats.validation import normalised
@@ -66,14 +67,14 @@ def _steps_of(messages: list[Placed], context: Context, ignored: set[str]) -> It
         received_at.append(at)
     if participants:
         rows = pl.DataFrame(list(participants), catalogue.row_schema("participants"), orient="row")
-        rows = rows.with_columns(issued_at=pl.Series(participants.values()).cast(pl.Datetime("us", "UTC")))
+        rows = rows.with_columns(issued_at=pl.Series(participants.values()).cast(INSTANT))
         yield Step("participants", normalised("participants", rows)[0])
     for name, inbox in inboxes.items():
         decoded = inbox.decoded([]).validated(name)
         for origin, cause in decoded.dead:
             context.bad_row(places[origin], cause)
         if len(decoded.frame):
-            times = pl.Series("received_at", np.array(received_at)[decoded.origins]).cast(pl.Datetime("us", "UTC"))
+            times = pl.Series("received_at", np.array(received_at)[decoded.origins]).cast(INSTANT)
             yield Step(name, decoded.frame.with_columns(times))
 
 

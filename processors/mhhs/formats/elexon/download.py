@@ -4,10 +4,11 @@ from datetime import date
 
 import polars as pl
 
+from mhhs.formats.fields import KINDS
 from mhhs.formats.tables import Table
 from mhhs.rules.parameters import Parameters
 
-RANKS = ("revision", "issued_at")
+RANKS = {"revision": KINDS["number"], "issued_at": KINDS["any_time"]}
 """Columns that may follow the header's in a download's chunks, to say which of two rows is the newer."""
 
 _MOST_HALF_HOURS = 50

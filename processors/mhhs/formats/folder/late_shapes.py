@@ -8,12 +8,13 @@ from datetime import date, datetime
 
 import polars as pl
 
+from mhhs.formats.catalogue import topic
 from mhhs.formats.folder.standing import in_play_order
 from mhhs.formats.folder.summary import some
 from mhhs.formats.history import Step
 from mhhs.rules import annual, codes
 from mhhs.rules.days import settlement_days
-from mhhs.rules.standing import SAME_THING, latest
+from mhhs.rules.standing import latest
 
 SHAPES = "load_shapes"
 
@@ -37,7 +38,7 @@ class LateShapes:
     def warnings(self) -> Iterator[str]:
         """A correction that comes late is usual. A first value that does may fail a run."""
         late = self._shapes.filter(pl.col("runs_before") > 0)
-        if (first := late.join(self.in_time, on=SAME_THING[SHAPES], how="anti", nulls_equal=True)).height:
+        if (first := late.join(self.in_time, on=topic(SHAPES).same_thing, how="anti", nulls_equal=True)).height:
             days = some([str(day) for day in first["day"].unique().sort()], most=5)
             yield f"Load shapes for {days} were first received after a run that would use them. That run lacks them."
 
@@ -56,7 +57,7 @@ class LateShapes:
 
     def _after(self, runs: int) -> Step:
         """What now stands for each thing that the new messages are about."""
-        thing, new = SAME_THING[SHAPES], self._shapes.filter(runs_before=runs)
+        thing, new = topic(SHAPES).same_thing, self._shapes.filter(runs_before=runs)
         known = self._shapes.filter(pl.col("runs_before") <= runs, pl.col("day").is_in(new["day"].unique().implode()))
         rivals = known.join(new, on=thing, how="semi", nulls_equal=True, maintain_order="left")
         return Step(SHAPES, latest(in_play_order(SHAPES, rivals), *thing), new.select(pl.max("received_at")).item())

@@ -8,17 +8,15 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
+from mhhs.formats.catalogue import STANDING, topic
 from mhhs.formats.elexon.download import RANKS
-from mhhs.formats.folder.layout import DECIMALS
 from mhhs.formats.folder.summary import counted
 from mhhs.rules.registration import ITEMS
-from mhhs.rules.standing import SAME_THING, latest
+from mhhs.rules.standing import latest
 
 CLASHES = pl.Schema({"file": pl.UInt32(), "winner": pl.UInt32(), "values": pl.UInt32()})
 
 _MOST_TOLD = 10
-_RANKS = {"demand_control": ("issued_at", "revision"), "non_bm_stor": ("notified_at",)}
-"""What ranks a table's rows, weightiest first, where that is not `RANKS`."""
 _DATES = ("from_day", "to_day")
 _NO_VALUES = ("file", "role", "shape_flag", "notified_at", "received_at", *RANKS, *_DATES)
 _REMEDIES = {
@@ -30,21 +28,22 @@ _REMEDIES = {
 def is_superseded(name: str, rows: pl.DataFrame) -> pl.Series:
     """Whether another row about the same thing has a higher revision or a later time. A row with none has no rank."""
     beaten = pl.repeat(False, rows.height, eager=True)
-    for rank in _RANKS.get(name, RANKS):
+    for rank in topic(name).newer_by or RANKS:
         if rank in rows.columns and rows[rank].drop_nulls().n_unique() > 1:
             left = rows.with_columns(pl.when(~beaten).then(pl.col(rank)))
-            beaten |= left.select(pl.col(rank) < pl.col(rank).max().over(SAME_THING[name]))[rank].fill_null(False)
+            beaten |= left.select(pl.col(rank) < pl.col(rank).max().over(topic(name).same_thing))[rank].fill_null(False)
     return beaten
 
 
 def standing_clashes(name: str, rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    if name not in SAME_THING or rows["file"].n_unique() < 2:
+    if name not in STANDING or rows["file"].n_unique() < 2:
         return
     rows = rows.filter(~is_superseded(name, rows))
-    rows = rows.with_columns(pl.col(column).cast(pl.Decimal(38, 9)) for column in DECIMALS if column in rows.columns)
+    decimals = [column for column, declared in topic(name).columns.items() if declared.field.type == "decimal"]
+    rows = rows.with_columns(pl.col(decimals).cast(pl.Decimal(38, 9)))
     if name == "consumption_classes":
         rows = rows.with_columns(quality=pl.col("qualities").str.split(" ")).drop("qualities").explode("quality")
-    yield _clashes(rows, SAME_THING[name])
+    yield _clashes(rows, topic(name).same_thing)
     if name == "bm_units":  # two units may also each claim to be a supplier's base unit
         yield _clashes(rows.filter(kind="base"), ("supplier", "gsp_group"))
 

@@ -12,13 +12,12 @@ import polars as pl
 import pyarrow.compute
 
 from mhhs.columns.arrays import Ints
-from mhhs.formats.fields import optional
-from mhhs.formats.folder.layout import columns
+from mhhs.formats.folder.layout import COLUMNS
 from mhhs.formats.folder.spans import Periods
 from mhhs.formats.folder.summary import Summary
 from mhhs.formats.folder.table_file import TableFile
 from mhhs.formats.tables import Chunk
-from mhhs.formats.validation import FIELDS, SPAN, judged
+from mhhs.formats.validation import FIELDS, SPAN, judged, without
 from mhhs.rules import codes
 from mhhs.rules.days import MINUTE
 from mhhs.rules.parameters import Parameters
@@ -29,8 +28,8 @@ MOST_WAITING_ROWS = 16_000_000
 MOST_WAITING_HEADS = 2_000_000
 
 _OF_PERIOD = ("period_end", "kwh")
-_OF_HEAD = [column for column in columns("readings") if column not in _OF_PERIOD]
-_HEAD_FIELDS = {**FIELDS["readings"], "minutes": optional(SPAN["minutes"]), "quality": SPAN["quality"]}
+_OF_HEAD = [column for column in COLUMNS["readings"] if column not in _OF_PERIOD]
+_HEAD_FIELDS = {**FIELDS["readings"], "minutes": COLUMNS["readings"]["minutes"].field, "quality": SPAN["quality"]}
 _SHORTEST_PERIOD = min(codes.PERIOD_MINUTES) * MINUTE
 
 
@@ -98,9 +97,9 @@ class ReadingsFile:
         self._file.report(chunk, problems)
         rows = rows.select(head=head, line=chunk.lines, end=pl.col("period_end").to_physical(), wh="wh")
         if problems.height:
-            rows = rows.filter(~pl.int_range(pl.len(), dtype=pl.UInt32).is_in(problems["row"].implode()))
+            rows = without(problems, rows)
         self._summary.blank_kwh += rows["wh"].null_count()
-        return Periods(*(column.to_numpy() for column in rows.drop_nulls("wh")))
+        return Periods(**{column.name: column.to_numpy() for column in rows.drop_nulls("wh")})
 
 
 def _stretch_starts(cells: pl.DataFrame) -> Ints | None:

@@ -8,8 +8,7 @@ import polars as pl
 import pyarrow
 
 from mhhs.columns.arrays import Ints
-from mhhs.formats.tables.values import INSTANT
-from mhhs.formats.validation import FIRST_YEAR, LAST_YEAR
+from mhhs.formats.fields import FIRST_YEAR, INSTANT, LAST_YEAR
 from mhhs.rules.days import MINUTE, day_start
 from mhhs.rules.parameters import Parameters
 

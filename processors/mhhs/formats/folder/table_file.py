@@ -5,49 +5,46 @@ from dataclasses import replace
 
 import polars as pl
 
-from mhhs.formats.elexon.download import RANKS
-from mhhs.formats.folder.layout import DECIMALS, ENERGY_COLUMNS, FACTORS, columns, layout
+from mhhs.formats.elexon.download import RANKS, Download
+from mhhs.formats.fields import IS_NEEDED
+from mhhs.formats.folder.layout import COLUMNS, layout
 from mhhs.formats.folder.summary import BadRow, Summary
 from mhhs.formats.tables import Chunk, Parsed, Table, Values
-from mhhs.formats.tables.values import BareDate
-from mhhs.formats.validation import FIELDS, PROBLEMS, judged, normalised
+from mhhs.formats.validation import PROBLEMS, judged, normalised, problems_of
 
-_DAYS = ("settlement_day", "reference_day", "from_day", "to_day")
-_TIMES: dict[str, BareDate] = {
-    "effective_from": "local midnight",
-    **dict.fromkeys(("run_at", "sent_at", "received_at", "notified_at", "issued_at"), "midnight"),
-    **dict.fromkeys(("period_end", "start", "end"), "refused"),
-}
-_WHOLE_NUMBERS = ("period", "minutes", "revision")
+_RECEIPT = {"received_at": COLUMNS["readings"]["received_at"].field}
+"""A time of receipt is the folder's own, so no check of a message covers it."""
 
 
 class TableFile:
     def __init__(self, table: Table, name: str, summary: Summary) -> None:
         self.table, self.name, self._summary = table, name, summary
         self._layout = layout(name, self.table)
+        self._columns = COLUMNS[name]
+        self._fields = {heading: column.field for heading, column in self._columns.items()} | RANKS
+        found = {at: self._fields[column] for column, at in self._layout.positions.items()}
+        days = [at for at, field in found.items() if field.type == "day"]
+        times = [at for at, field in found.items() if field.type == "time"]
         self._values = Values(
             self.table,
-            dates=self.positions([*_DAYS, *_TIMES]),
-            numbers=self.positions([*DECIMALS, *ENERGY_COLUMNS]),
-            small=self.positions(FACTORS),
+            dates=days + sorted(times, key=lambda at: found[at].bare_date == "refused"),
+            numbers=[at for at, field in found.items() if field.type in ("decimal", "watt-hours")],
+            small=[at for at, field in found.items() if field.is_small],
         )
-
-    def positions(self, wanted: Iterable[str]) -> list[int]:
-        return [self._layout.positions[column] for column in wanted if column in self._layout.positions]
 
     def chunks(self) -> Iterator[Chunk]:
         """With each known column under its own name, and any `RANKS` that a download adds to its header's."""
         for chunk in self.table.chunks():
             cells = {column: chunk.cells.to_series(at) for column, at in self._layout.positions.items()}
-            ranks = {column.name: column for column in chunk.cells[:, len(self.table.header) :]}
+            ranks = {it: chunk.cells[it] for it in RANKS if isinstance(self.table, Download) and it in chunk.cells}
             yield replace(chunk, cells=pl.DataFrame(cells | ranks))
 
     def rows(self, chunk: Chunk) -> pl.DataFrame:
         """The usable rows. Energy is in a column `wh`, and a load shape's blank kWh is no value."""
-        rows, problems = self.typed(chunk.cells, columns(self.name))
+        rows, problems = self.typed(chunk.cells, self._columns)
         ranks = (self._parsed(rank, chunk.cells[rank]).values.alias(rank) for rank in RANKS if rank in chunk.cells)
         rows = rows.with_columns(ranks).with_row_index("row")
-        if "kwh" in columns(self.name):
+        if "kwh" in self._columns:
             is_blank = pl.col("wh").is_null() & ~pl.col("row").is_in(problems["row"].implode())
             self._summary.blank_kwh += rows.select(is_blank.sum()).item()
             rows = rows.filter(~is_blank)
@@ -64,17 +61,16 @@ class TableFile:
         for column in wanted:
             written = cells[column] if column in cells.columns else pl.Series(dtype=pl.String).clear(cells.height)
             parsed = self._parsed(column, written)
-            name = "wh" if column in ENERGY_COLUMNS else column
+            declared = self._columns[column]
+            name = "wh" if declared.unit else column
             values[name] = parsed.values
             self._summary.rounded_kwh += parsed.rounded
             if parsed.causes is not None:
-                found.append(_problems(name, parsed.causes))
-            if column == "run_at":
-                blank = parsed.values.is_null().replace_strict({True: "is blank, and is needed."}, default=None)
-                found.append(_problems(name, blank))
-        rows = pl.DataFrame(values)
-        # A time of receipt is the folder's own, and has the limits of a time of sending.
-        rows, late = judged({"received_at": FIELDS["readings"]["sent_at"]}, rows)
+                found.append(problems_of(written.to_frame(), name, parsed.causes))
+            if declared.optional and declared.is_required_in_file:
+                blank = pl.when(pl.first().is_null()).then(pl.lit(IS_NEEDED))
+                found.append(problems_of(parsed.values.to_frame(), name, blank))
+        rows, late = judged(_RECEIPT, pl.DataFrame(values))
         return rows, pl.concat(found + late)
 
     def report(self, chunk: Chunk, problems: pl.DataFrame) -> None:
@@ -99,19 +95,17 @@ class TableFile:
         return self.table.published_headings.get(ours or "", ours)
 
     def _parsed(self, column: str, cells: pl.Series) -> Parsed:
-        if column in ENERGY_COLUMNS:
-            return self._values.watt_hours(cells, self._layout.energy_unit)
-        if column in _TIMES:
-            return self._values.times(cells, _TIMES[column])
-        if column in _DAYS:
-            return self._values.days(cells)
-        if column in DECIMALS:
-            return self._values.decimals(cells)
-        if column in _WHOLE_NUMBERS:
-            return self._values.whole_numbers(cells)
-        return self._values.digits(cells) if column == "mpan" else self._values.texts(cells)
-
-
-def _problems(column: str, causes: pl.Series) -> pl.DataFrame:
-    rows = causes.rename("cause").cast(pl.String).to_frame().with_row_index("row").drop_nulls()
-    return rows.select("row", pl.lit(column).alias("column"), "cause")
+        match (field := self._fields[column]).type:
+            case "watt-hours":
+                return self._values.watt_hours(cells, self._layout.energy_unit)
+            case "time":
+                return self._values.times(cells, field.bare_date)
+            case "day":
+                return self._values.days(cells)
+            case "decimal":
+                return self._values.decimals(cells)
+            case "int":
+                return self._values.whole_numbers(cells)
+            case "digits":
+                return self._values.digits(cells)
+        return self._values.texts(cells)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from mhhs.errors import InputError
+from mhhs.formats.fields import IS_NEEDED
 from mhhs.formats.meter_exports.headings import Heading
 from mhhs.formats.tables import Parsed, Table, Values
 from mhhs.formats.tables.values import BLANKS
@@ -87,7 +88,7 @@ class Cells:
         self.used.add(heading)
         causes = parsed.causes if parsed.causes is not None else pl.Series(dtype=pl.String).clear(len(self.lines))
         if required:
-            causes = causes.zip_with(parsed.values.is_not_null(), causes.fill_null("is blank, and is needed."))
+            causes = causes.zip_with(parsed.values.is_not_null(), causes.fill_null(IS_NEEDED))
         self.blame(pl.DataFrame({"line": self.lines, "cause": causes}), heading.text)
         return parsed.values
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from mhhs.errors import InputError
+from mhhs.formats.fields import FIRST_YEAR, INSTANT, LAST_YEAR
 from mhhs.formats.meter_exports import clocks, energy, registers, stamps
 from mhhs.formats.meter_exports.asides import drop_asides, open_export
 from mhhs.formats.meter_exports.cells import Cells
@@ -18,8 +19,6 @@ from mhhs.formats.meter_exports.series import day_columns
 from mhhs.formats.output import kwh
 from mhhs.formats.tables import Values
 from mhhs.formats.tables.table import quoted
-from mhhs.formats.tables.values import INSTANT
-from mhhs.formats.validation import FIRST_YEAR, LAST_YEAR
 from mhhs.rules.days import MINUTE
 
 _PERIOD = ("mpan", "quantity", "period_end")

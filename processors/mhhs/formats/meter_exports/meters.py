@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from mhhs.errors import InputError
-from mhhs.formats.fields import MPAN
+from mhhs.formats.fields import KINDS, MPAN_CORE
 from mhhs.formats.meter_exports.cells import Cells
 from mhhs.formats.meter_exports.headings import Heading
 from mhhs.formats.meter_exports.layout import Layout
@@ -44,7 +44,7 @@ def _ungrouped(texts: pl.Series) -> pl.Series:
     if texts.dtype != pl.String or _all_mpans(texts):
         return texts
     digits = texts.str.replace(r"^(.{13,})\.0{1,2}$", "${1}").str.replace_all(r"[\s,.'/_–-]", "")
-    is_whole = digits.str.contains("^[0-9]{13}$") & ~texts.str.contains(r"^-|^\d{1,12}\.\d+$")
+    is_whole = digits.str.contains(MPAN_CORE) & ~texts.str.contains(r"^-|^\d{1,12}\.\d+$")
     return digits.zip_with(is_whole, texts)
 
 
@@ -60,12 +60,12 @@ def _unlabelled(cells: Cells, layout: Layout) -> Heading | None:
 
 
 def _all_mpans(texts: pl.Series) -> bool:
-    return texts.count() > 0 and texts.str.contains("^[0-9]{13}$").all()
+    return texts.count() > 0 and texts.str.contains(MPAN_CORE).all()
 
 
 def _checked(cells: Cells, column: Heading) -> pl.Series:
     texts = cells.read(column, cells.values.digits(_ungrouped(cells[column])), required=True)
-    for problems in judged({"mpan": replace(MPAN, required=False)}, texts.to_frame("mpan"))[1]:
+    for problems in judged({"mpan": KINDS["mpan"].used_as(required=False)}, texts.to_frame("mpan"))[1]:
         is_site = pl.col("cause").str.ends_with("core alone.")
         cause = pl.when(is_site).then(pl.col("cause") + " If it is a site id, give --sites.").otherwise("cause")
         cells.blame(problems.select(line=cells.lines.gather(problems["row"]), cause=cause), column.text)
@@ -89,7 +89,7 @@ def _one_mpan(cells: Cells, column: Heading | None, mpan: str) -> pl.Series:
 def _mapped(cells: Cells, column: Heading, sites: dict[str, str], path: Path) -> pl.Series:
     """An id that is not in the map, but is an MPAN, stands for itself."""
     site = pl.col("site")
-    itself = pl.when(site.str.contains("^[0-9]{13}$")).then(site)
+    itself = pl.when(site.str.contains(MPAN_CORE)).then(site)
     ids = cells.read(column, cells.values.texts(_ungrouped(cells[column])), required=True)
     rows = pl.DataFrame({"line": cells.lines, "site": ids}).with_columns(
         mpan=site.str.to_lowercase().replace_strict(sites, default=itself, return_dtype=pl.String)

@@ -7,34 +7,29 @@ from itertools import takewhile
 import numpy as np
 import polars as pl
 
+from mhhs.formats.catalogue import FIGURES, OUTPUT_FILES
+
 _DIGITS = 38
 
 
 def mwh(wh: pl.Expr | str) -> pl.Expr:
     """Whole watt-hours as exact MWh, to 6 decimals."""
-    return _scaled(wh, "0.000001")
+    return _scaled(wh, 6)
 
 
 def kwh(wh: pl.Expr | str) -> pl.Expr:
     """Whole watt-hours as exact kWh, to 3 decimals."""
-    return _scaled(wh, "0.001")
+    return _scaled(wh, 3)
 
 
-def _scaled(wh: pl.Expr | str, unit: str) -> pl.Expr:
-    return (pl.col(wh) if isinstance(wh, str) else wh).cast(pl.Decimal(_DIGITS, 0)) * pl.lit(Decimal(unit))
+def _scaled(whole: pl.Expr | str, decimals: int) -> pl.Expr:
+    number = pl.col(whole) if isinstance(whole, str) else whole
+    return number.cast(pl.Decimal(_DIGITS, 0)) * pl.lit(Decimal(1).scaleb(-decimals))
 
 
 _COMPUTED = {
-    "kwh": kwh("wh"),
-    "mwh": mwh("wh"),
-    "actual_mwh": mwh("actual_wh"),
-    "change_mwh": mwh("change_wh"),
-    "corrected_mwh": mwh("corrected_wh"),
-    "estimated_mwh": mwh("estimated_wh"),
-    "previous_mwh": mwh("previous_wh"),
-    "size_mwh": pl.col("size_mwh").cast(pl.Decimal(_DIGITS, 3)),
-    "value_gbp_per_mwh": pl.col("value_gbp_per_mwh").cast(pl.Decimal(_DIGITS, 2)),
-    "cost_gbp_per_mwh": pl.col("cost_gbp_per_mwh").cast(pl.Decimal(_DIGITS, 2)),
+    name: _scaled(it.of, it.decimals) if it.of else pl.col(name).cast(pl.Decimal(_DIGITS, it.decimals))
+    for name, it in FIGURES.items()
 }
 
 
@@ -72,39 +67,7 @@ def _in_order(rows: pl.DataFrame, following: tuple[str, ...]) -> pl.DataFrame:
     return rows[order]
 
 
-def _by_period(batch: str, columns: str) -> OutputTable:
-    return OutputTable(batch, tuple(columns.split()), row_per_period=True)
-
-
-def _by_message(batch: str, columns: str) -> OutputTable:
-    return OutputTable(batch, tuple(columns.split()), row_per_period=False)
-
-
-_CLASS = "gsp_group supplier bm_unit ccc_id component period"
-_COUNTS = "energised_count de_energised_count"
-
-TABLES = {
-    "rejections": _by_period("rejections", "mpan period_end sent_at code sender message"),
-    "dce_assessments": _by_message("dce_assessments", "event_id outcome size_mwh value_gbp_per_mwh cost_gbp_per_mwh"),
-    "dead_letters": _by_message("dead_letters", "topic partition offset cause"),
-    "bm_unit_volumes": _by_period("bm_unit_volumes", f"{_CLASS} mwh mpan_count"),
-    "storage_volumes": _by_period("storage_volumes", "bm_unit ccc_id component period mwh"),
-    "duos_volumes": _by_period("duos_volumes", f"gsp_group distributor supplier duos_tariff period mwh {_COUNTS}"),
-    "duos_daily": _by_message("duos_volumes", "gsp_group distributor supplier duos_tariff actual_mwh estimated_mwh"),
-    "embedded_volumes": _by_period("embedded_volumes", f"gsp_group distributor duos_tariff period mwh {_COUNTS}"),
-    "embedded_daily": _by_message("embedded_volumes", "gsp_group distributor duos_tariff actual_mwh estimated_mwh"),
-    "defaults": _by_period("defaults", "mpan period kwh quality supplier data_service load_shape"),
-    "de_energised_consumption": _by_period("de_energised_consumption", "mpan period kwh quality"),
-    "dde_volumes": _by_period("dde_volumes", f"event_id {_CLASS} mwh corrected_mwh event_start event_end"),
-    "dde_allocated": _by_period("dde_allocated", "event_id bm_unit period mwh"),
-    "findings": _by_message("findings", "kind subject mwh message"),
-    "volume_changes": _by_period("volume_changes", f"{_CLASS} previous_run previous_mwh mwh change_mwh count_change"),
-    "annual_consumption": _by_message(
-        "annual_consumption",
-        "mpan quantity kwh quality_code supplier data_service distributor periods_with_data periods_actual periods",
-    ),
-    "mpan_consumption": _by_period("mpan_consumption", "mpan period component kwh ccc_id gsp_group supplier bm_unit"),
-}
+TABLES = {name: OutputTable(file.topic, file.columns, file.row_per_period) for name, file in OUTPUT_FILES.items()}
 
 
 def flat_table(name: str, messages: pl.DataFrame) -> pl.DataFrame:

@@ -9,22 +9,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
 from decimal import ROUND_HALF_UP, Decimal
-from typing import Literal
 
 import polars as pl
 import pyarrow.compute
 
+from mhhs.formats.fields import INSTANT, BareDate
 from mhhs.formats.tables.conventions import Conventions
 from mhhs.formats.tables.numbers import MOST_WHOLE_DIGITS, parse_number
 from mhhs.formats.tables.stamps import SLASHED, in_london, parse_stamp
 from mhhs.formats.tables.table import Table, quoted
 
-INSTANT = pl.Datetime("us", "UTC")
 BLANKS = frozenset({"", "-", "null", "nan"})
 WH_PLACES = {"wh": 0, "kwh": 3, "mwh": 6}
 """How many of a unit's decimals make whole watt-hours."""
-
-BareDate = Literal["refused", "midnight", "local midnight"]
 
 _ISO_TIME = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-5][0-9](\.[0-9]{1,6})?"
 _PLAIN_NUMBER = rf"^-?[0-9]{{1,{MOST_WHOLE_DIGITS}}}(\.[0-9]{{1,20}})?$"
