@@ -4,14 +4,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
 # The tests start hundreds of processes, each of which would compile the same modules again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test lint bench constraints
+.PHONY: help demo quick test lint bench constraints
 
 help:
 	@echo "make demo         generate a portfolio and settle it, with no services"
+	@echo "make quick        run the linters and the tests that need no services, but for the slow ones"
 	@echo "make test         run the linters and every test; TESTS=tests/rules runs some"
 	@echo "make lint         run ruff, mypy and the import rules"
 	@echo "make bench        measure speed and memory"
@@ -22,8 +24,12 @@ demo: .venv/.product
 	$(BIN)/mhhs generate demo/input
 	$(BIN)/mhhs settle demo/input --out demo/output
 
+# On tables this small, Polars spends more on waking its threads than they save.
+quick: lint
+	POLARS_MAX_THREADS=1 $(PYTEST) -m "not (kafka or redis or browser or slow)" $(TESTS)
+
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder $(TESTS)
+	$(PYTEST) $(TESTS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

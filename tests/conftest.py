@@ -4,6 +4,7 @@ A service is the first of: the address in MHHS_TEST_KAFKA or MHHS_TEST_REDIS, a 
 process. With none of them its tests skip, unless MHHS_REQUIRE_SERVICES=1, when they fail.
 """
 
+import gc
 import os
 import shutil
 import subprocess
@@ -42,8 +43,13 @@ def pytest_collection_modifyitems(items):
             item.add_marker(MARKER_OF_FIXTURE[fixture])
         file = f"{item.path.parent.name}.{item.path.stem}"
         item.add_marker(pytest.mark.xdist_group("installed" if file in SHARING_AN_INSTALLATION else file))
-    slow = {item.path for item in items if item.get_closest_marker("kafka")}
-    items.sort(key=lambda item: item.path not in slow)
+    first = {item.path for item in items if item.get_closest_marker("kafka")}
+    items.sort(key=lambda item: item.path not in first)
+
+
+def pytest_collection_finish():
+    """What has been imported stays to the end, so the garbage collector need not keep looking through it."""
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)

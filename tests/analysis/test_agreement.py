@@ -13,6 +13,7 @@ import pytest
 
 from mhhs import InputError, settle
 from tests.market import DAY, ends
+from tests.marks import slow
 
 CELL = ["bm_unit", "ccc_id", "period"]
 
@@ -51,7 +52,7 @@ def table(source):
     return pl.read_csv(source, infer_schema=False)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [*slow(*range(7)), 7])
 def test_every_question_agrees_with_the_published_files(market, mhhs, tmp_path, seed):
     folder, day, mpans, options = drawn(market, seed)
     out, answer = tmp_path / "out", tmp_path / "answer.csv"
@@ -153,6 +154,7 @@ def test_the_summary_says_which_earlier_runs_were_removed_or_changed(market, mhh
     assert "does not make them: 2025-01-15/II-1." in said and "other figures: 2025-01-15/SF-1." in said
 
 
+@pytest.mark.slow
 def test_a_librarys_warning_does_not_reach_the_terminal(market, tmp_path):
     market.meter("1")
     noisy = (

@@ -17,6 +17,8 @@ from mhhs.formats.output import flat_table
 from mhhs.local import Engine
 from tests.stack.cases import CASES
 
+pytestmark = pytest.mark.slow
+
 CASE = CASES / "autumn"
 
 

@@ -7,6 +7,8 @@ import pytest
 
 import mhhs
 
+pytestmark = pytest.mark.slow
+
 CASE = Path(__file__).parents[1] / "cases" / "spring"
 
 

@@ -16,6 +16,8 @@ from mhhs.local import Engine
 from tests.dip import sending as dip
 from tests.dip import twins
 
+pytestmark = pytest.mark.slow
+
 
 def tables(out: Path) -> dict[str, str]:
     """Without the finding that only DIP messages give cause for."""

@@ -45,6 +45,7 @@ def damaged(sound, chance):
 
 
 @pytest.mark.parametrize("kind", SOUND)
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_its_fault_is_placed(tmp_path, kind):
     chance, files, faults = random.Random(kind), SOUND[kind](), 0
     for number in range(ROUNDS):

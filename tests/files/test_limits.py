@@ -16,6 +16,8 @@ import pytest
 from mhhs.formats.validation import MOST_PERIODS_IN_MESSAGE
 from tests.files.folders import MPAN, READINGS, write
 
+pytestmark = pytest.mark.slow
+
 MEGABYTE = 1 << 20
 
 

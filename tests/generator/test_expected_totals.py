@@ -45,6 +45,7 @@ def test_batches_settle_to_the_expected_totals(first_day, tmp_path):
     assert expected.disconnection_wh > 0
 
 
+@pytest.mark.slow
 def test_a_folder_gives_the_expected_totals_in_mhhs_and_in_duckdb(tmp_path):
     """The benchmark fails on a wrong total."""
     options = ["csv", "--meters", "1500", "--repeats", "1", "--work", tmp_path, "--out", tmp_path / "figures.json"]

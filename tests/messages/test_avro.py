@@ -70,6 +70,7 @@ def test_the_column_reader_accepts_only_what_the_strict_reader_reads_alike(name,
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_damage_to_a_message_never_changes_its_neighbours(seed):
     chance = random.Random(seed)
     values = [written("readings", reading([index] * chance.randint(1, 50))) for index in range(600)]

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on a process's data")
 def test_messages_past_the_limits_are_refused_within_a_cap_on_memory_and_time():

@@ -80,18 +80,21 @@ def test_the_command_prints_a_readings_table_and_keeps_fractions_of_a_second(tmp
     assert "3.000 kWh" in done.stderr
 
 
+@pytest.mark.slow
 def test_the_command_writes_parquet(tmp_path):
     mhhs_import(tmp_path, "--stamps", "end", "--out", "folder/readings.parquet")
     assert pl.read_parquet(tmp_path / "folder" / "readings.parquet")["kwh"].to_list() == [1, 2]
 
 
 @pytest.mark.parametrize("arguments", [["--out", "readings.csv"], ["--stamps", "end", "--out", "export.csv"]])
+@pytest.mark.slow
 def test_a_refusal_is_one_line_and_writes_nothing(tmp_path, arguments):
     done = mhhs_import(tmp_path, *arguments)
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
     assert [path.read_text()[:4] for path in tmp_path.iterdir()] == ["MPAN"]
 
 
+@pytest.mark.slow
 def test_the_command_stamps_what_it_writes_and_says_what_it_read(tmp_path):
     done = mhhs_import(tmp_path, "--stamps", "end", "--sent-at", "2025-07-01T10:00+01:00", "--received-at", "2/7/2025")
     assert done.stdout.splitlines()[:2] == [

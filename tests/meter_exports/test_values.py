@@ -124,6 +124,7 @@ def test_a_european_spreadsheet_gives_the_same_readings(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_damaged_export_is_converted_or_refused_and_never_crashes(tmp_path, seed):
     chance = random.Random(seed)
     sound = [

@@ -14,6 +14,7 @@ LONG_AFTER = datetime(2100, 1, 1, tzinfo=UTC)
 
 
 @pytest.mark.parametrize("case", ["autumn", "spring", "quarter-hours"])
+@pytest.mark.slow
 def test_the_model_gives_the_expected_files(case):
     expected = Results()
     expected.add_folder(CASES / case / "expected")

@@ -13,6 +13,8 @@ from tests.model.history import Message
 from tests.model.nasty.histories import nasty_history
 from tests.model.results import Results
 
+pytestmark = pytest.mark.slow
+
 
 def played(engine, some_steps):
     results = Results()

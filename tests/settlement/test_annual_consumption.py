@@ -37,6 +37,7 @@ def test_the_quality_code_is_the_first_that_fits(with_data, actual, code):
     assert year.select(annual.quality_code()).item() == code
 
 
+@pytest.mark.slow
 def test_a_whole_year_of_each_quality(market):
     """1 Wh a period. The change of clocks takes two periods from one day and gives two to another."""
     year = [FIRST_DAY + timedelta(days) for days in range(365)]

@@ -7,10 +7,11 @@ import polars as pl
 import pytest
 
 import mhhs as package
+from tests.marks import slow
 from tests.stack.cases import CASES, assert_settled_as_expected
 
 
-@pytest.mark.parametrize("case", ["autumn", "spring", "quarter-hours"])
+@pytest.mark.parametrize("case", ["autumn", *slow("spring", "quarter-hours")])
 def test_a_made_up_case_gives_its_expected_files(case, mhhs, tmp_path):
     assert mhhs("settle", CASES / case / "input", "--out", tmp_path).status == 0
     assert_settled_as_expected(CASES / case, tmp_path)

@@ -2,6 +2,8 @@ import pytest
 
 from tests.stack.cases import CASES, assert_settled_as_expected
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(params=["from_git", "from_wheel"])
 def installation(request):

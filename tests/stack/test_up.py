@@ -100,6 +100,7 @@ class TestRunning:
     ("java", "advice"),
     [(None, "apt-get install default-jre-headless"), ('openjdk version "17.0.15"', "apt-get install maven")],
 )
+@pytest.mark.slow
 def test_it_says_what_to_install(tmp_path, java, advice):
     if java:
         (tmp_path / "java").write_text(f"#!/bin/sh\necho '{java}' >&2\n")
@@ -108,6 +109,7 @@ def test_it_says_what_to_install(tmp_path, java, advice):
     assert advice in refusal("--data", tmp_path / "data", "--port", free_port(), **variables)
 
 
+@pytest.mark.slow
 def test_a_folder_of_a_later_release_is_refused(tmp_path):
     (tmp_path / "mhhs-format").write_text("2\n")
     assert "has format version 2, and this release reads up to 1" in refusal("--data", tmp_path)

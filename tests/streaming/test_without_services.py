@@ -19,6 +19,7 @@ FOLDER = CASES / "spring" / "input"
     [["worker"], ["status"], ["trigger", "2025-01-15", "SF"], ["publish", FOLDER], ["settle", FOLDER, "--out", "out"]],
     ids=lambda command: command[0],
 )
+@pytest.mark.slow
 def test_an_unreachable_broker_is_one_line(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     address = f"127.0.0.1:{free_port()}"
