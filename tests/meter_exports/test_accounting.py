@@ -170,7 +170,7 @@ def test_times_are_read_as_feeds_spell_them(tmp_path, header, row):
 def test_totals_and_notes_are_left_out_with_a_warning(tmp_path, aside, options):
     result = imported(tmp_path, [*periods("kWh", [1, 2]), aside], **options)
     assert values(result) == half_hours(END, [1, 2])
-    assert "(from line 4) were left out" in result.warnings[0]
+    assert "(from line 4) was left out" in result.warnings[0]
 
 
 def test_a_last_row_that_is_damaged_is_no_footer(tmp_path):
@@ -204,5 +204,5 @@ def test_files_that_overlap_are_named_and_a_copy_is_written_once(tmp_path):
         (tmp_path / name).write_text("\n".join(periods("kWh", rows)))
     result = convert([tmp_path / "a.csv", tmp_path / "b.csv"], ImportOptions())
     assert marked(result) == "1 A, 2 A, 9 A, 3 A"
-    assert "b.csv: 1 periods are also in a.csv. They agree" in result.warnings[0]
+    assert "b.csv: 1 period is also in a.csv. They agree" in result.warnings[0]
     assert "They differ" in result.warnings[1]

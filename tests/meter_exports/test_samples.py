@@ -18,7 +18,7 @@ KWH, STARTS = {"unit": "kwh"}, {"unit": "kwh", "stamps": "start"}
         ("running-total.csv", {"registers": True}, [2] * 48, "A", ""),
         ("estimated-day.csv", {}, [1] * 48, "E", ""),
         ("flag-beside-each-value.csv", STARTS, [1] * 48, "E", ""),
-        ("reactive-rows.csv", KWH, [1] * 48, "A", "reactive energy (from line 3) were left out"),
+        ("reactive-rows.csv", KWH, [1] * 48, "A", "reactive energy (from line 3) was left out"),
         ("kvarh.csv", KWH, [], "A", "reactive energy"),
         ("last-period-2359.csv", {"stamps": "end"}, [*[1] * 47, 5], "A", "23:59"),
         ("drift.csv", {}, [1] * 3, "A", ""),

@@ -9,8 +9,9 @@ import typer
 from mhhs.cli._reading import with_reading_options
 from mhhs.errors import InputError
 from mhhs.formats.folder import Folder
-from mhhs.formats.folder.summary import MOST_LISTED, counted
+from mhhs.formats.folder.summary import MOST_LISTED
 from mhhs.formats.read_options import ReadOptions
+from mhhs.formats.wording import counted
 
 
 @with_reading_options

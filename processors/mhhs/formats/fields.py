@@ -17,6 +17,8 @@ FIRST_YEAR, LAST_YEAR = 1990, 2099
 """The years in which energy can be settled."""
 MOST_PARTS_IN_NOTICE = 100_000
 MPAN_CORE = "^[0-9]{13}$"
+BLANKS = frozenset({"", "-", "null", "nan"})
+"""What a file or a DIP message may write for no value, in lower case."""
 IS_NEEDED = "is blank, and is needed."
 INSTANT = pl.Datetime("us", "UTC")
 

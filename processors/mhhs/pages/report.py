@@ -13,9 +13,10 @@ from mhhs.pages.charts import Chart, Series, clock_ticks, energy_chart
 from mhhs.pages.events import MOST_CHARTED_EVENTS, EventView, demand_chart, threshold_charts
 from mhhs.pages.rendering import render
 from mhhs.pages.tables import PageCell, PageTable, count_cell, mwh_cell, share_cell, table
+from mhhs.protocol.runs import RunId
 from mhhs.reporting.attention import TOLD_AS_NOTES, notices, ranked_counts
 from mhhs.reporting.report import Report
-from mhhs.reporting.runs import Energy, NamedRow, RunSummary, run_of
+from mhhs.reporting.runs import Energy, NamedRow, RunSummary
 from mhhs.rules.days import LONDON, moment
 
 _ENERGY_HEADINGS = ("Import MWh", "Export MWh", "Losses MWh", "Actual", "Estimated", "Defaulted")
@@ -63,7 +64,7 @@ def _energy_cells(wh: Energy) -> list[PageCell]:
 
 
 def _runs(report: Report) -> PageTable:
-    moved = {run_of(row): row["moved_wh"] for row in report.movement.rows()}
+    moved = {RunId.of_message(row): row["moved_wh"] for row in report.movement.rows()}
 
     def row(run: RunSummary) -> list[object]:
         named = [run.id.settlement_day, PageCell(run.id.name, link=f"{run.id.key}/manifest.json")]
@@ -118,7 +119,7 @@ def _findings(report: Report) -> PageTable:
     standing = {run.id for run in report.latest.values()}
 
     def row(found: NamedRow) -> list[object]:
-        run_id = run_of(found)
+        run_id = RunId.of_message(found)
         run = PageCell(run_id.name, link=f"{run_id.key}/findings.csv")
         kind = PageCell(
             found["kind"] + (" (failed the run)" if found["fails_run"] else ""), alarming=found["fails_run"]
@@ -127,7 +128,7 @@ def _findings(report: Report) -> PageTable:
         return [run_id.settlement_day, run, kind, found["count"], mwh_cell(found["wh"]), first]
 
     listed = (found for found in report.findings.rows() if found["kind"] not in TOLD_AS_NOTES)
-    ranked = sorted(listed, key=lambda row: (not row["fails_run"], run_of(row) not in standing))
+    ranked = sorted(listed, key=lambda row: (not row["fails_run"], RunId.of_message(row) not in standing))
     return table("By run and kind", ("Day", "Run", "Kind", "Count", "MWh", "The first of them"), map(row, ranked))
 
 
@@ -151,7 +152,7 @@ def _by_count(title: str, headings: Sequence[str], rows: list[tuple[str, int, st
 def _events(report: Report) -> Iterator[EventView]:
     volumes = defaultdict(list)
     for row in report.disconnected.rows():
-        volumes[run_of(row), row["event_id"]].append(row)
+        volumes[RunId.of_message(row), row["event_id"]].append(row)
     for assessment in report.events[-MOST_CHARTED_EVENTS:]:
         charts = threshold_charts(assessment)
         for run in report.latest.values():

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from mhhs.protocol.runs import RunId
 from mhhs.reporting.report import Report
-from mhhs.reporting.runs import run_of
 from mhhs.reporting.wording import counted, energy
 from mhhs.rules.findings import DERIVED_SHAPE
 from mhhs.rules.threshold import BELOW_THRESHOLD, PENDING, SETTLE
@@ -34,7 +34,7 @@ def _remark(note: str) -> Notice:
 
 
 def _failures(report: Report) -> Iterator[Notice]:
-    causes = {run_of(row): row for row in reversed(report.findings.rows()) if row["fails_run"]}
+    causes = {RunId.of_message(row): row for row in reversed(report.findings.rows()) if row["fails_run"]}
     failed = report.failed
     for run in failed[:_MOST_NAMED]:
         cause = causes[run.id]["message"] if run.id in causes else ""
@@ -48,7 +48,7 @@ def _findings(report: Report) -> Iterator[Notice]:
     standing = {run.id for run in report.latest.values()}
     kinds: Counter[str] = Counter()
     for row in report.findings.rows():
-        if run_of(row) in standing and row["kind"] not in TOLD_AS_NOTES:
+        if RunId.of_message(row) in standing and row["kind"] not in TOLD_AS_NOTES:
             kinds[_in_words(row["kind"])] += row["count"]
     if kinds:
         yield Notice(

@@ -1,19 +1,15 @@
 """A run as its manifest describes it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from mhhs.protocol.runs import RUN_COLUMNS, RunId
+from mhhs.protocol.runs import RunId
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.rules.days import SettlementDay
 
 NamedRow = dict[str, Any]
-
-
-def run_of(message: Mapping[str, Any]) -> RunId:
-    return RunId(*(message[column] for column in RUN_COLUMNS))
 
 
 @dataclass(frozen=True)
@@ -48,7 +44,7 @@ class RunSummary:
 
     @cached_property
     def id(self) -> RunId:
-        return run_of(self.manifest)
+        return RunId.of_message(self.manifest)
 
     @property
     def completed(self) -> bool:

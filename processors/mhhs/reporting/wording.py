@@ -3,6 +3,7 @@
 from datetime import date, datetime
 from decimal import Decimal
 
+from mhhs.formats.wording import counted as counted
 from mhhs.rules.days import LONDON, SettlementDay
 
 NOTHING = "–"
@@ -31,10 +32,6 @@ def share(part: int, whole: int) -> str:
     if part < whole and percent > 99.9:
         return ">99.9%"
     return f"{percent:.1f}%"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def long_day(day: date) -> str:

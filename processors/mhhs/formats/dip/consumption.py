@@ -15,6 +15,7 @@ from mhhs.formats.dip.payloads import Kwh, Payload, instant, parsed, watt_hours,
 from mhhs.formats.fields import INSTANT
 from mhhs.rules.days import DAY, MINUTE
 
+_HEADING = ("mpan", "quantity", "sender", "sent_at", "event", "dispute_id")
 _FORMAT_CODES = pl.List(pl.Struct({"period_end": INSTANT, "code": pl.String}))
 
 
@@ -51,7 +52,7 @@ class _Blocks(Struct):
 
 class DipReading(NamedTuple):
     heading: tuple[str, str | None, str, int, str, str | None]
-    """The fields of a reading that come before its spans."""
+    """The values of `_HEADING`."""
     ends: list[int]
     minutes: list[int]
     qualities: list[str]
@@ -88,7 +89,7 @@ def _format_codes(day: _Day, require_reasons: bool, is_amendment: bool) -> Itera
 def readings_frame(readings: Sequence[DipReading]) -> pl.DataFrame:
     columns = catalogue.frame_schema("readings")
     headings = [one.heading for one in readings]
-    frame = pl.DataFrame(headings, dict(list(columns.items())[:-1]), orient="row")
+    frame = pl.DataFrame(headings, {name: columns[name] for name in _HEADING}, orient="row")
     frame = frame.with_columns(spans=_spans(readings).cast(columns["spans"]))
     if any(one.format_codes for one in readings):
         return frame.with_columns(format_codes=pl.Series([one.format_codes for one in readings], dtype=_FORMAT_CODES))

@@ -11,7 +11,6 @@ import polars as pl
 from msgspec import Raw
 
 from mhhs.errors import InputError
-from mhhs.formats import catalogue
 from mhhs.formats.dip.inbox import BATCH_OF_INTERFACE, Inbox, is_json, listed
 from mhhs.formats.dip.payloads import Payload, parsed, read_body
 from mhhs.formats.dip.registration import participant_rows
@@ -66,7 +65,7 @@ def _steps_of(messages: list[Placed], context: Context, ignored: set[str]) -> It
         places.append(place)
         received_at.append(at)
     if participants:
-        rows = pl.DataFrame(list(participants), catalogue.row_schema("participants"), orient="row")
+        rows = pl.DataFrame(list(participants), dict.fromkeys(("dip_id", "mpid", "role"), pl.String), orient="row")
         rows = rows.with_columns(issued_at=pl.Series(participants.values()).cast(INSTANT))
         yield Step("participants", normalised("participants", rows)[0])
     for name, inbox in inboxes.items():

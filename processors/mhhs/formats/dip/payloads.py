@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import msgspec
 from msgspec import Raw, Struct, field
 
+from mhhs.formats.fields import BLANKS
 from mhhs.formats.limits import UnusableMessageError
 from mhhs.rules import days
 
@@ -17,7 +18,6 @@ Kwh = str | int | float | None
 
 _DISPUTE = re.compile(r"\s*dispute\s*[:=]\s*(\S.*)", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})([eE][-+]?[0-9]{1,2})?")
-_NO_READING = ("", "-", "null", "nan")
 _LARGEST_KWH = 10**15
 _ABSENT = Raw(b"null")
 
@@ -186,7 +186,7 @@ def instant(text: str) -> int:
 def watt_hours(kwh: Kwh) -> int | None:
     """Rounded half away from zero. None is no reading, which is never zero."""
     text = "" if kwh is None else str(kwh)
-    if len(text) <= 70 and text.strip().lower() in _NO_READING:
+    if len(text) <= 70 and text.strip().lower() in BLANKS:
         return None
     if len(text) > 70 or not _NUMBER.fullmatch(text.strip()) or abs(Decimal(text)) >= _LARGEST_KWH:
         raise UnusableMessageError(f"{text[:60]!r} is not a number of kWh such as 0.123")

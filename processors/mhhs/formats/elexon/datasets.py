@@ -14,7 +14,8 @@ from mhhs.formats.elexon.records import JsonTable
 from mhhs.formats.read_options import ReadOptions
 from mhhs.formats.tables import Chunk, Table, open_table
 from mhhs.formats.tables.compressed import start_of
-from mhhs.formats.tables.table import heading_key, quoted
+from mhhs.formats.tables.table import heading_key
+from mhhs.formats.wording import quoted
 
 
 class _Dataset(Download):
@@ -148,7 +149,7 @@ _BY_SIGN = {_key(dataset.headings[dataset.sign]): dataset for dataset in (_Syste
 
 
 def open_dataset(path: Path, name: str, options: ReadOptions) -> Iterator[Download]:
-    start = start_of(path).replace(b"\0", b"").decode("ascii", "ignore").lstrip()
+    start = start_of(path).decode("ascii", "ignore").lstrip()
     is_json = start.startswith(("{", "[")) or ".json" in name.lower()
     if is_json and any(f'"{sign}"' in start.lower() for sign in _BY_SIGN):
         source: Table = JsonTable(path, name)

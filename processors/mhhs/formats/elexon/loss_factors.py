@@ -15,8 +15,8 @@ from mhhs.errors import InputError
 from mhhs.formats.elexon.download import Download
 from mhhs.formats.tables import Chunk, TableOptions
 from mhhs.formats.tables.compressed import members, start_of
-from mhhs.formats.tables.table import quoted
 from mhhs.formats.tables.text import line_blocks
+from mhhs.formats.wording import quoted
 
 BLOCK_BYTES = 8 << 20
 
@@ -29,7 +29,7 @@ def open_loss_factors(path: Path, name: str, days: Callable[[], Collection[date]
     for member in members(path):
         if member is None and name.lower().endswith(".zip"):
             raise InputError(f"{name}: is a damaged or incomplete zip file. Download it again.")
-        if _HEADER.match(start_of(path, member).replace(b"\0", b"")):
+        if _HEADER.match(start_of(path, member)):
             yield LossFactors(path, f"{name}/{member}" if member else name, member, days)
 
 

@@ -8,8 +8,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.columns.arrays import Ints
-from mhhs.formats.folder.summary import some
-from mhhs.formats.tables.table import quoted
+from mhhs.formats.wording import quoted, some
 from mhhs.rules.codes import ITEM_ENDED
 from mhhs.rules.parameters import Parameters
 from mhhs.rules.settlement import DIP_ID_LENGTH

@@ -10,8 +10,8 @@ import polars as pl
 
 from mhhs.formats.catalogue import topic
 from mhhs.formats.folder.standing import in_play_order
-from mhhs.formats.folder.summary import some
 from mhhs.formats.history import Step
+from mhhs.formats.wording import some
 from mhhs.rules import annual, codes
 from mhhs.rules.days import settlement_days
 from mhhs.rules.standing import latest

@@ -7,9 +7,9 @@ from difflib import get_close_matches
 from functools import lru_cache
 
 from mhhs.formats.catalogue import INPUT_COLUMNS, STANDING
-from mhhs.formats.folder.summary import some
 from mhhs.formats.tables import Table
-from mhhs.formats.tables.table import heading_key, quoted
+from mhhs.formats.tables.table import heading_key
+from mhhs.formats.wording import quoted, some
 
 TABLES = (*STANDING, "disconnections", "calendar", "registrations", "readings")
 """Those of a folder."""

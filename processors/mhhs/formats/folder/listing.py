@@ -10,8 +10,8 @@ from pathlib import Path
 
 from mhhs.errors import InputError
 from mhhs.formats.folder.layout import TABLES
-from mhhs.formats.folder.summary import some
 from mhhs.formats.output.staging import CONTENTS
+from mhhs.formats.wording import some
 
 _TABLE_ENDING = r"\.(csv|tsv|csv\.gz|tsv\.gz|parquet|xlsx)"
 _READ_FOLDERS = (*TABLES, "dip", "elexon")

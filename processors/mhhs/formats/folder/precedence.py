@@ -10,7 +10,7 @@ import polars as pl
 
 from mhhs.formats.catalogue import STANDING, topic
 from mhhs.formats.elexon.download import RANKS
-from mhhs.formats.folder.summary import counted
+from mhhs.formats.wording import counted
 from mhhs.rules.registration import ITEMS
 from mhhs.rules.standing import latest
 

@@ -54,8 +54,7 @@ class Folder:
             if name not in sources.tables_seen:
                 self.summary.refusals.append(f"{folder} has no {name}. Add {name}.csv, {name}-*.csv or {name}/*.csv.")
         self._shapes = LateShapes(self._tables.tagged(SHAPES), self.runs, self._tables.get("reference_days"))
-        for warning in self._doubts(sources):
-            self.summary.warn(warning)
+        self.summary.warn(*self._doubts(sources))
 
     def standing(self, name: str) -> pl.DataFrame:
         """A standing table, with all that the folder's DIP messages add to it."""
@@ -102,8 +101,7 @@ class Folder:
             self.summary.refusals.append(str(error))
         is_in_doubt = self.summary.refusals or (self.summary.skipped_rows and not options.skip_bad_rows)
         if not (options.partial or is_in_doubt):
-            for warning in early_runs(self.runs) if is_asked else days_left_out(extent, self.runs):
-                self.summary.warn(warning)
+            self.summary.warn(*(early_runs(self.runs) if is_asked else days_left_out(extent, self.runs)))
 
 
 def read_folder(
@@ -128,8 +126,7 @@ def read_standing(
         for name, file, rows in sources.read(*kinds):
             tables.add(name, file, rows)
         sources.parameters = Parameters().amended(tables.get("parameters"))
-    for warning in (warning for name in names for warning in tables.warnings(name)):
-        sources.summary.warn(warning)
+    sources.summary.warn(*(warning for name in names for warning in tables.warnings(name)))
     sources.summary.raise_if_unusable(options.skip_bad_rows)
     if notes is not None:
         notes += sources.summary.notes()

@@ -9,8 +9,8 @@ import polars as pl
 
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import frame_schema
-from mhhs.formats.folder.summary import counted, some
 from mhhs.formats.validation import normalised
+from mhhs.formats.wording import counted, some
 from mhhs.rules import codes
 from mhhs.rules.days import LONDON, MINUTE, day_start, moment
 

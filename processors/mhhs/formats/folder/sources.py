@@ -60,8 +60,7 @@ class Sources:
         for entry in list_folder(folder):
             with self._recording_refusal():
                 self._classify(entry)
-        for warning in ignored_files(self._ignored):
-            self.summary.warn(warning)
+        self.summary.warn(*ignored_files(self._ignored))
         self.names = [source.entry.name for source in self._sources]
         """Of the files, by their numbers, which follow name order. Each member of a zip file counts as one."""
         self._bytes_read, self._bytes = 0, sum(source.entry.size for source in self._sources)
@@ -115,8 +114,7 @@ class Sources:
         try:
             yield from ((name, rows) for rows in self._rows(TableFile(table, name, self.summary), entry))
         finally:
-            for warning in table.warnings:
-                self.summary.warn(warning)
+            self.summary.warn(*table.warnings)
 
     def _rows(self, file: TableFile, entry: FolderEntry) -> Iterator[pl.DataFrame]:
         readings = ReadingsFile(file, self.parameters, self.summary)

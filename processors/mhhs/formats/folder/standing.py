@@ -9,7 +9,7 @@ import polars as pl
 from mhhs.formats.catalogue import frame_schema, row_schema
 from mhhs.formats.elexon.download import RANKS
 from mhhs.formats.folder.precedence import is_superseded, standing_clashes, told
-from mhhs.formats.folder.summary import counted
+from mhhs.formats.wording import counted
 
 WINDOWS_IN_PART = 10_000
 

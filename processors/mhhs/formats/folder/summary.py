@@ -1,10 +1,11 @@
 """What reading a folder found: counts, warnings, and whatever could not be read."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from mhhs.errors import InputError
+from mhhs.formats.wording import counted
 
 MOST_LISTED = 100_000
 """Bad rows beyond this are counted, and not kept."""
@@ -38,9 +39,8 @@ class Summary:
     """An entry for each unreadable cell or row."""
     skipped_rows: int = 0
 
-    def warn(self, text: str) -> None:
-        if text not in self.warnings:
-            self.warnings.append(text)
+    def warn(self, *texts: str) -> None:
+        self.warnings += [text for text in dict.fromkeys(texts) if text not in self.warnings]
 
     def skip(self, problems: Iterable[BadRow], rows: int) -> None:
         self.skipped_rows += rows
@@ -78,11 +78,3 @@ class Summary:
             lines.append("Mend the input, or give --skip-bad-rows to go on without such rows.")
         if lines:
             raise InputError("\n".join(lines))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def some(names: Sequence[str], most: int = 10) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if names[most:] else "")

@@ -12,7 +12,8 @@ from mhhs.formats.meter_exports.layout import DATE, Layout, header_likeness
 from mhhs.formats.meter_exports.options import ImportOptions
 from mhhs.formats.tables import Table, open_table
 from mhhs.formats.tables.compressed import start_of
-from mhhs.formats.tables.table import quoted
+from mhhs.formats.tables.table import NoHeaderError
+from mhhs.formats.wording import quoted
 
 _TOTAL_WORD = r"(sub-? ?)?totals?|sum|average|avg|mean|max(imum)?|min(imum)?|count"
 _TOTAL = (
@@ -27,7 +28,7 @@ _AS_CSV = "Save its readings as CSV, under a header such as MPAN,Period End (UTC
 
 def open_export(path: Path, options: ImportOptions, name: str) -> Table:
     """A format that is not a table with a header is refused by its name."""
-    start = start_of(path).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").decode("latin-1")
+    start = start_of(path).lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").decode("latin-1")
     if flow := re.match(r'"?ZH[VDF]\W[^\n]*?\b([DP]\d{4})\d{3}\b', start):
         raise InputError(
             f"{name}: is a {flow[1]} data flow, which is not read. Export it as CSV from the system that received it, "
@@ -40,9 +41,7 @@ def open_export(path: Path, options: ImportOptions, name: str) -> Table:
     try:
         as_utc = replace(options.table, clock="utc")
         return open_table(path, as_utc, lambda row: header_likeness(row, options.columns), name)
-    except InputError as error:
-        if "has no header" not in str(error):
-            raise
+    except NoHeaderError as error:
         raise InputError(
             f"{error} Add a header row that names them, such as MPAN,Period End,kWh for a row a period, or "
             "MPAN,Date,HH1,HH2,...,HH48 for a row a day. If it has one, name its columns with --column ROLE=HEADING."
@@ -88,10 +87,11 @@ def drop_asides(cells: Cells, layout: Layout) -> None:
     if not re.search(r"\d", "".join(under_header)) and (unit := under_header[layout.energy_columns[0].position]):
         cells.notes = [unit]
         notes.append(cells.lines[0])
-    for lines, kind in ((totals, "rows of totals"), (headers, "repeats of the header"), (notes, "rows of notes")):
+    kinds = {"row<|s> of totals": totals, "repeat<|s> of the header": headers, "row<|s> of notes": notes}
+    for kind, lines in kinds.items():
         if lines:
             first = quoted(" ".join(filter(None, rows.get(min(lines), under_header)[:6])))
-            cells.warn_of(pl.DataFrame({"line": lines}), f"{{}} {kind} {{}} were left out, such as {first}.")
+            cells.warn_of(pl.DataFrame({"line": lines}), f"{{}} {kind} {{}} <was|were> left out, such as ", f"{first}.")
     cells.notes += [" ".join(rows[line]) for line in notes if line != cells.lines[0]]
     cells.drop({*totals, *headers, *notes})
     if cells.lines.is_empty():

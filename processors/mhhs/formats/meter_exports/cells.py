@@ -8,10 +8,10 @@ from typing import NamedTuple
 import polars as pl
 
 from mhhs.errors import InputError
-from mhhs.formats.fields import IS_NEEDED
+from mhhs.formats.fields import BLANKS, IS_NEEDED
 from mhhs.formats.meter_exports.headings import Heading
 from mhhs.formats.tables import Parsed, Table, Values
-from mhhs.formats.tables.values import BLANKS
+from mhhs.formats.wording import agreeing, counted
 
 NUMBER = r"^[-+−]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?$"
 
@@ -78,11 +78,11 @@ class Cells:
         if text not in self.needs:
             self.needs.append(text)
 
-    def warn_of(self, rows: pl.DataFrame, text: str) -> None:
-        """Warn if there are any such rows. `text` has {} for their number and the first one's place."""
+    def warn_of(self, rows: pl.DataFrame, text: str, ending: str = "") -> None:
+        """Warn if there are any such rows. `text` is for `agreeing`, with a second {} for the first one's place."""
         if rows.height:
             first = f"(from {self.table.row_word} {rows['line'].sort()[0]})"
-            self.table.warn(text.replace("{}", f"{rows.height:,}", 1).replace("{}", first, 1))
+            self.table.warn(agreeing(rows.height, text).replace("{}", first, 1) + ending)
 
     def read(self, heading: Heading, parsed: Parsed, *, required: bool = False) -> pl.Series:
         self.used.add(heading)
@@ -124,7 +124,7 @@ class Cells:
             shown = sorted(by_cause.values(), key=lambda problem: ("--" not in problem.cause, problem))
             shown = shown[:_MOST_PROBLEMS_SHOWN]
             more = len({problem.line for problem in self.problems} - {problem.line for problem in shown})
-            said += self.described_problems(shown) + [f"and {more:,} more rows."] * (more > 0)
+            said += self.described_problems(shown) + [f"and {counted(more, 'more row')}."] * (more > 0)
             said.append("Nothing was written. --skip-bad-rows leaves such rows out.")
         if said:
             raise InputError("\n".join(said))

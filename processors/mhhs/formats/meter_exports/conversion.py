@@ -18,7 +18,7 @@ from mhhs.formats.meter_exports.options import ImportOptions
 from mhhs.formats.meter_exports.series import day_columns
 from mhhs.formats.output import kwh
 from mhhs.formats.tables import Values
-from mhhs.formats.tables.table import quoted
+from mhhs.formats.wording import agreeing, quoted
 from mhhs.rules.days import MINUTE
 
 _PERIOD = ("mpan", "quantity", "period_end")
@@ -73,21 +73,21 @@ def _without_overlap(values: pl.DataFrame, warnings: list[str]) -> pl.DataFrame:
         outcome = "They agree, and were written once."
         if not agrees:
             outcome = "They differ, and both were written. To correct, import the newer file alone, with --sent-at."
-        warnings.append(f"{file}: {count:,} periods are also in {first}. {outcome}")
+        warnings.append(f"{file}: {agreeing(count, '{} period<|s> <is|are>')} also in {first}. {outcome}")
     return values.filter(~pl.col("is_copy"))
 
 
 def _foreseen_rejections(values: pl.DataFrame) -> list[str]:
+    is_repeat = ~pl.struct(_PERIOD).is_first_distinct()
+    is_odd, is_off_grid = _MINUTES != stamps.USUAL_MINUTES, _END % (_MINUTES * MINUTE) != 0
     counts = {
-        "repeat a period. Settlement counts none twice, and rejects them as ECS1006": ~pl.struct(
-            _PERIOD
-        ).is_first_distinct(),
-        "are not 30 minutes long. Half-hourly settlement will reject them as ECS1004": _MINUTES != stamps.USUAL_MINUTES,
-        "do not end on a period's boundary. Settlement will reject them as ECS1005": _END % (_MINUTES * MINUTE) != 0,
-        "are negative. Settlement will reject them as ECS1010; give export as positive values of AE": _WH < 0,
+        "repeat<s|> a period. Settlement counts none twice, and rejects <it|them> as ECS1006": is_repeat,
+        "<is|are> not 30 minutes long. Half-hourly settlement will reject <it|them> as ECS1004": is_odd,
+        "do<es|> not end on a period's boundary. Settlement will reject <it|them> as ECS1005": is_off_grid,
+        "<is|are> negative. Settlement will reject <it|them> as ECS1010; give export as positive values of AE": _WH < 0,
     }
     found = values.select(test.sum().alias(text) for text, test in counts.items()).row(0, named=True)
-    return [f"{count:,} readings {text}." for text, count in found.items() if count]
+    return [agreeing(count, f"{{}} reading<|s> {text}.") for text, count in found.items() if count]
 
 
 def _read(path: Path, name: str, options: ImportOptions, result: Imported) -> pl.DataFrame:
@@ -116,7 +116,11 @@ def _read(path: Path, name: str, options: ImportOptions, result: Imported) -> pl
     bad_lines = pl.Series([problem.line for problem in cells.problems], dtype=pl.Int64)
     values = values.filter(~pl.col("line").is_in(bad_lines.implode()))
     fillers = values.filter(_END.is_null())
-    cells.warn_of(fillers, "{} zeros {} were left out, as they are in periods that their days do not have.")
+    cells.warn_of(
+        fillers,
+        "{} zero<|s> {} <was|were> left out, as "
+        "<it|they> <is|are> in <a period that its day does|periods that their days do> not have.",
+    )
     _name_unused(cells, layout)
     if fillers.height == values.height:
         cells.table.warn("gave no readings.")
@@ -163,8 +167,8 @@ def _placed(cells: Cells, layout: Layout, values: pl.DataFrame, edge: str, optio
     if (day := layout.series) and day.spare and not day.repeats_in_place and not options.repeated_hour:
         cells.warn_of(
             local.filter(pl.col("column") >= len(day.slots), _END.is_not_null(), _WH.is_not_null()),
-            "{} values in spare columns {} were read as the last periods of the long day. If they are the second hour "
-            "from 01:00, and the other columns have the first, give --repeated-hour first.",
+            "{} value<|s> in spare columns {} <was|were> read as the last periods of the long day. If they are the "
+            "second hour from 01:00, and the other columns have the first, give --repeated-hour first.",
         )
     return local
 

@@ -9,8 +9,8 @@ from mhhs.formats.meter_exports.headings import NEVER_SETTLED, POWER_UNITS, UNIT
 from mhhs.formats.meter_exports.layout import Layout
 from mhhs.formats.meter_exports.marks import DOUBTFUL, MISSING
 from mhhs.formats.meter_exports.options import ImportOptions
-from mhhs.formats.tables.table import quoted
 from mhhs.formats.tables.values import WH_PLACES
+from mhhs.formats.wording import quoted
 
 _UNIT, _WH = pl.col("unit"), pl.col("wh")
 _IS_POWER = _UNIT.is_in([*POWER_UNITS, "power"])
@@ -34,7 +34,7 @@ def active(cells: Cells, layout: Layout, values: pl.DataFrame, options: ImportOp
         cells.table.warn(f"{quoted(label.text)} was written as {options.quantity}, as --quantity says.")
     for unit in NEVER_SETTLED:
         rows = values.filter(unit == _UNIT).unique("line")
-        cells.warn_of(rows, f"{{}} rows of {unit} {{}} were left out. Only active energy is settled.")
+        cells.warn_of(rows, f"{{}} row<|s> of {unit} {{}} <was|were> left out. Only active energy is settled.")
     values = values.filter(~_UNIT.is_in(NEVER_SETTLED).fill_null(False))
     # Where a meter's time has a row of energy, its rows of power and running totals only repeat that.
     when = [name for name in ("mpan", "stamp", "day", "period") if name in values.columns]
@@ -43,7 +43,7 @@ def active(cells: Cells, layout: Layout, values: pl.DataFrame, options: ImportOp
         is_repeat |= (pl.col("register") != bool(options.registers)) & (pl.col("register").n_unique().over("mpan") > 1)
         cells.warn_of(
             values.filter(is_repeat).unique("line"),
-            "{} rows {} were left out, as they give the same energy again as power or a register.",
+            "{} row<|s> {} <was|were> left out, as <it gives|they give> the same energy again as power or a register.",
         )
         values = values.filter(~is_repeat)
     return _with_units(cells, label, values, options)
@@ -93,7 +93,7 @@ def with_amounts(cells: Cells, layout: Layout, values: pl.DataFrame) -> tuple[pl
         pieces.append(part.with_columns(wh=wh))
     values = pl.concat(pieces, how="diagonal")
     cells.warn_of(
-        values.filter(_IS_POWER & _WH.is_not_null()), "{} values of average power {} were converted to energy."
+        values.filter(_IS_POWER & _WH.is_not_null()), "{} value<|s> of average power {} <was|were> converted to energy."
     )
     return values.sort("order") if values.height else values, rounded
 
@@ -109,7 +109,7 @@ def with_flags(cells: Cells, layout: Layout, values: pl.DataFrame) -> pl.DataFra
     is_missing = quality.is_in([MISSING, DOUBTFUL])
     cells.warn_of(
         values.filter(is_missing & _WH.is_not_null()),
-        "{} values {} are marked as no reading, and were left out. --flag can say otherwise.",
+        "{} value<|s> {} <is|are> marked as no reading, and <was|were> left out. --flag can say otherwise.",
     )
     usual = "E" if {"estimated", "est"} & {*layout.energy.label.words} else "A"
     return values.with_columns(pl.when(~is_missing.fill_null(False)).then(_WH), quality.fill_null(usual))
@@ -124,5 +124,5 @@ def check_totals(cells: Cells, layout: Layout, values: pl.DataFrame) -> None:
             days = part.group_by("row", "line").agg(_WH.sum())
             total = cells.values.watt_hours(cells[heading].gather(days["row"]), total_unit).values
             wrong = days.filter((total - days["wh"]).abs() > total.abs() // 100 + len(layout.energy_columns))
-            cause = f"do not add up to their {quoted(heading.text)}. Have the columns shifted?"
-            cells.warn_of(wrong, "the values of {} rows {} " + cause)
+            cause = f"{quoted(heading.text)}. Have the columns shifted?"
+            cells.warn_of(wrong, "the values of {} row<|s> {} do not add up to <its|their> ", cause)

@@ -10,7 +10,7 @@ from mhhs.formats.meter_exports.cells import NUMBER, Cells
 from mhhs.formats.meter_exports.headings import MARK_ROLES, NEVER_SETTLED, ROLES, TIME_ROLES, Heading
 from mhhs.formats.meter_exports.options import ImportOptions
 from mhhs.formats.meter_exports.series import FEWEST_SLOTS, Columns, beside, day_columns
-from mhhs.formats.tables.table import quoted
+from mhhs.formats.wording import quoted
 
 TIME_OF_DAY = r"(?i)^\d{1,2}[:.]\d\d(:\d\d(\.\d+)?)? ?([ap]m)?( ?(z|utc|gmt|bst|(-|–|\+|to) ?\d\d?:\d\d))?$"
 BARE_TIME = r"^(\d?\d?([0-5][05]|[25]9)|0)$"

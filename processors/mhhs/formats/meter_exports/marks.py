@@ -13,8 +13,8 @@ from mhhs.formats.meter_exports.headings import MARK_ROLES, NEVER_SETTLED, PEAK,
 from mhhs.formats.meter_exports.layout import Layout, is_lengths
 from mhhs.formats.meter_exports.options import ImportOptions
 from mhhs.formats.meter_exports.series import Columns
-from mhhs.formats.tables.table import quoted
 from mhhs.formats.tables.values import WH_PLACES
+from mhhs.formats.wording import quoted
 from mhhs.rules.codes import FLAGS
 
 Meaning = dict[str, str]
@@ -39,19 +39,9 @@ _NO_READING = r"no ?(reading|read|data|value)s?|not ?(read|available|received)"
 _TELLTALE = r"^\D*\b(substitut|interpolat|estimat(e|ed)\b|defaulted|invalid|faulty|missing|generat(ion|ed)$|export$)"
 """Words that must be explained, under any heading."""
 _NOT_FLAGS = {
-    "tariff",
-    "class",
-    "fuel",
-    "utility",
-    "gsp",
-    "group",
-    "band",
-    "phase",
-    "postcode",
-    "block",
-    "energisation",
+    *("tariff", "class", "fuel", "utility", "gsp", "group", "band", "phase", "postcode", "block", "energisation"),
+    *("rate", "commodity", "region", "area", "zone", "connection", "segment", "building", "rating"),
 }
-_NOT_FLAGS |= {"rate", "commodity", "region", "area", "zone", "connection", "segment", "building", "rating"}
 _YES, _NO = ("y", "yes", "true", "t", "1", "x", "*"), ("n", "no", "false", "f", "0")
 _ANSWERS = {
     "est|estimated?|substituted": ("quality", "E", "A"),
@@ -196,13 +186,9 @@ def _meaning(text: str, role: str | None, label: Heading, *, has_flags: bool = T
             return None
         return {"unit": phrase.unit} | ({"quantity": phrase.quantity} if phrase.quantity else {})
     meaning = {kind: value for word in phrase.words for kind, value in _WORDS[word].items()}
-    return meaning | (
-        {"unit": phrase.unit}
-        if phrase.unit
-        else {"unit": "power"}
-        if phrase.is_power and "active" not in phrase.words
-        else {}
-    )
+    if phrase.unit or (phrase.is_power and "active" not in phrase.words):
+        meaning["unit"] = phrase.unit or "power"
+    return meaning
 
 
 def _minutes(text: str, label: Heading | None) -> int | None:

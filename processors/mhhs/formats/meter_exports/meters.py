@@ -13,8 +13,8 @@ from mhhs.formats.meter_exports.headings import Heading
 from mhhs.formats.meter_exports.layout import Layout
 from mhhs.formats.meter_exports.options import ImportOptions
 from mhhs.formats.tables import open_table
-from mhhs.formats.tables.table import quoted
 from mhhs.formats.validation import judged, shown
+from mhhs.formats.wording import quoted
 
 _MAP_ADVICE = "Give --sites FILE, a table of site and mpan"
 

@@ -8,6 +8,7 @@ from mhhs.formats.meter_exports.headings import Heading
 from mhhs.formats.meter_exports.options import ImportOptions
 from mhhs.formats.meter_exports.stamps import METER
 from mhhs.formats.output import kwh
+from mhhs.formats.wording import agreeing
 from mhhs.rules.days import MINUTE
 
 _WH = pl.col("wh")
@@ -41,7 +42,7 @@ def check_not_registers(cells: Cells, label: Heading, values: pl.DataFrame, opti
         whose = f"{found['mpan'][0] or 'its meter'}" + f" and {found.height - 1:,} more" * (found.height > 1)
         cells.need(f"the values of {whose} keep rising, like a register's running total. {advice}")
     doubtful = shapes.filter((rises >= 16) | ((rises >= 3) & (height >= 300)))
-    cells.warn_of(doubtful, "the values of {} meters {} keep rising. Are they running totals? " + advice)
+    cells.warn_of(doubtful, "the values of {} meter<|s> {} keep rising. Are they running totals? " + advice)
 
 
 def advances(values: pl.DataFrame, warnings: list[str]) -> pl.DataFrame:
@@ -55,10 +56,13 @@ def advances(values: pl.DataFrame, warnings: list[str]) -> pl.DataFrame:
                     "{} at {}Z", "mpan", pl.col("period_end").cast(pl.Datetime("us")).dt.to_string("%Y-%m-%dT%H:%M")
                 )
             )
-            warnings.append(f"{rows.height:,} {text} The first is {first.item(0, 0)}.")
+            warnings.append(f"{rows.height:,} {agreeing(rows.height, text)} The first is {first.item(0, 0)}.")
 
     is_disputed = pl.len().over(*METER, "period_end") > 1
-    warn(values.filter(is_disputed), "register readings differ from another of the same time, and were left out.")
+    warn(
+        values.filter(is_disputed),
+        "register <reading differs|readings differ> from another of the same time, and <was|were> left out.",
+    )
     values = values.filter(~is_disputed)
     if values.select((_WH.diff().over(METER) < 0).sum() > 2 + pl.len() // 4).item():
         raise InputError("--registers: the values fall too often to be running totals. Leave it out.")
@@ -66,15 +70,21 @@ def advances(values: pl.DataFrame, warnings: list[str]) -> pl.DataFrame:
     after = pl.when(_WH.diff(-1) != 0).then(_WH.shift(-1)).backward_fill()
     usual = _WH.diff().filter(_WH.diff() > 0).quantile(0.5, "lower")
     is_dip = (((before > _WH) & (after >= before)) | ((_WH == 0) & (after > 100 * usual))).over(METER).fill_null(False)
-    warn(values.filter(is_dip), "register readings dip and then recover, and were left out.")
+    warn(values.filter(is_dip), "register reading<|s> dip<s|> and then recover<s|>, and <was|were> left out.")
     quality = pl.col("quality")
     values = values.filter(~is_dip).with_columns(
         wh=_WH.diff().over(METER),
         is_next=pl.col("period_end").diff().over(METER) == pl.col("minutes") * MINUTE,
         quality=pl.when(quality == "A").then(quality.shift().over(METER)).otherwise(quality),
     )
-    warn(values.filter(_WH < 0), "periods have no reading, as the register fell: a reset, a rollover or a new meter.")
+    warn(
+        values.filter(_WH < 0),
+        "<period has|periods have> no reading, as the register fell: a reset, a rollover or a new meter.",
+    )
     gaps = values.filter(~pl.col("is_next") & (_WH >= 0))
     lost = gaps.select(kwh("wh").sum()).item()
-    warn(gaps, f"gaps between register readings hold {lost:,} kWh, which was left out, as its periods are not known.")
+    warn(
+        gaps,
+        f"gap<|s> between register readings hold<s|> {lost:,} kWh, which was left out, as its periods are not known.",
+    )
     return values.filter(pl.col("is_next") & (_WH >= 0))

@@ -13,7 +13,7 @@ from mhhs.formats.meter_exports.headings import Heading
 from mhhs.formats.meter_exports.layout import BARE_TIME, TIME_OF_DAY, Layout
 from mhhs.formats.meter_exports.options import ImportOptions
 from mhhs.formats.tables.stamps import DRIFT
-from mhhs.formats.tables.table import quoted
+from mhhs.formats.wording import quoted
 from mhhs.rules.codes import PERIOD_MINUTES
 from mhhs.rules.days import DAY, HOUR, MINUTE
 
@@ -163,7 +163,7 @@ def _spacings(cells: Cells, rows: pl.DataFrame) -> set[float]:
     run = pl.len().over(*METER, pl.col("gap").rle_id().over(METER))
     is_sparse = (pl.col("gap") == 60) & (pl.col("gap").min().over(METER) < 60) & (run >= _GAPS_THAT_WARN)
     cells.warn_of(
-        gaps.filter(is_sparse), "{} rows {} are an hour apart. If they hold whole hours, add a duration column."
+        gaps.filter(is_sparse), "{} row<|s> {} <is|are> an hour apart. If they hold whole hours, add a duration column."
     )
     return set(commonest.filter(pl.col("len") >= _GAPS_THAT_PROVE)["gap"])
 
@@ -173,7 +173,7 @@ def with_whole_ends(cells: Cells, rows: pl.DataFrame) -> pl.DataFrame:
     short = -pl.col("stamp") % (5 * MINUTE)
     is_inclusive = short.is_in([_SECOND, MINUTE])
     is_short = is_inclusive & (is_inclusive.all() | ((pl.col("stamp") + short) % DAY == 0))
-    cells.warn_of(rows.filter(is_short), "{} ends such as 23:59 {} were read as the minute after.")
+    cells.warn_of(rows.filter(is_short), "{} end<|s> such as 23:59 {} <was|were> read as the minute after.")
     return rows.with_columns(pl.col("stamp") + short * is_short)
 
 

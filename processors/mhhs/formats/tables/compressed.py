@@ -29,9 +29,9 @@ def members(path: Path) -> list[str] | list[None]:
 
 
 def start_of(path: Path, member: str | None = None) -> bytes:
-    """Enough to tell a file's format by, or nothing if it cannot be read."""
+    """Enough to tell a file's format by, without the zero bytes of UTF-16, or nothing if it cannot be read."""
     with suppress(*_DAMAGE), path.open("rb") as file:
-        return _unzipped(file, member).read(_START_BYTES)
+        return _unzipped(file, member).read(_START_BYTES).replace(b"\0", b"")
     return b""
 
 

@@ -8,7 +8,8 @@ import polars as pl
 from mhhs.formats.tables.numbers import EITHER_WAY, written_with
 from mhhs.formats.tables.options import DecimalMark
 from mhhs.formats.tables.stamps import SLASHED
-from mhhs.formats.tables.table import Table, quoted
+from mhhs.formats.tables.table import Table
+from mhhs.formats.wording import quoted
 
 
 class Conventions:

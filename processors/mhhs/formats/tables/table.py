@@ -10,12 +10,17 @@ import polars as pl
 
 from mhhs.errors import InputError
 from mhhs.formats.tables.options import TableOptions
+from mhhs.formats.wording import quoted
 
 MOST_TITLE_ROWS = 50
 MOST_COLUMNS = 2_000
 
 HeaderTest = Callable[[Sequence[str]], int]
 """How like the wanted header a row is: zero or False for not at all. The first of the best rows is taken."""
+
+
+class NoHeaderError(InputError):
+    """A file has rows, and none of them names its columns."""
 
 
 @dataclass(frozen=True)
@@ -72,13 +77,7 @@ class Table(ABC):
         first = next((row.strip() for row in first_rows if row.strip()), None)
         if first is None:
             return self.refusal("is empty. A table needs at least its header.")
-        return self.refusal(f"has no header that names its columns. It begins {quoted(first)}.")
-
-
-def quoted(text: str) -> str:
-    """A cell as an error shows it: cut short, and with nothing that a terminal would act on."""
-    short = text if len(text) <= 60 else text[:57] + "..."
-    return '"' + "".join(letter if letter.isprintable() else "?" for letter in short) + '"'
+        return NoHeaderError(f"{self.name}: has no header that names its columns. It begins {quoted(first)}.")
 
 
 def heading_key(heading: str) -> str:

@@ -13,13 +13,13 @@ from decimal import ROUND_HALF_UP, Decimal
 import polars as pl
 import pyarrow.compute
 
-from mhhs.formats.fields import INSTANT, BareDate
+from mhhs.formats.fields import BLANKS, INSTANT, BareDate
 from mhhs.formats.tables.conventions import Conventions
 from mhhs.formats.tables.numbers import MOST_WHOLE_DIGITS, parse_number
 from mhhs.formats.tables.stamps import SLASHED, in_london, parse_stamp
-from mhhs.formats.tables.table import Table, quoted
+from mhhs.formats.tables.table import Table
+from mhhs.formats.wording import quoted
 
-BLANKS = frozenset({"", "-", "null", "nan"})
 WH_PLACES = {"wh": 0, "kwh": 3, "mwh": 6}
 """How many of a unit's decimals make whole watt-hours."""
 
