@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mhhs.formats import catalogue
-from mhhs.formats.declarations import Column, Topic
+from mhhs.formats.declarations import DeclaredColumn, Topic
 from mhhs.formats.folder.layout import COLUMNS, TABLES
 from tests.messages import asyncapi, release_schemas
 
@@ -22,7 +22,7 @@ AVRO_TYPES = {
 }
 
 
-def avro_field(name: str, column: Column) -> dict[str, Any]:
+def avro_field(name: str, column: DeclaredColumn) -> dict[str, Any]:
     kind = AVRO_TYPES[column.field.type]
     if column.optional:
         return {"name": name, "type": ["null", kind], "default": None, "doc": column.doc}
@@ -34,12 +34,12 @@ def avro_schema(topic: Topic) -> str:
     """Laid out with a line for each column."""
     lines: list[str] = []
 
-    def fields(columns: dict[str, Column]) -> list[Any]:
+    def fields(columns: dict[str, DeclaredColumn]) -> list[Any]:
         first = len(lines)
         lines.extend(json.dumps(avro_field(*each), ensure_ascii=False) for each in columns.items())
         return [f"<line {number}>" for number in range(first, len(lines))]
 
-    def listed(name: str, columns: dict[str, Column], item_doc: str, doc: str) -> dict[str, Any]:
+    def listed(name: str, columns: dict[str, DeclaredColumn], item_doc: str, doc: str) -> dict[str, Any]:
         item = {"type": "record", "name": topic.item_record, "doc": item_doc, "fields": fields(columns)}
         return {"name": name, "type": {"type": "array", "items": item}, "doc": doc}
 

@@ -15,7 +15,7 @@ class _Declared(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     pass
 
 
-class Column(_Declared, frozen=True):
+class DeclaredColumn(_Declared, frozen=True):
     kind: str
     doc: str = ""
     default: bool | None = None
@@ -60,8 +60,8 @@ class Topic(_Declared, frozen=True):
     record: str | None = None
     doc: str = ""
     item_record: str | None = None
-    columns: dict[str, Column] = {}
-    period_columns: dict[str, Column] = {}
+    columns: dict[str, DeclaredColumn] = {}
+    period_columns: dict[str, DeclaredColumn] = {}
     periods_doc: str = "The periods that have a row, in order."
     same_thing: tuple[str, ...] = ()
     newer_by: tuple[str, ...] = ()
@@ -91,7 +91,7 @@ class Catalogue(_Declared, frozen=True):
     version: Literal[1]
     default_partitions: int
     topics: dict[str, Topic]
-    lone_files: dict[str, dict[str, Column]]
+    lone_files: dict[str, dict[str, DeclaredColumn]]
     figures: dict[str, Figure]
     files: dict[str, OutputFile]
 

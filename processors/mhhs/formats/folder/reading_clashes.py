@@ -23,21 +23,21 @@ def reading_clashes(spans: pl.DataFrame) -> Iterator[pl.DataFrame]:
     wh = spans["wh"]
     for _, batch in _overlapping(spans).group_by("batch"):
         batch = batch.sort("file", maintain_order=True)
-        slot = ranges(batch["slot"].to_numpy(), batch["periods"].to_numpy())
-        slot -= slot.min()
-        last = np.zeros(slot.max() + 1, np.int64)
-        np.maximum.at(last, slot, np.arange(len(slot)))
+        period_index = ranges(batch["period_index"].to_numpy(), batch["periods"].to_numpy())
+        period_index -= period_index.min()
+        last = np.zeros(period_index.max() + 1, np.int64)
+        np.maximum.at(last, period_index, np.arange(len(period_index)))
         span = np.repeat(np.arange(batch.height), batch["periods"].to_numpy())
         values = wh.gather(batch["place"]).explode().to_numpy()
         file, quality, quantity = (batch[column].to_numpy() for column in ("file", "quality", "quantity"))
-        winner = span[last[slot]]
-        differs = (values != values[last[slot]]) | (quality[span] != quality[winner])
+        winner = span[last[period_index]]
+        differs = (values != values[last[period_index]]) | (quality[span] != quality[winner])
         lost = differs & (file[span] != file[winner]) & (quantity[span] * quantity[winner] >= 0)
         yield tallied(pl.DataFrame({"file": file[span[lost]], "winner": file[winner[lost]]}))
 
 
 def _overlapping(spans: pl.DataFrame) -> pl.DataFrame:
-    """The spans that overlap another file's. Those of one MPAN, times and period have the same `slot`."""
+    """The spans that overlap another file's. Those of one MPAN, times and period have the same `period_index`."""
     end, step = pl.col("first_end").to_physical(), pl.col("minutes").cast(pl.Int64) * MINUTE
     first, after, rivals = pl.col("first"), pl.col("first") + pl.col("periods"), pl.col("rivals")
     is_settled = (pl.col("event") == codes.ACTIVE_POWER) & pl.col("quantity").is_in(codes.QUANTITIES).fill_null(True)
@@ -65,5 +65,5 @@ def _overlapping(spans: pl.DataFrame) -> pl.DataFrame:
     before = (pl.col("periods").cum_sum() - pl.col("periods")).alias("before")
     start = pl.col("before").first().over("stretch")
     return spans.with_columns(before).with_columns(
-        slot=start + first - first.first().over("stretch"), batch=start // PERIODS_AT_ONCE
+        period_index=start + first - first.first().over("stretch"), batch=start // PERIODS_AT_ONCE
     )

@@ -32,7 +32,7 @@ def on_local_clock(values: pl.DataFrame, edge: str, repeated_hour: str | None, s
         return _stamped(values, edge, repeated_hour)
     day = pl.col("day")
     start, end = _instant(day, "earliest"), _instant(day + DAY, "earliest")
-    if not series or len(series.slots) * series.minutes * MINUTE != DAY:
+    if not series or len(series.periods) * series.minutes * MINUTE != DAY:
         return _numbered(values, start, end)
     period, hour = pl.col("period"), HOUR // _STEP
     is_spare = period > 24 * hour

@@ -136,10 +136,10 @@ def _each_cell(cells: Cells, layout: Layout, edge: str, options: ImportOptions) 
     rows, pieces, day = rows.with_row_index("row"), [], layout.energy
     for index, heading in enumerate(day.headings):
         piece = rows.with_columns(column=index, is_filled=cells[heading].is_not_null())
-        if day.slots and day.is_clock and not day.spare:
-            piece = piece.with_columns(stamp=pl.col("day") + day.slots[index].number * MINUTE, is_zoned=False)
-        elif day.slots:
-            closes_day_before = day.is_clock and edge == "end" and day.slots[0].number == 0
+        if day.periods and day.is_clock and not day.spare:
+            piece = piece.with_columns(stamp=pl.col("day") + day.periods[index].number * MINUTE, is_zoned=False)
+        elif day.periods:
+            closes_day_before = day.is_clock and edge == "end" and day.periods[0].number == 0
             piece = piece.with_columns(period=pl.lit(index + (not closes_day_before), pl.Int64))
         pieces.append(piece)
     return pl.concat(pieces).hstack(read_marks(cells, layout, options))
@@ -166,7 +166,7 @@ def _placed(cells: Cells, layout: Layout, values: pl.DataFrame, edge: str, optio
         return utc.with_columns(cause=pl.lit(None, pl.String))
     if (day := layout.series) and day.spare and not day.repeats_in_place and not options.repeated_hour:
         cells.warn_of(
-            local.filter(pl.col("column") >= len(day.slots), _END.is_not_null(), _WH.is_not_null()),
+            local.filter(pl.col("column") >= len(day.periods), _END.is_not_null(), _WH.is_not_null()),
             "{} value<|s> in spare columns {} <was|were> read as the last periods of the long day. If they are the "
             "second hour from 01:00, and the other columns have the first, give --repeated-hour first.",
         )

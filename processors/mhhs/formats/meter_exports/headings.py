@@ -126,14 +126,16 @@ class Heading:
     def quantity(self) -> str | None:
         return self._says(_QUANTITY_WORDS)
 
-    def slot(self) -> "Slot | None":
+    def as_period(self) -> "PeriodHeading | None":
         """Its place in a row that holds a whole day: `kWh_7`, `[03:30]`, `3:30 AM` or `03:00-03:30`."""
         if found := re.fullmatch(r"(\D*)(\d{1,4})(\D*)", self.text):
-            return Slot(self, self._label(found[1], found[3]), False, int(found[2]))
+            return PeriodHeading(self, self._label(found[1], found[3]), False, int(found[2]))
         if found := re.fullmatch(rf"(?i)(\D*)(?:\d\d?[ (\[]+)??{_CLOCK}( ?(?:-|–|to) ?{_CLOCK})?(\D*)", self.text):
             before, hour, minute, half, until, *_, after = found.groups()
             hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
-            return Slot(self, self._label(before, "start" if until else "", after), True, hours * 60 + int(minute))
+            return PeriodHeading(
+                self, self._label(before, "start" if until else "", after), True, hours * 60 + int(minute)
+            )
         return None
 
     def _label(self, *pieces: str) -> "Heading":
@@ -145,7 +147,9 @@ class Heading:
 
 
 @dataclass(frozen=True)
-class Slot:
+class PeriodHeading:
+    """The heading of one period's column, in a row that holds a whole day."""
+
     heading: Heading
     label: Heading
     """The heading without its number or time, which the other columns of its series share."""

@@ -9,7 +9,7 @@ from mhhs.errors import InputError
 from mhhs.formats.meter_exports.cells import NUMBER, Cells
 from mhhs.formats.meter_exports.headings import MARK_ROLES, NEVER_SETTLED, ROLES, TIME_ROLES, Heading
 from mhhs.formats.meter_exports.options import ImportOptions
-from mhhs.formats.meter_exports.series import FEWEST_SLOTS, Columns, beside, day_columns
+from mhhs.formats.meter_exports.series import FEWEST_PERIODS, Columns, beside, day_columns
 from mhhs.formats.wording import quoted
 
 TIME_OF_DAY = r"(?i)^\d{1,2}[:.]\d\d(:\d\d(\.\d+)?)? ?([ap]m)?( ?(z|utc|gmt|bst|(-|–|\+|to) ?\d\d?:\d\d))?$"
@@ -33,7 +33,7 @@ class Layout:
 
     @property
     def series(self) -> Columns | None:
-        return self.energy if self.energy.slots else None
+        return self.energy if self.energy.periods else None
 
     @property
     def energy_columns(self) -> Sequence[Heading]:
@@ -50,7 +50,7 @@ def header_likeness(cells: Sequence[str], named: Mapping[str, str]) -> int:
     headings = [Heading(0, cell) for cell in cells[:500] if len(cell) < 100 and not re.match(NUMBER, cell)]
     roles = {heading.role for heading in headings} - {None}
     stated = sum(any(_is_named(heading, name) for heading in headings) for name in named.values() if name)
-    return len(roles) + 2 * stated + (len(roles) > 0 and len(set(cells)) > FEWEST_SLOTS)
+    return len(roles) + 2 * stated + (len(roles) > 0 and len(set(cells)) > FEWEST_PERIODS)
 
 
 def find_layout(cells: Cells, options: ImportOptions) -> Layout:
@@ -61,16 +61,16 @@ def find_layout(cells: Cells, options: ImportOptions) -> Layout:
     groups = [*days, *(Columns.lone(heading) for heading in cells.headings if heading not in in_days)]
     named = {role: _named(cells, groups, role, name) for role, name in options.columns.items() if name}
     free = [group for group in groups if group not in named.values() and _is_wanted(group, options)]
-    energy = named.get("energy") or _energy(cells, [group for group in free if bool(group.slots) == bool(days)])
-    if energy.slots and not energy.minutes:
+    energy = named.get("energy") or _energy(cells, [group for group in free if bool(group.periods) == bool(days)])
+    if energy.periods and not energy.minutes:
         raise cells.table.refusal(
-            f"the {len(energy.slots)} columns from {quoted(energy.headings[0].text)} to "
+            f"the {len(energy.periods)} columns from {quoted(energy.headings[0].text)} to "
             f"{quoted(energy.headings[-1].text)} are not each period of a day, once. Is one missing or repeated?"
         )
     between = [group for group in beside(energy, cells.headings) if _is_wanted(group, options)] if days else []
     taken = {heading for group in (energy, *between) for heading in group.headings}
     free = [group for group in free if taken.isdisjoint(group.headings)]
-    columns, dates = _by_role(cells, [group.label for group in free if not group.slots], options)
+    columns, dates = _by_role(cells, [group.label for group in free if not group.periods], options)
     columns |= {role: group.label for role, group in named.items() if role != "energy"}
     placed = {*(heading for role, heading in columns.items() if role not in (*MARK_ROLES, "site")), *dates.values()}
     others = [*between, *free, *(named[role] for role in MARK_ROLES if role in named)]
@@ -118,7 +118,7 @@ def _distinct(cells: Cells, groups: list[Columns]) -> list[Columns]:
 def _energy(cells: Cells, groups: list[Columns]) -> Columns:
     """Energy in each period if the file has it, and otherwise what is nearest, to be converted or refused by name."""
     numeric = [group for group in groups if cells.mostly(NUMBER, *group.headings)]
-    likely = [it for it in groups if (it.label.may_be_energy if it.slots else it.label.role == "energy")]
+    likely = [it for it in groups if (it.label.may_be_energy if it.periods else it.label.role == "energy")]
     likely = [group for group in likely if group in numeric] or likely
     if not likely:
         spare = [group for group in numeric if group.label.role in (None, "total", "unit")]
@@ -133,7 +133,7 @@ def _energy(cells: Cells, groups: list[Columns]) -> Columns:
     best = _distinct(cells, [group for group, rank in zip(likely, ranks, strict=True) if rank == min(ranks)])
     if len(best) > 1 and min(ranks)[0] is False:
         names = " and ".join(quoted(group.headings[0].text) for group in best)
-        found = f"has a day's columns starting at {names}, and several of those" if best[0].slots else f"{names} each"
+        found = f"has a day's columns starting at {names}, and several of those" if best[0].periods else f"{names} each"
         cells.need(f"{found} could be the energy. Choose with --column energy=HEADING, and import each in turn.")
     return best[0]
 
@@ -205,5 +205,5 @@ def _about(cells: Cells, energy: Columns, others: list[Columns]) -> list[Columns
             return True
         return follows_rival(group) and any(it.label.words == label.words and not follows_rival(it) for it in others)
 
-    fitting = [group for group in others if len(group.slots) in (0, len(energy.slots)) or group.label.is_flag]
+    fitting = [group for group in others if len(group.periods) in (0, len(energy.periods)) or group.label.is_flag]
     return [group for group in fitting if group.position not in rivals and not is_foreign(group)]

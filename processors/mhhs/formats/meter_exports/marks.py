@@ -78,7 +78,7 @@ def read_marks(cells: Cells, layout: Layout, options: ImportOptions) -> pl.DataF
         if not role or (group in layout.ignored and not meanings):
             continue
         cells.used.update(group.headings)
-        stacked = pl.concat([*columns, blank] if group.slots else columns * count).head(len(blank))
+        stacked = pl.concat([*columns, blank] if group.periods else columns * count).head(len(blank))
         heading = group.label.text or group.headings[0].text
         said = []
         for text, meaning in meanings.items():
@@ -120,7 +120,7 @@ def _meanings(
     """The role of a column, if it is one of marks, and what each of its texts means, if that is known."""
     label = group.label
     role = named or (label.role if label.role in MARK_ROLES else None)
-    role = role or ("duration" if label.role == "period" and not group.slots else None)
+    role = role or ("duration" if label.role == "period" and not group.periods else None)
     if not role and len(texts) > _MOST_MARKS:
         return None, {}
     lower = {
@@ -137,7 +137,7 @@ def _meanings(
     if not role and has_flags and len(letters) > 1 and is_lengths(letters):
         role = "duration"
     found = {text: _meaning(word, role, label, has_flags=has_flags) for text, word in lower.items()}
-    is_likely = role or group.slots or is_channel or label.is_flag
+    is_likely = role or group.periods or is_channel or label.is_flag
     for text, word in lower.items():  # a 1 or a Y may be in any column, so --flag reaches it only in a likely one
         is_reached = is_likely or (has_flags and not word.isdigit() and word not in (*_YES, *_NO))
         if word in stated and is_reached and (stated[word] == {"quality": MISSING} or not _is_not_energy(found[text])):
@@ -146,7 +146,7 @@ def _meanings(
         return role, found
     telling = {text: it for text, it in found.items() if it and it != {"quality": DOUBTFUL}}
     has_words = any(text.upper() not in FLAGS for text in telling) and not is_site
-    is_mark = bool(telling and (None not in found.values() or has_words or label.is_flag or group.slots))
+    is_mark = bool(telling and (None not in found.values() or has_words or label.is_flag or group.periods))
     is_mark = is_mark or (has_flags and ({"a", "e"} <= letters or any(re.search(_TELLTALE, it) for it in letters)))
     if not is_mark and not (is_channel and len(found) > 1 and not label.unit):
         return None, {}
@@ -155,7 +155,7 @@ def _meanings(
     ]
     if "quality" not in kinds:
         found = {text: {} if meaning == {"quality": DOUBTFUL} else meaning for text, meaning in found.items()}
-    if "quality" in kinds and not has_words and not group.slots and letters - {"a", "-", *stated}:
+    if "quality" in kinds and not has_words and not group.periods and letters - {"a", "-", *stated}:
         cells.table.warn(f"the codes under {quoted(label.text)} were read as quality flags. See --column ignore.")
     return next((kind for kind in kinds if kind in _ADVICE), "duration"), found
 

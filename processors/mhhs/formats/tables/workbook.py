@@ -30,8 +30,8 @@ class WorkbookTable(Table):
 
     def __init__(self, path: Path, options: TableOptions, name: str, is_header: HeaderTest) -> None:
         super().__init__(path, options, name)
-        with self._opened() as book:
-            tops = {sheet.title: _next(_rows(sheet), MOST_TITLE_ROWS) for sheet in book.worksheets}
+        with self._opened() as workbook:
+            tops = {sheet.title: _next(_rows(sheet), MOST_TITLE_ROWS) for sheet in workbook.worksheets}
         if options.sheet is not None and len(tops) > 1:
             if options.sheet not in tops:
                 raise self.refusal(f'has no sheet "{options.sheet}". Its sheets are {", ".join(tops)}.')
@@ -52,8 +52,8 @@ class WorkbookTable(Table):
         self._take_header(tops[self._sheet], self._header_row - 1)
 
     def chunks(self) -> Iterator[Chunk]:
-        with self._opened() as book:
-            numbered = islice(enumerate(_rows(book[self._sheet]), start=1), self._header_row, None)
+        with self._opened() as workbook:
+            numbered = islice(enumerate(_rows(workbook[self._sheet]), start=1), self._header_row, None)
             while batch := _next(numbered, _CHUNK_ROWS):
                 if batch[-1][0] > MOST_ROWS:
                     raise self.refusal(f"has more than the {MOST_ROWS:,} rows that a sheet can hold.")
@@ -73,8 +73,8 @@ class WorkbookTable(Table):
                 if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > MOST_UNZIPPED_BYTES:
                     raise self.refusal(f"unzips to more than {MOST_UNZIPPED_BYTES >> 20} MB. Save it as CSV.")
                 with warnings.catch_warnings(action="ignore"):
-                    book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-                yield book
+                    workbook = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+                yield workbook
         except InputError:
             raise
         except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
