@@ -8,7 +8,7 @@ import typer
 from mhhs import arguments
 from mhhs.cli._options import option_group, options_of
 from mhhs.formats.read_options import ReadOptions
-from mhhs.formats.tables.options import TableOptions
+from mhhs.formats.tables.options import Clock, DateOrder, DecimalMark, TableOptions
 
 
 def _option(*names: str, text: str, metavar: str | None = None) -> Any:
@@ -26,11 +26,9 @@ def read_options(
     ] = False,
     encoding: Annotated[str | None, _option(text="Of text files that have no byte-order mark, such as cp1252.")] = None,
     delimiter: Annotated[str | None, _option(text="comma, semicolon, tab or pipe.")] = None,
-    decimal: Annotated[Literal["point", "comma"] | None, _option(text="The decimal mark, for 1,234 and 1.234.")] = None,
-    dates: Annotated[Literal["day-first", "month-first"] | None, _option(text="How to read 01/02/2025.")] = None,
-    clock: Annotated[
-        Literal["utc", "local"], _option(text="The zone of times that have no offset: utc, unless you say local.")
-    ] = "utc",
+    decimal: Annotated[DecimalMark | None, _option(text="The decimal mark, for 1,234 and 1.234.")] = None,
+    dates: Annotated[DateOrder | None, _option(text="How to read 01/02/2025.")] = None,
+    clock: Annotated[Clock, _option(text="The zone of times that have no offset: utc, unless you say local.")] = "utc",
     sheet: Annotated[str | None, _option(text="The sheet to read, in workbooks that have several.")] = None,
     demand_control_kind: Annotated[
         Literal["disconnection", "voltage_reduction"] | None,

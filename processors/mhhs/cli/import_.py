@@ -11,8 +11,10 @@ import typer
 from mhhs.errors import InputError
 from mhhs.formats.fields import FIRST_YEAR, LAST_YEAR
 from mhhs.formats.meter_exports import Imported, ImportOptions, convert
+from mhhs.formats.meter_exports.options import Edge
 from mhhs.formats.output import csv_text, write_table
 from mhhs.formats.tables import TableOptions
+from mhhs.formats.tables.options import Clock, DateOrder, DecimalMark
 from mhhs.formats.tables.stamps import parse_stamp
 
 _TIMES = "Times"
@@ -29,11 +31,9 @@ def import_(
     out: Annotated[
         Path | None, typer.Option(help="Write this .csv or .parquet file instead of printing.", dir_okay=False)
     ] = None,
-    stamps: Annotated[
-        Literal["start", "end"] | None, _option(_TIMES, "Whether a time is the start or the end of its period.")
-    ] = None,
+    stamps: Annotated[Edge | None, _option(_TIMES, "Whether a time is the start or the end of its period.")] = None,
     clock: Annotated[
-        Literal["utc", "local"] | None, _option(_TIMES, "The clock of times that have no offset. Local is London's.")
+        Clock | None, _option(_TIMES, "The clock of times that have no offset. Local is London's.")
     ] = None,
     repeated_hour: Annotated[
         Literal["first", "second"] | None, _option(_TIMES, "Which autumn hour is meant, if the file has only one.")
@@ -76,8 +76,8 @@ def import_(
             "ROLE=HEADING",
         ),
     ] = None,
-    dates: Annotated[Literal["day-first", "month-first"] | None, _option(_FILE, "The order of 01/02/2025.")] = None,
-    decimal: Annotated[Literal["point", "comma"] | None, _option(_FILE, "The decimal mark.")] = None,
+    dates: Annotated[DateOrder | None, _option(_FILE, "The order of 01/02/2025.")] = None,
+    decimal: Annotated[DecimalMark | None, _option(_FILE, "The decimal mark.")] = None,
     delimiter: Annotated[str | None, _option(_FILE, "comma, semicolon, tab or pipe.")] = None,
     encoding: Annotated[str | None, _option(_FILE, "Such as utf-8, utf-16 or cp1252.")] = None,
     sheet: Annotated[str | None, _option(_FILE, "The sheet of a workbook.")] = None,

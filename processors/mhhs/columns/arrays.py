@@ -26,6 +26,11 @@ def ranges(starts: Array, counts: Array) -> Ints:
     return numbers
 
 
+def offsets(counts: Array) -> Ints:
+    """Where each of these many items starts when they are laid end to end, and where the last of them ends."""
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+
+
 def run_starts(*columns: Array) -> Mask:
     """Whether each row differs from the one before it."""
     starts = np.zeros(len(columns[0]), bool)

@@ -35,9 +35,9 @@ class Decoded:
         return Decoded(frame.filter(whole), origins[whole], sorted(self.dead + dead))
 
 
-def merged(parts: Sequence[Decoded], columns: pl.Schema) -> Decoded:
-    """The parts as one, in the order of their messages."""
-    dead = sorted(letter for part in parts for letter in part.dead)
+def merged(parts: Sequence[Decoded], columns: pl.Schema, dead: Sequence[tuple[int, str]] = ()) -> Decoded:
+    """The parts as one, in the order of their messages. `dead` are those that are in no part."""
+    dead = sorted([*dead, *(letter for part in parts for letter in part.dead)])
     parts = [part for part in parts if len(part.frame)]
     if not parts:
         return Decoded(columns.to_frame(), np.zeros(0, np.int64), dead)

@@ -81,9 +81,9 @@ def _decode_mixed(
             by_header[header][index] = value
         else:
             dead.append((index, "the message is not DIP JSON, nor Avro with a single-object or Confluent header"))
-    parts = [Decoded(pl.DataFrame(), np.zeros(0, np.int64), dead)]
+    parts = []
     for header, group in by_header.items():
         bodies = list(group.values())
         part = read_avro(name, bodies, header, registry) if header else read_dip(name, bodies, require_reasons)
         parts.append(part.renumbered(np.array(list(group))))
-    return merged(parts, catalogue.row_schema(name))
+    return merged(parts, catalogue.row_schema(name), dead)

@@ -2,18 +2,14 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mhhs.columns.arrays import Ints, Mask
+from mhhs.columns.arrays import Ints
 
 Floats = NDArray[np.floating]
-
-_TICKETS = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -31,13 +27,6 @@ class Chance:
         bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
         return np.asarray((bits >> np.uint64(32)) * np.uint64(limit) >> np.uint64(32), np.int64)
 
-    def happens(self, purpose: str, numbers: Ints, share: float) -> Mask:
-        return self.below(purpose, numbers, _TICKETS) < share * _TICKETS
-
-    def choice(self, purpose: str, numbers: Ints, weights: Sequence[float]) -> Ints:
-        """An index into `weights` for each meter."""
-        return _winners(tuple(weights))[self.below(purpose, numbers, _TICKETS)]
-
     def shuffled(self, purpose: str, places: Ints, count: int) -> Ints:
         """The meter at each place of a scattered order that visits all `count` of them once."""
         stride = int(count * self.generator(purpose).uniform(0.3, 0.7))
@@ -47,9 +36,3 @@ class Chance:
 
     def _key(self, purpose: str) -> int:
         return int.from_bytes(hashlib.blake2b(f"{self.seed} {purpose}".encode(), digest_size=8).digest())
-
-
-@cache
-def _winners(weights: tuple[float, ...]) -> Ints:
-    bounds = np.cumsum(weights) / sum(weights) * _TICKETS
-    return np.searchsorted(bounds, np.arange(_TICKETS) + 0.5)

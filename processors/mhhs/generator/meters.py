@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import polars as pl
 
 from mhhs.columns.arrays import Ints, Mask
+from mhhs.formats.fields import INSTANT
+from mhhs.formats.folder.doubts import check_digits
 from mhhs.generator import market
 from mhhs.generator.portfolio import Portfolio
 from mhhs.rules.codes import DE_ENERGISED, ENERGISED, GSP_GROUPS
@@ -20,7 +22,7 @@ SWITCHING_SHARE = 0.003
 ADDITIONAL_UNIT_SHARE = 0.15
 STORAGE_SHARE = 0.05
 
-_CHECK_DIGIT_WEIGHTS = (3, 5, 7, 13, 17, 19, 23, 29, 31, 37, 41, 43)
+_TICKETS = 1 << 16
 _SERIALS = 10**10
 _SERIAL_STRIDE = 3_819_660_113  # Shares no factor with _SERIALS, so no two meters get one serial.
 
@@ -34,11 +36,17 @@ def site_items(sites: Ints, *items: str) -> dict[str, pl.Series]:
 
 
 def instants(microseconds: Ints) -> pl.Series:
-    return pl.Series(microseconds).cast(pl.Datetime("us", "UTC"))
+    return pl.Series(microseconds).cast(INSTANT)
 
 
 def additional_unit(gsp_group: pl.Expr, supplier: pl.Expr) -> pl.Expr:
     return pl.format("2_{}{}001", gsp_group, supplier)
+
+
+@cache
+def _winners(weights: tuple[float, ...]) -> Ints:
+    bounds = np.cumsum(weights) / sum(weights) * _TICKETS
+    return np.searchsorted(bounds, np.arange(_TICKETS) + 0.5)
 
 
 @dataclass(frozen=True)
@@ -58,10 +66,11 @@ class Meters:
         return self.portfolio.chance.below(purpose, self.numbers, limit)
 
     def happens(self, purpose: str, share: float) -> Mask:
-        return self.portfolio.chance.happens(purpose, self.numbers, share)
+        return self.below(purpose, _TICKETS) < share * _TICKETS
 
     def choice(self, purpose: str, weights: Sequence[float]) -> Ints:
-        return self.portfolio.chance.choice(purpose, self.numbers, weights)
+        """An index into `weights` for each meter."""
+        return _winners(tuple(weights))[self.below(purpose, _TICKETS)]
 
     @cached_property
     def site(self) -> Ints:
@@ -99,12 +108,7 @@ class Meters:
     def mpans(self) -> pl.Series:
         serial = (self.numbers * _SERIAL_STRIDE + self.portfolio.seed % _SERIALS) % _SERIALS
         stem = np.array(market.MPAN_PREFIXES)[self.distributor] * _SERIALS + serial
-        weighted, rest = np.zeros_like(stem), stem
-        for weight in reversed(_CHECK_DIGIT_WEIGHTS):
-            higher = rest // 10
-            weighted += weight * (rest - 10 * higher)
-            rest = higher
-        return pl.Series("mpan", stem * 10 + weighted % 11 % 10).cast(pl.String)
+        return pl.Series("mpan", stem * 10 + check_digits(stem)).cast(pl.String)
 
     def registrations(self) -> pl.DataFrame:
         band = self.choice("band", market.TARIFF_BAND_SHARES)

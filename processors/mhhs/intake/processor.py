@@ -56,10 +56,10 @@ class Intake:
                 routed.append((int(number), _registration_block(changes[some], received_at[some])))
         return routed
 
-    def routed(self, name: str, rows: pl.DataFrame, received_at: Ints, now: int | None = None) -> list[Routed]:
+    def routed(self, name: str, rows: pl.DataFrame, received_at: Ints) -> list[Routed]:
         """What the ledger needs of a batch of any input."""
         if name == "readings":
-            return self.readings(rows, received_at, now)
+            return self.readings(rows, received_at)
         if name == "registrations":
             return self.registrations(rows, received_at)
         return [(number, _FOR_ALL[name](rows)) for number in range(self._partitions) if name in _FOR_ALL]

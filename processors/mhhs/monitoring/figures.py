@@ -7,10 +7,9 @@ from typing import Protocol
 import polars as pl
 
 from mhhs.formats.catalogue import frame_schema
+from mhhs.formats.fields import INSTANT
 
 MOST_DEAD_LETTERS = 100
-
-_INSTANT = pl.Datetime("us", "UTC")
 
 _COLUMNS: dict[str, dict[str, pl.DataType | type[pl.DataType]]] = {
     "periods": {
@@ -28,11 +27,11 @@ _COLUMNS: dict[str, dict[str, pl.DataType | type[pl.DataType]]] = {
         "expected": pl.Int64,
         "received": pl.Int64,
     },
-    "upcoming-runs": {"settlement_day": pl.Date, "run": pl.String, "run_at": _INSTANT, "id": pl.String},
+    "upcoming-runs": {"settlement_day": pl.Date, "run": pl.String, "run_at": INSTANT, "id": pl.String},
     "open-runs": {"settlement_day": pl.Date, "run": pl.String, "number": pl.Int32},
     "lag": {"group": pl.String, "topic": pl.String, "workers": pl.Int32, "lag": pl.Int64},
     "dead-letters": {
-        "received_at": _INSTANT,
+        "received_at": INSTANT,
         "topic": pl.String,
         "partition": pl.Int32,
         "offset": pl.Int64,

@@ -110,7 +110,8 @@ class LocalKafka(Server):
             "listener.security.protocol.map": ",".join(f"{name}:{kind}" for name, kind in self._protocols.items()),
             "controller.quorum.voters": f"1@{LOOPBACK}:{ports['CONTROLLER']}",
         }
-        write_private(self._folder / _PROPERTIES, _properties_text(SETTINGS | listeners | self._settings))
+        lines = [f"{name}={_escaped(str(value))}\n" for name, value in (SETTINGS | listeners | self._settings).items()]
+        write_private(self._folder / _PROPERTIES, "".join(lines))
 
     def _start_on(self, ports: Mapping[str, int]) -> None:
         self._configure(ports)
@@ -131,10 +132,6 @@ class LocalKafka(Server):
         arguments = ["format", f"--cluster-id={cluster_id}", f"--config={_PROPERTIES}"]
         tool = self._in_java(_QUICK_COMPILER, "kafka.tools.StorageTool", *arguments)
         tool.run(_START_SECONDS, "could not format its data folder")
-
-
-def _properties_text(settings: Mapping[str, object]) -> str:
-    return "".join(f"{name}={_escaped(str(value))}\n" for name, value in settings.items())
 
 
 def _escaped(value: str) -> str:

@@ -40,10 +40,10 @@ def print_table(rows: pl.DataFrame, columns: PrintedColumns) -> None:
     say(*("  ".join(line).rstrip() for line in zip(*padded, strict=True)))
 
 
-def exact(whole: str | pl.Expr, places: int, at_least: int = 3) -> pl.Expr:
-    """A whole number of small units as a decimal, with all the places that it needs and no fewer than `at_least`."""
+def exact(whole: str | pl.Expr, places: int) -> pl.Expr:
+    """A whole number of small units as a decimal, with all the places that it needs and no fewer than three."""
     number = pl.col(whole) if isinstance(whole, str) else whole
-    return decimal_text(number, places).str.replace(rf"(\.\d{{{at_least}}}\d*?)0*$", "${1}")
+    return decimal_text(number, places).str.replace(r"(\.\d{3}\d*?)0*$", "${1}")
 
 
 def runs_of(rows: pl.DataFrame, alike: Iterable[str]) -> pl.DataFrame:

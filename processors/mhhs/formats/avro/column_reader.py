@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from mhhs.columns.arrays import Ints, Mask
+from mhhs.columns.arrays import Ints, Mask, offsets, ranges
 from mhhs.formats.avro.schemas import Type
 
 _WORD_BYTES = 8
@@ -43,17 +43,12 @@ def read_columns(values: Sequence[bytes], header_length: int, record: Type) -> t
 def _picked(items: NDArray[Any], starts: Ints, lengths: Ints) -> NDArray[Any]:
     """Runs of items, which must be in order and apart."""
     if len(starts) * _LONG_GAP < len(items):
-        positions = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
-        wanted = positions + np.arange(len(positions))
+        wanted = ranges(starts, lengths)
     else:
         bounds = np.concatenate([[0], np.stack([starts, starts + lengths], axis=1).ravel(), [len(items)]])
         wanted = np.repeat(np.arange(len(bounds) - 1) % 2 == 1, np.diff(bounds))
     picked: NDArray[Any] = items[wanted]
     return picked
-
-
-def _offsets(lengths: Ints) -> Ints:
-    return np.concatenate([[0], np.cumsum(lengths)])
 
 
 def _leading_numbers(words: NDArray[np.uint64]) -> tuple[Ints, Ints]:
@@ -145,7 +140,7 @@ class _Cursors:
         if expected.kind == "string" and content.max(initial=0) > 0x7F:
             self._decline(np.repeat(rows, lengths), content > 0x7F)
             content &= 0x7F
-        buffers = [None, pa.py_buffer(_offsets(lengths)), pa.py_buffer(content)]
+        buffers = [None, pa.py_buffer(offsets(lengths)), pa.py_buffer(content)]
         return pa.Array.from_buffers(expected.arrow, len(rows), buffers)
 
     def _optional(self, inner: Type, rows: Ints) -> pa.Array:
@@ -179,7 +174,7 @@ class _Cursors:
             left[unfinished] -= counts
             lengths[unfinished] += counts
         items = pieces[0] if len(pieces) == 1 else _in_order(item, pieces, owners)
-        return pa.LargeListArray.from_arrays(_offsets(lengths), items)
+        return pa.LargeListArray.from_arrays(offsets(lengths), items)
 
     def _next_block(self, rows: Ints, last_end: Ints) -> tuple[Ints, Ints]:
         """The count of items, and where the block says that it ends, or -1 if it does not say."""
@@ -226,9 +221,9 @@ class _Cursors:
         short = _picked(self._short_numbers, firsts, counts)
         numbers, longer = _unzigzag(short).astype(np.int64), np.flatnonzero(short < 0)
         if len(longer):
-            offsets = _offsets(counts)
-            owners = np.searchsorted(offsets, longer, side="right") - 1
-            starts = self._last_bytes[firsts[owners] + longer - offsets[owners] - 1] + 1
+            bounds = offsets(counts)
+            owners = np.searchsorted(bounds, longer, side="right") - 1
+            starts = self._last_bytes[firsts[owners] + longer - bounds[owners] - 1] + 1
             numbers[longer], lengths = _leading_numbers(self.words[starts])
             self._decline(rows[owners], lengths == 0)
         return pa.array(numbers), counts

@@ -27,13 +27,12 @@ def read_avro(name: str, values: Sequence[bytes], header: bytes, registry: Schem
     try:
         writer = writer_schema(name, header, registry)
     except UnusableMessageError as error:
-        parts = [Decoded(pl.DataFrame(), np.zeros(0, np.int64), [(index, str(error)) for index in range(len(values))])]
-    else:
-        parts = [
-            part.renumbered(np.arange(start, stop))
-            for start, stop in _slices(values)
-            for part in _read_slice(name, values[start:stop], len(header), writer)
-        ]
+        return merged([], catalogue.row_schema(name), [(index, str(error)) for index in range(len(values))])
+    parts = [
+        part.renumbered(np.arange(start, stop))
+        for start, stop in _slices(values)
+        for part in _read_slice(name, values[start:stop], len(header), writer)
+    ]
     return merged(parts, catalogue.row_schema(name))
 
 

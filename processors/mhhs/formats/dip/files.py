@@ -2,7 +2,8 @@
 
 import codecs
 import mmap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
@@ -14,10 +15,10 @@ from mhhs.errors import InputError
 from mhhs.formats.dip.inbox import BATCH_OF_INTERFACE, Inbox, is_json, listed
 from mhhs.formats.dip.payloads import Payload, parsed, read_body
 from mhhs.formats.dip.registration import participant_rows
-from mhhs.formats.downloads import Context
 from mhhs.formats.fields import INSTANT
 from mhhs.formats.history import Step
 from mhhs.formats.limits import MAX_FILED_MESSAGE_BYTES, MAX_UTF16_FILE_BYTES, UnusableMessageError
+from mhhs.formats.read_options import ReadOptions
 from mhhs.formats.validation import normalised
 
 _HEAD_BYTES = 65_536
@@ -26,6 +27,18 @@ _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 Placed = tuple[str, bytes | Raw]
 """A message, and where it is in its file."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a settlement folder gives to the reader of a file of messages."""
+
+    name: str
+    """The file's path within the folder."""
+    options: ReadOptions
+    warn: Callable[[str], None]
+    bad_row: Callable[[str, str], None]
+    """Records the place in the file and the cause of one unusable message, so that reading can go on."""
 
 
 def read_download(path: Path, context: Context) -> Iterator[Step] | None:

@@ -133,7 +133,7 @@ def _supplier(block: str, party: str, date_block: str, date_key: str) -> _Reader
 def _gain(message: _Message) -> list[_Change]:
     """IF-002 goes to the gaining supplier, and neither names it nor says when its supply starts."""
     try:
-        sent_on = days.moment(message.sent_at).astimezone(days.LONDON).date()
+        sent_on = days.local_day(days.moment(message.sent_at))
     except OverflowError:
         raise UnusableMessageError("the IF-002 message's senderTimestamp is outside the calendar") from None
     at, recipients = days.day_start(sent_on), message.payload.recipients

@@ -36,11 +36,8 @@ class _Dataset(Download):
         keys = [_key(heading) for heading in source.header]
         wanted = {**self.headings, **self.ranks, **{name: name for name in self.optional if name not in self.headings}}
         self._positions = {name: keys.index(_key(it)) if _key(it) in keys else None for name, it in wanted.items()}
-        if missing := [
-            wanted[name]
-            for name, at in self._positions.items()
-            if at is None and name not in (*self.optional, *self.ranks)
-        ]:
+        needed = [name for name in wanted if name not in (*self.optional, *self.ranks)]
+        if missing := [wanted[name] for name in needed if self._positions[name] is None]:
             raise self.refusal(f"has {self.headings[self.sign]}, but no {' and no '.join(missing)}.")
         self.published_headings = {name: source.header[at] for name, at in self._positions.items() if at is not None}
 

@@ -5,10 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-import polars as pl
 
 from mhhs.formats.tables import Chunk, Table, TableOptions
-from mhhs.formats.tables.table import MOST_COLUMNS, text_frame
+from mhhs.formats.tables.table import MOST_COLUMNS, text_chunk
 from mhhs.formats.tables.text import utf8_pieces
 
 MOST_BYTES = 256 << 20
@@ -38,8 +37,7 @@ class JsonTable(Table):
             numbered = list(enumerate(map(_fields, records[start : start + _CHUNK_RECORDS]), start + 1))
             rows = {number: [_text(fields.get(key)) for key in self.header] for number, fields in numbered if fields}
             broken = [(number, "is not a JSON object with fields.") for number, fields in numbered if not fields]
-            cells = text_frame(list(rows.values()), len(self.header))
-            yield Chunk(cells, pl.Series(list(rows), dtype=pl.Int64), start / len(records), broken)
+            yield text_chunk(rows, len(self.header), start / len(records), broken, empty="")
 
     def _records(self) -> list[msgspec.Raw]:
         text = bytearray()

@@ -89,9 +89,8 @@ class Arrivals:
                 if turn % 2:
                     yield from message_steps(portion)
                 else:
-                    yield from (
-                        _step("registrations", rows, "received_at") for rows in portion.iter_slices(STEP_MESSAGES)
-                    )
+                    for rows in portion.iter_slices(STEP_MESSAGES):
+                        yield _step("registrations", rows, "received_at")
         if fired < calendar.height:
             yield _step("calendar", calendar[fired:], "run_at")
 

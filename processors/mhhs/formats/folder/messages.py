@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import offsets
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.folder.spans import lists
@@ -40,7 +41,7 @@ def message_steps(spans: pl.DataFrame) -> Iterator[Step]:
     wh = spans["wh"].rechunk()
     ordered = _in_order(spans.with_columns(periods=wh.list.len().cast(pl.Int64)).drop("wh"))
     firsts = ordered["starts_message"].arg_true().to_numpy()
-    periods_before = np.concatenate([[0], ordered["periods"].cum_sum().to_numpy()])[np.append(firsts, ordered.height)]
+    periods_before = offsets(ordered["periods"].to_numpy())[np.append(firsts, ordered.height)]
     if (too_long := np.flatnonzero(np.diff(periods_before) > MOST_PERIODS_IN_MESSAGE)).size:
         raise InputError(
             f"readings: MPAN {ordered['mpan'][int(firsts[too_long[0]])]:013} has more than "

@@ -12,7 +12,7 @@ from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.validation import normalised
 from mhhs.formats.wording import counted, some
 from mhhs.rules import codes
-from mhhs.rules.days import LONDON, MINUTE, day_start, moment
+from mhhs.rules.days import MINUTE, day_start, local_day, moment
 
 MOST_DEFAULT_RUNS = 1_500
 
@@ -41,13 +41,13 @@ class Extent:
 
     def partial_days(self) -> list[date]:
         """Those within which the readings begin or end."""
-        days = {at: moment(at).astimezone(LONDON).date() for at in (self.start, self.end) if at is not None}
+        days = {at: local_day(moment(at)) for at in (self.start, self.end) if at is not None}
         return sorted({day for at, day in days.items() if day_start(day) < at})
 
     def whole_days(self) -> list[date]:
         if self.start is None or self.end is None:
             return []
-        first, after = (moment(at).astimezone(LONDON).date() for at in (self.start, self.end))
+        first, after = (local_day(moment(at)) for at in (self.start, self.end))
         first += timedelta(days=day_start(first) < self.start)
         if (after - first).days > MOST_DEFAULT_RUNS:
             raise InputError(

@@ -11,8 +11,7 @@ import polars as pl
 
 from mhhs.errors import InputError
 from mhhs.formats import elexon
-from mhhs.formats.dip.files import read_download
-from mhhs.formats.downloads import Context
+from mhhs.formats.dip.files import Context, read_download
 from mhhs.formats.folder.doubts import OddParties, wrong_check_digit
 from mhhs.formats.folder.layout import known_columns
 from mhhs.formats.folder.listing import FolderEntry, ignored_files, list_folder

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pyarrow
 
-from mhhs.columns.arrays import Ints
+from mhhs.columns.arrays import Ints, offsets
 from mhhs.formats.fields import FIRST_YEAR, INSTANT, LAST_YEAR
 from mhhs.rules.days import MINUTE, day_start
 from mhhs.rules.parameters import Parameters
@@ -63,6 +63,5 @@ def spans_of_messages(messages: pl.DataFrame, first_number: int) -> pl.DataFrame
 
 def lists(values: pl.Series, counts: Ints) -> pl.Series:
     """Consecutive values cut into lists, without copying them."""
-    offsets = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
     flat = values.rechunk().to_arrow(compat_level=pl.CompatLevel.newest())
-    return pl.Series(pyarrow.LargeListArray.from_arrays(offsets, flat))
+    return pl.Series(pyarrow.LargeListArray.from_arrays(offsets(counts), flat))

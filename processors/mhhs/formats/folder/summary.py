@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import islice
 
 from mhhs.errors import InputError
 from mhhs.formats.wording import counted
@@ -44,10 +45,7 @@ class Summary:
 
     def skip(self, problems: Iterable[BadRow], rows: int) -> None:
         self.skipped_rows += rows
-        for problem in problems:
-            if len(self.skipped) == MOST_LISTED:
-                break
-            self.skipped.append(problem)
+        self.skipped += islice(problems, MOST_LISTED - len(self.skipped))
 
     def counts(self) -> list[str]:
         counts = []

@@ -50,7 +50,7 @@ def open_export(path: Path, options: ImportOptions, name: str) -> Table:
 
 def drop_asides(cells: Cells, layout: Layout) -> None:
     """Leave out rows of totals, repeats of the header and the notes under the table, with a warning of each kind."""
-    labels = [heading for heading in cells.headings if heading not in layout.energy_columns]
+    labels = [heading for heading in cells.headings if heading not in layout.energy.headings]
     times = [heading.position for heading in layout.time_columns]
     keys = [*times, *(layout.columns[role].position for role in layout.columns.keys() & {"meter"})]
     header = [text.lower() for text in cells.table.header]
@@ -63,10 +63,10 @@ def drop_asides(cells: Cells, layout: Layout) -> None:
         return not any(re.search(r"\d", row[at]) for at in times) and any(re.search(_HAS_TOTAL, cell) for cell in row)
 
     def is_note(row: list[str]) -> bool:
-        if any(re.match(NUMBER, row[heading.position]) for heading in layout.energy_columns):
+        if any(re.match(NUMBER, row[heading.position]) for heading in layout.energy.headings):
             return not any(row[heading.position] for heading in labels if heading.role != "total")  # bare totals
         first = next((cell for cell in row if cell), "")
-        has_value = written.to_series(layout.energy_columns[0].position).str.contains(NUMBER)
+        has_value = written.to_series(layout.energy.headings[0].position).str.contains(NUMBER)
         is_known = (has_value & (written.to_series() == first)).any()
         return not is_known and not re.match(rf"\d[\d\W]*$|{DATE}", first)
 
@@ -84,7 +84,7 @@ def drop_asides(cells: Cells, layout: Layout) -> None:
             break
         notes.append(line)
     under_header = written.row(0)
-    if not re.search(r"\d", "".join(under_header)) and (unit := under_header[layout.energy_columns[0].position]):
+    if not re.search(r"\d", "".join(under_header)) and (unit := under_header[layout.energy.headings[0].position]):
         cells.notes = [unit]
         notes.append(cells.lines[0])
     kinds = {"row<|s> of totals": totals, "repeat<|s> of the header": headers, "row<|s> of notes": notes}

@@ -84,16 +84,13 @@ class Cells:
             first = f"(from {self.table.row_word} {rows['line'].sort()[0]})"
             self.table.warn(agreeing(rows.height, text).replace("{}", first, 1) + ending)
 
-    def read(self, heading: Heading, parsed: Parsed, *, required: bool = False) -> pl.Series:
+    def read(self, heading: Heading, parsed: Parsed, *, required: bool = True) -> pl.Series:
         self.used.add(heading)
         causes = parsed.causes if parsed.causes is not None else pl.Series(dtype=pl.String).clear(len(self.lines))
         if required:
             causes = causes.zip_with(parsed.values.is_not_null(), causes.fill_null(IS_NEEDED))
         self.blame(pl.DataFrame({"line": self.lines, "cause": causes}), heading.text)
         return parsed.values
-
-    def texts(self, heading: Heading, *, required: bool = False) -> pl.Series:
-        return self.read(heading, self.values.texts(self[heading]), required=required)
 
     def blame(self, rows: pl.DataFrame, column: str = "") -> None:
         """Note the `cause` of each of these rows that has one."""

@@ -94,7 +94,7 @@ def _read(path: Path, name: str, options: ImportOptions, result: Imported) -> pl
     """The values of one file. What else there is to say of it is added to `result`."""
     cells = Cells(open_export(path, options, name))
     layout = find_layout(cells, options)
-    positions = ([it.position for it in columns] for columns in (layout.time_columns, layout.energy_columns))
+    positions = ([it.position for it in columns] for columns in (layout.time_columns, layout.energy.headings))
     cells.values = Values(cells.table, *positions)
     drop_asides(cells, layout)
     edge = stamps.edge(cells, layout, options)
@@ -175,7 +175,7 @@ def _placed(cells: Cells, layout: Layout, values: pl.DataFrame, edge: str, optio
 
 def _name_unused(cells: Cells, layout: Layout) -> None:
     """A whole day's columns are named together, and so are those that share a heading."""
-    unused = [heading for heading in cells.headings if heading not in {*cells.used, *layout.energy_columns}]
+    unused = [heading for heading in cells.headings if heading not in {*cells.used, *layout.energy.headings}]
     days = day_columns(unused)
     names = [f"{quoted(day.headings[0].text)} to {quoted(day.headings[-1].text)}" for day in days]
     for heading in unused:

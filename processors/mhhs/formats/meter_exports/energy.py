@@ -11,6 +11,7 @@ from mhhs.formats.meter_exports.marks import DOUBTFUL, MISSING
 from mhhs.formats.meter_exports.options import ImportOptions
 from mhhs.formats.tables.values import WH_PLACES
 from mhhs.formats.wording import quoted
+from mhhs.rules.arithmetic import nearest
 
 _UNIT, _WH = pl.col("unit"), pl.col("wh")
 _IS_POWER = _UNIT.is_in([*POWER_UNITS, "power"])
@@ -77,7 +78,7 @@ def with_amounts(cells: Cells, layout: Layout, values: pl.DataFrame) -> tuple[pl
     """The values with their `wh`, which is null for a blank; and how many were rounded."""
     pieces, rounded = [values.clear().with_columns(wh=pl.lit(None, pl.Int64))], 0
     for (index, unit), part in values.with_row_index("order").partition_by("column", "unit", as_dict=True).items():
-        heading, (read_as, factor) = layout.energy_columns[index], _READ_AS[unit]
+        heading, (read_as, factor) = layout.energy.headings[index], _READ_AS[unit]
         parsed = cells.values.watt_hours(cells[heading].gather(part["row"]), read_as)
         if parsed.causes is not None:
             cells.blame(
@@ -86,7 +87,7 @@ def with_amounts(cells: Cells, layout: Layout, values: pl.DataFrame) -> tuple[pl
         wh = parsed.values
         if unit in POWER_UNITS:
             exact = pl.lit(wh).cast(pl.Int128) * factor * pl.lit(part["minutes"])
-            wh = pl.select(((exact.abs() + 30_000) // 60_000 * exact.sign()).cast(pl.Int64, strict=False)).to_series()
+            wh = pl.select(nearest(exact, 60_000).cast(pl.Int64, strict=False)).to_series()
             rounded += pl.select((exact % 60_000 != 0).sum()).item()
         else:
             rounded += parsed.rounded
@@ -123,6 +124,6 @@ def check_totals(cells: Cells, layout: Layout, values: pl.DataFrame) -> None:
             cells.used.add(heading)
             days = part.group_by("row", "line").agg(_WH.sum())
             total = cells.values.watt_hours(cells[heading].gather(days["row"]), total_unit).values
-            wrong = days.filter((total - days["wh"]).abs() > total.abs() // 100 + len(layout.energy_columns))
+            wrong = days.filter((total - days["wh"]).abs() > total.abs() // 100 + len(layout.energy.headings))
             cause = f"{quoted(heading.text)}. Have the columns shifted?"
             cells.warn_of(wrong, "the values of {} row<|s> {} do not add up to <its|their> ", cause)

@@ -36,8 +36,8 @@ class Layout:
         return self.energy if self.energy.periods else None
 
     @property
-    def energy_columns(self) -> Sequence[Heading]:
-        return self.energy.headings
+    def has_both_edges(self) -> bool:
+        return {"start", "end"} <= self.columns.keys()
 
     @property
     def time_columns(self) -> list[Heading]:

@@ -65,7 +65,7 @@ _MOST_MARKS = 60
 def read_marks(cells: Cells, layout: Layout, options: ImportOptions) -> pl.DataFrame:
     """`KINDS` for each value, a column of energy after another. `cause` is what is wrong with the value's marks."""
     stated = {word.lower(): _stated(meaning) for word, meaning in options.flags.items()}
-    count = len(layout.energy_columns)
+    count = len(layout.energy.headings)
     blank = pl.Series(dtype=pl.String).clear(count * len(cells.lines))
     marks = pl.DataFrame(dict.fromkeys((*KINDS, "cause", "doubt"), blank))
     for group in (*layout.others, *layout.ignored):

@@ -50,7 +50,7 @@ def _ungrouped(texts: pl.Series) -> pl.Series:
 
 def _unlabelled(cells: Cells, layout: Layout) -> Heading | None:
     """The one column that holds nothing but 13-digit numbers."""
-    taken = {*layout.energy_columns, *layout.time_columns}
+    taken = {*layout.energy.headings, *layout.time_columns}
     spare = (heading for heading in cells.headings if heading not in taken)
     found = [heading for heading in spare if _all_mpans(_ungrouped(cells.sample([heading])))]
     if len(found) != 1:
@@ -64,7 +64,7 @@ def _all_mpans(texts: pl.Series) -> bool:
 
 
 def _checked(cells: Cells, column: Heading) -> pl.Series:
-    texts = cells.read(column, cells.values.digits(_ungrouped(cells[column])), required=True)
+    texts = cells.read(column, cells.values.digits(_ungrouped(cells[column])))
     for problems in judged({"mpan": KINDS["mpan"].used_as(required=False)}, texts.to_frame("mpan"))[1]:
         is_site = pl.col("cause").str.ends_with("core alone.")
         cause = pl.when(is_site).then(pl.col("cause") + " If it is a site id, give --sites.").otherwise("cause")
@@ -90,7 +90,7 @@ def _mapped(cells: Cells, column: Heading, sites: dict[str, str], path: Path) ->
     """An id that is not in the map, but is an MPAN, stands for itself."""
     site = pl.col("site")
     itself = pl.when(site.str.contains(MPAN_CORE)).then(site)
-    ids = cells.read(column, cells.values.texts(_ungrouped(cells[column])), required=True)
+    ids = cells.read(column, cells.values.texts(_ungrouped(cells[column])))
     rows = pl.DataFrame({"line": cells.lines, "site": ids}).with_columns(
         mpan=site.str.to_lowercase().replace_strict(sites, default=itself, return_dtype=pl.String)
     )
@@ -111,7 +111,7 @@ def _read_sites(path: Path, options: ImportOptions) -> tuple[Heading, dict[str, 
     if not others:
         raise cells.table.refusal("needs a column of site ids beside the MPANs.")
     site = next((heading for heading in others if heading.role == "site"), others[0])
-    ids = cells.read(site, cells.values.texts(_ungrouped(cells[site])), required=True).str.to_lowercase()
+    ids = cells.read(site, cells.values.texts(_ungrouped(cells[site]))).str.to_lowercase()
     found = _checked(cells, meter)
     if problems := cells.described_problems():
         raise InputError(problems[0])

@@ -51,12 +51,10 @@ def advances(values: pl.DataFrame, warnings: list[str]) -> pl.DataFrame:
 
     def warn(rows: pl.DataFrame, text: str) -> None:
         if rows.height:
-            first = rows.select(
-                pl.format(
-                    "{} at {}Z", "mpan", pl.col("period_end").cast(pl.Datetime("us")).dt.to_string("%Y-%m-%dT%H:%M")
-                )
+            first = rows["period_end"].head(1).cast(pl.Datetime("us")).dt.to_string("%Y-%m-%dT%H:%M")[0]
+            warnings.append(
+                f"{rows.height:,} {agreeing(rows.height, text)} The first is {rows['mpan'][0]} at {first}Z."
             )
-            warnings.append(f"{rows.height:,} {agreeing(rows.height, text)} The first is {first.item(0, 0)}.")
 
     is_disputed = pl.len().over(*METER, "period_end") > 1
     warn(

@@ -41,7 +41,7 @@ def row_times(cells: Cells, layout: Layout) -> pl.DataFrame:
     """For each row: its `stamp` and whether that `is_zoned`, or its `day` and any `period`."""
     if column := stamp_column(layout):
         times = _stamps(cells, layout, column)
-        if {"start", "end"} <= layout.columns.keys():
+        if layout.has_both_edges:
             times = times.with_columns(span=_stamps(cells, layout, layout.columns["end"])["stamp"] - pl.col("stamp"))
         elif (texts := cells.written(column)).str.contains(_RANGE).any():
             ends = _stamps(cells, layout, column, texts.str.extract(_RANGE, 2))
@@ -53,16 +53,17 @@ def row_times(cells: Cells, layout: Layout) -> pl.DataFrame:
     if layout.series:
         return times
     period = layout.columns["period"]
-    numbers = cells.read(period, cells.values.whole_numbers(cells[period]), required=True)
+    numbers = cells.read(period, cells.values.whole_numbers(cells[period]))
     return times.with_columns(period=numbers.cast(pl.Int64))
 
 
 def _days(cells: Cells, column: Heading) -> pl.Series:
-    return cells.read(column, cells.values.days(cells[column]), required=True)
+    return cells.read(column, cells.values.days(cells[column]))
 
 
 def _stamps(cells: Cells, layout: Layout, column: Heading, texts: pl.Series | None = None) -> pl.DataFrame:
-    texts = cells.texts(column, required=True).str.replace(_RANGE, "${1}") if texts is None else texts
+    if texts is None:
+        texts = cells.read(column, cells.values.texts(cells[column])).str.replace(_RANGE, "${1}")
     date = layout.dates.get(column) or layout.columns.get("date")
     if date and date != column:
         if texts.str.contains(BARE_TIME).all():
@@ -77,7 +78,7 @@ def _stamps(cells: Cells, layout: Layout, column: Heading, texts: pl.Series | No
             "time or the period's number, name it with --column time=HEADING or --column period=HEADING."
         )
     zoned = pl.Series([text for text, stamp in with_time.items() if stamp.tzinfo], dtype=pl.String)
-    times = cells.read(column, cells.values.times(texts, bare_date="midnight"))
+    times = cells.read(column, cells.values.times(texts, bare_date="midnight"), required=False)
     written = times.dt.epoch("us")
     nearest = (written + _SECOND // 2) // _SECOND * _SECOND
     steady = nearest.zip_with((nearest - written).abs() < DRIFT.microseconds, written)
@@ -89,7 +90,7 @@ def edge(cells: Cells, layout: Layout, options: ImportOptions) -> str:
     column = stamp_column(layout)
     if column and cells.mostly(_RANGE, column):
         return "start"
-    if options.registers and not _has_both_edges(layout) and (column or (layout.series and layout.series.is_clock)):
+    if options.registers and not layout.has_both_edges and (column or (layout.series and layout.series.is_clock)):
         return "end"  # a register is read at an instant, which closes one period as it opens the next
     if layout.series and layout.series.is_clock:
         stated, subject = layout.series.edge, "the headings"
@@ -98,7 +99,7 @@ def edge(cells: Cells, layout: Layout, options: ImportOptions) -> str:
         subject = f"the times under {quoted(column.text)}"
     else:
         return "start"
-    if stated and options.stamps and options.stamps != stated and not _has_both_edges(layout):
+    if stated and options.stamps and options.stamps != stated and not layout.has_both_edges:
         cells.need(
             f"{subject} are {stated}s by the header, and --stamps says {options.stamps}s. Leave --stamps out, or, if a "
             f"column's heading is wrong, give --column {options.stamps}=HEADING."
@@ -109,10 +110,6 @@ def edge(cells: Cells, layout: Layout, options: ImportOptions) -> str:
         f"does not say whether {subject} are the starts or the ends of periods. Give --stamps start or --stamps end."
     )
     return "start"
-
-
-def _has_both_edges(layout: Layout) -> bool:
-    return {"start", "end"} <= layout.columns.keys()
 
 
 def with_minutes(cells: Cells, layout: Layout, values: pl.DataFrame, options: ImportOptions) -> pl.DataFrame:

@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import polars as pl
 
@@ -31,12 +31,18 @@ def write_table(pieces: Iterable[pl.DataFrame], *paths: Path) -> None:
     """
     with ExitStack() as stack:
         csv_files = [stack.enter_context(path.open("wb")) for path in paths if path.suffix != ".parquet"]
-        parquet_files = [_ParquetFile(path, stack) for path in paths if path.suffix == ".parquet"]
+        parquet_paths, writers = [path for path in paths if path.suffix == ".parquet"], list[Any]()
         for index, piece in enumerate(pieces):
             for file in csv_files:
                 _append_csv(piece, file, header=index == 0)
-            for parquet in parquet_files:
-                parquet.append(piece)
+            if parquet_paths:
+                from pyarrow.parquet import ParquetWriter
+
+                table = piece.rechunk().to_arrow()
+                opened = (ParquetWriter(path, table.schema, compression="zstd") for path in parquet_paths)
+                writers = writers or [stack.enter_context(writer) for writer in opened]
+                for writer in writers:
+                    writer.write_table(table)
 
 
 def _append_csv(table: pl.DataFrame, file: IO[bytes], header: bool) -> None:
@@ -50,17 +56,3 @@ def _inert(column: str) -> pl.Expr:
     text = pl.col(column)
     quoted = pl.when(text.str.contains(_NEGATIVE_NUMBER)).then(text).otherwise(text.str.replace_all(_FORMULA, "$1'$2"))
     return pl.when(text != "").then(quoted)
-
-
-class _ParquetFile:
-    def __init__(self, path: Path, stack: ExitStack) -> None:
-        self._path, self._stack = path, stack
-        self._writer = None
-
-    def append(self, piece: pl.DataFrame) -> None:
-        from pyarrow.parquet import ParquetWriter
-
-        table = piece.rechunk().to_arrow()
-        writer = self._writer or self._stack.enter_context(ParquetWriter(self._path, table.schema, compression="zstd"))
-        writer.write_table(table)
-        self._writer = writer

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -12,15 +13,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.formats.tables.options import DELIMITERS, TableOptions
-from mhhs.formats.tables.table import (
-    MOST_TITLE_ROWS,
-    Chunk,
-    HeaderTest,
-    Table,
-    text_frame,
-    text_schema,
-    without_blank_end,
-)
+from mhhs.formats.tables.table import MOST_TITLE_ROWS, Chunk, HeaderTest, Table, text_chunk, without_blank_end
 from mhhs.formats.tables.text import LONGEST_LINE_BYTES, line_blocks
 
 BLOCK_BYTES = 16 << 20
@@ -82,10 +75,9 @@ class DelimitedTable(Table):
     def _regular(self, block: bytes) -> pl.DataFrame | None:
         """The block's cells, if each line is one row of the usual width and quotes only wrap whole cells."""
         width = self._usual_width
+        schema = {str(position): pl.String for position in range(width)}
         try:
-            cells = pl.read_csv(
-                block, has_header=False, schema=text_schema(width), separator=self._delimiter, quote_char=None
-            )
+            cells = pl.read_csv(block, has_header=False, schema=schema, separator=self._delimiter, quote_char=None)
         except pl.exceptions.PolarsError:
             return None
         if cells[:, -1].has_nulls() and _count(block, self._delimiter) != cells.height * (width - 1):
@@ -105,8 +97,7 @@ class DelimitedTable(Table):
         text = re.sub(rf'" +(?=[{self._delimiter}\n])', '"', block.decode())
         lines = [part + "\n" for part in text.split("\n")[:-1]]
         width = len(self.header)
-        rows, numbers, broken, done = [], [], [], len(lines)
-        ragged = {}
+        rows, ragged, broken, done = {}, {}, [], len(lines)
         for index, cells in _records(lines, self._delimiter):
             if isinstance(cells, csv.Error):
                 if not is_last and "end of data" in str(cells) and sum(map(len, lines[index:])) < LONGEST_LINE_BYTES:
@@ -115,17 +106,12 @@ class DelimitedTable(Table):
                 broken.append((line + index, "a quotation mark is not closed, or a cell is far too long."))
             elif filled := len(without_blank_end(cells)):
                 if filled <= width <= len(cells) <= self._usual_width:
-                    rows.append(cells[:width])
-                    numbers.append(line + index)
+                    rows[line + index] = cells[:width]
                 else:
                     broken.append((line + index, self._wrong_width(cells)))
                     ragged[line + index] = cells
-        frame = text_frame(rows, width).select(pl.all().replace("", None))
-        return (
-            Chunk(frame, pl.Series(numbers, dtype=pl.Int64), share, broken, ragged),
-            line + done,
-            "".join(lines[done:]).encode(),
-        )
+        chunk = replace(text_chunk(rows, width, share, broken), ragged=ragged)
+        return chunk, line + done, "".join(lines[done:]).encode()
 
     def _wrong_width(self, cells: list[str]) -> str:
         counts = f"the row has {len(cells)} {'cell' if len(cells) == 1 else 'cells'} and the header {len(self.header)}"

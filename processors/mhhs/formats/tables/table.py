@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -92,10 +92,10 @@ def without_blank_end(cells: Sequence[str]) -> Sequence[str]:
     return cells[:length]
 
 
-def text_schema(width: int) -> pl.Schema:
-    return pl.Schema({str(position): pl.String() for position in range(width)})
-
-
-def text_frame(rows: Sequence[Sequence[str]], width: int) -> pl.DataFrame:
-    columns = zip(*rows, strict=True) if rows else [()] * width
-    return pl.DataFrame([pl.Series(str(position), cells, pl.String) for position, cells in enumerate(columns)])
+def text_chunk(
+    rows: Mapping[int, Sequence[str]], width: int, share: float, broken: list[tuple[int, str]], empty: str | None = None
+) -> Chunk:
+    """Of rows of text, by their lines. An empty cell becomes `empty`."""
+    columns = zip(*rows.values(), strict=True) if rows else [()] * width
+    cells = pl.DataFrame([pl.Series(str(position), cells, pl.String) for position, cells in enumerate(columns)])
+    return Chunk(cells.select(pl.all().replace("", empty)), pl.Series(list(rows), dtype=pl.Int64), share, broken)

@@ -19,6 +19,7 @@ from mhhs.formats.tables.numbers import MOST_WHOLE_DIGITS, parse_number
 from mhhs.formats.tables.stamps import SLASHED, in_london, parse_stamp
 from mhhs.formats.tables.table import Table
 from mhhs.formats.wording import quoted
+from mhhs.rules.arithmetic import nearest
 
 WH_PLACES = {"wh": 0, "kwh": 3, "mwh": 6}
 """How many of a unit's decimals make whole watt-hours."""
@@ -50,7 +51,7 @@ class Values:
         small: Sequence[int] = (),
     ) -> None:
         self._table = table
-        self.conventions = Conventions(table, dates, numbers, small)
+        self._conventions = Conventions(table, dates, numbers, small)
 
     def texts(self, cells: pl.Series) -> Parsed:
         """Ids and codes. One that a spreadsheet has turned into a number is mended if that is safe, or refused."""
@@ -112,14 +113,14 @@ class Values:
         # Each value is doubled, and its last bit says whether it was rounded.
         number = self._plain_number(cells).cast(pl.Decimal(38, 20)).to_physical()
         one = pl.lit(10 ** (20 - places), pl.Int128)
-        wh = ((number.abs() + one // 2) // one * number.sign()).cast(pl.Int64)
+        wh = nearest(number, one).cast(pl.Int64)
         parsed = _read(cells, wh * 2 + (number % one != 0).cast(pl.Int64), doubled)
         return Parsed(parsed.values // 2, parsed.causes, int((parsed.values & 1).sum()))
 
     def stamp(self, text: str) -> date | datetime:
         """One cell, with the file's order of day and month."""
         return parse_stamp(
-            text, day_first=not re.search(SLASHED, re.sub("^[A-Za-z]+,? ", "", text)) or self.conventions.day_first
+            text, day_first=not re.search(SLASHED, re.sub("^[A-Za-z]+,? ", "", text)) or self._conventions.day_first
         )
 
     def _day(self, text: str) -> date:
@@ -155,12 +156,12 @@ class Values:
             return False
         if table.has_decimal_points and not table.options.decimal and not cells.head(1000).str.contains(",").any():
             return False
-        return self.conventions.decimal_mark == "comma"
+        return self._conventions.decimal_mark == "comma"
 
     def _number(self, text: str, cells: pl.Series) -> Decimal:
         if cells.dtype.is_numeric() or not re.search("[.,]", text):
             return parse_number(text, "point", is_stated=True)
-        return parse_number(text, self.conventions.decimal_mark, is_stated=self._table.options.decimal is not None)
+        return parse_number(text, self._conventions.decimal_mark, is_stated=self._table.options.decimal is not None)
 
 
 def _read(cells: pl.Series, plain: pl.Expr, unusual: Callable[[str], object]) -> Parsed:
@@ -210,10 +211,10 @@ def _typed_watt_hours(cells: pl.Series, places: int) -> pl.Series | None:
     elif cells.dtype == pl.Float64:
         # A float that equals the nearest one to a short decimal was written as that decimal.
         cells = cells.fill_nan(None)
-        nearest = (cells * 10**places).round()
-        if ((nearest.to_numpy() / 10**places != cells.to_numpy()).sum()) > cells.null_count():
+        closest = (cells * 10**places).round()
+        if ((closest.to_numpy() / 10**places != cells.to_numpy()).sum()) > cells.null_count():
             return None
-        scale, units = places, nearest.cast(pl.Int64, strict=False)
+        scale, units = places, closest.cast(pl.Int64, strict=False)
     else:
         return None
     limit = 10 ** (MOST_WHOLE_DIGITS + scale)

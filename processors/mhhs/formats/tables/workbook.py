@@ -11,13 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import openpyxl
-import polars as pl
 from openpyxl.styles.numbers import is_datetime
 
 from mhhs.errors import InputError
 from mhhs.formats.tables.options import TableOptions
 from mhhs.formats.tables.stamps import DRIFT
-from mhhs.formats.tables.table import MOST_TITLE_ROWS, Chunk, HeaderTest, Table, text_frame, without_blank_end
+from mhhs.formats.tables.table import MOST_TITLE_ROWS, Chunk, HeaderTest, Table, text_chunk, without_blank_end
 
 MOST_UNZIPPED_BYTES = 512 << 20
 MOST_ROWS = 1 << 20
@@ -63,8 +62,7 @@ class WorkbookTable(Table):
         width = len(self.header)
         kept = {number: row + [""] * (width - len(row)) for number, row in batch if 0 < len(row) <= width}
         broken = [(number, "the row has a value to the right of the header.") for number, row in batch if row[width:]]
-        cells = text_frame(list(kept.values()), width).select(pl.all().replace("", None))
-        return Chunk(cells, pl.Series(list(kept), dtype=pl.Int64), 0.5, broken)
+        return text_chunk(kept, width, 0.5, broken)
 
     @contextmanager
     def _opened(self) -> Iterator[Any]:
