@@ -15,7 +15,7 @@ from tests.market import DAY, Market, Outcome
 
 class Live:
     def __init__(self, folder: Path) -> None:
-        self.path = folder / "ledger-0.db"
+        self.path = folder / "ledger-0"
         self.engine = Engine(folder)
         self._outputs = []
 

@@ -23,7 +23,7 @@ class Engine:
         self.state = MemoryState()
         self.runs = Runs(self.state, partitions)
         self._intake = Intake(partitions, check_clock)
-        self.ledgers = [Ledger(work_dir / f"ledger-{n}.db", n, partitions, durable=False) for n in range(partitions)]
+        self.ledgers = [Ledger(work_dir / f"ledger-{n}", n, partitions, durable=False) for n in range(partitions)]
         self._offsets = [0] * partitions
         self._rows = Counter[str]()
 

@@ -2,8 +2,8 @@ import json
 
 from mhhs.analysis.audit import audit
 from mhhs.analysis.source import RunPattern
-from mhhs.ledger.store import Store
-from mhhs.ledger.stored_arrays import Column
+from mhhs.ledger.storage.arrays import Column
+from mhhs.ledger.storage.pages import PageStore
 
 AGGREGATES = "day/2025-01-15/30/wh"
 
@@ -11,7 +11,7 @@ AGGREGATES = "day/2025-01-15/30/wh"
 def corrupt(live, changes):
     """Change the running totals of period 1 on disk, as a bug might."""
     with live.stopped() as path:
-        store = Store(path, durable=False)
+        store = PageStore(path, durable=False)
         wh = Column(store, AGGREGATES, "int64", 48)
         rows = wh.values.copy()
         rows[:, 0] += changes

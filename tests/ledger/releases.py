@@ -13,7 +13,7 @@ from mhhs import blocks
 from mhhs.formats.catalogue import row_schema
 from mhhs.formats.folder import read_folder
 from mhhs.formats.history import Step
-from mhhs.ledger import store
+from mhhs.ledger.storage import pieces
 from mhhs.local import Engine
 from tests.market import Market
 from tests.settlement.events import cut_off, event
@@ -22,7 +22,7 @@ FOLDER = Path(__file__).with_name("released")
 
 
 def present() -> Path:
-    return FOLDER / f"store-{store.FORMAT_VERSION}-block-{blocks.FORMAT_VERSION}"
+    return FOLDER / f"store-{pieces.FORMAT_VERSION}-block-{blocks.FORMAT_VERSION}"
 
 
 def stored(path: Path) -> dict[str, bytes]:
@@ -74,6 +74,6 @@ if __name__ == "__main__":
         for step in read_folder(_history(Path(work, "input"))).steps():
             list(engine.play(step))
         engine.ledgers[0].commit(len(engine.log))
-        engine.ledgers[0].snapshot(present() / "ledger.sqlite")
+        engine.ledgers[0].snapshot(present() / "ledger.store")
         _write(present() / "log.zip", {f"{offset:04}": record for offset, record in enumerate(engine.log)})
         _write(present() / "run-state.zip", {key: engine.state.get(key) for key in engine.state.keys("")})

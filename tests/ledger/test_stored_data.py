@@ -1,9 +1,9 @@
 """Stores and blocks: what every release has written still opens, and what is newer or damaged is refused."""
 
 import shutil
-import sqlite3
 from contextlib import closing
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -14,7 +14,8 @@ from mhhs.analysis.audit import audit
 from mhhs.blocks import Block
 from mhhs.errors import DamagedDataError, StoredDataError
 from mhhs.formats.catalogue import frame_schema
-from mhhs.ledger import Ledger, store
+from mhhs.ledger import Ledger
+from mhhs.ledger.storage import archives, pieces
 from mhhs.local import Engine
 from mhhs.protocol.ledger_topic import LEDGER_RECORDS
 from mhhs.protocol.runs import RunId
@@ -38,7 +39,7 @@ def test_the_present_formats_have_a_fixture():
 @pytest.mark.parametrize("start_from", ["store", "log"])
 def test_what_a_release_stored_still_explains_its_runs_and_makes_new_ones(release, start_from, tmp_path):
     if start_from == "store":
-        shutil.copy(release / "ledger.sqlite", tmp_path / "ledger-0.db")
+        archives.unpack(Path(shutil.copy(next(release.glob("ledger.*")), tmp_path)), tmp_path / "ledger-0")
     with Engine(tmp_path) as engine:
         for key, value in releases.stored(release / "run-state.zip").items():
             engine.state.put(key, value)
@@ -55,14 +56,14 @@ def test_what_a_release_stored_still_explains_its_runs_and_makes_new_ones(releas
 
 def test_a_store_of_a_later_release_is_refused(tmp_path):
     Ledger(tmp_path / "ledger", 0, 1).close()
-    with closing(sqlite3.connect(tmp_path / "ledger")) as database:
-        database.execute(f"PRAGMA user_version = {store.FORMAT_VERSION + 1}")
+    (tmp_path / "ledger" / pieces.INDEX).write_text(f'{{"version": {pieces.FORMAT_VERSION + 1}}}')
     with pytest.raises(StoredDataError, match="Upgrade mhhs"):
         Ledger(tmp_path / "ledger", 0, 1)
 
 
 def test_a_store_will_not_open_as_another_partition(tmp_path):
-    Ledger(tmp_path / "ledger", 0, 2).close()
+    with closing(Ledger(tmp_path / "ledger", 0, 2)) as ledger:
+        ledger.commit(0)
     with pytest.raises(StoredDataError, match="holds partition 0 of 2, and was opened as 0 of 4"):
         Ledger(tmp_path / "ledger", 0, 4)
 

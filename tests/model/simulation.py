@@ -1,6 +1,7 @@
 """The real processors on a log kept in memory, with a seeded hand deciding who lags and who crashes."""
 
 import random
+import shutil
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
@@ -18,6 +19,7 @@ from mhhs.blocks import Block
 from mhhs.formats.history import Step
 from mhhs.intake import Intake
 from mhhs.ledger import Ledger
+from mhhs.ledger.storage import archives
 from mhhs.protocol.ledger_topic import LEDGER_RECORDS, Routed
 from mhhs.protocol.runs import PartitionTotals, RunId
 from mhhs.rules.days import instant
@@ -33,9 +35,11 @@ LEDGER_FAULTS = ("crash", "aborted transaction", "lost disk", "restored snapshot
 SMALL_LIMITS = {
     "mhhs.intake.processor.BLOCK_ROWS": 3,
     "mhhs.ledger.register_scan.CHUNK_MPANS": 3,
-    "mhhs.ledger.stored_arrays.PAGE_BYTES": 64,
+    "mhhs.ledger.storage.arrays.PAGE_BYTES": 64,
     "mhhs.ledger.disconnections.CHUNK_MPANS": 3,
     "mhhs.ledger.days.ALWAYS_IN_MEMORY": 1,
+    "mhhs.ledger.storage.pages.MOST_OPEN_SECTIONS": 1,
+    "mhhs.ledger.storage.section.MOST_SMALL_PIECES": 1,
     "mhhs.ledger.days.MEMORY_BYTES": 0,
 }
 """Lowered now and then, so that a few MPANs cross the boundaries that otherwise take millions."""
@@ -70,8 +74,7 @@ class Partition:
         self.log: list[bytes] = []
         self.committed = 0
         self._folder, self._number, self._count = folder, number, count
-        self._store, self._snapshot = folder / "store" / "ledger.sqlite", folder / "snapshot.sqlite"
-        self._store.parent.mkdir(parents=True)
+        self._store, self._snapshot = folder / "store", folder / "snapshot"
         self._open()
 
     def advance(self, records: int) -> list:
@@ -90,10 +93,9 @@ class Partition:
             self._apply(range(self.committed, len(self.log)))
         self.ledger.close()
         if fault in ("lost disk", "restored snapshot"):
-            for file in self._store.parent.iterdir():
-                file.unlink()
+            shutil.rmtree(self._store)
         if fault == "restored snapshot" and self._snapshot.exists():
-            self._store.write_bytes(self._snapshot.read_bytes())
+            archives.unpack(self._snapshot, self._store, durable=False)
         self._open()
 
     def _open(self) -> None:

@@ -155,7 +155,7 @@ def later_version(file):
 @pytest.mark.parametrize(
     ("name", "harm", "message"),
     [
-        ("ledger-1.sqlite", Path.unlink, "ledger-1.sqlite is missing or damaged"),
+        ("ledger-1.store", Path.unlink, "ledger-1.store is missing or damaged"),
         ("manifests-0.avro", lambda file: file.write_bytes(file.read_bytes()[:-1]), "0.avro is missing or damaged"),
         ("backup.json", lambda file: file.write_text("{"), "backup.json is damaged"),
         ("backup.json", later_version, "has format version 2, and this release reads up to 1"),

@@ -45,7 +45,7 @@ def force_a_rebalance(rig, worker) -> None:
 def sizes(rig, worker) -> dict[str, int]:
     in_redis = redis.from_url(rig.settings.redis).hgetall(run_state.hash_name(rig.settings.prefix))
     return {
-        "stores": sum(store.stat().st_size for store in worker.stores()),
+        "stores": sum(file.stat().st_size for store in worker.stores() for file in store.rglob("*.piece")),
         "redis": sum(
             len(value) for key, value in in_redis.items() if key.startswith((b"standing/", b"volumes/", b"runs/"))
         ),

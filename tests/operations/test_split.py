@@ -28,7 +28,7 @@ def split(engine, new_folder, before, after):
     for ledger in engine.ledgers:
         ledger.commit(0)
     for number in range(after):
-        engine.ledgers[number % before].split_off(new_folder / f"ledger-{number}.db", number, after)
+        engine.ledgers[number % before].split_off(new_folder / f"ledger-{number}", number, after)
     moved = Engine(new_folder, after)
     for key in engine.state.keys(""):
         moved.state.put(key, engine.state.get(key))

@@ -78,8 +78,9 @@ class Faults:
         worker.kill()
         stores = worker.stores()
         for store in stores:
-            with store.open("r+b") as file:
-                file.truncate(self.draw.randrange(store.stat().st_size + 1))
+            damaged = self.draw.choice(sorted([store / "index.json", *store.rglob("*.piece")]))
+            with damaged.open("r+b") as file:
+                file.truncate(self.draw.randrange(damaged.stat().st_size + 1))
         worker.start()
         return bool(stores)
 

@@ -53,7 +53,7 @@ class Worker(Child):
         draft.replace(self.trap)
 
     def stores(self) -> list[Path]:
-        return sorted(self.state_dir.rglob("ledger-*.sqlite"))
+        return sorted(index.parent for index in self.state_dir.rglob("ledger-*/index.json"))
 
     @property
     def at_work(self) -> bool:

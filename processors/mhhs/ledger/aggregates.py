@@ -7,9 +7,9 @@ from mhhs.columns.arrays import Array, Ints, ranges
 from mhhs.columns.period_table import PeriodTable
 from mhhs.columns.spans import Spans
 from mhhs.ledger.index import SortedIndex
-from mhhs.ledger.registry import Registry
-from mhhs.ledger.store import Store
-from mhhs.ledger.stored_arrays import Column, DistinctRows
+from mhhs.ledger.registry import UNNAMED_ITEMS, Registry
+from mhhs.ledger.storage.arrays import Column, DistinctRows
+from mhhs.ledger.storage.pages import PageStore
 from mhhs.rules.codes import DE_ENERGISED, FLAGS
 from mhhs.rules.days import SettlementDay
 from mhhs.rules.holding import NO_FLAG
@@ -18,8 +18,9 @@ from mhhs.rules.validation import EXPORT, IMPORT, OTHER_QUANTITY
 
 KIND_TAGS = ("profile", "flag", "quantity", "zero")
 
-_KIND_COLUMNS = (*ITEMS, "flag", "disagrees", "zero")
-"""A kind of value is a row of numbers, stored in this order."""
+_OF_A_VALUE = ("flag", "disagrees", "zero")
+_KIND_COLUMNS = (*ITEMS, *_OF_A_VALUE)
+"""A kind of value is a row of numbers, in this order."""
 _NOT_REPORTED_ON = _KIND_COLUMNS.index("data_service")
 _FLAG_TEXTS = pl.Series([*FLAGS, *[None] * (NO_FLAG + 1 - len(FLAGS))], dtype=pl.String)
 
@@ -27,9 +28,9 @@ _FLAG_TEXTS = pl.Series([*FLAGS, *[None] * (NO_FLAG + 1 - len(FLAGS))], dtype=pl
 class Aggregates:
     """Totals are kept by registration items and flag, so new factors, shapes or classes need no rescan."""
 
-    def __init__(self, store: Store, name: str, day: SettlementDay, registry: Registry) -> None:
+    def __init__(self, store: PageStore, name: str, day: SettlementDay, registry: Registry) -> None:
         self._day, self._registry = day, registry
-        self._kinds = DistinctRows(store, f"{name}/kinds", len(_KIND_COLUMNS))
+        self._kinds = DistinctRows(store, f"{name}/kinds", _KIND_COLUMNS, (*UNNAMED_ITEMS, *_OF_A_VALUE))
         self._wh = Column(store, f"{name}/wh", np.int64, day.periods)
         self._count_steps = Column(store, f"{name}/count_steps", np.int32, day.periods + 1)
         self._known_mixes = SortedIndex(np.zeros(0, np.int64))
@@ -52,7 +53,7 @@ class Aggregates:
         return PeriodTable(keys, {"wh": self._wh.values, "count": counts(self._count_steps.values)})
 
     def save(self) -> None:
-        for column in (self._kinds.column, self._wh, self._count_steps):
+        for column in (self._kinds, self._wh, self._count_steps):
             column.save()
 
     def _rows_of(self, placed: Spans) -> Ints:

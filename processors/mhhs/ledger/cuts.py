@@ -10,7 +10,7 @@ import polars as pl
 
 from mhhs import blocks
 from mhhs.blocks import Block
-from mhhs.ledger.store import Store
+from mhhs.ledger.storage.pages import PageStore
 from mhhs.protocol.runs import Barrier, RunId
 from mhhs.rules.closure import Knowledge
 from mhhs.rules.days import SettlementDay
@@ -52,7 +52,7 @@ class _Rejected(Block):
 
 
 class Cuts:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: PageStore) -> None:
         self._store = store
 
     def seen(self) -> list[RunId]:
@@ -87,12 +87,11 @@ class Cuts:
 class Rejections:
     """A page for each block of readings that had any on a day."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: PageStore) -> None:
         self._store = store
 
     def days(self) -> list[date]:
-        named = (name.split("/") for name in self._store.fact_names("day/"))
-        return [date.fromisoformat(parts[1]) for parts in named if parts[2:] == ["rejections"]]
+        return [day for day in self._store.days() if self.count(day)]
 
     def count(self, day: date) -> int:
         return self._store.fact(f"day/{day}/rejections", int) or 0

@@ -8,8 +8,8 @@ from mhhs.columns.spans import Spans
 from mhhs.ledger.aggregates import Aggregates
 from mhhs.ledger.journal import Journal
 from mhhs.ledger.registry import Registry
-from mhhs.ledger.store import Store
-from mhhs.ledger.stored_arrays import Column
+from mhhs.ledger.storage.arrays import Column
+from mhhs.ledger.storage.pages import PageStore
 from mhhs.rules.closure import Knowledge
 from mhhs.rules.days import SettlementDay
 from mhhs.rules.holding import held
@@ -27,7 +27,7 @@ def state_name(day: SettlementDay) -> str:
 
 
 class DayState:
-    def __init__(self, store: Store, day: SettlementDay, registry: Registry) -> None:
+    def __init__(self, store: PageStore, day: SettlementDay, registry: Registry) -> None:
         self.day, self._store, self._registry, self._name = day, store, registry, state_name(day)
         facts = store.fact(self._name, DayFacts)
         self.journal = Journal(store, self._name, day, *([facts.journal_end] if facts else []))

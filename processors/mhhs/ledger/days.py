@@ -6,7 +6,7 @@ import msgspec
 
 from mhhs.ledger.day_state import DayFacts, DayState, state_name
 from mhhs.ledger.registry import Registry
-from mhhs.ledger.store import Store
+from mhhs.ledger.storage.pages import PageStore
 from mhhs.rules.closure import Knowledge
 from mhhs.rules.days import SettlementDay
 
@@ -24,7 +24,7 @@ class _Listing(msgspec.Struct):
 
 
 class Days:
-    def __init__(self, store: Store, registry: Registry) -> None:
+    def __init__(self, store: PageStore, registry: Registry) -> None:
         self._store, self._registry = store, registry
         listing = store.fact(_LISTING, _Listing) or _Listing()
         self._days = {SettlementDay(day, minutes) for day, minutes in listing.days}
@@ -62,7 +62,7 @@ class Days:
     def forget(self, before: date, keep: set[date]) -> None:
         """Drop the values of closed days, for good."""
         for old in {day for day in self.closed_at if day < before} - keep - self.forgotten:
-            self._store.drop(f"day/{old}/")
+            self._store.drop(old)
             self.forgotten.add(old)
         self._days = {day for day in self._days if day.date not in self.forgotten}
         self._in_memory = {day: state for day, state in self._in_memory.items() if day.date not in self.forgotten}

@@ -8,7 +8,7 @@ import numpy as np
 
 from mhhs.columns.arrays import Array, Ints, ranges, run_starts
 from mhhs.columns.spans import Spans
-from mhhs.ledger.store import Store
+from mhhs.ledger.storage.pages import PageStore
 from mhhs.rules.days import SettlementDay
 
 PAGE_ENTRIES = 64
@@ -25,7 +25,7 @@ _PAGES_AT_ONCE = 4096
 
 
 class Journal:
-    def __init__(self, store: Store, name: str, day: SettlementDay, end: int = PAGE_ENTRIES) -> None:
+    def __init__(self, store: PageStore, name: str, day: SettlementDay, end: int = PAGE_ENTRIES) -> None:
         self._store, self._day = store, day
         self._entries, self._words = f"{name}/entries", f"{name}/words"
         self.end = end

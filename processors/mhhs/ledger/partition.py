@@ -14,7 +14,7 @@ from mhhs.ledger.day_view import DayView
 from mhhs.ledger.days import Days
 from mhhs.ledger.receipt import Receipt
 from mhhs.ledger.registry import Registry
-from mhhs.ledger.store import Store
+from mhhs.ledger.storage.pages import PageStore
 from mhhs.protocol.inputs import Readings, RegistrationChanges
 from mhhs.protocol.questions import LiveFigures
 from mhhs.protocol.runs import Barrier, RunId
@@ -27,7 +27,7 @@ TALLIES = ("messages", "reactive", "periods", "held", "superseded", "rejected")
 
 
 class Partition:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: PageStore) -> None:
         self.store = store
         self.registry = Registry(store)
         self.days = Days(store, self.registry)

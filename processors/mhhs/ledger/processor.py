@@ -11,7 +11,9 @@ from mhhs.ledger.answers.by_mpan import requested_consumption
 from mhhs.ledger.partials import partials
 from mhhs.ledger.partition import Partition
 from mhhs.ledger.split import Split
-from mhhs.ledger.store import Store
+from mhhs.ledger.storage import archives
+from mhhs.ledger.storage.pages import PageStore
+from mhhs.ledger.storage.pieces import PieceIndex
 from mhhs.protocol.inputs import MessageCounts, PackedReadings, ParameterRows, ParticipantRows, RegistrationChanges
 from mhhs.protocol.ledger_topic import ConsumptionRequest, Forget, LedgerRecord
 from mhhs.protocol.questions import Answer, Question
@@ -22,16 +24,26 @@ COMMIT_AFTER_ROWS = 2_000_000
 
 
 class Ledger:
-    def __init__(self, path: Path, partition: int, partitions: int, durable: bool = True) -> None:
+    def __init__(
+        self,
+        path: Path,
+        partition: int,
+        partitions: int,
+        durable: bool = True,
+        *,
+        index: PieceIndex | None = None,
+        scratch: bool = False,
+    ) -> None:
+        """`path` is the partition's folder. `PageStore` explains `index` and `scratch`."""
         self._number, self._count = partition, partitions
-        self._store = Store(Path(path), durable)
+        self.store = PageStore(Path(path), durable, index, scratch)
         try:
             self._check_partition((partition, partitions))
-            self._partition = Partition(self._store)
-            self.position = self._store.fact("position", int) or 0
+            self._partition = Partition(self.store)
+            self.position = self.store.fact("position", int) or 0
             """The offset of the first record that the last commit did not include."""
         except BaseException:
-            self._store.close()
+            self.store.close()
             raise
         self._uncommitted_rows = 0
 
@@ -71,16 +83,16 @@ class Ledger:
     def commit(self, position: int) -> None:
         """Make everything applied so far durable, together with the offset at which to go on."""
         self._partition.save()
-        self._store.put_fact("position", position)
-        self._store.commit()
+        self.store.put_fact("position", position)
+        self.store.commit()
         self.position, self._uncommitted_rows = position, 0
 
     def snapshot(self, to: Path) -> None:
-        """Copy the store to a new file, which opens as a ledger at `position`. Commit first."""
+        """Copy the store to a file, which `archives.unpack` makes a ledger at `position` again. Commit first."""
         if self._uncommitted_rows:
             raise RuntimeError("a snapshot was asked for with records applied and not committed")
         self.commit(self.position)
-        self._store.copy_to(to)
+        archives.pack(self.store.path, self.store.index, to)
 
     def split_off(self, target: Path, partition: int, partitions: int) -> None:
         """Write a new store of one of the partitions into which this one divides, when there are a multiple as many."""
@@ -93,15 +105,14 @@ class Ledger:
 
     def close(self) -> None:
         """Whatever is not committed is dropped."""
-        self._store.close()
+        self.store.close()
 
     def _check_partition(self, wanted: tuple[int, int]) -> None:
-        stored = self._store.fact("partition", tuple[int, int])
+        stored = self.store.fact("partition", tuple[int, int])
         if stored is None:
-            self._store.put_fact("partition", wanted)
-            self._store.commit()
+            self.store.put_fact("partition", wanted)
         elif stored != wanted:
             raise StoredDataError(
-                f"{self._store.path} holds partition {stored[0]} of {stored[1]}, and was opened as {wanted[0]} of "
+                f"{self.store.path} holds partition {stored[0]} of {stored[1]}, and was opened as {wanted[0]} of "
                 f"{wanted[1]}. The ledger's partition count cannot change in place: see docs/operations.md."
             )

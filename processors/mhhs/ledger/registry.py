@@ -5,14 +5,17 @@ import polars as pl
 
 from mhhs.columns.arrays import Array, Ints, Mask, run_starts
 from mhhs.ledger.index import SortedIndex
-from mhhs.ledger.store import Store
-from mhhs.ledger.stored_arrays import Column, DistinctRows
+from mhhs.ledger.storage.arrays import Column, DistinctRows
+from mhhs.ledger.storage.pages import PageStore
 from mhhs.protocol.inputs import RegistrationChanges
 from mhhs.rules.closure import Knowledge
 from mhhs.rules.codes import AS_BEFORE_DISCONNECTION, DIRECTIONS, UNDEFINED
 from mhhs.rules.days import DAY, SettlementDay
 from mhhs.rules.registration import ITEMS, NEVER, Registrations, Stretches, Timelines, Words
 from mhhs.rules.undated import DATED, Changes
+
+UNNAMED_ITEMS = ITEMS[:11]
+"""The items of release 0.1, which did not store their names."""
 
 UNKNOWN = 0
 """The profile of an MPAN that has no change in view."""
@@ -21,11 +24,11 @@ UNKNOWN = 0
 class Registry:
     """Changes are only ever added. A profile is a distinct row of items; millions of MPANs share few of them."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: PageStore) -> None:
         self._store = store
         self.words = Words(texts) if (texts := store.fact("words", list[str | None])) else Words()
         self._saved_words = len(self.words)
-        self._profiles = DistinctRows(store, "registry/profiles", len(ITEMS))
+        self._profiles = DistinctRows(store, "registry/profiles", ITEMS, UNNAMED_ITEMS)
         self._profiles.numbers(np.full((1, len(ITEMS)), 0))
         # A row for each change. `previous` chains the changes of one MPAN, counting from 1.
         self._mpan_row = Column(store, "registry/slot", np.int32)
@@ -185,7 +188,7 @@ class Registry:
         if self._saved_words != len(self.words):
             self._store.put_fact("words", self.words.texts)
             self._saved_words = len(self.words)
-        for column in (self._profiles.column, *(value for value in vars(self).values() if isinstance(value, Column))):
+        for column in (value for value in vars(self).values() if isinstance(value, Column | DistinctRows)):
             column.save()
 
     def _stated(self, rows: Ints) -> Ints:
@@ -204,7 +207,7 @@ class Registry:
 
     def _numbered(self, items: pl.DataFrame) -> Array:
         columns = []
-        for texts in items.select(ITEMS):
+        for texts in items.match_to_schema(dict.fromkeys(ITEMS, pl.String), missing_columns="insert"):
             distinct = texts.drop_nulls().unique().sort()
             numbers = self.words.add(distinct)
             columns.append(texts.replace_strict(distinct, numbers, default=0).fill_null(0).to_numpy())

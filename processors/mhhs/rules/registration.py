@@ -15,7 +15,7 @@ from mhhs.columns.spans import Spans
 from mhhs.rules.codes import ENERGISED, HOST_DISTRIBUTORS, ITEM_ENDED
 from mhhs.rules.days import DAY, SettlementDay, utc_noon
 
-# The ledger stores an item by its place in this list.
+# A new item goes at the end.
 ITEMS = (
     *("supplier", "data_service", "gsp_group", "distributor", "market_segment", "connection_type"),
     *("direction", "domestic", "status", "llf_id", "duos_tariff"),

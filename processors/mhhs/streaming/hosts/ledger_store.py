@@ -1,6 +1,7 @@
 """One ledger partition's store on a worker's disk, and how it is brought back when it is missing or damaged."""
 
 import logging
+import shutil
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +11,8 @@ from confluent_kafka import Message
 from mhhs.blocks import Assembler, Output
 from mhhs.errors import DamagedDataError, StoredDataError
 from mhhs.ledger import Ledger
+from mhhs.ledger.storage import archives
+from mhhs.ledger.storage.pieces import INDEX
 from mhhs.protocol.ledger_topic import LEDGER_RECORDS, LedgerRecord
 from mhhs.protocol.runs import Partial
 from mhhs.streaming.kafka.cluster import Cluster
@@ -31,7 +34,7 @@ class LedgerStore:
         self._cluster = cluster
         self._partition = partition
         self._partitions = cluster.partitions("ledger")
-        self._path = folder / f"ledger-{partition}.sqlite"
+        self._path = folder / f"ledger-{partition}"
         self._published_before = committed
         self._assembler = Assembler(*LEDGER_RECORDS)
         self._snapshots = Snapshots(cluster, partition)
@@ -48,7 +51,7 @@ class LedgerStore:
 
     @property
     def exists(self) -> bool:
-        return self._path.exists()
+        return (self._path / INDEX).exists()
 
     def apply(self, message: Message) -> Iterator[Output | Partial]:
         if block := self._assembled(message):
@@ -89,7 +92,8 @@ class LedgerStore:
         return taken
 
     def discard(self) -> None:
-        for file in self._path.parent.glob(f"{self._path.name}*"):
+        shutil.rmtree(self._path, ignore_errors=True)
+        for file in self._path.parent.glob(f"{self._path.name}.sqlite*"):
             file.unlink(missing_ok=True)
 
     def _assembled(self, message: Message) -> LedgerRecord | None:
@@ -108,23 +112,27 @@ class LedgerStore:
     def _open(self) -> Ledger:
         """The store that is on disk, or else a snapshot, or else an empty store: the first that the log can follow."""
         log_start = self._cluster.starts([self.place])[self.place]
-        if self._path.exists() and (ledger := self._opened_within(log_start)):
+        earlier_format = self._path.with_suffix(".sqlite")
+        if (self.exists or earlier_format.exists()) and (ledger := self._opened_within(log_start, earlier_format)):
             return ledger
         fetched = self._path.with_suffix(".fetched")
         for snapshot in self._kept:
-            if self._snapshots.download(snapshot, fetched):
-                self.discard()
-                fetched.replace(self._path)
-                if ledger := self._opened_within(log_start):
-                    _log.info("ledger %d starts from the snapshot at offset %d", self._partition, snapshot.position)
-                    return ledger
+            if self._snapshots.download(snapshot, fetched) and (ledger := self._opened_within(log_start, fetched)):
+                _log.info("ledger %d starts from the snapshot at offset %d", self._partition, snapshot.position)
+                return ledger
         if log_start:
             raise records_deleted(self._cluster.topic("ledger"), self._partition, log_start - 1)
         self.discard()
-        return Ledger(self._path, self._partition, self._partitions)
+        ledger = Ledger(self._path, self._partition, self._partitions)
+        ledger.commit(0)
+        return ledger
 
-    def _opened_within(self, log_start: int) -> Ledger | None:
+    def _opened_within(self, log_start: int, archive: Path) -> Ledger | None:
+        """The store on disk, made first from the archive if there is one."""
         try:
+            if archive.exists():
+                archives.unpack(archive, self._path)
+                archive.unlink()
             ledger = Ledger(self._path, self._partition, self._partitions)
         except DamagedDataError as error:
             _log.warning("ledger %d is rebuilt from Kafka: %s", self._partition, error)

@@ -10,11 +10,11 @@ import msgspec
 from confluent_kafka import Message
 
 from mhhs.errors import InputError, StoredDataError
+from mhhs.files import digest_of, require_version
 from mhhs.formats import catalogue
 from mhhs.streaming.kafka.cluster import Place
-from mhhs.streaming.topics.snapshots import digest_of, require_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 INDEX = "backup.json"
 
 Record = dict[str, Any]
@@ -60,8 +60,8 @@ class BackupIndex(msgspec.Struct, frozen=True, kw_only=True):
     sha256: dict[str, str]
 
 
-def store_file(partition: int) -> str:
-    return f"ledger-{partition}.sqlite"
+def store_file(partition: int, version: int = FORMAT_VERSION) -> str:
+    return f"ledger-{partition}.{'sqlite' if version == 1 else 'store'}"
 
 
 def write_records(file: Path, messages: Iterable[Message]) -> None:
@@ -95,7 +95,8 @@ def checked_index(folder: Path) -> BackupIndex:
         index = msgspec.json.decode(text, type=BackupIndex)
     except msgspec.DecodeError as error:
         raise StoredDataError(f"{folder / INDEX} is damaged: {error}. Use another backup.") from error
-    for name in (*map(store_file, range(index.partitions)), *(log.file for log in index.logs if log.end > log.start)):
+    stores = (store_file(partition, index.version) for partition in range(index.partitions))
+    for name in (*stores, *(log.file for log in index.logs if log.end > log.start)):
         if not (folder / name).is_file() or digest_of(folder / name) != index.sha256.get(name):
             raise StoredDataError(f"{folder / name} is missing or damaged. Use another backup.")
     return index

@@ -3,6 +3,7 @@
 import os
 import tempfile
 import time
+from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import msgspec
 
 from mhhs.errors import InputError, ServiceError
+from mhhs.files import digest_of
 from mhhs.formats import catalogue
 from mhhs.ledger import Ledger
 from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster, Offsets, Place, reached
@@ -20,7 +22,7 @@ from mhhs.streaming.kafka.reader import read_between
 from mhhs.streaming.operations import archive
 from mhhs.streaming.operations.archive import BackupIndex, Log
 from mhhs.streaming.topics import run_state
-from mhhs.streaming.topics.snapshots import Snapshot, Snapshots, digest_of
+from mhhs.streaming.topics.snapshots import Snapshot, Snapshots
 
 PAUSE_PATIENCE_S = 60.0
 
@@ -125,5 +127,9 @@ def _copy_store(cluster: Cluster, file: Path, partition: int, partitions: int, k
     for snapshot in kept:
         if Snapshots(cluster, partition).download(snapshot, file):
             return snapshot.position
-    Ledger(file, partition, partitions).close()
+    with (
+        tempfile.TemporaryDirectory(prefix="mhhs-") as empty,
+        closing(Ledger(Path(empty), partition, partitions)) as ledger,
+    ):
+        ledger.snapshot(file)
     return 0

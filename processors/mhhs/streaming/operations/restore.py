@@ -14,6 +14,7 @@ from mhhs.blocks import Assembler
 from mhhs.errors import InputError, ServiceError
 from mhhs.formats import catalogue
 from mhhs.ledger import Ledger
+from mhhs.ledger.storage import archives
 from mhhs.protocol.ledger_topic import LEDGER_RECORDS
 from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster, Offsets, Place
 from mhhs.streaming.kafka.failures import kafka_errors, patiently
@@ -193,18 +194,23 @@ def _stores(folder: Path, index: BackupIndex, partitions: int) -> Iterator[tuple
     """Each new partition's store, in a file that lasts until the next is asked for."""
     for log in (log for log in index.logs if log.topic == "ledger"):
         with tempfile.TemporaryDirectory(prefix="mhhs-restore-") as scratch:
-            whole, part = Path(scratch, "whole"), Path(scratch, "part")
-            shutil.copyfile(folder / archive.store_file(log.partition), whole)
+            file, whole, part = (Path(scratch, name) for name in ("file", "whole", "part"))
+            shutil.copyfile(folder / archive.store_file(log.partition, index.version), file)
+            archives.unpack(file, whole, durable=False)
             with closing(Ledger(whole, log.partition, index.partitions, durable=False)) as ledger:
-                if is_split := partitions != index.partitions:
-                    _replay(ledger, archive.read_records(folder, log))
+                if partitions == index.partitions:
+                    ledger.commit(_AFTER_THE_GAP)
+                    ledger.snapshot(file)
+                    yield log.partition, file
+                    continue
+                _replay(ledger, archive.read_records(folder, log))
                 ledger.commit(_AFTER_THE_GAP)
-                for partition in range(log.partition, partitions, index.partitions) if is_split else ():
+                for partition in range(log.partition, partitions, index.partitions):
                     ledger.split_off(part, partition, partitions)
-                    yield partition, part
-                    part.unlink()
-            if not is_split:
-                yield log.partition, whole
+                    with closing(Ledger(part, partition, partitions, durable=False)) as share:
+                        share.snapshot(file)
+                    shutil.rmtree(part)
+                    yield partition, file
 
 
 def _replay(ledger: Ledger, records: Iterable[Record]) -> None:

@@ -1,6 +1,5 @@
 """Copies of a ledger partition's store, kept in Kafka so that any worker can start from one."""
 
-import hashlib
 import time
 import uuid
 from collections.abc import Iterator
@@ -10,11 +9,12 @@ import msgspec
 
 from mhhs.blocks import PART_BYTES
 from mhhs.errors import StoredDataError
+from mhhs.files import digest_of, require_version
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.reader import offset_of, read_between
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 KEPT = 2
 """The ledger is trimmed only up to the older of these, so that one damaged snapshot loses nothing."""
 
@@ -30,10 +30,6 @@ class Snapshot(msgspec.Struct, frozen=True):
     end: int
     sha256: str
     taken_at_s: float
-
-
-class _FormatVersion(msgspec.Struct):
-    version: int
 
 
 class Snapshots:
@@ -89,14 +85,6 @@ class Snapshots:
         return {offset: found[offset] for offset in latest[:KEPT]}
 
 
-def require_version(document: bytes, newest: int, what: str) -> None:
-    """For JSON with a `version`, whose other fields may differ in a later one."""
-    if (version := msgspec.json.decode(document, type=_FormatVersion).version) > newest:
-        raise StoredDataError(
-            f"{what} has format version {version}, and this release reads up to {newest}. Upgrade mhhs."
-        )
-
-
 def _decoded(record: bytes) -> Snapshot:
     try:
         require_version(record, FORMAT_VERSION, "a snapshot")
@@ -109,8 +97,3 @@ def _pieces(file: Path) -> Iterator[bytes]:
     with file.open("rb") as source:
         while piece := source.read(PART_BYTES):
             yield piece
-
-
-def digest_of(file: Path) -> str:
-    with file.open("rb") as source:
-        return hashlib.file_digest(source, "sha256").hexdigest()

@@ -1,10 +1,13 @@
 """Arrays that live in memory and are saved a changed page at a time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import DTypeLike
 
 from mhhs.columns.arrays import Array, Ints
-from mhhs.ledger.store import Store
+from mhhs.errors import StoredDataError
+from mhhs.ledger.storage.pages import PageStore
 
 PAGE_BYTES = 1 << 18
 
@@ -12,7 +15,7 @@ PAGE_BYTES = 1 << 18
 class Column:
     """A growing array. New rows are zero, and a page that was never changed is never stored."""
 
-    def __init__(self, store: Store, name: str, dtype: DTypeLike, width: int | None = None) -> None:
+    def __init__(self, store: PageStore, name: str, dtype: DTypeLike, width: int | None = None) -> None:
         self._store, self._name = store, name
         self._saved_length = self._length = store.fact(name, int) or 0
         self._data = np.zeros((self._length, width) if width else self._length, dtype)
@@ -48,6 +51,11 @@ class Column:
         self._data[numbers] = rows
         self.touch(numbers)
 
+    def replace(self, rows: Array) -> None:
+        """With as many rows, which are at least as wide."""
+        self._data, self._page_rows = rows, max(1, PAGE_BYTES // (rows.itemsize * rows.shape[1]))
+        self.touch(np.arange(len(rows)))
+
     def touch(self, numbers: Array) -> None:
         self._changed.update(np.flatnonzero(np.bincount(numbers // self._page_rows)).tolist())
 
@@ -55,7 +63,7 @@ class Column:
         if self._changed:
             size = self._page_rows
             pages = ((page, self.values[page * size :][:size].tobytes()) for page in sorted(self._changed))
-            self._store.put_pages(self._name, pages)
+            self._store.put_pages(self._name, pages, replaceable=True)
             self._changed.clear()
         if self._saved_length != self._length:
             self._store.put_fact(self._name, self._length)
@@ -63,11 +71,24 @@ class Column:
 
 
 class DistinctRows:
-    """Gives each distinct row of numbers a number of its own, for good."""
+    """Gives each distinct row of numbers a number of its own, for good.
 
-    def __init__(self, store: Store, name: str, width: int) -> None:
-        self.column = Column(store, name, np.int32, width)
-        self._width = width
+    The names of its columns are stored with it. So a release that has more columns opens it, with zeros in those.
+    """
+
+    def __init__(self, store: PageStore, name: str, columns: Sequence[str], unnamed: Sequence[str]) -> None:
+        """`unnamed` are the columns of rows that were stored without names, by release 0.1."""
+        stored = store.fact(f"{name}/columns", list[str]) or list(unnamed if store.fact(name, int) else columns)
+        if unknown := set(stored) - set(columns):
+            raise StoredDataError(
+                f"{store.path} has items that this release lacks: {', '.join(unknown)}. Upgrade mhhs."
+            )
+        self.column = Column(store, name, np.int32, len(stored))
+        if stored != list(columns):
+            old = dict(zip(stored, self.column.values.T, strict=True))
+            none = np.zeros(len(self.column), np.int32)
+            self.column.replace(np.column_stack([old.get(column, none) for column in columns]))
+        self._store, self._name, self._columns, self._width = store, name, list(columns), len(columns)
         self._numbers = {key: number for number, key in enumerate(self._keys(self.column.values))}
 
     def numbers(self, rows: Array) -> Ints:
@@ -77,6 +98,10 @@ class DistinctRows:
             self.column.grow_to(len(known))
             self.column.put(numbers[numbers >= before], rows[numbers >= before])
         return numbers
+
+    def save(self) -> None:
+        self.column.save()
+        self._store.put_fact(f"{self._name}/columns", self._columns)
 
     def _keys(self, rows: Array) -> list[bytes]:
         keys: list[bytes] = np.ascontiguousarray(rows, np.int32).view(f"V{4 * self._width}").ravel().tolist()

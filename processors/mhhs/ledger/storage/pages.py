@@ -1,0 +1,141 @@
+"""Named JSON facts, and named series of numbered pages. Each page is compressed, and has a checksum."""
+
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import date
+from pathlib import Path
+from typing import TypeVar
+
+import msgspec
+import numpy as np
+import zstandard
+
+from mhhs import files
+from mhhs.errors import DamagedDataError, MhhsError
+from mhhs.ledger.storage.pieces import INDEX, REGISTRY, PieceIndex
+from mhhs.ledger.storage.section import Section
+
+Fact = TypeVar("Fact")
+
+MOST_OPEN_SECTIONS = 80
+
+_DRAFTS = "drafts"
+
+
+def section_of(name: str) -> str:
+    """A name that begins like `day/2025-01-15/` belongs to that day, and any other to the registry."""
+    kind, *rest = name.split("/")
+    return rest[0] if kind == "day" else REGISTRY
+
+
+class PageStore:
+    """Nothing that is written counts until a commit, which adds pieces and then names them in a new index.
+
+    A caller that gives the `index` keeps it: it stores the one that each commit leaves, and then calls `sweep`. With
+    `scratch`, changes wait in the temporary folder and cannot be committed, so any number may read beside one writer.
+    """
+
+    def __init__(self, path: Path, durable: bool, index: PieceIndex | None = None, scratch: bool = False) -> None:
+        self.path, self._durable, self._keeps_index, self._is_scratch = path, durable, index is None, scratch
+        self._compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
+        self._decompressor = zstandard.ZstdDecompressor()
+        self._sections: dict[str, Section] = {}
+        with self._explained():
+            self.index = index or self._stored_index()
+            self._drafts = Path(tempfile.mkdtemp(prefix="mhhs-")) if scratch else path / _DRAFTS
+            if not scratch:
+                shutil.rmtree(self._drafts, ignore_errors=True)
+                self._drafts.mkdir(parents=True)
+            if self._keeps_index and not scratch:
+                self.sweep()
+
+    def fact(self, name: str, kind: type[Fact]) -> Fact | None:
+        text = self._section(section_of(name)).facts.get(name)
+        return None if text is None else msgspec.json.decode(text, type=kind)
+
+    def fact_names(self, prefix: str) -> list[str]:
+        """The prefix must say which section they are in."""
+        return sorted(name for name in self._section(section_of(prefix)).facts if name.startswith(prefix))
+
+    def days(self) -> list[date]:
+        return sorted(map(date.fromisoformat, {*self.index.sections, *self._sections} - {REGISTRY}))
+
+    def put_fact(self, name: str, value: object) -> None:
+        section, text = self._section(section_of(name)), msgspec.json.encode(value).decode()
+        if section.facts.get(name) != text:
+            section.facts[name], section.is_changed = text, True
+
+    def put_pages(self, series: str, pages: Iterable[tuple[int, bytes]], replaceable: bool = False) -> None:
+        """`replaceable` says that these pages are likely to be written again."""
+        compress = self._compressor.compress
+        with self._explained():
+            self._section(section_of(series)).write(series, ((n, compress(data)) for n, data in pages), replaceable)
+
+    def pages(self, series: str, numbers: list[int]) -> list[bytes]:
+        """These pages, which must exist."""
+        with self._explained(series):
+            found = self._section(section_of(series)).read(series, np.array(numbers, np.int64))
+            return list(map(self._decompressor.decompress, found))
+
+    def all_pages(self, series: str) -> Iterator[tuple[int, bytes]]:
+        for number in self._section(section_of(series)).numbers(series).tolist():
+            yield number, self.pages(series, [number])[0]
+
+    def drop(self, day: date) -> None:
+        self._sections.pop(str(day), None)
+        self.index = PieceIndex(sections={name: own for name, own in self.index.sections.items() if name != str(day)})
+
+    def commit(self) -> None:
+        assert not self._is_scratch
+        with self._explained():
+            changed = [name for name, section in self._sections.items() if section.is_changed]
+            sealed = {name: self._sections.pop(name).seal(self._durable) for name in changed}
+            self.index = PieceIndex(sections=dict(sorted((self.index.sections | sealed).items())))
+            for folder in [*(self.path / name for name in sealed), self.path] if self._durable else ():
+                files.flush(folder)
+            if self._keeps_index:
+                files.replace_whole(self.path / INDEX, msgspec.json.encode(self.index), self._durable)
+                self.sweep(sealed)
+
+    def sweep(self, sections: Iterable[str] | None = None) -> None:
+        """Delete the days that the index does not name, and the pieces that it does not: in these sections, or all."""
+        for folder in self.path.iterdir():
+            if folder.is_dir() and folder.name != _DRAFTS and folder.name not in self.index.sections:
+                shutil.rmtree(folder, ignore_errors=True)
+        for name in self.index.sections if sections is None else sections:
+            named = {piece.sha256 for piece in self.index.sections[name]}
+            for file in (self.path / name).glob("*.piece"):
+                if file.stem not in named:
+                    with suppress(PermissionError):  # on Windows, a reader has it open
+                        file.unlink()
+
+    def close(self) -> None:
+        shutil.rmtree(self._drafts, ignore_errors=True)
+
+    def _stored_index(self) -> PieceIndex:
+        if (self.path / INDEX).exists():
+            return PieceIndex.of((self.path / INDEX).read_bytes(), self.path / INDEX)
+        return PieceIndex()
+
+    def _section(self, name: str) -> Section:
+        """The one used longest ago is forgotten when there are many, unless it has changes."""
+        with self._explained():
+            section = self._sections.pop(name, None)
+            section = section or Section(self.path, name, self.index.sections.get(name, []), self._drafts)
+        if len(self._sections) >= MOST_OPEN_SECTIONS:
+            self._sections.pop(next((old for old, its in self._sections.items() if not its.is_changed), ""), None)
+        self._sections[name] = section
+        return section
+
+    @contextmanager
+    def _explained(self, series: str = "") -> Iterator[None]:
+        try:
+            yield
+        except zstandard.ZstdError as error:
+            raise DamagedDataError(f"{self.path / section_of(series)} is damaged: {error}") from error
+        except FileNotFoundError as error:
+            raise DamagedDataError(f"{error.filename} is missing") from error
+        except OSError as error:
+            raise MhhsError(f"{self.path} cannot be used: {error}. Check the disk's space and access.") from error
