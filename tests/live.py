@@ -16,7 +16,7 @@ from tests.market import DAY, Market, Outcome
 class Live:
     def __init__(self, folder: Path) -> None:
         self.path = folder / "ledger-0"
-        self.engine = Engine(folder)
+        self.engine = Engine.new(folder)
         self._outputs = []
 
     def play(self, market: Market) -> Outcome:

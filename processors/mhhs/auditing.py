@@ -3,23 +3,17 @@
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import msgspec
-import polars as pl
 
 from mhhs.analysis.audit import Published, audit
-from mhhs.analysis.source import RunPattern, Source
-from mhhs.blocks import Output
-from mhhs.formats.catalogue import frame_schema
+from mhhs.analysis.source import Host, RunPattern, Source
 from mhhs.formats.output import OutputFolder
 from mhhs.formats.output.results import Results
 from mhhs.protocol.runs import RunId
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.settling import PlayOptions, playing, write_outputs, write_results
-
-if TYPE_CHECKING:
-    from mhhs.streaming.settings import Settings
 
 _OTHER_FILES = "other files"
 
@@ -32,9 +26,9 @@ class Verdict(NamedTuple):
 
 def of_runs(source: Source, runs: list[RunId]) -> Iterator[Verdict]:
     """A failed run published no figure, so it counts against the audit only if there is no other to confirm."""
-    any_completed = any(source.manifests[run]["digest"] for run in runs)
+    any_completed = any(source.manifest(run)["digest"] for run in runs)
     for run in runs:
-        if source.manifests[run]["digest"] is None:
+        if source.manifest(run)["digest"] is None:
             yield Verdict(run.key, any_completed, "failed, so it has no volumes to confirm")
         else:
             yield _recounted(source, run)
@@ -54,27 +48,19 @@ def against_folder(
     return verdicts, notes
 
 
-def against_stack(results: Results, settings: "Settings", name: RunPattern) -> list[Verdict]:
-    """A stack's rejections and assessments are of its whole history, so only the runs' files are compared."""
-    from mhhs.streaming.client.client import Client
-    from mhhs.streaming.client.remote import Remote
-
-    def published() -> Iterator[Output]:
-        for run in Client(settings).runs(wait_s=0):
-            if name.fits(RunId(run.settlement_day, run.run, run.number)):
-                yield from run.batches()
-                yield "manifests", pl.DataFrame([run.manifest], frame_schema("manifests"))
-
-    source, recorded = Remote(settings).source(), results.options()
+def against_host(results: Results, host: Host, name: RunPattern) -> list[Verdict]:
+    """Rejections and assessments are of the host's whole history, so only the runs' files are compared."""
+    source, recorded = host.source(), results.options()
     with tempfile.TemporaryDirectory(prefix="mhhs-") as work:
         with OutputFolder(Path(work, "again"), parquet=recorded.parquet) as files:
-            write_outputs(published(), files, source.runs.standing_data.participants() if recorded.dip else None)
+            participants = source.runs.standing_data.participants() if recorded.dip else None
+            write_outputs(host.published(name.fits), files, participants)
         return list(_compared(results, Results(Path(work, "again")), source, name))
 
 
 def _compared(results: Results, again: Results, source: Source, name: RunPattern) -> Iterator[Verdict]:
     published, reproduced = set(results.runs), set(again.runs)
-    in_order = dict.fromkeys([*source.manifests, *map(RunId.of, sorted(published | reproduced))])
+    in_order = dict.fromkeys([*source.manifests(name.day), *map(RunId.of, sorted(published | reproduced))])
     for run in [run for run in in_order if name.fits(run)] or source.matching(name):
         if run.key not in reproduced:
             yield Verdict(run.key, False, "NOT REPRODUCED  the results have this run, and the input does not make it.")
@@ -82,7 +68,7 @@ def _compared(results: Results, again: Results, source: Source, name: RunPattern
             yield Verdict(run.key, False, f"MISSING  the input makes this run, and {results.folder} lacks it.")
         else:
             differences = list(results.differences(run.key, again))
-            if run.run == ANNUAL_CONSUMPTION or source.manifests[run]["digest"] is None:
+            if run.run == ANNUAL_CONSUMPTION or source.manifest(run)["digest"] is None:
                 verdict = Verdict(run.key, True, f"confirmed  {again.manifest(run.key)['status']}, as published")
             else:
                 verdict = _recounted(source, run, results)

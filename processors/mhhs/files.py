@@ -13,9 +13,13 @@ class _Versioned(msgspec.Struct):
     version: int
 
 
+def version_of(document: bytes) -> int:
+    return msgspec.json.decode(document, type=_Versioned).version
+
+
 def require_version(document: bytes, newest: int, what: str) -> None:
     """For JSON with a `version`, whose other fields may differ in a later one."""
-    if (version := msgspec.json.decode(document, type=_Versioned).version) > newest:
+    if (version := version_of(document)) > newest:
         raise StoredDataError(
             f"{what} has format version {version}, and this release reads up to {newest}. Upgrade mhhs."
         )

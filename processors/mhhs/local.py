@@ -1,10 +1,10 @@
 """The three processors in one process, with no broker: blocks go straight from one to the next."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Self
 
+import msgspec
 import numpy as np
 
 from mhhs.analysis.source import Source
@@ -15,17 +15,31 @@ from mhhs.ledger import Ledger
 from mhhs.protocol.ledger_topic import Routed
 from mhhs.protocol.questions import Answer, Question
 from mhhs.protocol.runs import Partial
-from mhhs.runs import MemoryState, Runs, Trigger
+from mhhs.runs import MemoryState, Runs, State, Trigger
+
+
+class Positions(msgspec.Struct):
+    """How far an engine has got."""
+
+    offsets: list[int]
+    """Of each ledger partition."""
+    rows: dict[str, int] = {}
+    """Of each table."""
+    received_at: int = 0
+    """The time of receipt that all input is given, so that order alone decides. It follows any that a stack gave."""
 
 
 class Engine:
-    def __init__(self, work_dir: Path, partitions: int = 1, check_clock: bool = True) -> None:
-        self.state = MemoryState()
-        self.runs = Runs(self.state, partitions)
-        self._intake = Intake(partitions, check_clock)
-        self.ledgers = [Ledger(work_dir / f"ledger-{n}", n, partitions, durable=False) for n in range(partitions)]
-        self._offsets = [0] * partitions
-        self._rows = Counter[str]()
+    def __init__(self, ledgers: list[Ledger], state: State, positions: Positions, check_clock: bool = True) -> None:
+        self.ledgers, self.state, self.positions = ledgers, state, positions
+        self.runs = Runs(state, len(ledgers))
+        self._intake = Intake(len(ledgers), check_clock)
+
+    @classmethod
+    def new(cls, work_dir: Path, partitions: int = 1, check_clock: bool = True) -> Self:
+        """One that remembers nothing."""
+        ledgers = [Ledger(work_dir / f"ledger-{n}", n, partitions, durable=False) for n in range(partitions)]
+        return cls(ledgers, MemoryState(), Positions([0] * partitions), check_clock)
 
     def __enter__(self) -> Self:
         return self
@@ -37,20 +51,20 @@ class Engine:
     def play(self, step: Step) -> Iterator[Output]:
         """Take one step of a history. Calendar entries fire at once, since the history has put them in their place."""
         name, rows = step.name, step.frame
-        self._rows[name] += len(rows)
+        self.positions.rows[name] = self.positions.rows.get(name, 0) + len(rows)
         if name == "calendar":
             for trigger in Trigger.of(rows):
                 yield from self._run(trigger)
             return
         if name not in ("readings", "registrations"):
             yield from self.runs.take(name, rows)
-        in_order = np.zeros(len(rows), np.int64)  # equal times of receipt, so that order alone decides
+        in_order = np.full(len(rows), self.positions.received_at)
         yield from (each for each in self.apply(self._intake.routed(name, rows, in_order)) if isinstance(each, tuple))
 
     def apply(self, routed: Iterable[Routed]) -> Iterator[Output | Partial]:
         for number, block in routed:
-            yield from self.ledgers[number].apply(block, self._offsets[number])
-            self._offsets[number] += 1
+            yield from self.ledgers[number].apply(block, self.positions.offsets[number])
+            self.positions.offsets[number] += 1
 
     def ask(self, question: Question[Answer], partitions: list[int] | None = None) -> Iterator[Answer]:
         for number in range(len(self.ledgers)) if partitions is None else partitions:
@@ -64,6 +78,6 @@ class Engine:
         return Source(self.runs, self.ask)
 
     def _run(self, trigger: Trigger) -> Iterator[Output]:
-        inputs = [(table, 0, rows) for table, rows in sorted(self._rows.items()) if table != "calendar"]
+        inputs = [(table, 0, rows) for table, rows in sorted(self.positions.rows.items()) if table != "calendar"]
         run, barriers = self.runs.open(trigger, inputs)
         return self.runs.finish(run, (each for each in self.apply(barriers) if not isinstance(each, tuple)))

@@ -77,6 +77,7 @@ class Playing:
     folder: Folder
     processors: Processors
     options: PlayOptions
+    sifted: Callable[[Step], Step] = lambda step: step
 
     def outputs(self, only_day: date | None = None) -> Iterator[Output]:
         """Everything that the history gives. With `only_day`, runs that cannot affect that day are not made."""
@@ -85,8 +86,8 @@ class Playing:
             if step.name == "calendar":
                 wanted = pl.lit(True) if only_day is None else (pl.col("settlement_day") == only_day) | _CLOSES
                 yield from self._runs(step.frame.filter(wanted))
-            else:
-                yield from self.processors.play(step)
+            elif len((new := self.sifted(step)).frame):
+                yield from self.processors.play(new)
             done = min(done + len(step.frame) * (step.name == "readings"), messages)
             self.options.progress("Settling", done, messages)
         yield from self.processors.drain()
@@ -102,7 +103,9 @@ class Playing:
                 yield from self.processors.play(Step("load_shapes", shapes))
 
     def _runs(self, entries: pl.DataFrame) -> Iterator[Output]:
-        for entry in entries.iter_slices(1):
+        for done, entry in enumerate(entries.iter_slices(1)):
+            if len(entries) > 1:
+                self.options.progress("Running", done, len(entries))
             yield from self.derive_shapes(entry["settlement_day"][0])
             yield from self.processors.play(Step("calendar", entry))
 
@@ -117,7 +120,7 @@ def playing(path: Path, options: PlayOptions) -> Iterator[Playing]:
 
 def _processors(work_dir: Path, options: PlayOptions) -> AbstractContextManager[Processors]:
     if options.stack is None:
-        return Engine(work_dir, check_clock=options.check_clock)
+        return Engine.new(work_dir, check_clock=options.check_clock)
     from mhhs.streaming.client.player import Player
 
     return Player(options.stack, append=options.append)

@@ -24,7 +24,7 @@ CASE = CASES / "autumn"
 
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
-    with Engine(tmp_path_factory.mktemp("ledger"), partitions=2) as engine:
+    with Engine.new(tmp_path_factory.mktemp("ledger"), partitions=2) as engine:
         for step in read_folder(CASE / "input").steps():
             list(engine.play(step))
         yield engine.source()
@@ -83,4 +83,4 @@ def test_the_causes_account_for_every_watt_hour_between_two_runs(source, first, 
 
 
 def test_audit_confirms_every_run(source):
-    assert [audit.audit(source.as_of(each)).confirmed for each in source.manifests] == [True] * 6
+    assert [audit.audit(source.as_of(each)).confirmed for each in source.manifests()] == [True] * 6

@@ -64,7 +64,7 @@ def test_a_history_in_topic_messages_gives_the_same_tables_as_in_csv(from_csv, d
         items = [item for *_, item in group]
         steps.append(Step(name, pl.concat(items)) if name == "calendar" else decoded(name, items))
 
-    with Engine(tmp_path) as engine, OutputFolder(tmp_path / "out") as files:
+    with Engine.new(tmp_path) as engine, OutputFolder(tmp_path / "out") as files:
         for step in steps:
             for output in engine.play(step):
                 files.add(*output)

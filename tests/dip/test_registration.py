@@ -74,7 +74,7 @@ def settle(tmp_path):
         steps = [Step("participants", pl.from_dicts(parties, row_schema("participants")))]
         steps += map(step, [dip.load_shape([(end, "0.2") for end in ENDS]), *messages])
         steps.append(Step("calendar", pl.from_dicts([{"settlement_day": DAY, "run": "SF"}], row_schema("calendar"))))
-        with Engine(tmp_path) as engine:
+        with Engine.new(tmp_path) as engine:
             return Outcome([output for one in steps for output in engine.play(one)])
 
     return play

@@ -28,7 +28,7 @@ def supplier_wh(report):
 def test_batches_settle_to_the_expected_totals(first_day, tmp_path):
     portfolio = Portfolio(3000, first_day, days=2, runs=("II", "SF"), disconnected=1500)
     outputs = defaultdict(list)
-    with Engine(tmp_path) as engine:
+    with Engine.new(tmp_path) as engine:
         for step in steps.history(portfolio):
             for name, batch in engine.play(step):
                 outputs[name].append(batch)

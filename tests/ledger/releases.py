@@ -35,8 +35,8 @@ def trigger(run, day) -> Step:
 
 
 class _Recording(Engine):
-    def __init__(self, work_dir: Path) -> None:
-        super().__init__(work_dir)
+    def __init__(self, *parts) -> None:
+        super().__init__(*parts)
         self.log = []
 
     def apply(self, routed):
@@ -70,7 +70,7 @@ def _write(path: Path, values: dict[str, bytes]) -> None:
 
 if __name__ == "__main__":
     present().mkdir(parents=True)
-    with tempfile.TemporaryDirectory() as work, _Recording(Path(work)) as engine:
+    with tempfile.TemporaryDirectory() as work, _Recording.new(Path(work)) as engine:
         for step in read_folder(_history(Path(work, "input"))).steps():
             list(engine.play(step))
         engine.ledgers[0].commit(len(engine.log))

@@ -40,14 +40,14 @@ def test_the_present_formats_have_a_fixture():
 def test_what_a_release_stored_still_explains_its_runs_and_makes_new_ones(release, start_from, tmp_path):
     if start_from == "store":
         archives.unpack(Path(shutil.copy(next(release.glob("ledger.*")), tmp_path)), tmp_path / "ledger-0")
-    with Engine(tmp_path) as engine:
+    with Engine.new(tmp_path) as engine:
         for key, value in releases.stored(release / "run-state.zip").items():
             engine.state.put(key, value)
         if start_from == "log":
             assembler = blocks.Assembler(*LEDGER_RECORDS)
             list(engine.apply((0, assembler.add(record)) for record in releases.stored(release / "log.zip").values()))
         source = engine.source()
-        assert [audit(source.as_of(run)).confirmed for run in source.manifests] == [True, True]
+        assert [audit(source.as_of(run)).confirmed for run in source.manifests()] == [True, True]
         outcome = Outcome(list(engine.play(releases.trigger("DF", DAY))))
     assert [outcome.kwh(35, supplier=supplier) for supplier in ("ALFA", "BRAV")] == [70_002, 3]
     assert outcome.rows("dde_volumes", "mwh", component="C", period=35) == ["0.003000"]

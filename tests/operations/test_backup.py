@@ -69,7 +69,7 @@ def original(new_rig):
         widen(rig, ledger=3, registrations=3)
         backup.back_up(rig.cluster, rig.folder / "busy")
 
-    with Engine(rig.folder / "reference") as engine:
+    with Engine.new(rig.folder / "reference") as engine:
         expected = results(output for step in steps for output in engine.play(step))
     return Original(rig, expected, rig.folder / "idle", steps[first + 1 :], rig.folder / "busy", steps[third:])
 
@@ -105,7 +105,7 @@ def assert_finishes_the_history(restored: Rig, steps: list[Step], original: Orig
     assert sum(len(restored.published(name)) for name in REPORTS) == sum(len(batch) for _, batch in by_manifest)
 
     source = Remote(restored.settings).source()
-    assert [audit(source.as_of(run)).confirmed for run in source.manifests] == [True] * 3
+    assert [audit(source.as_of(run)).confirmed for run in source.manifests()] == [True] * 3
     assert [run.run for run in Client(restored.settings).runs("billing", wait_s=0)] == ["SF", "SF"]
     assert list(dead_letters(restored.cluster)) == list(dead_letters(original.rig.cluster)) != []
 

@@ -21,7 +21,7 @@ def test_an_earlier_releases_runs_are_confirmed_and_made_again(folder, new_rig):
         restore(rig.cluster, folder)
         rig.start_workers(1)
         source, client = Remote(rig.settings).source(), Client(rig.settings)
-        assert [audit(source.as_of(run)).confirmed for run in source.manifests] == [True, True]
+        assert [audit(source.as_of(run)).confirmed for run in source.manifests()] == [True, True]
         *_, last = client.runs(wait_s=0)
         again = client.run(PORTFOLIO.first_day, "RF")
         assert (again.number, again.manifest["digest"]) == (2, last.manifest["digest"])

@@ -29,7 +29,7 @@ def split(engine, new_folder, before, after):
         ledger.commit(0)
     for number in range(after):
         engine.ledgers[number % before].split_off(new_folder / f"ledger-{number}", number, after)
-    moved = Engine(new_folder, after)
+    moved = Engine.new(new_folder, after)
     for key in engine.state.keys(""):
         moved.state.put(key, engine.state.get(key))
     return moved
@@ -53,7 +53,7 @@ def test_later_runs_and_earlier_cuts_are_the_same_after_a_split(seed, before, af
     all_steps = list(steps(history, random.Random(seed)))
     runs = [number for number, step in enumerate(all_steps) if step.name == "calendar"]
     early, late = all_steps[: runs[-2]], all_steps[runs[-2] :]
-    with Engine(tmp_path / "unsplit", before) as unsplit:
+    with Engine.new(tmp_path / "unsplit", before) as unsplit:
         played(unsplit, early)
         with split(unsplit, tmp_path / "split", before, after) as moved:
             expected = played(unsplit, late)
@@ -61,7 +61,7 @@ def test_later_runs_and_earlier_cuts_are_the_same_after_a_split(seed, before, af
             assert expected.differences(played(moved, late)) == []
             assert tallies(moved) == tallies(unsplit)
 
-            completed = [run for run, manifest in moved.source().manifests.items() if manifest["digest"]]
+            completed = [run for run, manifest in moved.source().manifests().items() if manifest["digest"]]
             assert len(completed) > 2
             assert [run for run in completed if not audit(moved.source().as_of(run)).confirmed] == []
             for mpan in sorted({event.mpan for event in history if isinstance(event, Message)})[:5]:

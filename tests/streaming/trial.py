@@ -76,7 +76,7 @@ class Trial:
             list(player.drain())
 
     def differences(self) -> list[str]:
-        with TemporaryDirectory() as folder, Engine(Path(folder), self._rig.partitions) as engine:
+        with TemporaryDirectory() as folder, Engine.new(Path(folder), self._rig.partitions) as engine:
             wanted = _counted(output for step in self.steps for output in engine.play(step))
             wanted_tallies = _tallies(engine.ask(Live(), None))
         found = _counted((name, self._rig.published(name)) for name in COMPARED)

@@ -54,7 +54,7 @@ def recounted(run: AsOf) -> RunVolumes:
 
 def audit(run: AsOf, manifest: Published | None = None) -> Audit:
     """MDS 16.1: against the run's own manifest, unless another is given."""
-    manifest = manifest or msgspec.convert(run.source.manifests[run.run], Published)
+    manifest = manifest or msgspec.convert(run.source.manifest(run.run), Published)
     again = recounted(run)
     totals = {
         "class_wh": ("consumption", again.bm_units.total("wh", pl.col("component") == "C")),

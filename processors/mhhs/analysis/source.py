@@ -1,11 +1,14 @@
-"""What analysis reads: the runs processor's records, and a way to ask the ledger. A folder or a stack gives one."""
+"""What analysis reads: the runs processor's records, and a way to ask the ledger. Each host gives one."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
+import polars as pl
+
+from mhhs.blocks import Output
 from mhhs.errors import InputError
 from mhhs.protocol.questions import Ask
 from mhhs.protocol.runs import Barrier, RunId
@@ -14,6 +17,8 @@ from mhhs.rules.standing import Standing
 from mhhs.runs import Runs
 
 NOW = "now"
+
+Manifests = dict[RunId, dict[str, Any]]
 
 _RUN = re.compile(rf"(\d{{4}}-\d\d-\d\d)?/?(?:({'|'.join(RUN_TYPES)})(?:-(\d{{1,9}}))?)?/?")
 _MOST_NAMED = 12
@@ -51,16 +56,26 @@ class Source:
     runs: Runs
     ask: Ask
 
-    @cached_property
-    def manifests(self) -> dict[RunId, dict[str, Any]]:
-        """Of each finished settlement run, in the order in which they ran."""
-        rows = self.runs.manifests().to_dicts()
-        return {RunId(r["settlement_day"], r["run"], r["number"]): r for r in rows if r["run"] != ANNUAL_CONSUMPTION}
+    _read: dict[date | None, Manifests] = field(default_factory=dict)
+
+    def manifests(self, day: date | None = None) -> Manifests:
+        """Of each finished settlement run, or each of one day, in the order in which they ran."""
+        if day not in self._read:
+            rows = self.runs.manifests(day).filter(pl.col("run") != ANNUAL_CONSUMPTION).to_dicts()
+            self._read[day] = {RunId.of_message(row): row for row in rows}
+        return self._read[day]
+
+    def manifest(self, run: RunId) -> dict[str, Any]:
+        return self.manifests(run.settlement_day).get(run) or self.manifests()[run]
+
+    def has(self, name: RunPattern) -> bool:
+        return any(map(name.fits, self.manifests(name.day)))
 
     def matching(self, name: RunPattern) -> list[RunId]:
-        if fitting := [run for run in self.manifests if name.fits(run)]:
-            return fitting
-        if not self.manifests:
+        for day in (name.day, None):
+            if fitting := [run for run in self.manifests(day) if name.fits(run)]:
+                return fitting
+        if not self.manifests():
             raise InputError("no run has finished yet.")
         raise InputError(f"there is no run {'of ' * (name.run is None)}{name}. {self._listing(name.day)}")
 
@@ -69,7 +84,7 @@ class Source:
         fitting = self.matching(name)
         if len({run.settlement_day for run in fitting}) > 1:
             raise InputError(f"there are runs of several days, so name the day. {self._listing(None)}")
-        completed = [run for run in fitting if self.manifests[run]["status"] == "completed"]
+        completed = [run for run in fitting if self.manifest(run)["status"] == "completed"]
         if not completed:
             raise InputError(
                 f"run {fitting[-1].key} failed, so it has no volumes. Its findings say why, and explain with --day and "
@@ -87,8 +102,17 @@ class Source:
         return AsOf(self, RunId(day, NOW, 0), self.runs.standing(day)[0])
 
     def _listing(self, day: date | None) -> str:
-        keys = [run.key for run in self.manifests if run.settlement_day == day] or [run.key for run in self.manifests]
+        keys = [run.key for run in self.manifests(day) or self.manifests()]
         return f"The {'latest ' * (len(keys) > _MOST_NAMED)}runs are {', '.join(keys[-_MOST_NAMED:])}."
+
+
+class Host(Protocol):
+    """A store or a stack."""
+
+    def source(self) -> Source: ...
+
+    def published(self, wanted: Callable[[RunId], bool]) -> Iterator[Output]:
+        """The messages of these runs, in the order in which they ran, each with its manifest last."""
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,22 @@
 """The options that every command on a running stack shares."""
 
 import inspect
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from mhhs.cli._options import option_group
+from mhhs.cli._options import option_group, options_of
+from mhhs.hosts import chosen_store
 from mhhs.streaming.settings import Settings
 
 Replicas = Annotated[
     int | None, typer.Option(min=1, envvar="MHHS_REPLICAS", help="Copies of each.", show_default="the broker's")
+]
+
+StoreFolder = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The store's folder, if not MHHS_STORE.", show_default=False)
 ]
 
 _CONNECTION = "Connection"
@@ -59,5 +65,11 @@ _WORKER_OPTIONS = (
 )
 
 
+def _place(*, store: StoreFolder = None, **connection: Any) -> Path | Settings:
+    given = connection["kafka"] if connection["kafka"] != os.environ.get("MHHS_KAFKA") else None
+    return chosen_store(store, given) or Settings.from_environment(**connection)
+
+
+with_store_or_connection = option_group("place", _place, [*options_of(_place, ["connection"]), *_CONNECTION_OPTIONS])
 with_connection = option_group("settings", Settings.from_environment, _CONNECTION_OPTIONS)
 with_worker_settings = option_group("settings", Settings.from_environment, _CONNECTION_OPTIONS + _WORKER_OPTIONS)

@@ -1,9 +1,9 @@
-"""The options that say where a question is put: to a folder, which is played first, or to a running stack."""
+"""The options that say where a question is put: to a folder, which is played first, a store or a stack."""
 
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -11,10 +11,12 @@ from typing import Annotated, Any
 
 import typer
 
-from mhhs.analysis.source import AsOf, RunPattern, Source
+from mhhs import hosts
+from mhhs.analysis.source import AsOf, Host, RunPattern, Source
 from mhhs.cli._options import Command, option_group, options_of
 from mhhs.cli._progress import progress_bar
 from mhhs.cli._reading import day_of, read_options
+from mhhs.cli._service import StoreFolder
 from mhhs.errors import InputError
 from mhhs.formats.output.results import Results
 from mhhs.formats.read_options import ReadOptions
@@ -23,7 +25,8 @@ from mhhs.settling import PlayOptions, Progress, playing
 from mhhs.streaming.settings import Settings
 
 Folder = Annotated[
-    Path | None, typer.Argument(help="The settlement folder. Leave it out to ask a running stack.", show_default=False)
+    Path | None,
+    typer.Argument(help="The settlement folder. Leave it out to ask a store or a stack.", show_default=False),
 ]
 Kafka = Annotated[
     str | None,
@@ -44,6 +47,7 @@ CheckClock = Annotated[bool, typer.Option(help="Reject readings sent more than a
 
 @dataclass(frozen=True)
 class Where:
+    store: Path | None
     kafka: str | None
     prefix: str | None
     reading: ReadOptions
@@ -57,9 +61,8 @@ class Where:
         `wanted` are runs named with --day. If the folder lacks one, it gets the SF run that settle would add.
         """
         if folder is None:
-            from mhhs.streaming.client.remote import Remote  # Kafka's client is slow to import.
-
-            yield Remote(self.stack()).source()
+            with self.host() as host:
+                yield host.source()
             return
         with ExitStack() as stack:
             with progress_bar() as progress:
@@ -68,8 +71,8 @@ class Where:
                     playing(folder, replace(options, reading=replace(self.reading, asked_about=day)))
                 )
                 deque(history.outputs(day), maxlen=0)
-                made = history.processors.source().manifests
-                if day and any(name.run in (None, "SF") and not any(map(name.fits, made)) for name in wanted):
+                made = history.processors.source()
+                if day and any(name.run in (None, "SF") and not made.has(name) for name in wanted):
                     deque(history.run_now(day), maxlen=0)
                 deque(history.derive_shapes(day) if day else (), maxlen=0)
             summary = history.folder.summary
@@ -85,14 +88,14 @@ class Where:
         if now and (name.day is None or name.run):
             raise InputError("--now needs --day, and takes no --run.")
         with self.opened(folder, name.day, [name] if day and name.run else []) as source:
-            if name.day and (now or (name.run is None and not any(map(name.fits, source.manifests)))):
+            if name.day and (now or (name.run is None and not source.has(name))):
                 yield source.now(name.day)
             else:
                 yield source.run(name)
 
     def play_options(self, progress: Progress) -> PlayOptions:
-        if self.kafka is not None:
-            raise InputError("give a folder or --kafka, not both.")
+        if self.kafka is not None or self.store is not None:
+            raise InputError(f"give a folder or {'--store' if self.store else '--kafka'}, not both.")
         if self.prefix is not None:
             warn("--prefix was not used. It is for a stack, and a folder was given.")
         return PlayOptions(self.reading, None, self.derive_load_shapes, self.check_clock, progress=progress)
@@ -101,13 +104,14 @@ class Where:
         """With the options of the settlement that wrote a folder."""
         given = PlayOptions(self.reading, None, self.derive_load_shapes, self.check_clock)
         both = given.as_recorded(Results(results).options())
-        return Where(self.kafka, self.prefix, both.reading, both.derive_load_shapes, both.check_clock)
+        return Where(self.store, self.kafka, self.prefix, both.reading, both.derive_load_shapes, both.check_clock)
 
-    def stack(self) -> Settings:
+    def host(self) -> AbstractContextManager[Host]:
         reading = self.reading
         if self.derive_load_shapes or not self.check_clock or reading.skip_bad_rows or reading.require_reasons:
-            warn("options for playing a folder were not used. A stack answers from what it has already taken in.")
-        return Settings.from_environment(kafka=self.kafka, prefix=self.prefix)
+            warn("options for playing a folder were not used. A store or a stack answers from what it has taken in.")
+        store = hosts.chosen_store(self.store, self.kafka)
+        return hosts.opened(store or Settings.from_environment(kafka=self.kafka, prefix=self.prefix))
 
 
 def tell(notes: Iterable[str]) -> None:
@@ -122,13 +126,14 @@ def warn(text: str) -> None:
 
 def _where(
     *,
+    store: StoreFolder = None,
     kafka: Kafka = None,
     prefix: Prefix = None,
     derive_load_shapes: DeriveLoadShapes = False,
     check_clock: CheckClock = True,
     **reading: Any,
 ) -> Where:
-    return Where(kafka, prefix, read_options(**reading), derive_load_shapes, check_clock)
+    return Where(store, kafka, prefix, read_options(**reading), derive_load_shapes, check_clock)
 
 
 def with_where(*without: str) -> Callable[[Command], Command]:

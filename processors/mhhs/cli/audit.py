@@ -39,8 +39,9 @@ def audit(
         published.require_a_settlement()
         if folder is None:
             names = [_source.run_name(str(day), run) for day in where.reading.days] or [name]
-            verdicts = [verdict for each in names for verdict in auditing.against_stack(published, where.stack(), each)]
-            _source.tell(["A stack's rejections and assessments belong to no run, so those files were not compared."])
+            with where.host() as host:
+                verdicts = [verdict for each in names for verdict in auditing.against_host(published, host, each)]
+            _source.tell(["Rejections and assessments belong to no run, so those files were not compared."])
         else:
             with progress_bar() as progress:
                 verdicts, notes = auditing.against_folder(published, folder, where.play_options(progress), name)

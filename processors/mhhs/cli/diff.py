@@ -25,7 +25,7 @@ def diff(
     first: Annotated[str, typer.Argument(metavar="A", help=_SIDE)],
     second: Annotated[str, typer.Argument(metavar="B", help="The same. A run of A's day needs only its type.")],
     folder: Annotated[
-        Path | None, typer.Option(help="The settlement folder of the runs. Leave it out to ask a running stack.")
+        Path | None, typer.Option(help="The settlement folder of the runs. Leave it out to ask a store or a stack.")
     ] = None,
     day: _source.Day = None,
     tolerance: Annotated[str, typer.Option(metavar="MWH", help="With a file: allow this much in each cell.")] = "0",
@@ -43,7 +43,7 @@ def diff(
     Example: `mhhs diff results/2025-01-15/SF-1 official.csv --tolerance 0.001`
     """
     allowed_wh, sides = _watt_hours(tolerance), (first, second)
-    has_source = folder is not None or where.kafka is not None
+    has_source = any(each is not None for each in (folder, where.store, where.kafka))
     names = [_run_named(side, has_source and all(_is_run_folder(Path(each)) for each in sides)) for side in sides]
     runs = [_source.run_name(day, name) for name in names if name is not None]
     named_day = next((run.day for run in runs if run.day), None)
@@ -74,7 +74,7 @@ def diff(
             table = differences.print_differences(cells, sides, allowed_wh, top)
             failed = not table.is_empty()
             if all(_is_run_folder(Path(side)) for side in sides):
-                typer.echo("To split the change into its causes, add --folder or --kafka.")
+                typer.echo("To split the change into its causes, add --folder, --store or --kafka.")
     if out:
         write_table([table], out)
     if failed:

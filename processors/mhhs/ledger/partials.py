@@ -31,7 +31,7 @@ from mhhs.rules.standing import Standing
 def partials(partition: Partition, number: int, cut: Cut) -> Iterator[Partial]:
     """The MPAN-level reports as they are made, then the partition's totals."""
     run, parts = cut.barrier.run, list[Totals]()
-    for part in _work(partition, cut):
+    for part in work(partition, cut):
         if isinstance(part, Totals):
             parts = [Totals.merged(parts), part] if len(parts) == TOTALS_AT_ONCE else [*parts, part]
         else:
@@ -39,7 +39,7 @@ def partials(partition: Partition, number: int, cut: Cut) -> Iterator[Partial]:
     yield PartitionTotals(**vars(Totals.merged(parts)), run=run, partition=number, offset=cut.offset)
 
 
-def _work(partition: Partition, cut: Cut) -> Iterator[Tables | Totals]:
+def work(partition: Partition, cut: Cut) -> Iterator[Tables | Totals]:
     standing, days = cut.barrier.standing, partition.days
     day = standing.day
     if cut.barrier.run.run == ANNUAL_CONSUMPTION:

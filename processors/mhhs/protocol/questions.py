@@ -162,3 +162,11 @@ class TakeSnapshot(Question[SnapshotTaken]):
     """A worker answers this itself, by putting a snapshot of the partition in Kafka."""
 
     KIND, ANSWER = "snapshot", SnapshotTaken
+
+
+@dataclass(frozen=True)
+class Rehearsal(Question[Totals]):
+    """The totals that a run would have now. It leaves no cut."""
+
+    KIND, ANSWER = "rehearsal", Totals
+    barrier: Barrier

@@ -123,7 +123,8 @@ class Runs:
 
         Also returns the letters of those that name no completed run.
         """
-        completed = self.manifests().filter(pl.col("digest").is_not_null()).select(RUN_COLUMNS).rows()
+        days = (self.manifests(day) for day in requests["settlement_day"].unique())
+        completed = [run for rows in days for run in rows.drop_nulls("digest").select(RUN_COLUMNS).rows()]
         routed, refused = list[Routed](), [letters.clear()]
         for request, letter in zip(requests.iter_rows(named=True), letters.iter_slices(1), strict=True):
             named = tuple(request[column] for column in RUN_COLUMNS)
@@ -158,9 +159,12 @@ class Runs:
             self._stored.put(of_day, LatestVolumes(run.name, publication.bm_unit_volumes))
         self._stored.state.delete(f"open/{opening.order:012}")
 
-    def manifests(self) -> pl.DataFrame:
-        """Of every finished run, in the order opened."""
-        return self._stored.rows("manifests/", frame_schema("manifests"))
+    def manifests(self, day: date | None = None) -> pl.DataFrame:
+        """Of every finished run in the order opened, or of one day's that retention has not dropped."""
+        if day is None:
+            return self._stored.rows("manifests/", frame_schema("manifests"))
+        orders = sorted(opening.order for opening in self._stored.under(f"runs/{day}/", Opening))
+        return self._stored.rows_at((f"manifests/{order:012}" for order in orders), frame_schema("manifests"))
 
     def assessments(self) -> pl.DataFrame:
         return self._events.assessments()

@@ -13,6 +13,16 @@ from mhhs.rules.parameters import Parameters
 from mhhs.rules.standing import covering, latest
 from mhhs.runs.state import StoredBlocks
 
+MOST_BATCHES = 16
+"""Of a table that is not filed by day. With more they become one, so that reading it does not slow with the years."""
+
+
+def days_of(rows: pl.DataFrame) -> pl.Series:
+    """The settlement day of each row of a table that is filed by day."""
+    if "settlement_day" in rows.columns:
+        return rows["settlement_day"]
+    return pl.Series(settlement_days(rows["period_end"].dt.epoch("us").to_numpy())).cast(pl.Date)
+
 
 class StandingData:
     def __init__(self, stored: StoredBlocks) -> None:
@@ -26,16 +36,27 @@ class StandingData:
     def add(self, name: str, rows: pl.DataFrame) -> None:
         batch = f"{self._stored.next('standing'):012}"
         if not topic(name).by_day:
+            if len(list(self._stored.state.keys(f"standing/{name}/"))) >= MOST_BATCHES:
+                rows = pl.concat([self.table(name), rows], how="diagonal").unique(keep="last", maintain_order=True)
+                self._stored.drop(f"standing/{name}/")
             self._stored.put_rows(f"standing/{name}/{batch}", rows)
             return
-        if name == "load_shapes":
-            days = pl.Series(settlement_days(rows["period_end"].dt.epoch("us").to_numpy())).cast(pl.Date)
-        else:
-            days = rows["settlement_day"]
-        by_day = rows.with_columns(_day=days).partition_by("_day", as_dict=True, include_key=False)
+        by_day = rows.with_columns(_day=days_of(rows)).partition_by("_day", as_dict=True, include_key=False)
         for (day,), new in by_day.items():  # one record for a day, however many messages its rows came in
             in_force = latest(pl.concat([self.on(name, day), new], how="diagonal"), *topic(name).same_thing)
             self._stored.put_rows(f"standing/{name}/{day}", in_force)
+
+    def news_in(self, name: str, rows: pl.DataFrame) -> pl.DataFrame:
+        """Of rows that may have been received before, those that it takes to the same effect as all of them."""
+        held = self.on(name, *days_of(rows).unique()) if topic(name).by_day else self.table(name)
+        if held.is_empty():
+            return rows
+        rows = latest(rows, *topic(name).same_thing) if topic(name).by_day else rows
+        new = rows.join(held, on=rows.columns, how="anti", nulls_equal=True, maintain_order="left")
+        if topic(name).by_day:
+            return new
+        with_new, with_all = (pl.concat([held, some]).unique(keep="last", maintain_order=True) for some in (new, rows))
+        return new if with_new.equals(with_all) else rows
 
     def table(self, name: str) -> pl.DataFrame:
         """Every row, in the order received; for a table that is filed by day, day by day."""

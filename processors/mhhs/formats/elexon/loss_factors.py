@@ -4,6 +4,7 @@ The structure of the whole file is checked. Only the factors of the wanted days 
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from datetime import date
 from pathlib import Path
@@ -40,6 +41,8 @@ class LossFactors(Download):
         super().__init__(path, TableOptions(decimal="point"), name)
         self.header = ["distributor", "llf_id", "settlement_day", "period", "factor"]
         self._member, self._days = member, days
+        self.rows_by_day = Counter[date]()
+        """Of all the file's days, once it has been read for none."""
 
     def chunks(self) -> Iterator[Chunk]:
         days, walk, first_line, is_used = self._days(), _GroupWalk(self), 1, False
@@ -47,12 +50,15 @@ class LossFactors(Download):
             lines = pl.read_lines(block, name="text", row_index_name="line", row_index_offset=first_line)
             first_line += lines.height
             records = lines.filter(pl.col("text") != "")
-            if stretches := [stretch for stretch in walk.stretches(records) if stretch.settlement_day in days]:
+            every = list(walk.stretches(records))
+            for stretch in every if not days else ():
+                self.rows_by_day[stretch.settlement_day] += stretch.stop - stretch.start
+            if stretches := [stretch for stretch in every if stretch.settlement_day in days]:
                 is_used = True
                 yield _chunk(stretches, records, share, walk.created_at)
         if not walk.has_ended:
             raise self.refusal("has no ZPT record at its end, so it is cut short. Download it again.")
-        if days and not is_used:
+        if days and not is_used and not self.rows_by_day:
             self.warn("has no factors for the days that are settled. Is it another year's file?")
 
 

@@ -13,6 +13,8 @@ from mhhs.formats.folder.layout import TABLES
 from mhhs.formats.output.staging import CONTENTS
 from mhhs.formats.wording import some
 
+STORE_DATABASE = "store.sqlite"
+
 _TABLE_ENDING = r"\.(csv|tsv|csv\.gz|tsv\.gz|parquet|xlsx)"
 _READ_FOLDERS = (*TABLES, "dip", "elexon")
 _UNKNOWN = "it is not named for a table, nor in a format that is known."
@@ -74,6 +76,8 @@ def _of_folder(path: Path, name: str, within: tuple[Path, ...]) -> list[FolderEn
     try:
         if (path / CONTENTS).exists():
             excuse = "it holds the results of a settlement."
+        elif (path / STORE_DATABASE).exists():
+            excuse = "it is a store."
         elif any(outer.is_relative_to(real) for outer in within):
             excuse = "it is a link to a folder that it lies in."
         elif path.is_symlink() and not is_read:

@@ -1,8 +1,9 @@
 """Reads every file of a folder once, so that all that is wrong with it is known before anything is played."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
-from itertools import compress
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from itertools import accumulate, compress, groupby
 from pathlib import Path
 
 import polars as pl
@@ -12,6 +13,7 @@ from mhhs.formats.folder.arrivals import Arrivals
 from mhhs.formats.folder.doubts import periods_beyond_their_day
 from mhhs.formats.folder.late_shapes import SHAPES, LateShapes
 from mhhs.formats.folder.layout import TABLES
+from mhhs.formats.folder.listing import FolderEntry, list_folder
 from mhhs.formats.folder.messages import packed
 from mhhs.formats.folder.precedence import told
 from mhhs.formats.folder.runs import Extent, any_overlap, days_left_out, early_runs, runs_to_make
@@ -21,16 +23,37 @@ from mhhs.formats.history import Step
 from mhhs.formats.read_options import ReadOptions
 from mhhs.rules.parameters import Parameters
 
+FACTORS_AT_ONCE = 2_500_000
+
+_FACTORS = "line_loss_factors"
 _REQUIRED = ("registrations", "readings")
 _STANDING = tuple(name for name in TABLES if name not in (*_REQUIRED, "calendar"))
+
+
+@dataclass(frozen=True)
+class Continuation:
+    """For reading some files as a delivery to a store, which has a history already."""
+
+    entries: list[FolderEntry]
+    parameters: Parameters
+    due: Callable[[pl.DataFrame], pl.DataFrame]
+    """Is given the delivery's calendar entries, and returns all those that are to fire within it."""
 
 
 class Folder:
     """A settlement folder that has been read. Its summary says whether it can be used."""
 
-    def __init__(self, folder: Path, options: ReadOptions, work_dir: Path | None, progress: Progress | None) -> None:
-        sources = Sources(folder, options, progress)
-        self.summary = sources.summary
+    def __init__(
+        self,
+        folder: Path,
+        options: ReadOptions,
+        work_dir: Path | None,
+        progress: Progress | None,
+        continuing: Continuation | None = None,
+    ) -> None:
+        self.sources = sources = Sources(continuing.entries if continuing else list_folder(folder), options, progress)
+        self.summary, self._options, self._is_delivery = sources.summary, options, continuing is not None
+        sources.parameters = continuing.parameters if continuing else sources.parameters
         self.messages = 0
         """About how many reading messages there are."""
         self._tables = SmallTables(sources.names)
@@ -40,17 +63,21 @@ class Folder:
         self._take(sources.read("parameters"))
         sources.parameters = sources.parameters.amended(self._tables.get("parameters"))
         self._take(sources.read("calendar", *{*_STANDING} - {"parameters", "line_loss_factors"}))
-        self.runs = self._tables.get("calendar")
+        self.runs = (continuing.due if continuing else pl.DataFrame)(self._tables.get("calendar"))
         """The calendar entries, in the order of firing."""
         self._arrivals = Arrivals(self.runs["run_at"], work_dir)
         self._take(sources.read("registrations", DIP))
         self._arrivals.end_registrations()
         self._take(sources.read("readings"))
-        self._choose_runs(options)
-        sources.days = frozenset(filter(None, [*self.runs["settlement_day"], options.asked_about]))
-        self._take(sources.read("line_loss_factors"))
+        self.extent = Extent.of_all(self._extents_of_files.values())
+        if continuing:
+            self.runs = runs_to_make(self.runs, options.days, Extent())
+        else:
+            self._choose_runs(options)
+            sources.days = frozenset(filter(None, [*self.runs["settlement_day"], options.asked_about]))
+        self._take(sources.read(_FACTORS))
 
-        for name in () if options.partial and sources.tables_seen else _REQUIRED:
+        for name in () if continuing or (options.partial and sources.tables_seen) else _REQUIRED:
             if name not in sources.tables_seen:
                 self.summary.refusals.append(f"{folder} has no {name}. Add {name}.csv, {name}-*.csv or {name}/*.csv.")
         self._shapes = LateShapes(self._tables.tagged(SHAPES), self.runs, self._tables.get("reference_days"))
@@ -63,9 +90,29 @@ class Folder:
     def steps(self) -> Iterator[Step]:
         """The history, from its start on each call."""
         for name in _STANDING:
-            if (rows := self._shapes.in_time if name == SHAPES else self._tables.get(name)).height:
+            if name == _FACTORS and self._is_delivery and self.sources.downloaded_factors:
+                yield from self._all_loss_factors()
+            elif (rows := self._shapes.in_time if name == SHAPES else self._tables.get(name)).height:
                 yield Step(name, rows)
         yield from self._shapes.among(self._arrivals.steps(self.runs))
+
+    def _all_loss_factors(self) -> Iterator[Step]:
+        """A year's D0265 is too large to hold, so it is read again for some days at a time."""
+        tabled, counts = self._tables.tagged(_FACTORS), self.sources.downloaded_factors
+        days = sorted({*counts, *tabled["settlement_day"]})
+        before = accumulate(counts[day] for day in days)
+        for _, group in groupby(zip(days, before, strict=True), key=lambda pair: pair[1] // FACTORS_AT_ONCE):
+            self.sources.days, some = frozenset(day for day, _ in group), SmallTables(self.sources.names)
+            among = tabled.filter(pl.col("settlement_day").is_in(self.sources.days))
+            for (file,), rows in among.partition_by("file", as_dict=True).items():
+                some.add(_FACTORS, file, rows)
+            for _, file, rows in self.sources.read(_FACTORS, only_downloads=True):
+                some.add(_FACTORS, file, rows)
+                self.summary.rows[_FACTORS] += rows.height
+            for warning in some.warnings(_FACTORS):
+                self.summary.warn(warning)
+            self.summary.raise_if_unusable(self._options.skip_bad_rows)
+            yield Step(_FACTORS, some.get(_FACTORS))
 
     def _doubts(self, sources: Sources) -> Iterator[str]:
         for name in _STANDING:
@@ -94,14 +141,15 @@ class Folder:
     def _choose_runs(self, options: ReadOptions) -> None:
         if options.days and self.runs.height:
             self.summary.warn("The folder has a calendar. Its runs are made, and then an SF run for each --day.")
-        extent, is_asked = Extent.of_all(self._extents_of_files.values()), bool(options.days or self.runs.height)
+        extent, is_asked = self.extent, bool(options.days or self.runs.height)
         try:
             self.runs = runs_to_make(self.runs, options.days, extent)
         except InputError as error:
             self.summary.refusals.append(str(error))
         is_in_doubt = self.summary.refusals or (self.summary.skipped_rows and not options.skip_bad_rows)
         if not (options.partial or is_in_doubt):
-            self.summary.warn(*(early_runs(self.runs) if is_asked else days_left_out(extent, self.runs)))
+            left_out = () if options.asked_about else days_left_out(extent, self.runs)
+            self.summary.warn(*(early_runs(self.runs) if is_asked else left_out))
 
 
 def read_folder(
@@ -119,7 +167,7 @@ def read_standing(
 ) -> dict[str, pl.DataFrame]:
     """Only the named standing tables, each empty if the folder lacks it. Warnings are added to `notes`."""
     options = options or ReadOptions()
-    sources = Sources(Path(folder), options, None)
+    sources = Sources(list_folder(Path(folder)), options, None)
     tables = SmallTables(sources.names)
     sources.days = frozenset(options.days)
     for kinds in (["parameters"], {*names} - {"parameters"}):

@@ -12,7 +12,7 @@ from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.validation import normalised
 from mhhs.formats.wording import counted, some
 from mhhs.rules import codes
-from mhhs.rules.days import MINUTE, day_start, local_day, moment
+from mhhs.rules.days import DAY, MINUTE, day_start, local_day, moment
 
 MOST_DEFAULT_RUNS = 1_500
 
@@ -44,12 +44,14 @@ class Extent:
         days = {at: local_day(moment(at)) for at in (self.start, self.end) if at is not None}
         return sorted({day for at, day in days.items() if day_start(day) < at})
 
-    def whole_days(self) -> list[date]:
+    def whole_days(self, known: "Extent | None" = None) -> list[date]:
+        """So many days beyond those `known` that a year must have been mistyped are refused."""
         if self.start is None or self.end is None:
             return []
         first, after = (local_day(moment(at)) for at in (self.start, self.end))
         first += timedelta(days=day_start(first) < self.start)
-        if (after - first).days > MOST_DEFAULT_RUNS:
+        known_days = ((known.end or 0) - (known.start or 0)) // DAY if known else 0
+        if (after - first).days - known_days > MOST_DEFAULT_RUNS:
             raise InputError(
                 f"The readings run from {first} to {after}, which is more than {MOST_DEFAULT_RUNS:,} days. "
                 "Look for a wrong year, or say what to settle with --day or a calendar."

@@ -1,5 +1,6 @@
 """The files of a folder, each read as usable rows, whether it is one of our tables or an industry download."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -12,9 +13,10 @@ import polars as pl
 from mhhs.errors import InputError
 from mhhs.formats import elexon
 from mhhs.formats.dip.files import Context, read_download
+from mhhs.formats.elexon.loss_factors import LossFactors
 from mhhs.formats.folder.doubts import OddParties, wrong_check_digit
 from mhhs.formats.folder.layout import known_columns
-from mhhs.formats.folder.listing import FolderEntry, ignored_files, list_folder
+from mhhs.formats.folder.listing import FolderEntry, ignored_files
 from mhhs.formats.folder.read_ahead import large_chunks
 from mhhs.formats.folder.readings_file import ReadingsFile
 from mhhs.formats.folder.spans import spans_of_messages
@@ -46,7 +48,7 @@ class InputFile:
 
 
 class Sources:
-    def __init__(self, folder: Path, options: ReadOptions, progress: Progress | None) -> None:
+    def __init__(self, entries: list[FolderEntry], options: ReadOptions, progress: Progress | None) -> None:
         self.summary = Summary()
         self.parameters = Parameters()
         self.days: frozenset[date] = frozenset()
@@ -56,7 +58,7 @@ class Sources:
         self._options, self._progress = options, progress
         self._sources: list[InputFile] = []
         self._ignored: list[FolderEntry] = []
-        for entry in list_folder(folder):
+        for entry in entries:
             with self._recording_refusal():
                 self._classify(entry)
         self.summary.warn(*ignored_files(self._ignored))
@@ -64,10 +66,20 @@ class Sources:
         """Of the files, by their numbers, which follow name order. Each member of a zip file counts as one."""
         self._bytes_read, self._bytes = 0, sum(source.entry.size for source in self._sources)
 
-    def read(self, *kinds: str) -> Iterator[tuple[str, int, pl.DataFrame]]:
+    @property
+    def used(self) -> set[Path]:
+        return {source.entry.path for source in self._sources}
+
+    @property
+    def downloaded_factors(self) -> Counter[date]:
+        """How many loss factors the D0265 files have for each day."""
+        files = (source.download for source in self._sources)
+        return sum((file.rows_by_day for file in files if isinstance(file, LossFactors)), Counter())
+
+    def read(self, *kinds: str, only_downloads: bool = False) -> Iterator[tuple[str, int, pl.DataFrame]]:
         """Each batch's table, file number and rows, in name order. Readings come as spans."""
         for number, source in enumerate(self._sources):
-            if source.kind not in kinds:
+            if source.kind not in kinds or (only_downloads and not source.download):
                 continue
             with self._recording_refusal():
                 batches = self._table(source) if source.messages is None else self._messages(source, source.messages)

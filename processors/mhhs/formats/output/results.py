@@ -12,7 +12,8 @@ import msgspec
 import polars as pl
 
 from mhhs.errors import InputError
-from mhhs.formats.output.staging import MANIFEST, REPORT, Options, checksum, contents_of
+from mhhs.files import digest_of
+from mhhs.formats.output.staging import MANIFEST, REPORT, Options, contents_of
 from mhhs.formats.read_options import ReadOptions
 
 DIP_FOLDER = "dip"
@@ -82,7 +83,7 @@ class Results:
 
     def _is_as_written(self, name: str) -> bool | None:
         recorded = self._contents.checksums.get(name) if self._contents else None
-        return recorded == checksum(self.folder / name) if recorded else None
+        return recorded == digest_of(self.folder / name) if recorded else None
 
     def _difference(self, run: str | None, name: str, again: Path) -> str | None:
         path = self.folder / name

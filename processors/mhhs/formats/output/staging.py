@@ -6,7 +6,6 @@ mount point, say), the earlier files are all removed before the new ones are mov
 """
 
 import contextlib
-import hashlib
 import os
 import shutil
 from collections.abc import Iterable, Iterator
@@ -16,6 +15,7 @@ import msgspec
 from filelock import FileLock, Timeout
 
 from mhhs.errors import InputError, StoredDataError
+from mhhs.files import digest_of, flush, version_of
 from mhhs.formats.read_options import ReadOptions
 
 CONTENTS = ".mhhs-output"
@@ -36,16 +36,35 @@ class Options(msgspec.Struct, frozen=True, omit_defaults=True):
     parquet: bool = False
     dip: bool = False
 
+    def flags(self) -> list[str]:
+        """Those that are not the defaults, as the command takes them."""
+        given, usual = (
+            {**vars(each.reading.table), **vars(each.reading), **msgspec.structs.asdict(each)}
+            for each in (self, Options())
+        )
+        names = [name for name in given if given[name] != usual[name] and name not in ("reading", "table", "days")]
+        spelt = {True: "--{}", False: "--no-{}"}
+        return [spelt.get(given[name], "--{} {}").format(name.replace("_", "-"), given[name]) for name in names]
 
-class _Versioned(msgspec.Struct):
+
+class Origin(msgspec.Struct, frozen=True):
+    """The store whose runs a folder holds, and how far it has been written."""
+
+    store: str
+    deliveries: int
+    rejection_bytes: int
+
+
+class Contents(msgspec.Struct, omit_defaults=True):
     version: int
-
-
-class Contents(_Versioned, omit_defaults=True):
     files: list[str]
     options: Options | None = None
     checksums: dict[str, str] = {}
     """SHA-256 of the files that depend on more than the figures: the manifests and the report."""
+    origin: Origin | None = None
+
+    def encoded(self) -> bytes:
+        return msgspec.json.format(msgspec.json.encode(self)) + b"\n"
 
 
 class Staging:
@@ -72,10 +91,10 @@ class Staging:
 
     def publish(self, options: Options | None = None) -> None:
         files = sorted(_files(self.path), key=lambda file: (file.name == MANIFEST, file))
-        checksums = {file.as_posix(): checksum(self.path / file) for file in files if file.name in (MANIFEST, REPORT)}
+        checksums = {file.as_posix(): digest_of(self.path / file) for file in files if file.name in (MANIFEST, REPORT)}
         _write_contents(self.path, files, options, checksums)
         for file in (*files, Path(CONTENTS)):
-            _flush(self.path / file)
+            flush(self.path / file)
         earlier = _listed(self._target)
         if self._work.parent != self._target and self._can_rename(earlier):
             self._swap_folders()
@@ -139,17 +158,13 @@ def contents_of(folder: Path) -> Contents | None:
     """What a settlement recorded in its output folder."""
     try:
         data = (folder / CONTENTS).read_bytes()
-        if msgspec.json.decode(data, type=_Versioned).version > FORMAT_VERSION:
+        if version_of(data) > FORMAT_VERSION:
             raise StoredDataError(f"{folder} was written by a newer release of mhhs. Upgrade, or give another folder.")
         return msgspec.json.decode(data, type=Contents)
     except FileNotFoundError:
         return None
     except msgspec.DecodeError as error:
         raise StoredDataError(f"{folder / CONTENTS} is damaged ({error}). Give another output folder.") from None
-
-
-def checksum(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def _listed(folder: Path) -> set[Path]:
@@ -164,13 +179,8 @@ def _write_contents(
     folder: Path, files: Iterable[Path], options: Options | None = None, checksums: dict[str, str] | None = None
 ) -> None:
     contents = Contents(FORMAT_VERSION, sorted(file.as_posix() for file in files), options, checksums or {})
-    (folder / CONTENTS).write_bytes(msgspec.json.format(msgspec.json.encode(contents)) + b"\n")
+    (folder / CONTENTS).write_bytes(contents.encoded())
 
 
 def _files(folder: Path) -> Iterator[Path]:
     return (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
-
-
-def _flush(path: Path) -> None:
-    with path.open("rb+") as file:
-        os.fsync(file.fileno())

@@ -14,21 +14,21 @@ _DIGITS = 38
 
 def mwh(wh: pl.Expr | str) -> pl.Expr:
     """Whole watt-hours as exact MWh, to 6 decimals."""
-    return _scaled(wh, 6)
+    return scaled(wh, 6)
 
 
 def kwh(wh: pl.Expr | str) -> pl.Expr:
     """Whole watt-hours as exact kWh, to 3 decimals."""
-    return _scaled(wh, 3)
+    return scaled(wh, 3)
 
 
-def _scaled(whole: pl.Expr | str, decimals: int) -> pl.Expr:
+def scaled(whole: pl.Expr | str, decimals: int) -> pl.Expr:
     number = pl.col(whole) if isinstance(whole, str) else whole
     return number.cast(pl.Decimal(_DIGITS, 0)) * pl.lit(Decimal(1).scaleb(-decimals))
 
 
 _COMPUTED = {
-    name: _scaled(it.of, it.decimals) if it.of else pl.col(name).cast(pl.Decimal(_DIGITS, it.decimals))
+    name: scaled(it.of, it.decimals) if it.of else pl.col(name).cast(pl.Decimal(_DIGITS, it.decimals))
     for name, it in FIGURES.items()
 }
 

@@ -15,6 +15,7 @@ ANSWERS: dict[type[Question[Any]], Callable[[Partition, Any], Iterator[Any]]] = 
     questions.Consumption: by_mpan.consumption,
     questions.AnnualConsumption: by_mpan.annual_consumption,
     questions.Recount: sums.recount,
+    questions.Rehearsal: sums.rehearsal,
     questions.Movement: sums.movement,
     questions.ActualImport: sums.actual_import,
 }

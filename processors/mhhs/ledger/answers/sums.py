@@ -13,9 +13,9 @@ from mhhs.ledger import derived_shapes, register_scan
 from mhhs.ledger.answers.at_cut import AtCut
 from mhhs.ledger.day_view import DayView, with_lists
 from mhhs.ledger.disconnections import disconnection_totals
-from mhhs.ledger.partials import totals_of
+from mhhs.ledger.partials import totals_of, work
 from mhhs.ledger.partition import Partition
-from mhhs.protocol.questions import ActualImport, Movement, Recount, Samples, Steps
+from mhhs.protocol.questions import ActualImport, Movement, Recount, Rehearsal, Samples, Steps
 from mhhs.protocol.runs import Totals
 from mhhs.rules import volumes
 from mhhs.rules.days import SettlementDay
@@ -28,6 +28,10 @@ def recount(partition: Partition, asked: Recount) -> Iterator[Totals]:
     standing = at_cut.standing
     parts = (totals_of(at_cut.view().settled(mpan_rows, standing), standing) for mpan_rows in at_cut.in_chunks())
     yield Totals.merged(chain(parts, disconnection_totals(at_cut.view, standing)))
+
+
+def rehearsal(partition: Partition, asked: Rehearsal) -> Iterator[Totals]:
+    yield Totals.merged(part for part in work(partition, partition.cut_now(asked.barrier)) if isinstance(part, Totals))
 
 
 def movement(partition: Partition, asked: Movement) -> Iterator[Steps]:

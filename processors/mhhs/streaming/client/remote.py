@@ -1,9 +1,19 @@
 """What analysis needs of a running stack, given only the broker's address."""
 
+from collections.abc import Callable, Iterator
+from itertools import chain
+
+import polars as pl
+
 from mhhs.analysis.source import Source
+from mhhs.blocks import Output
+from mhhs.formats.catalogue import frame_schema
+from mhhs.formats.run_id import RunId
 from mhhs.runs import Runs, State
 from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.reader import read_between
 from mhhs.streaming.settings import Settings
+from mhhs.streaming.topics.completed import MANIFESTS, published_run
 from mhhs.streaming.topics.questions import Asker
 from mhhs.streaming.topics.run_state import published_state
 
@@ -25,3 +35,10 @@ class Remote:
 
     def source(self) -> Source:
         return Source(self.runs(), self.ask)
+
+    def published(self, wanted: Callable[[RunId], bool]) -> Iterator[Output]:
+        starts, ends = self.cluster.starts([MANIFESTS]), self.cluster.stable_ends([MANIFESTS])
+        for message in chain.from_iterable(read_between(self.cluster, starts, ends)):
+            if wanted(RunId.of_message((run := published_run(self.cluster, message)).manifest)):
+                yield from run.batches()
+                yield "manifests", pl.DataFrame([run.manifest], frame_schema("manifests"))

@@ -1,0 +1,43 @@
+"""`mhhs settle --store`: a delivery, and then the output folder."""
+
+from pathlib import Path
+
+from mhhs.errors import InputError, MhhsError
+from mhhs.formats.output.staging import Options
+from mhhs.pages.report import write_report
+from mhhs.reporting.delivery import Delivery
+from mhhs.settling import PlayOptions
+from mhhs.store import Store
+from mhhs.store.delivery import deliver
+from mhhs.store.out import bring_up_to_date, require_room
+
+
+def settle_into(
+    path: Path,
+    folder: Path,
+    out: Path | None,
+    options: PlayOptions,
+    *,
+    parquet: bool = False,
+    dip: bool = False,
+    forget_options: bool = False,
+) -> Delivery:
+    if folder.resolve() == path.resolve():
+        raise InputError(f"{path} cannot be both the folder to read and the store. Give --store a new folder.")
+    with Store.writing(path) as store:
+        if out:
+            require_room(store, out)
+        if forget_options:
+            store.memory.options = Options()
+        delivery = deliver(store, folder, options, parquet=parquet, dip=dip)
+        if out:
+            options.progress("Writing", 0, 0)
+            try:
+                delivery.notes += bring_up_to_date(
+                    store, out, lambda page: write_report(delivery.report, page, path.resolve().name, delivery.notes)
+                )
+            except OSError as error:
+                raise MhhsError(
+                    f"the store has the delivery, but {out} does not: {error}. Call again to write it."
+                ) from error
+    return delivery

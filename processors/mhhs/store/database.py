@@ -1,0 +1,115 @@
+"""A store's root: one SQLite database, whose commit is what makes a delivery count.
+
+It holds the run state, and names every file that belongs to the store. A reader sees it as it was when it began.
+"""
+
+import os
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mhhs.errors import DamagedDataError, MhhsError, StoredDataError
+
+FORMAT_VERSION = 1
+
+_TABLES = (
+    "CREATE TABLE run_state (key TEXT PRIMARY KEY, value BLOB NOT NULL)",
+    "CREATE TABLE own (key TEXT PRIMARY KEY, value BLOB NOT NULL)",
+    "CREATE TABLE inbox (name TEXT PRIMARY KEY, stamp TEXT NOT NULL, sha256 TEXT NOT NULL)",
+    "CREATE TABLE taken (sha256 TEXT PRIMARY KEY, name TEXT NOT NULL, delivery INTEGER NOT NULL)",
+    "CREATE TABLE results (file TEXT PRIMARY KEY, name TEXT NOT NULL, run TEXT, delivery INTEGER NOT NULL)",
+    "CREATE INDEX results_of_run ON results (run)",
+)
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+_LAST_CHARACTER = "\U0010ffff"
+
+
+class Database:
+    """It is in one transaction from its opening."""
+
+    def __init__(self, path: Path, *, writing: bool) -> None:
+        self.path = path
+        is_frozen = not writing and not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()
+        with self._explained():
+            uri = f"{path.resolve().as_uri()}?immutable={int(is_frozen)}"
+            self._connection = sqlite3.connect(uri, isolation_level=None, check_same_thread=False, uri=True, timeout=30)
+        try:
+            self.is_new = self._begin(writing)
+        except BaseException:
+            self.close()
+            raise
+
+    def rows(self, query: str, *arguments: object) -> list[Any]:
+        with self._explained():
+            return self._connection.execute(query, arguments).fetchall()
+
+    def insert(self, table: str, rows: Sequence[tuple[object, ...]]) -> None:
+        for row in rows:
+            self.rows(f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", *row)
+
+    def commit(self) -> bool:
+        """Returns whether every reader can see it, so that the files which it no longer names may be deleted."""
+        self.rows("COMMIT")
+        try:
+            self.rows("PRAGMA busy_timeout = 0")
+            ((is_busy, _, _),) = self.rows("PRAGMA wal_checkpoint(TRUNCATE)")
+        except MhhsError:  # the commit stands, in the log
+            return False
+        return not is_busy
+
+    def rollback(self) -> None:
+        with self._explained():
+            self._connection.rollback()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def _begin(self, writing: bool) -> bool:
+        if writing:
+            for pragma in ("page_size = 16384", "journal_mode = WAL", "synchronous = FULL"):
+                self.rows(f"PRAGMA {pragma}")
+        self.rows("BEGIN IMMEDIATE" if writing else "BEGIN")
+        ((version,),) = self.rows("PRAGMA user_version")
+        if version > FORMAT_VERSION:
+            raise StoredDataError(
+                f"{self.path.parent} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+                "Upgrade mhhs."
+            )
+        if writing and not version:
+            for statement in (*_TABLES, f"PRAGMA user_version = {FORMAT_VERSION}"):
+                self.rows(statement)
+        return not version
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
+                raise DamagedDataError(f"{self.path} is damaged: {error}. Restore a backup.") from error
+            if isinstance(error, sqlite3.OperationalError):
+                raise MhhsError(f"{self.path} cannot be used: {error}. Check the disk's space and access.") from error
+            raise
+
+
+class KeyedTable:
+    """Bytes by key, in one table of the database."""
+
+    def __init__(self, database: Database, table: str) -> None:
+        self._database, self._table = database, table
+
+    def get(self, key: str) -> bytes | None:
+        found = self._database.rows(f"SELECT value FROM {self._table} WHERE key = ?", key)
+        return found[0][0] if found else None
+
+    def put(self, key: str, value: bytes) -> None:
+        self._database.insert(self._table, [(key, value)])
+
+    def delete(self, key: str) -> None:
+        self._database.rows(f"DELETE FROM {self._table} WHERE key = ?", key)
+
+    def keys(self, prefix: str) -> list[str]:
+        query = f"SELECT key FROM {self._table} WHERE key >= ? AND key < ?"
+        return [key for (key,) in self._database.rows(query, prefix, prefix + _LAST_CHARACTER)]

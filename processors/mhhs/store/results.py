@@ -1,0 +1,138 @@
+"""A store's results: Parquet files in a folder for each report, which are added and never changed."""
+
+import shutil
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from io import BytesIO
+from itertools import starmap
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from mhhs import files
+from mhhs.blocks import Output
+from mhhs.errors import DamagedDataError
+from mhhs.formats.output import flat
+from mhhs.formats.output.tables import TABLES
+from mhhs.formats.run_id import RUN_COLUMNS, RunId, by_run
+from mhhs.store.database import Database
+
+REJECTIONS = "rejections"
+MESSAGES_IN_FILE = 100_000
+
+_PENDING = ".pending"
+_NOT_KEPT = ("manifests", "dce_assessments", "dead_letters", "mpan_consumption")
+
+
+class ResultFile(NamedTuple):
+    """`name` is its table's. Rejections have no `run`."""
+
+    file: str
+    name: str
+    run: str | None
+    delivery: int
+
+
+class StoredResults:
+    def __init__(self, folder: Path, database: Database) -> None:
+        self.folder, self._database = folder, database
+        self._waiting: dict[tuple[RunId | None, str], list[pl.DataFrame]] = defaultdict(list)
+        self._new: list[ResultFile] = []
+
+    def files(self, name: str) -> list[ResultFile]:
+        """Of one table, in the order written."""
+        return self._listed("name = ?", name)
+
+    def batches(self, run: RunId, *names: str) -> Iterator[Output]:
+        """A run's messages of these reports, or of all, as they were published."""
+        for each in self._listed("run = ?", run.key):
+            if TABLES[each.name].batch == each.name and each.name in (names or TABLES):
+                yield each.name, self.messages(each)
+
+    def rejections(self, after: int = 0, up_to: int = sys.maxsize) -> Iterator[Output]:
+        """Of these deliveries."""
+        for each in self._listed("run IS NULL AND delivery > ? AND delivery <= ?", after, up_to):
+            yield REJECTIONS, self.messages(each)
+
+    def rows(self, each: ResultFile, columns: list[str] | None = None) -> pl.DataFrame:
+        try:
+            return pl.read_parquet(self.folder / each.file, columns=columns, glob=False, hive_partitioning=False)
+        except (FileNotFoundError, pl.exceptions.PolarsError) as error:
+            raise DamagedDataError(f"{self.folder / each.file} is missing or damaged. Restore a backup.") from error
+
+    def messages(self, each: ResultFile) -> pl.DataFrame:
+        return flat.nested(each.name, self.rows(each))
+
+    def begin(self) -> None:
+        """The folder of pending files is there until a writer has ended cleanly. If it is there now, one did not."""
+        if (self.folder / _PENDING).exists():
+            self.discard()
+        (self.folder / _PENDING).mkdir(parents=True)
+
+    def add(self, name: str, messages: pl.DataFrame, delivery: int) -> None:
+        """Take an output batch. A run's are written when its manifest comes."""
+        if name == "manifests":
+            self._write([key for key in self._waiting if key[0]], delivery)
+        if name in _NOT_KEPT or messages.is_empty():
+            return
+        for run, rows in [(None, messages)] if name == REJECTIONS else by_run(messages).items():
+            self._waiting[run, name].append(rows)
+            if sum(map(len, self._waiting[run, name])) >= MESSAGES_IN_FILE:
+                self._write([(run, name)], delivery)
+
+    def prepare(self, delivery: int) -> None:
+        """Put the new files in place, just before the database commits."""
+        self._write(list(self._waiting), delivery)
+        for number, each in enumerate(self._new):
+            files.flush(self.folder / _PENDING / str(number))
+            (self.folder / each.name).mkdir(exist_ok=True)
+        for number, each in enumerate(self._new):
+            (self.folder / _PENDING / str(number)).replace(self.folder / each.file)
+        for folder in {self.folder, *(self.folder / each.name for each in self._new)}:
+            files.flush(folder)
+
+    def end(self) -> None:
+        shutil.rmtree(self.folder / _PENDING, ignore_errors=True)
+
+    def abandon(self) -> None:
+        """After a rollback."""
+        if self._new:
+            self.discard()
+        self.end()
+
+    def discard(self) -> None:
+        """Delete the files that the database does not name."""
+        named = {file for (file,) in self._database.rows("SELECT file FROM results")}
+        for name in TABLES:
+            for path in (self.folder / name).glob("*.parquet"):
+                if f"{name}/{path.name}" not in named:
+                    path.unlink()
+        self.end()
+
+    def _write(self, keys: list[tuple[RunId | None, str]], delivery: int) -> None:
+        for run, batch in keys:
+            messages = pl.concat(self._waiting.pop((run, batch)))
+            for name in (name for name, table in TABLES.items() if table.batch == batch):
+                if name == batch:
+                    rows = flat.flattened(name, messages)
+                else:
+                    rows = flat.flattened(name, messages.drop("periods")).select(*RUN_COLUMNS, *TABLES[name].columns)
+                key = run.key if run else None
+                part = len(self._listed("name = ? AND run IS ? AND delivery = ?", name, key, delivery)) + 1
+                stem = key.replace("/", "_") if key else f"delivery-{delivery:06}"
+                each = ResultFile(f"{name}/{stem}{f'_{part}' * (part > 1)}.parquet", name, key, delivery)
+                self._write_file(rows, self.folder / _PENDING / str(len(self._new)))
+                self._database.insert("results", [each])
+                self._new.append(each)
+
+    def _write_file(self, rows: pl.DataFrame, path: Path) -> None:
+        """Through memory, so that a full disk is an ordinary error."""
+        data = BytesIO()
+        rows.write_parquet(data)
+        path.write_bytes(data.getbuffer())
+
+    def _listed(self, condition: str, *arguments: object) -> list[ResultFile]:
+        query = f"SELECT file, name, run, delivery FROM results WHERE {condition} ORDER BY rowid"
+        return list(starmap(ResultFile, self._database.rows(query, *arguments)))
