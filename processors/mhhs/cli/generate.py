@@ -32,6 +32,10 @@ def generate(
         bool, typer.Option(help="Add a demand control event on the last day, and its reference day's readings.")
     ] = True,
     file_format: Annotated[Format, typer.Option("--format", case_sensitive=False)] = "csv",
+    morning: Annotated[
+        int | None,
+        typer.Option(min=1, help="Add only the files of this morning to the folder, as an inbox for a store."),
+    ] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same files.")] = 1,
 ) -> None:
     """Make up a realistic portfolio of any size, as a folder for `mhhs settle`.

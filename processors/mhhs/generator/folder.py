@@ -11,7 +11,7 @@ from typing import Literal
 import polars as pl
 
 from mhhs.errors import InputError
-from mhhs.generator import messages, standing
+from mhhs.generator import messages, mornings, standing
 from mhhs.generator.meters import SWITCHING_SHARE, Meters
 from mhhs.generator.portfolio import Portfolio
 from mhhs.rules.days import moment
@@ -20,7 +20,7 @@ Format = Literal["csv", "parquet"]
 
 _IN_PARTS = {"readings", "registrations", "load_shapes", "line_loss_factors"}
 _BYTES_OF_A_METER_DAY = {"csv": 4200, "parquet": 250}
-_UNITS = {"load_shapes": ("kwh", 3), "non_bm_stor": ("mwh", 6)}
+_UNITS = {"readings": ("kwh", 3), "load_shapes": ("kwh", 3), "non_bm_stor": ("mwh", 6)}
 _READING_COLUMNS = ("mpan", "period_end", "kwh", "quality", "quantity", "sender", "sent_at")
 
 
@@ -32,7 +32,8 @@ def write_folder(
     rows: Counter[str] = Counter()
     parts: Counter[str] = Counter()
     with tempfile.TemporaryDirectory(prefix=".generating-", dir=folder) as draft:
-        for name, table in _tables(portfolio):
+        for name, rows_of_table in _tables(portfolio):
+            table = _as_in_a_file(name, rows_of_table)
             parts[name] += 1
             rows[name] += len(table)
             stem = f"{name}/{parts[name]:06}" if name in _IN_PARTS else name
@@ -41,6 +42,16 @@ def write_folder(
                 advance(len(table))
         for entry in Path(draft).iterdir():
             entry.rename(folder / entry.name)
+    return rows
+
+
+def write_morning(portfolio: Portfolio, inbox: Path, morning: int, file_format: Format = "csv") -> Counter[str]:
+    """Add the files of one morning, counting from 1, to an inbox. Returns each table's rows."""
+    rows: Counter[str] = Counter()
+    for part, (name, table) in enumerate(mornings.tables(portfolio, morning), 1):
+        rows[name] += len(table)
+        day = portfolio.settled_days[morning - 1].date
+        _write(_as_in_a_file(name, table), inbox / name / f"{day}-{part}.{file_format}")
     return rows
 
 
@@ -59,8 +70,7 @@ def _check_room(portfolio: Portfolio, folder: Path, file_format: Format) -> None
 
 
 def _tables(portfolio: Portfolio) -> Iterator[tuple[str, pl.DataFrame]]:
-    for name, table in standing.standing_tables(portfolio):
-        yield name, _in_unit(table, *_UNITS[name]) if name in _UNITS else table
+    yield from standing.standing_tables(portfolio)
     if portfolio.runs:
         yield "calendar", standing.calendar(portfolio)
     for numbers in portfolio.batches():
@@ -71,7 +81,12 @@ def _tables(portfolio: Portfolio) -> Iterator[tuple[str, pl.DataFrame]]:
     for wave in (messages.first_messages, messages.revisions):
         for day in portfolio.metered_days:
             for sent in wave(portfolio, day):
-                yield "readings", _in_unit(sent.rows(), "kwh", 3).select(_READING_COLUMNS)
+                yield "readings", sent.rows()
+
+
+def _as_in_a_file(name: str, table: pl.DataFrame) -> pl.DataFrame:
+    table = _in_unit(table, *_UNITS[name]) if name in _UNITS else table
+    return table.select(_READING_COLUMNS) if name == "readings" else table
 
 
 def _in_unit(table: pl.DataFrame, unit: str, decimals: int) -> pl.DataFrame:
@@ -80,7 +95,7 @@ def _in_unit(table: pl.DataFrame, unit: str, decimals: int) -> pl.DataFrame:
 
 
 def _write(table: pl.DataFrame, path: Path) -> None:
-    path.parent.mkdir(exist_ok=True)
+    path.parent.mkdir(parents=True, exist_ok=True)
     if path.suffix == ".parquet":
         table.write_parquet(path)
     else:

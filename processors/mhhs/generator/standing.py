@@ -14,13 +14,11 @@ from mhhs.rules.days import SettlementDay, moment
 
 def standing_tables(portfolio: Portfolio) -> Iterator[tuple[str, pl.DataFrame]]:
     """A name comes once for each day that its table has rows for. `disconnections` is flat, as in a folder."""
-    yield "bm_units", _bm_units()
-    yield "additional_bm_units", _of_all_meters(portfolio, Meters.additional_bm_units)
-    yield "storage_register", _of_all_meters(portfolio, Meters.storage_register)
+    yield from undated_tables(portfolio)
     for day in portfolio.metered_days:
-        yield "load_shapes", _load_shapes(day)
+        yield "load_shapes", load_shapes(day)
     for day in portfolio.settled_days:
-        yield "line_loss_factors", _line_loss_factors(portfolio, day)
+        yield "line_loss_factors", line_loss_factors(portfolio, day)
     if portfolio.disconnected:
         yield "demand_control", event.demand_control(portfolio)
         yield "system_prices", event.system_prices(portfolio)
@@ -28,6 +26,12 @@ def standing_tables(portfolio: Portfolio) -> Iterator[tuple[str, pl.DataFrame]]:
         yield "correction_factors", event.correction_factors(portfolio)
         yield "non_bm_stor", _of_all_meters(portfolio, event.non_bm_stor)
         yield "disconnections", _of_all_meters(portfolio, event.disconnections)
+
+
+def undated_tables(portfolio: Portfolio) -> Iterator[tuple[str, pl.DataFrame]]:
+    yield "bm_units", _bm_units()
+    yield "additional_bm_units", _of_all_meters(portfolio, Meters.additional_bm_units)
+    yield "storage_register", _of_all_meters(portfolio, Meters.storage_register)
 
 
 def calendar(portfolio: Portfolio) -> pl.DataFrame:
@@ -52,7 +56,7 @@ def _bm_units() -> pl.DataFrame:
     return pairs.select(unit.alias("bm_unit"), pl.all(), kind=pl.lit("additional"))
 
 
-def _load_shapes(day: SettlementDay) -> pl.DataFrame:
+def load_shapes(day: SettlementDay) -> pl.DataFrame:
     wh = consumption.load_shape_wh(day)
     site, gsp_group, period = np.indices(wh.shape).reshape(3, -1)
     shapes = pl.DataFrame(
@@ -68,7 +72,7 @@ def _load_shapes(day: SettlementDay) -> pl.DataFrame:
     return shapes.filter(direction="I").drop("direction")
 
 
-def _line_loss_factors(portfolio: Portfolio, day: SettlementDay) -> pl.DataFrame:
+def line_loss_factors(portfolio: Portfolio, day: SettlementDay) -> pl.DataFrame:
     """Losses rise with the load on the network, for which a home's demand stands in."""
     tariff, period = np.indices((len(market.TARIFFS), day.periods)).reshape(2, -1)
     distributor, within = np.divmod(tariff, market.TARIFFS_OF_A_DISTRIBUTOR)
