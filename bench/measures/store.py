@@ -58,7 +58,8 @@ def _arrive(portfolio: Portfolio, inbox: Path, morning: int) -> None:
     days = portfolio.settled_days[:morning]
     due = moment(days[-1].end + 9 * HOUR)
     entries = [
-        (days[-1 - age % morning].date, "DR" if run == "RF" and age >= morning else run, due) for run, age in _AGES.items()
+        (days[-1 - age % morning].date, "DR" if run == "RF" and age >= morning else run, due)
+        for run, age in _AGES.items()
     ]
     (inbox / "calendar").mkdir(exist_ok=True)
     pl.DataFrame(entries, ["settlement_day", "run", "run_at"], orient="row").write_csv(inbox / f"calendar/{due:%F}.csv")
@@ -83,7 +84,9 @@ def _compare(bench: Bench, portfolio: Portfolio, work: Path) -> None:
                 cost = time_command([*arguments, "--store", str(copy)], work / "log")
                 samples.setdefault((what, morning), []).append(cost)
     for what in commands:
-        early, late = (bench.record(f"{what}, on day {n}", "s", *(s for s, _ in samples[what, n])) for n in (EARLY, DAYS))
+        early, late = (
+            bench.record(f"{what}, on day {n}", "s", *(s for s, _ in samples[what, n])) for n in (EARLY, DAYS)
+        )
         bench.record(f"{what}: the last over the early one", "×", late / early)
     bench.record("peak memory", "MB", max(peak for costs in samples.values() for _, peak in costs))
     _check_totals(portfolio, copy, DAYS - 1)

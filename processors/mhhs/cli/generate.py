@@ -10,7 +10,8 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
-from mhhs.generator.folder import Format, write_folder
+from mhhs.errors import InputError
+from mhhs.generator.folder import Format, write_folder, write_morning
 from mhhs.generator.portfolio import Portfolio
 
 DISCONNECTED_SHARE = 0.034
@@ -43,15 +44,24 @@ def generate(
     It has gaps, bad values, and revisions and back-dated changes of supplier that come between the II and SF runs.
 
     Example: `mhhs generate portfolio --meters 100000 --days 2 --format parquet`
+
+    Example: `mhhs generate inbox --morning 1`
     """
+    if morning and (run or days != 1):
+        raise InputError("--morning makes one day's files and no calendar, so it takes neither --days nor --run.")
     portfolio = Portfolio(
         meters=meters,
         first_day=day.date() if day else Portfolio.first_day,
-        days=days,
+        days=morning or days,
         runs=tuple(name.upper() for name in run or ("II", "SF")),
-        disconnected=math.ceil(meters * DISCONNECTED_SHARE) if event else 0,
+        disconnected=math.ceil(meters * DISCONNECTED_SHARE) if event and not morning else 0,
         seed=seed,
     )
+    if morning:
+        rows = write_morning(portfolio, folder, morning, file_format)
+        typer.echo(f"Added {rows['readings']:,} made-up readings of {meters:,} MPANs to {folder}.")
+        typer.echo(f"Take them in with: mhhs settle {shlex.quote(str(folder))} --store ours")
+        return
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Generating", total=meters * sum(each.periods for each in portfolio.metered_days))

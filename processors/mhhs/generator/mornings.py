@@ -33,6 +33,6 @@ def tables(portfolio: Portfolio, morning: int) -> Iterator[tuple[str, pl.DataFra
             yield "readings", sent.rows().with_columns(sent_at=sent_at)
         if len(numbers := np.arange(morning % ONE_IN, portfolio.meters, ONE_IN)):
             meters = Meters(portfolio, numbers)
-            supplier = named(market.SUPPLIERS, (meters.supplier + 1) % len(market.SUPPLIERS))
+            supplier = named(market.SUPPLIERS, meters.next_supplier())
             changes = {"mpan": meters.mpans(), "effective_from": moment(before.start), "supplier": supplier}
             yield "registrations", pl.DataFrame(changes)

@@ -15,8 +15,8 @@ from mhhs.blocks import Output
 from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.folder.reader import Continuation, Folder
 from mhhs.formats.folder.runs import Extent
-from mhhs.formats.folder.summary import some
 from mhhs.formats.output.staging import Options
+from mhhs.formats.wording import some
 from mhhs.protocol.questions import Rehearsal
 from mhhs.protocol.runs import Barrier, RunId, Totals
 from mhhs.reporting.delivery import Delivery
