@@ -10,10 +10,13 @@ from collections import Counter
 
 from tests.model.simulation import Verdict, simulate
 
+STORE_EVERY = 3
+"""Of the histories, one in so many is hosted in a store, and the rest as on Kafka."""
+
 
 def judged(seed: int) -> tuple[int, Verdict]:
     try:
-        return seed, simulate(seed)
+        return seed, simulate(seed, in_a_store=seed % STORE_EVERY == 0)
     except Exception:
         return seed, Verdict([traceback.format_exc(limit=-4)], 0, Counter())
 

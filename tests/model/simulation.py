@@ -30,6 +30,7 @@ from tests.model.naive.play import play
 from tests.model.nasty.histories import nasty_history
 from tests.model.nasty.scene import NOW
 from tests.model.results import Results
+from tests.model.store_host import StoreHost
 
 LEDGER_FAULTS = ("crash", "aborted transaction", "lost disk", "restored snapshot")
 SMALL_LIMITS = {
@@ -52,14 +53,14 @@ class Verdict:
     faults: Counter[str]
 
 
-def simulate(seed: int) -> Verdict:
-    """Play the seed's history through the model and through the processors."""
+def simulate(seed: int, in_a_store: bool = False) -> Verdict:
+    """Play the seed's history through the model and through the processors, hosted as on Kafka or in a store."""
     history, draw = nasty_history(seed), random.Random(seed)
     with TemporaryDirectory(prefix="mhhs-simulation-") as folder, ExitStack() as undoing:
         for name, limit in SMALL_LIMITS.items():
             if draw.random() < 0.25:
                 undoing.enter_context(mock.patch(name, limit))
-        cluster = undoing.enter_context(closing(Cluster(Path(folder), draw)))
+        cluster = undoing.enter_context(closing((StoreHost if in_a_store else Cluster)(Path(folder), draw)))
         for step in steps(history, draw):
             cluster.take(step)
         cluster.drain()

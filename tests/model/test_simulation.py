@@ -20,8 +20,14 @@ def test_the_processors_agree_with_the_model_through_any_fault(seed):
     assert simulate(seed).differences == []
 
 
+@pytest.mark.parametrize("seed", slow(6, 7))
+def test_a_store_agrees_with_the_model_whenever_its_writer_dies(seed):
+    verdict = simulate(seed, in_a_store=True)
+    assert verdict.differences == [] and verdict.faults.total()
+
+
 @pytest.mark.slow
-def test_a_store_that_skips_a_record_after_a_crash_is_caught(monkeypatch):
+def test_a_ledger_that_skips_a_record_after_a_crash_is_caught(monkeypatch):
     commit = Ledger.commit
     monkeypatch.setattr(Ledger, "commit", lambda ledger, position: commit(ledger, position + 1))
     assert any(simulate(seed).differences for seed in range(8))

@@ -103,6 +103,10 @@ class Store:
                 store.results.begin()
                 store._export_runs(only_if_stale=True)
                 yield store
+            except OSError as error:
+                if store._is_committed:
+                    raise
+                raise MhhsError(f"the store {path} is as it was, since a file could not be used: {error}.") from error
             finally:
                 with suppress(MhhsError, OSError):  # the next writer tidies up
                     store._tidy_up(existed)
