@@ -16,6 +16,7 @@ from mhhs.streaming.client.publisher import Publisher
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from tests.dip import sending as dip
 from tests.dip import twins
+from tests.dip.test_history import tables
 from tests.messages.test_registry import Handler
 
 
@@ -61,10 +62,6 @@ def as_records(name, payloads):
     """With one key, which has nothing to do with any MPAN."""
     values = [dip.body(payload) for payload in payloads]
     return RecordBatch(name, [b"dip"] * len(values), values)
-
-
-def tables(out):
-    return {path.relative_to(out): path.read_text() for path in out.rglob("*.csv")}
 
 
 def test_the_history_gives_the_same_tables_as_it_does_in_csv(stack, tmp_path):
