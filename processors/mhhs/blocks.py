@@ -8,9 +8,20 @@ Arrow IPC, then each array in the narrowest whole-number type that fits it.
 import io
 import struct
 import uuid
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from types import NoneType, UnionType
-from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar, Union, get_args, get_origin
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    Generic,
+    NamedTuple,
+    TypeVar,
+    Union,
+    dataclass_transform,
+    get_args,
+    get_origin,
+)
 
 import msgspec
 import numpy as np
@@ -41,14 +52,19 @@ Output = tuple[str, pl.DataFrame]
 """The name of an output topic, and a batch of its messages."""
 
 
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
 @dataclass(frozen=True)
 class Block:
-    """A field whose type has a `key` is stored as that, and read back by the type's `of`.
+    """Each subclass is a frozen dataclass. A field whose type has a `key` is stored as that, and read back by the type's `of`.
 
     A field's name in the bytes is its own, unless its metadata has `stored_as`.
     """
 
     KIND: ClassVar[str]
+
+    def __init_subclass__(cls, kw_only: bool = False) -> None:
+        super().__init_subclass__()
+        dataclass(frozen=True, kw_only=kw_only)(cls)
 
 
 AnyBlock = TypeVar("AnyBlock", bound=Block)

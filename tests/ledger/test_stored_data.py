@@ -2,7 +2,6 @@
 
 import shutil
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +24,6 @@ from tests.market import DAY, Outcome
 RELEASES = sorted(path for path in releases.FOLDER.iterdir())
 
 
-@dataclass(frozen=True)
 class Values(Block):
     KIND = "values"
     values: np.ndarray

@@ -45,7 +45,6 @@ class _StoredCut(msgspec.Struct):
     days: list[_StoredDayCut]
 
 
-@dataclass(frozen=True)
 class _Rejected(Block):
     KIND = "rejections"
     rejections: pl.DataFrame

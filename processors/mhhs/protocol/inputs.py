@@ -57,7 +57,6 @@ class Readings:
         )
 
 
-@dataclass(frozen=True)
 class PackedReadings(Block):
     """`Readings` for the ledger topic. Nearly every value fits 16 bits, so the rest are listed apart."""
 
@@ -86,7 +85,6 @@ class PackedReadings(Block):
         return Readings(self.mpan, self.sent_at, self.received_at, self.origin, self.origins, self.flags, spans)
 
 
-@dataclass(frozen=True)
 class RegistrationChanges(Block):
     """Each array has a row for each change. `item_row` is its row of `items`, which are distinct."""
 
@@ -100,19 +98,16 @@ class RegistrationChanges(Block):
     stated_at: Ints | None = None
 
 
-@dataclass(frozen=True)
 class ParameterRows(Block):
     KIND = "parameters"
     rows: pl.DataFrame
 
 
-@dataclass(frozen=True)
 class ParticipantRows(Block):
     KIND = "participants"
     rows: pl.DataFrame
 
 
-@dataclass(frozen=True)
 class MessageCounts(Block):
     KIND = "counts"
     messages: int

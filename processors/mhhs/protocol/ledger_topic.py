@@ -1,6 +1,5 @@
 """Every kind of record on the ledger topic."""
 
-from dataclasses import dataclass
 from datetime import date
 from typing import get_args
 
@@ -11,7 +10,6 @@ from mhhs.protocol.inputs import MessageCounts, PackedReadings, ParameterRows, P
 from mhhs.protocol.runs import Barrier, RunId
 
 
-@dataclass(frozen=True)
 class ConsumptionRequest(Block):
     """`letter` is the dead letter that it becomes if it cannot be met. With no `mpans`, it is for all."""
 
@@ -21,7 +19,6 @@ class ConsumptionRequest(Block):
     mpans: pl.DataFrame | None = None
 
 
-@dataclass(frozen=True)
 class Forget(Block):
     """Drop the closed days before one, except those to keep."""
 

@@ -1,7 +1,7 @@
 """The questions that a ledger partition answers, each with the type of its answers. None changes what it holds."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import date
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
@@ -24,14 +24,12 @@ class Ask(Protocol):
         """Puts a question to these ledger partitions, or to all."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class AboutARun(Question[Answer]):
+class AboutARun(Question[Answer], kw_only=True):
     run: RunId
     now: Barrier | None = None
     """For a question about the present: the barrier that a run would have now."""
 
 
-@dataclass(frozen=True)
 class MpanFacts(Block):
     """All that a partition knows of one MPAN's day. An unknown MPAN has only rejections."""
 
@@ -44,13 +42,11 @@ class MpanFacts(Block):
     lost: pl.DataFrame | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class OneMpan(AboutARun[MpanFacts]):
+class OneMpan(AboutARun[MpanFacts], kw_only=True):
     KIND, ANSWER = "mpan", MpanFacts
     mpan: str
 
 
-@dataclass(frozen=True)
 class Shares(Block):
     """What each MPAN gave to a figure, and all the classes that its BM Unit has."""
 
@@ -59,8 +55,7 @@ class Shares(Block):
     classes: pl.DataFrame
 
 
-@dataclass(frozen=True, kw_only=True)
-class OneFigure(AboutARun[Shares]):
+class OneFigure(AboutARun[Shares], kw_only=True):
     """A BM Unit's volume in a class and period, or with an event its disconnection volume."""
 
     KIND, ANSWER = "contributions", Shares
@@ -70,7 +65,6 @@ class OneFigure(AboutARun[Shares]):
     event_id: str | None = None
 
 
-@dataclass(frozen=True)
 class MpanRows(Block):
     """A batch of messages, findings about them, or the reason why some cannot be given."""
 
@@ -80,26 +74,22 @@ class MpanRows(Block):
     refusal: str | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class Consumption(AboutARun[MpanRows]):
+class Consumption(AboutARun[MpanRows], kw_only=True):
     KIND, ANSWER = "consumption", MpanRows
     mpans: pl.DataFrame | None = None
 
 
-@dataclass(frozen=True)
 class AnnualConsumption(Question[MpanRows]):
     KIND, ANSWER = "annual_consumption", MpanRows
     barrier: Barrier
 
 
-@dataclass(frozen=True, kw_only=True)
-class Recount(AboutARun[Totals]):
+class Recount(AboutARun[Totals], kw_only=True):
     """A run's totals from the journal and the register alone, without the running aggregates."""
 
     KIND, ANSWER = "recount", Totals
 
 
-@dataclass(frozen=True)
 class Steps(Sums):
     """Class totals on the way from one run to another. Each step changes one thing, and is named for it."""
 
@@ -112,14 +102,12 @@ class Steps(Sums):
     standing_data: PeriodTable | None = None
 
 
-@dataclass(frozen=True)
 class Movement(Question[Steps]):
     KIND, ANSWER = "movement", Steps
     first: RunId
     second: RunId
 
 
-@dataclass(frozen=True)
 class Samples(Sums):
     """A day's actual values by load shape category, and every category that its import MPANs have."""
 
@@ -128,14 +116,12 @@ class Samples(Sums):
     categories: PeriodTable | None = None
 
 
-@dataclass(frozen=True)
 class ActualImport(Question[Samples]):
     KIND, ANSWER = "actual_import", Samples
     day: date
     minutes: int
 
 
-@dataclass(frozen=True)
 class LiveFigures(Block):
     """The running totals of each open day, how much of its data has come, and counts of all that was taken in."""
 
@@ -145,26 +131,22 @@ class LiveFigures(Block):
     coverage: pl.DataFrame
 
 
-@dataclass(frozen=True)
 class Live(Question[LiveFigures]):
     KIND, ANSWER = "live", LiveFigures
 
 
-@dataclass(frozen=True)
 class SnapshotTaken(Block):
     KIND = "snapshot"
     partition: int
     position: int
 
 
-@dataclass(frozen=True)
 class TakeSnapshot(Question[SnapshotTaken]):
     """A worker answers this itself, by putting a snapshot of the partition in Kafka."""
 
     KIND, ANSWER = "snapshot", SnapshotTaken
 
 
-@dataclass(frozen=True)
 class Rehearsal(Question[Totals]):
     """The totals that a run would have now. It leaves no cut."""
 

@@ -1,7 +1,7 @@
 """The blocks of a run: the barrier that Runs sends to each ledger partition, and the totals that come back."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import field, fields, replace
 from datetime import date
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -28,7 +28,6 @@ class _StoredEvent(NamedTuple):
     minutes: int
 
 
-@dataclass(frozen=True)
 class Barrier(Block):
     """It carries the run's standing data, so that the log alone reproduces the run."""
 
@@ -61,7 +60,6 @@ class Barrier(Block):
         return replace(self, tables=self.tables | own)
 
 
-@dataclass(frozen=True)
 class Sums(Block):
     """Exact, unrounded sums over some MPANs, and what was found among them. Those of other MPANs add to them."""
 
@@ -85,7 +83,6 @@ class Sums(Block):
         return cls(found, **{name: PeriodTable.merged(some) for name, some in tables.items() if some})
 
 
-@dataclass(frozen=True)
 class Totals(Sums):
     """What a run adds up. A table is None if no MPAN gave to it."""
 
@@ -101,8 +98,7 @@ class Totals(Sums):
     dde_unreferenced: PeriodTable | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class PartitionTotals(Totals):
+class PartitionTotals(Totals, kw_only=True):
     """The last of a partition's answer to a barrier. `offset` is where the barrier stood."""
 
     run: RunId
@@ -110,7 +106,6 @@ class PartitionTotals(Totals):
     offset: int
 
 
-@dataclass(frozen=True)
 class MpanReports(Block):
     """Rows for single MPANs, by the report's name. In answer to a barrier, they come before the totals."""
 

@@ -1,6 +1,6 @@
 """The run calendar. An entry fires when its time comes, at once if that has passed, and once only."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date, datetime
 
 import polars as pl
@@ -11,7 +11,6 @@ from mhhs.runs.notices import key_of
 from mhhs.runs.state import StoredBlocks
 
 
-@dataclass(frozen=True)
 class Trigger(Block):
     KIND = "trigger"
     id: str
@@ -32,7 +31,6 @@ class Trigger(Block):
         return self.run_at is None or instant(self.run_at) <= now
 
 
-@dataclass(frozen=True)
 class _Fired(Block):
     KIND = "fired"
 

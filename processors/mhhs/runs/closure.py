@@ -1,7 +1,6 @@
 """Standing data may change after RF, so that a failed run can be mended. Each change is a finding."""
 
 import hashlib
-from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
@@ -14,7 +13,6 @@ from mhhs.rules.standing import Standing
 from mhhs.runs.state import StoredBlocks
 
 
-@dataclass(frozen=True)
 class _Closure(Block):
     KIND = "closed"
     fingerprints: Facts

@@ -1,7 +1,7 @@
 """The distributors' lists of disconnected MPANs. An amended list replaces the earlier one whole, never half."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 
 import msgspec
@@ -18,7 +18,6 @@ def key_of(*ids: str) -> str:
     return hashlib.sha256(msgspec.json.encode(ids)).hexdigest()[:32]
 
 
-@dataclass(frozen=True)
 class ListInForce(Block):
     KIND = "notice"
     distributor: str

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from datetime import date, timedelta
 
 import polars as pl
@@ -33,7 +32,6 @@ _ILLUSTRATIVE = Finding(
 )
 
 
-@dataclass(frozen=True)
 class _Open(Block):
     KIND = "open"
     run: RunId

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
@@ -28,8 +27,7 @@ class InputEnd(NamedTuple):
     offset: int
 
 
-@dataclass(frozen=True, kw_only=True)
-class Opening(Barrier):
+class Opening(Barrier, kw_only=True):
     """What is noted when a run is opened. Of its standing data, only the tables that publication needs are kept."""
 
     KIND = "run"
@@ -42,7 +40,6 @@ class Opening(Barrier):
     standing_version: int
 
 
-@dataclass(frozen=True)
 class LatestVolumes(Block):
     """Those of a day's last completed run, which is named like SF-1."""
 

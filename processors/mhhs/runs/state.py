@@ -1,7 +1,6 @@
 """Where Runs keeps what it knows: bytes by key. A service keeps them in Redis; one process, in memory."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Protocol
 
 import polars as pl
@@ -34,13 +33,11 @@ class MemoryState:
         return [key for key in self._values if key.startswith(prefix)]
 
 
-@dataclass(frozen=True)
 class _Rows(Block):
     KIND = "rows"
     rows: pl.DataFrame
 
 
-@dataclass(frozen=True)
 class _Count(Block):
     KIND = "count"
     count: int

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import struct
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -46,7 +45,6 @@ class PieceIndex(msgspec.Struct):
             raise DamagedDataError(f"{where} is damaged: {error}") from error
 
 
-@dataclass(frozen=True)
 class Directory(Block):
     """A row for each page, in the order in which they lie. `series` is a place in `names`."""
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import Any, cast
 
@@ -25,7 +25,6 @@ from mhhs.streaming.topics.questions import Asker
 _KEYS = {"periods": ("settlement_day", "minutes", "period"), "coverage": ("settlement_day", "supplier", "data_service")}
 
 
-@dataclass(frozen=True)
 class Measurement(Block):
     KIND = "console"
     tables: Tables
