@@ -55,9 +55,10 @@ Output = tuple[str, pl.DataFrame]
 @dataclass_transform(frozen_default=True, field_specifiers=(field,))
 @dataclass(frozen=True)
 class Block:
-    """Each subclass is a frozen dataclass. A field whose type has a `key` is stored as that, and read back by the type's `of`.
+    """Each subclass is a frozen dataclass.
 
-    A field's name in the bytes is its own, unless its metadata has `stored_as`.
+    A field whose type has a `key` is stored as that, and read back by the type's `of`. A field's name in the bytes is
+    its own, unless its metadata has `stored_as`.
     """
 
     KIND: ClassVar[str]

@@ -19,10 +19,8 @@ from mhhs.formats.run_id import RunId, by_run
 
 ENVIRONMENT_VARIABLE = "MHHS_DIP_ENVIRONMENT"
 
-_AWAIT_MANIFEST = (
-    *("defaults", "de_energised_consumption", "duos_volumes", "embedded_volumes"),
-    *("bm_unit_volumes", "dde_volumes", "findings"),
-)
+_ABOUT_MPANS = {"defaults": mpan_messages.defaults, "de_energised_consumption": mpan_messages.de_energised_consumption}
+_AWAIT_MANIFEST = (*_ABOUT_MPANS, "duos_volumes", "embedded_volumes", "bm_unit_volumes", "dde_volumes", "findings")
 
 
 class DipMessage(NamedTuple):
@@ -41,7 +39,9 @@ class DipMessage(NamedTuple):
 class DipOutbox:
     """Takes every output batch, a run's manifest last, and also the `participants` table whenever that comes."""
 
-    def __init__(self, participants: pl.DataFrame | None = None) -> None:
+    def __init__(self, participants: pl.DataFrame | None = None, heading: Row | None = None) -> None:
+        """With one run's `heading`, the first fields of its manifest, its messages about MPANs do not wait."""
+        self._heading = heading and _dated(heading)
         self._environment = os.environ.get(ENVIRONMENT_VARIABLE, ENVIRONMENTS[0])
         if self._environment not in ENVIRONMENTS:
             raise InputError(f"{ENVIRONMENT_VARIABLE} must be one of {', '.join(ENVIRONMENTS)}.")
@@ -55,6 +55,8 @@ class DipOutbox:
         """The messages that this batch completes. They are made as they are taken, so that few are in memory."""
         if name == "participants":
             self._parties.add(frame)
+        elif name in _ABOUT_MPANS and self._heading:
+            return self._messages(RunId.of_message(self._heading), self._about_mpans(name, frame, self._heading))
         elif name in _AWAIT_MANIFEST:
             for run, part in by_run(frame).items():
                 self._waiting[run][name].append(part)
@@ -86,14 +88,14 @@ class DipOutbox:
             name: pl.concat(parts.get(name) or [catalogue.frame_schema(name).to_frame()]) for name in _AWAIT_MANIFEST
         }
         self._warnings |= dict.fromkeys(_breaches(manifest, frames["bm_unit_volumes"]))
-        dated = {**manifest, "run_at": manifest["run_at"] or datetime.now(UTC)}
-        return self._messages(run, self._run_drafts(dated, frames))
+        return self._messages(run, self._run_drafts(self._heading or _dated(manifest), frames))
+
+    def _about_mpans(self, name: str, frame: pl.DataFrame, heading: Row) -> Iterator[Draft]:
+        return (_ABOUT_MPANS[name](row, heading, self._parties) for row in frame.iter_rows(named=True))
 
     def _run_drafts(self, manifest: Row, frames: dict[str, pl.DataFrame]) -> Iterator[Draft]:
-        for row in frames["defaults"].iter_rows(named=True):
-            yield mpan_messages.defaults(row, manifest, self._parties)
-        for row in frames["de_energised_consumption"].iter_rows(named=True):
-            yield mpan_messages.de_energised_consumption(row, manifest, self._parties)
+        for name in _ABOUT_MPANS:
+            yield from self._about_mpans(name, frames[name], manifest)
         reports = RunReports(manifest, self._parties)
         yield from reports.supplier_duos(frames["duos_volumes"])
         yield from reports.distributor_duos(frames["duos_volumes"])
@@ -121,6 +123,10 @@ class DipOutbox:
         if not known:
             self._warnings["Some rejections have no sender and no registered party, so no IF-014 tells of them."] = None
         return known
+
+
+def _dated(manifest: Row) -> Row:
+    return {**manifest, "run_at": manifest["run_at"] or datetime.now(UTC)}
 
 
 def _breaches(manifest: Row, volumes: pl.DataFrame) -> Iterator[str]:
