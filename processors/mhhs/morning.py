@@ -1,11 +1,12 @@
 """`mhhs settle --store`: a delivery, and then the output folder."""
 
+from functools import partial
 from pathlib import Path
 
 from mhhs.errors import InputError, MhhsError
 from mhhs.formats.output.staging import Options
-from mhhs.pages.report import write_report
 from mhhs.reporting.delivery import Delivery
+from mhhs.reporting.report import Report
 from mhhs.settling import PlayOptions
 from mhhs.store import Store
 from mhhs.store.delivery import deliver
@@ -33,11 +34,26 @@ def settle_into(
         if out:
             options.progress("Writing", 0, 0)
             try:
-                delivery.notes += bring_up_to_date(
-                    store, out, lambda page: write_report(delivery.report, page, path.resolve().name, delivery.notes)
-                )
+                delivery.notes += bring_up_to_date(store, out, partial(_write_report, store, delivery))
             except OSError as error:
                 raise MhhsError(
                     f"the store has the delivery, but {out} does not: {error}. Call again to write it."
                 ) from error
     return delivery
+
+
+def _write_report(store: Store, delivery: Delivery, page: Path) -> None:
+    """Of the store's results, it reads only those of the few runs that are shown in detail."""
+    from mhhs.pages.report import write_report  # Templates and charts are slow to import.
+
+    report = Report(store.history)
+    report.dead_letters = delivery.report.dead_letters
+    report.add("dce_assessments", store.engine.runs.assessments())
+    shown = {
+        run.id
+        for run in (*report.detailed, *map(store.history.previous, report.detailed), *report.disconnecting)
+        if run
+    }
+    for name, messages in store.published(shown.__contains__, "bm_unit_volumes"):
+        report.add(name, messages)
+    write_report(report, page, store.path.resolve().name, delivery.notes)

@@ -7,6 +7,7 @@ import pytest
 from rich.console import Console
 
 from mhhs.formats.catalogue import RUN_REPORTS
+from mhhs.formats.run_id import RunId
 from mhhs.pages.breakdowns import breakdowns
 from mhhs.pages.charts import Series, chart, clock_ticks, energy_chart
 from mhhs.pages.report import write_report
@@ -41,19 +42,19 @@ def page(report, folder):
 
 def test_a_day_counts_once_by_its_last_completed_run():
     report = report_of(manifest("II", wh=5000), manifest("SF", wh=1000), manifest("R1", wh=9000, status="failed"))
-    wh = report.energy
+    wh = report.history.energy
     assert (wh.imported, wh.export, wh.actual, wh.estimated, wh.defaulted) == (40_000, 10_000, 35_000, 10_000, 5_000)
     assert [run.id.name for run in report.failed] == ["R1-1"]
 
 
 def test_annual_consumption_does_not_displace_a_days_volumes():
-    assert report_of(manifest("SF"), manifest("AC", periods=0)).energy.total == 50_000
+    assert report_of(manifest("SF"), manifest("AC", periods=0)).history.energy.total == 50_000
 
 
 def by_supplier(*batches):
     report = report_of(*batches, manifest())
     (run,) = report.detailed
-    return breakdowns(run, report.volumes[run.id])[0]
+    return breakdowns(report.in_full(run), report.volumes[run.id])[0]
 
 
 def test_a_suppliers_import_export_and_losses_are_kept_apart():
@@ -85,7 +86,7 @@ def test_only_the_run_that_stands_keeps_its_detail():
 def test_movements_up_and_down_do_not_cancel():
     changes = of_run() | {"periods": [{"change_wh": 30}, {"change_wh": -30}]}
     report = report_of(batch("volume_changes", changes | {"component": "C"}, changes | {"component": "L"}))
-    assert report.movement.rows() == [of_run() | {"moved_wh": 60}]
+    assert report.history.moved_wh == {RunId(DAY, "SF", 1): 60}
 
 
 def test_a_tally_is_exact_however_often_it_folds():

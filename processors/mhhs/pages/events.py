@@ -6,8 +6,6 @@ from decimal import Decimal
 from mhhs.pages.charts import Chart, Series, chart, clock_ticks, energy_chart, spaced_ticks
 from mhhs.reporting.runs import NamedRow, RunSummary
 
-MOST_CHARTED_EVENTS = 10
-
 
 @dataclass(frozen=True)
 class EventView:

@@ -7,9 +7,10 @@ import polars as pl
 
 from mhhs.monitoring.figures import MOST_DEAD_LETTERS, StackFigures
 from mhhs.pages.charts import Chart, Series, chart, clock_ticks, energy_chart
-from mhhs.pages.events import MOST_CHARTED_EVENTS, EventView, threshold_charts
+from mhhs.pages.events import EventView, threshold_charts
 from mhhs.pages.rendering import render
 from mhhs.pages.tables import MOST_ROWS, PageCell, PageTable, count_cell, mwh_cell, share_cell, table
+from mhhs.reporting.report import MOST_CHARTED_EVENTS
 from mhhs.reporting.runs import NamedRow, RunSummary
 from mhhs.reporting.wording import clock_time
 from mhhs.rules.days import SettlementDay

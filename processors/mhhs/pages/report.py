@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 from itertools import count
 from pathlib import Path
 
@@ -10,16 +11,18 @@ from mhhs.formats.catalogue import RUN_REPORTS
 from mhhs.formats.output.tables import TABLES
 from mhhs.pages.breakdowns import Breakdown, breakdowns
 from mhhs.pages.charts import Chart, Series, clock_ticks, energy_chart
-from mhhs.pages.events import MOST_CHARTED_EVENTS, EventView, demand_chart, threshold_charts
+from mhhs.pages.events import EventView, demand_chart, threshold_charts
+from mhhs.pages.history import history_view
 from mhhs.pages.rendering import render
-from mhhs.pages.tables import PageCell, PageTable, count_cell, mwh_cell, share_cell, table
+from mhhs.pages.tables import ENERGY_HEADINGS, PageCell, PageTable, count_cell, energy_cells, mwh_cell, table
 from mhhs.protocol.runs import RunId
-from mhhs.reporting.attention import TOLD_AS_NOTES, notices, ranked_counts
-from mhhs.reporting.report import Report
+from mhhs.reporting.attention import notices, ranked_counts
+from mhhs.reporting.history import History, PastRun
+from mhhs.reporting.report import MOST_CHARTED_EVENTS, Report
 from mhhs.reporting.runs import Energy, NamedRow, RunSummary
 from mhhs.rules.days import LONDON, moment
 
-_ENERGY_HEADINGS = ("Import MWh", "Export MWh", "Losses MWh", "Actual", "Estimated", "Defaulted")
+_MOST_LISTED = 200
 _RUN_TABLES = [name for name, layout in TABLES.items() if layout.batch in RUN_REPORTS]
 
 
@@ -33,51 +36,47 @@ class _SettledDay:
 
 def write_report(report: Report, path: Path, source: str = "", notes: Sequence[str] = ()) -> None:
     """Write the page, which links to the output folder that it is in. `notes` are remarks on the input."""
-    runs = {run.id.key: run for run in report.runs}
-    days = [
-        _SettledDay(
-            run,
-            list(_day_charts(run, runs.get(f"{run.id.settlement_day}/{run.manifest['previous_run']}"))),
-            breakdowns(run, report.volumes[run.id]),
-            _periods(run),
-        )
-        for run in report.detailed
-    ]
+    history = report.history
     page = render(
         "report.html",
         report=report,
         source=source,
         notices=notices(report, notes),
-        runs=_runs(report),
-        days=days,
-        findings=_findings(report),
-        rejections=_rejections(report),
+        whole=history_view(history),
+        runs=_runs(history),
+        days=[_day(report, run) for run in report.detailed],
+        findings=_findings(history),
+        rejections=_rejections(history),
         events=list(_events(report)),
         run_files=[f"{name}.csv" for name in _RUN_TABLES],
     )
     path.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _energy_cells(wh: Energy) -> list[PageCell]:
-    shares = (share_cell(part, wh.total) for part in (wh.actual, wh.estimated, wh.defaulted))
-    return [*map(mwh_cell, (wh.imported, wh.export, wh.losses)), *shares]
+def _day(report: Report, standing: PastRun) -> _SettledDay:
+    run, previous = report.in_full(standing), report.history.previous(standing)
+    charts = _day_charts(run, report.in_full(previous) if previous else None)
+    return _SettledDay(run, list(charts), breakdowns(run, report.volumes[run.id]), _periods(run))
 
 
-def _runs(report: Report) -> PageTable:
-    moved = {RunId.of_message(row): row["moved_wh"] for row in report.movement.rows()}
+def _runs(history: History) -> PageTable:
+    moved, failed = history.moved_wh, set(history.failed)
 
-    def row(run: RunSummary) -> list[object]:
+    def row(run: PastRun) -> list[object]:
         named = [run.id.settlement_day, PageCell(run.id.name, link=f"{run.id.key}/manifest.json")]
         if not run.completed:
             return [*named, PageCell("Failed", link=f"{run.id.key}/findings.csv", alarming=True), *[None] * 8]
         if not run.settled:
             return [*named, PageCell("Completed", link=f"{run.id.key}/annual_consumption.csv"), *[None] * 8]
         status = PageCell("Completed", link=f"{run.id.key}/bm_unit_volumes.csv")
-        change = mwh_cell(moved.get(run.id, 0) if run.manifest["previous_run"] else None)
-        return [*named, status, run.mpans, *_energy_cells(run.energy), change]
+        change = mwh_cell(moved.get(run.id, 0) if run.previous_run else None)
+        return [*named, status, run.mpans, *energy_cells(run.energy), change]
 
-    newest_first = sorted(report.runs, key=lambda run: run.id.settlement_day, reverse=True)
-    return table("Every run", ("Day", "Run", "Status", "MPANs", *_ENERGY_HEADINGS, "Moved MWh"), map(row, newest_first))
+    ranked = sorted(
+        history.runs.values(), key=lambda run: (run in failed, run.delivery, run.id.settlement_day), reverse=True
+    )
+    headings = ("Day", "Run", "Status", "MPANs", *ENERGY_HEADINGS, "Moved MWh")
+    return table("Failures, then the newest", headings, map(row, ranked), _MOST_LISTED)
 
 
 def _day_charts(run: RunSummary, previous: RunSummary | None) -> Iterator[Chart]:
@@ -109,14 +108,14 @@ def _day_charts(run: RunSummary, previous: RunSummary | None) -> Iterator[Chart]
 def _periods(run: RunSummary) -> PageTable:
     def row(number: int, end: int, wh: Energy) -> list[object]:
         start = moment(end - run.day.step).astimezone(LONDON)
-        return [number, f"{start:%H:%M %Z}", *_energy_cells(wh)]
+        return [number, f"{start:%H:%M %Z}", *energy_cells(wh)]
 
-    headings = ("Period", "Starts", *_ENERGY_HEADINGS)
+    headings = ("Period", "Starts", *ENERGY_HEADINGS)
     return table("By period", headings, map(row, count(1), run.day.period_ends.tolist(), run.periods))
 
 
-def _findings(report: Report) -> PageTable:
-    standing = {run.id for run in report.latest.values()}
+def _findings(history: History) -> PageTable:
+    failed = {run.id for run in history.failed}
 
     def row(found: NamedRow) -> list[object]:
         run_id = RunId.of_message(found)
@@ -127,16 +126,21 @@ def _findings(report: Report) -> PageTable:
         first = f"{found['subject']}: {found['message']}"
         return [run_id.settlement_day, run, kind, found["count"], mwh_cell(found["wh"]), first]
 
-    listed = (found for found in report.findings.rows() if found["kind"] not in TOLD_AS_NOTES)
-    ranked = sorted(listed, key=lambda row: (not row["fails_run"], RunId.of_message(row) not in standing))
-    return table("By run and kind", ("Day", "Run", "Kind", "Count", "MWh", "The first of them"), map(row, ranked))
+    def rank(found: NamedRow) -> tuple[bool, bool, date]:
+        run = RunId.of_message(found)
+        return found["fails_run"] and run in failed, history.stands(run), run.settlement_day
+
+    ranked = sorted(history.findings.rows(), key=rank, reverse=True)
+    headings = ("Day", "Run", "Kind", "Count", "MWh", "The first of them")
+    return table("By run and kind", headings, map(row, ranked), _MOST_LISTED)
 
 
-def _rejections(report: Report) -> list[PageTable]:
+def _rejections(history: History) -> list[PageTable]:
     senders: defaultdict[str | None, Counter[str]] = defaultdict(Counter)
-    for row in report.rejections_by_sender.rows():
+    for row in history.rejections_by_sender.rows():
         senders[row["sender"]][row["code"]] = row["count"]
-    by_code = [(row["code"], row["count"], row["message"]) for row in report.rejections_by_code.rows()]
+    first = {row["code"]: row["message"] for row in reversed(history.rejections_by_code.rows())}
+    by_code = [(code, number, first[code]) for code, number in sum(senders.values(), Counter[str]()).items()]
     by_sender = [(sender or "(none)", codes.total(), ranked_counts(codes)) for sender, codes in senders.items()]
     return [
         _by_count("By code", ("Code", "Rejections", "The first of them"), by_code),
@@ -151,11 +155,12 @@ def _by_count(title: str, headings: Sequence[str], rows: list[tuple[str, int, st
 
 def _events(report: Report) -> Iterator[EventView]:
     volumes = defaultdict(list)
-    for row in report.disconnected.rows():
+    for row in report.history.disconnected.rows():
         volumes[RunId.of_message(row), row["event_id"]].append(row)
+    disconnecting = report.disconnecting
     for assessment in report.events[-MOST_CHARTED_EVENTS:]:
         charts = threshold_charts(assessment)
-        for run in report.latest.values():
+        for run in disconnecting:
             if rows := volumes[run.id, assessment["event_id"]]:
-                charts.append(demand_chart(run, rows))
+                charts.append(demand_chart(report.in_full(run), rows))
         yield EventView(assessment, charts)

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
+from mhhs.reporting.runs import Energy
 from mhhs.reporting.wording import NOTHING, mwh, share
 
 MOST_ROWS = 500
+ENERGY_HEADINGS = ("Import MWh", "Export MWh", "Losses MWh", "Actual", "Estimated", "Defaulted")
 _LONGEST_TEXT = 400
 
 
@@ -34,10 +36,10 @@ class PageTable:
         return [any(cell.number is not None for cell in column) for column in zip(*self.rows, strict=True)]
 
 
-def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> PageTable:
-    """A table of the first `MOST_ROWS` rows, so that a page stays small: put the rows that matter first."""
-    cells = [[_cell(value) for value in row] for row in islice(rows, MOST_ROWS + 1)]
-    return PageTable(title, headings, cells[:MOST_ROWS], len(cells) > MOST_ROWS)
+def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]], most: int = MOST_ROWS) -> PageTable:
+    """A table of the first rows, so that a page stays small: put the rows that matter first."""
+    cells = [[_cell(value) for value in row] for row in islice(rows, most + 1)]
+    return PageTable(title, headings, cells[:most], len(cells) > most)
 
 
 def mwh_cell(wh: int | None, longest: int = 0) -> PageCell:
@@ -50,7 +52,12 @@ def count_cell(count: int, longest: int = 0) -> PageCell:
 
 def share_cell(part: int, whole: int, bar: bool = False) -> PageCell:
     fraction = part / whole if whole else 0
-    return PageCell(share(part, whole), fraction, min(fraction, 1) if bar else None)
+    return PageCell(share(part, whole), round(fraction, 6), min(fraction, 1) if bar else None)
+
+
+def energy_cells(wh: Energy) -> list[PageCell]:
+    shares = (share_cell(part, wh.total) for part in (wh.actual, wh.estimated, wh.defaulted))
+    return [*map(mwh_cell, (wh.imported, wh.export, wh.losses)), *shares]
 
 
 def _cell(value: object) -> PageCell:

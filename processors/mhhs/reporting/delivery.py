@@ -14,5 +14,5 @@ class Delivery:
     rows: Counter[str] = field(default_factory=Counter)
     """Of each table. For readings, the periods."""
     report: Report = field(default_factory=Report)
-    """Of this delivery's runs and rejections."""
+    """Of this delivery's runs, beside the store's whole history."""
     notes: list[str] = field(default_factory=list)

@@ -1,9 +1,11 @@
 """A run as its manifest describes it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
+
+import polars as pl
 
 from mhhs.protocol.runs import RunId
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
@@ -29,6 +31,11 @@ class Energy:
         columns = ("class_wh", "export_wh", "actual_wh", "defaulted_wh", "losses_wh", "unsettled_wh")
         return cls(*(sum(period[column] for period in periods) for column in columns))
 
+    @classmethod
+    def summed(cls, parts: Iterable["Energy"]) -> "Energy":
+        figures = [vars(part) for part in parts]
+        return cls(*(sum(part[field.name] for part in figures) for field in fields(cls)))
+
     @property
     def imported(self) -> int:
         return self.total - self.export
@@ -41,6 +48,10 @@ class Energy:
 @dataclass(frozen=True)
 class RunSummary:
     manifest: NamedRow
+
+    @classmethod
+    def all_of(cls, manifests: pl.DataFrame) -> list["RunSummary"]:
+        return list(map(cls, manifests.drop("inputs", "cut", "reports").to_dicts()))
 
     @cached_property
     def id(self) -> RunId:

@@ -37,3 +37,7 @@ class Tally:
         examples = [pl.col(name).first() for name in self._examples]
         self._frames = [pl.concat(self._frames).group_by(self._keys, maintain_order=True).agg(*sums, *examples)]
         self._waiting_rows = 0
+
+
+def by_period(messages: pl.DataFrame, *columns: str) -> pl.DataFrame:
+    return messages.select(*columns, "periods").explode("periods").drop_nulls("periods").unnest("periods")

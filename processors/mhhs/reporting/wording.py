@@ -38,6 +38,10 @@ def long_day(day: date) -> str:
     return f"{day:%A} {day.day} {day:%B %Y}"
 
 
+def change(wh: int) -> str:
+    return f"{'down' if wh < 0 else 'up'} {energy(abs(wh))}" if wh else "unchanged"
+
+
 def clock_change(day: date) -> str:
     """A remark to follow the description of a day that is not 24 hours long."""
     hours = SettlementDay(day, 60).periods

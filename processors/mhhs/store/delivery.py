@@ -20,6 +20,7 @@ from mhhs.formats.wording import some
 from mhhs.protocol.questions import Rehearsal
 from mhhs.protocol.runs import Barrier, RunId, Totals
 from mhhs.reporting.delivery import Delivery
+from mhhs.reporting.report import Report
 from mhhs.rules import findings
 from mhhs.runs import Trigger
 from mhhs.runs.volumes import RunVolumes
@@ -33,7 +34,7 @@ def deliver(
     store: Store, folder: Path | None, given: PlayOptions, *, parquet: bool = False, dip: bool = False
 ) -> Delivery:
     """With no folder, only the runs that are due are made. Options that are given add to those remembered."""
-    memory, delivery = store.memory, Delivery()
+    memory, delivery = store.memory, Delivery(report=Report(store.history))
     options = given.as_recorded(memory.options)
     remembered, reading = memory.options, replace(options.reading, days=())
     memory.options = Options(

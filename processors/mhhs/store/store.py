@@ -34,7 +34,9 @@ from mhhs.formats.run_id import RUN_COLUMNS, RunId
 from mhhs.ledger import Ledger
 from mhhs.ledger.storage.pieces import PieceIndex
 from mhhs.local import Engine, Positions
+from mhhs.reporting.history import History
 from mhhs.runs.state import StoredBlocks
+from mhhs.store import tallies
 from mhhs.store.database import Database, KeyedTable
 from mhhs.store.results import StoredResults
 
@@ -119,6 +121,14 @@ class Store:
             ledgers.append(self._resources.enter_context(closing(ledger)))
         return Engine(ledgers, self.state, self.memory.positions, self.memory.options.check_clock)
 
+    @cached_property
+    def history(self) -> History:
+        """The tallies that the report and the morning's summary are made from."""
+        deliveries, blocks = self.memory.deliveries, self.blocks if self._is_writer else None
+        return tallies.kept_history(self.blocks, deliveries) or tallies.rebuilt_history(
+            blocks, deliveries, self.runs(), self.results, lambda: self.engine.runs.manifests()
+        )
+
     def ledger_folder(self, partition: int) -> Path:
         return self.path / "ledger" / str(partition)
 
@@ -129,16 +139,17 @@ class Store:
         """A row for each run, in the order in which they ran."""
         return with_latest(pl.concat([self.blocks.rows_at(["runs"], _RUNS), *self._new_runs]))
 
-    def published(self, wanted: Callable[[RunId], bool]) -> Iterator[Output]:
-        """The messages of these runs, each with its manifest last."""
+    def published(self, wanted: Callable[[RunId], bool], *names: str) -> Iterator[Output]:
+        """The messages of these runs, of these reports or of all, each with its manifest last."""
         for run in filter(wanted, starmap(RunId, self.runs().select(RUN_COLUMNS).rows())):
-            yield from self.results.batches(run)
+            yield from self.results.batches(run, *names)
             manifests = self.engine.runs.manifests(run.settlement_day)
             yield "manifests", (manifests if len(manifests) else self.engine.runs.manifests()).filter(**vars(run))
 
     def add(self, name: str, messages: pl.DataFrame) -> None:
         """Keep an output batch of the delivery that is being made."""
-        delivery = self.memory.deliveries + 1
+        delivery = self.history.delivery = self.memory.deliveries + 1
+        self.history.add(name, messages)
         self.results.add(name, messages, delivery)
         if name == "manifests":
             self._new_runs.append(run_rows(messages).with_columns(delivery=delivery).cast(_RUNS))
@@ -150,6 +161,7 @@ class Store:
             ledger.commit(memory.positions.offsets[number])
             memory.ledgers[number] = ledger.store.index
         if is_delivery:
+            tallies.keep(self.history, self.blocks, memory.deliveries + 1)
             memory.deliveries += 1
             self.results.prepare(memory.deliveries)
             self.blocks.put_rows("runs", self.runs().drop("latest"))
