@@ -97,3 +97,34 @@ def test_a_file_stays_one_array_and_an_id_never_becomes_a_path(tmp_path):
     (file,) = (path for path in tmp_path.rglob("*") if path.is_file())
     assert file.parent == tmp_path / "out" / "dip"
     assert len(json.loads(file.read_bytes())) == 2
+
+
+def test_a_senders_text_is_escaped():
+    text = 'a "b" \\ \n\x01 £'
+    (payload,) = payloads(DipOutbox(), rejection(sender=text, quality=text, message=text))
+    assert payload["CommonBlock"]["R0"]["responseMessages"] == [f"ECS1001 - {text}"]
+    assert payload["CommonBlock"]["A0"]["primaryRecipients"] == [text.rjust(10, "0")]
+    assert f"q is a stand-in for {text!r}." in payload["CommonBlock"]["S1"]["subText"]
+
+
+def defaults(*wh):
+    row = RUN | {"mpan": "1200000010000", "supplier": "ALFA", "data_service": "1400000001"}
+    return batch("defaults", *(row | {"periods": [{"period": 1, "wh": one}]} for one in wh))
+
+
+def test_a_reference_is_the_same_only_for_the_same_content_and_recipient():
+    def references(*wh):
+        found = payloads(DipOutbox(heading=manifest()[1].row(0, named=True)), defaults(*wh))
+        return {payload["CommonBlock"]["S1"]["senderUniqueReference"] for payload in found}
+
+    assert len(references(1, 2, 2)) == 4
+    assert references(2) < references(1, 2)
+
+
+def test_a_large_batch_reaches_each_recipient_whole_and_in_order():
+    outbox = DipOutbox(heading=manifest()[1].row(0, named=True))
+    messages = [message for message in outbox.add(*defaults(*range(-5, 9_995))) if message.recipient == "ALFA"]
+    assert all(MAX_WRITTEN_BYTES - 2_000 < len(message.value) <= MAX_WRITTEN_BYTES for message in messages[:-1])
+    blocks = [one["payload"]["CustomBlock"]["B920List"][0] for each in messages for one in json.loads(each.value)]
+    periods = [block["settlementDayConsumptionPeriods"][0]["defaultedConsumptionPeriods"] for block in blocks]
+    assert [period["defaultedSPConsumption"] for (period,) in periods] == [f"{n / 1000:.3f}" for n in range(-5, 9_995)]

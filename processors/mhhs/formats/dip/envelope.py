@@ -1,12 +1,11 @@
-"""What all the DIP messages that we write have in common: parties, headers, and how values are spelt."""
+"""What all the DIP messages that we write have in common: parties, and how values are spelt."""
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import Any
 
-import msgspec
 import polars as pl
 
 from mhhs.rules.settlement import DIP_ID_LENGTH
@@ -22,16 +21,14 @@ _NOBODY = "0" * DIP_ID_LENGTH
 
 @dataclass(frozen=True)
 class Draft:
-    """One payload, before it is addressed."""
+    """One report, before it is addressed."""
 
     interface: str
     event: str
     day: date
-    recipients: tuple[tuple[str | None, str | None], ...]
-    """Each party as the outputs name it, with its DIP role if that is certain."""
+    recipient: tuple[str, str]
+    """The party as the outputs name it, and its DIP role."""
     custom: Json
-    common: Json = field(default_factory=dict)
-    """Its M0 and R0 blocks."""
     notes: tuple[str, ...] = ()
     """What the schema has no place for. It goes in subText."""
 
@@ -72,32 +69,6 @@ class Parties:
         if len(party) > DIP_ID_LENGTH:
             return hashlib.sha256(party.encode()).hexdigest()[:DIP_ID_LENGTH]
         return party.rjust(DIP_ID_LENGTH, "0")
-
-
-def addressed(draft: Draft, recipient: str, sender: str, environment: str, now: datetime) -> bytes:
-    """The payload as a member of a body. Its reference comes from its content, so a repeat can be recognised."""
-    custom = msgspec.json.encode(draft.custom)
-    digest = hashlib.sha256(msgspec.json.encode([recipient, draft.common, draft.notes]) + custom).hexdigest()[:24]
-    common = {
-        "S0": {
-            "interfaceID": draft.interface,
-            "schemaVersion": "008" if draft.interface.startswith("REP") else "011",
-            "eventCode": f"[{draft.event}]",
-        },
-        "S1": {
-            "environmentTag": environment,
-            "subText": " ".join(draft.notes)[:500] or None,
-            "senderUniqueReference": f"S-{draft.interface.rstrip('AB')}-{sender}-{ROLE}-{draft.day:%Y%m%d}-{digest}",
-            "senderTimestamp": stamp(now),
-            "senderDIPID": sender,
-            "senderRoleID": ROLE,
-            "senderCorrelationID": None,
-            "DIPConnectionProviderID": None,
-        },
-        "A0": {"primaryRecipients": [recipient], "secondaryRecipients": [], "always": []},
-        **draft.common,
-    }
-    return msgspec.json.encode({"payload": {"CommonBlock": common, "CustomBlock": msgspec.Raw(custom)}})
 
 
 def stamp(moment: datetime) -> str:

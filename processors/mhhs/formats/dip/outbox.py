@@ -4,21 +4,28 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
-from itertools import chain
+from itertools import chain, groupby
+from operator import attrgetter
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import Ints
 from mhhs.errors import InputError
 from mhhs.formats import catalogue
 from mhhs.formats.dip import mpan_messages
-from mhhs.formats.dip.envelope import DIP_MINUTES, ENVIRONMENTS, Draft, Parties, Row, addressed, class_id
+from mhhs.formats.dip.addressing import Copies, Drafts
+from mhhs.formats.dip.envelope import DIP_MINUTES, ENVIRONMENTS, Draft, Parties, Row, class_id
+from mhhs.formats.dip.mpan_messages import portions
 from mhhs.formats.dip.reports import RunReports
 from mhhs.formats.limits import MAX_WRITTEN_BYTES
 from mhhs.formats.run_id import RunId, by_run
 
 ENVIRONMENT_VARIABLE = "MHHS_DIP_ENVIRONMENT"
 
+_FULL_BYTES = MAX_WRITTEN_BYTES - 2
+_UNTOLD = "Some rejections have no sender and no registered party, so no IF-014 tells of them."
 _ABOUT_MPANS = {"defaults": mpan_messages.defaults, "de_energised_consumption": mpan_messages.de_energised_consumption}
 _AWAIT_MANIFEST = (*_ABOUT_MPANS, "duos_volumes", "embedded_volumes", "bm_unit_volumes", "dde_volumes", "findings")
 
@@ -61,8 +68,7 @@ class DipOutbox:
             for run, part in by_run(frame).items():
                 self._waiting[run][name].append(part)
         elif name == "rejections":
-            drafts = (mpan_messages.rejections(row, self._parties) for row in frame.iter_rows(named=True))
-            return self._messages(None, chain.from_iterable(drafts))
+            return self._messages(None, (mpan_messages.rejections(rows, self._parties) for rows in portions(frame)))
         elif name == "annual_consumption":
             return chain.from_iterable(self._messages(run, self._annual(part)) for run, part in by_run(frame).items())
         elif name == "manifests":
@@ -76,8 +82,8 @@ class DipOutbox:
         lacking = f"DIP messages carry stand-in ids for parties that the participants table lacks: {names}."
         return [*self._warnings, *([lacking] if unlisted else [])]
 
-    def _annual(self, frame: pl.DataFrame) -> Iterator[Draft]:
-        return (mpan_messages.annual_consumption(row, self._parties) for row in frame.iter_rows(named=True))
+    def _annual(self, frame: pl.DataFrame) -> Iterator[Drafts]:
+        return (mpan_messages.annual_consumption(rows, self._parties) for rows in portions(frame))
 
     def _of_run(self, manifest: Row) -> Iterable[DipMessage]:
         run = RunId.of_message(manifest)
@@ -90,12 +96,16 @@ class DipOutbox:
         self._warnings |= dict.fromkeys(_breaches(manifest, frames["bm_unit_volumes"]))
         return self._messages(run, self._run_drafts(self._heading or _dated(manifest), frames))
 
-    def _about_mpans(self, name: str, frame: pl.DataFrame, heading: Row) -> Iterator[Draft]:
-        return (_ABOUT_MPANS[name](row, heading, self._parties) for row in frame.iter_rows(named=True))
+    def _about_mpans(self, name: str, frame: pl.DataFrame, heading: Row) -> Iterator[Drafts]:
+        return (_ABOUT_MPANS[name](rows, heading, self._parties) for rows in portions(frame))
 
-    def _run_drafts(self, manifest: Row, frames: dict[str, pl.DataFrame]) -> Iterator[Draft]:
+    def _run_drafts(self, manifest: Row, frames: dict[str, pl.DataFrame]) -> Iterator[Drafts]:
         for name in _ABOUT_MPANS:
             yield from self._about_mpans(name, frames[name], manifest)
+        for _, alike in groupby(self._reports(manifest, frames), attrgetter("interface")):
+            yield Drafts.of(list(alike))
+
+    def _reports(self, manifest: Row, frames: dict[str, pl.DataFrame]) -> Iterator[Draft]:
         reports = RunReports(manifest, self._parties)
         yield from reports.supplier_duos(frames["duos_volumes"])
         yield from reports.distributor_duos(frames["duos_volumes"])
@@ -103,26 +113,47 @@ class DipOutbox:
         yield from reports.bm_units(frames["bm_unit_volumes"], frames["dde_volumes"])
         yield from reports.defaulted_loss_factors(frames["findings"])
 
-    def _messages(self, run: RunId | None, drafts: Iterable[Draft]) -> Iterator[DipMessage]:
+    def _messages(self, run: RunId | None, all_drafts: Iterable[Drafts]) -> Iterator[DipMessage]:
         """A recipient's payloads of one interface share a message until it is full."""
         now = datetime.now(UTC)
-        bodies: dict[tuple[str, str], bytearray] = defaultdict(bytearray)
-        for draft in drafts:
-            for party, dip_id in self._recipients(draft):
-                payload = addressed(draft, dip_id, self._parties.own_id(), self._environment, now)
-                body = bodies[party, draft.interface]
-                if body and len(body) + len(payload) + 4 > MAX_WRITTEN_BYTES:
-                    yield DipMessage(party, draft.interface, run, b"[" + body + b"]")
-                    body.clear()
-                body += b"," + payload if body else payload
+        bodies: dict[tuple[str, str], _Body] = defaultdict(_Body)
+        for drafts in all_drafts:
+            copies = Copies(drafts, self._parties)
+            if copies.some_have_no_recipient:
+                self._warnings[_UNTOLD] = None
+            for party, data, bounds in copies.by_party(self._environment, now):
+                for full in bodies[party, drafts.interface].add(data, bounds):
+                    yield DipMessage(party, drafts.interface, run, full)
         for (party, interface), body in bodies.items():
-            yield DipMessage(party, interface, run, b"[" + body + b"]")
+            yield DipMessage(party, interface, run, body.closed())
 
-    def _recipients(self, draft: Draft) -> Iterable[tuple[str, str]]:
-        known = dict.fromkeys((party, self._parties.dip_id(party, role)) for party, role in draft.recipients if party)
-        if not known:
-            self._warnings["Some rejections have no sender and no registered party, so no IF-014 tells of them."] = None
-        return known
+
+class _Body:
+    """The message that is being filled for one recipient."""
+
+    def __init__(self) -> None:
+        self._parts: list[bytes | memoryview] = []
+        self._size = 0
+
+    def add(self, data: memoryview, bounds: Ints) -> Iterator[bytes]:
+        """Takes payloads that each follow a comma, and gives the messages that they fill."""
+        start = int(bounds[0])
+        while self._size + bounds[-1] - start > _FULL_BYTES:
+            fitting = int(np.searchsorted(bounds, start + _FULL_BYTES - self._size, side="right")) - 1
+            at_least = start if self._size else bounds[np.searchsorted(bounds, start) + 1]
+            stop = int(max(bounds[max(fitting, 0)], at_least))
+            if stop == bounds[-1]:
+                break
+            self._parts.append(data[start:stop])
+            yield self.closed()
+            start = stop
+        self._parts.append(bytes(data[start : bounds[-1]]))
+        self._size += int(bounds[-1]) - start
+
+    def closed(self) -> bytes:
+        first, *rest = self._parts
+        self._parts, self._size = [], 0
+        return b"".join([b"[", memoryview(first)[1:], *rest, b"]"])
 
 
 def _dated(manifest: Row) -> Row:

@@ -135,7 +135,7 @@ class RunReports:
 
     def _draft(self, interface: str, recipient: tuple[str, str], compressed: str, notes: tuple[str, ...] = ()) -> Draft:
         custom = {"P03": {"compressedReport": compressed}}
-        return Draft(interface, _EVENTS[interface], self._manifest["settlement_day"], (recipient,), custom, notes=notes)
+        return Draft(interface, _EVENTS[interface], self._manifest["settlement_day"], recipient, custom, notes=notes)
 
 
 def _compressed(report: Json) -> str:

@@ -1,0 +1,135 @@
+"""Drafts as payloads with their headers, for each of their recipients."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from hashlib import sha256
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mhhs.columns.arrays import Array, Ints, offsets, run_starts
+from mhhs.formats.dip.envelope import ROLE, Draft, Json, Parties, stamp
+from mhhs.formats.dip.json_columns import Choice, Column, Written, content, distinct, each, lists, written
+from mhhs.formats.dip.notes import Notes, gathered
+
+_DIGEST_BYTES = 12
+_LONGEST_SUB_TEXT = 500
+
+
+class Recipient(NamedTuple):
+    parties: Column
+    """For each payload, the party as the outputs name it, or null."""
+    role: str | None
+    """Its DIP role, if that is certain."""
+
+
+@dataclass(frozen=True)
+class Drafts:
+    """Payloads of one kind, in columns, before they are addressed."""
+
+    interface: str
+    event: str
+    days: Column
+    recipients: tuple[Recipient, ...]
+    custom: Any
+    """The shape of their CustomBlocks."""
+    common: Json
+    """The shapes of their M0 and R0 blocks."""
+    notes: tuple[Notes, ...]
+
+    @staticmethod
+    def of(alike: Sequence[Draft]) -> "Drafts":
+        """Reports of one interface."""
+        first = alike[0]
+        recipient = Recipient(pa.array([draft.recipient[0] for draft in alike], pa.large_string()), first.recipient[1])
+        custom = Written.of(pa.array([msgspec.json.encode(draft.custom) for draft in alike], pa.large_binary()))
+        sentences = pa.array([note for draft in alike for note in draft.notes], pa.large_string())
+        notes = Notes(np.repeat(np.arange(len(alike)), [len(draft.notes) for draft in alike]), sentences)
+        days = pa.array([draft.day for draft in alike])
+        return Drafts(first.interface, first.event, days, (recipient,), custom, {}, (notes,))
+
+
+class Copies:
+    """A copy of each draft for each of its different recipients, ordered by party and then by draft."""
+
+    def __init__(self, drafts: Drafts, parties: Parties) -> None:
+        self._drafts, self._parties = drafts, parties
+        addresses: dict[tuple[str, str], int] = {}
+        address = np.full((len(drafts.days), len(drafts.recipients)), -1)
+        for place, (column, role) in enumerate(drafts.recipients):
+            found, which = distinct(column)
+            numbers = [
+                addresses.setdefault((p, parties.dip_id(p, role)), len(addresses)) if p else -1 for (p,) in found
+            ]
+            own = np.array(numbers, np.int64)[which]
+            address[:, place] = np.where((address == own[:, None]).any(axis=1), -1, own)
+        self.some_have_no_recipient = bool((address < 0).all(axis=1).any())
+        rows, places = np.nonzero(address >= 0)
+        self._names = list(dict.fromkeys(party for party, _ in addresses))
+        party = np.array([self._names.index(party) for party, _ in addresses], np.int64)[address[rows, places]]
+        order = np.argsort(party, kind="stable")
+        self._rows, self._party = rows[order], party[order]
+        self._dip_ids = pa.array([dip_id for _, dip_id in addresses], pa.large_string())
+        self._address = address[rows, places][order]
+
+    def by_party(self, environment: str, now: datetime) -> Iterator[tuple[str, memoryview, Ints]]:
+        """Each party, the bytes of its payloads, each with a comma before it, and their bounds."""
+        if len(self._rows):
+            data, bounds = content(self._payloads(environment, now))
+            for start, stop in pairwise([*np.flatnonzero(run_starts(self._party)).tolist(), len(self._party)]):
+                yield self._names[self._party[start]], data, bounds[start : stop + 1]
+
+    def _payloads(self, environment: str, now: datetime) -> Column:
+        drafts, rows, sender = self._drafts, self._rows, self._parties.own_id()
+        sentences, bounds = gathered(drafts.notes, len(drafts.days))
+        recipient = written(self._dip_ids).take(self._address)
+        customs = written(drafts.custom).column(len(drafts.days))
+        rest = written([drafts.common, lists(sentences, bounds)]).column(len(drafts.days))
+        digests = _digests(rest, customs)[rows] ^ _digests(self._dip_ids)[self._address]
+        stem = msgspec.json.encode(f"S-{drafts.interface.rstrip('AB')}-{sender}-{ROLE}-").removesuffix(b'"')
+        dates, which = distinct(drafts.days)
+        day = Choice(pa.array([f"{day:%Y%m%d}-" for (day,) in dates], pa.large_binary()), which[rows])
+        reference = Written((stem, day, *_in_hexadecimal(digests).pieces, b'"'))
+        notes = pc.binary_join(pa.LargeListArray.from_arrays(bounds, sentences), pa.scalar(" ", pa.large_string()))
+        header = {
+            "S0": {
+                "interfaceID": drafts.interface,
+                "schemaVersion": "008" if drafts.interface.startswith("REP") else "011",
+                "eventCode": f"[{drafts.event}]",
+            },
+            "S1": {
+                "environmentTag": environment,
+                "subText": each(lambda text: text[:_LONGEST_SUB_TEXT] or None, notes).take(rows),
+                "senderUniqueReference": reference,
+                "senderTimestamp": stamp(now),
+                "senderDIPID": sender,
+                "senderRoleID": ROLE,
+                "senderCorrelationID": None,
+                "DIPConnectionProviderID": None,
+            },
+            "A0": {"primaryRecipients": [recipient], "secondaryRecipients": [], "always": []},
+            **{name: written(block).take(rows) for name, block in drafts.common.items()},
+        }
+        payload = written({"payload": {"CommonBlock": header, "CustomBlock": Written.of(customs).take(rows)}})
+        return Written((b",", *payload.pieces)).column(len(rows))
+
+
+def _digests(*columns: Column) -> Array:
+    """Some bytes for each row. A payload's reference comes from its content, so a repeat can be recognised."""
+    digests = [sha256() for _ in range(len(columns[0]))]
+    for data, bounds in map(content, columns):
+        for digest, (start, stop) in zip(digests, pairwise(bounds.tolist()), strict=True):
+            digest.update(data[start:stop])
+    whole = b"".join([digest.digest() for digest in digests])
+    return np.frombuffer(whole, np.uint8).reshape(len(digests), -1)[:, :_DIGEST_BYTES]
+
+
+def _in_hexadecimal(digests: Array) -> Written:
+    spelt, starts = digests.tobytes().hex().encode(), offsets(np.full(len(digests), 2 * _DIGEST_BYTES))
+    buffers = [None, pa.py_buffer(starts), pa.py_buffer(spelt)]
+    return Written.of(pa.Array.from_buffers(pa.large_binary(), len(digests), buffers))
