@@ -21,10 +21,11 @@ def of_run(run="SF", day=DAY):
     return {"settlement_day": day, "run": run, "number": 1}
 
 
-def manifest(run="SF", day=DAY, periods=50, wh=1000, **changes):
-    """In each period, 80% of `wh` is import, 70% actual, 20% estimated and 10% defaulted."""
+def manifest(run="SF", day=DAY, periods=50, wh=1000, defaulted=None, **changes):
+    """In each period, 80% of `wh` is import, 70% actual, 20% estimated and 10% defaulted, or `defaulted` Wh."""
     totals = {"registered": 3, "class_wh": wh, "export_wh": wh // 5, "losses_wh": wh // 20, "unsettled_wh": 0}
-    totals |= {"actual_wh": wh * 7 // 10, "defaulted_wh": wh // 10}
+    defaulted = wh // 10 if defaulted is None else defaulted
+    totals |= {"actual_wh": wh * 8 // 10 - defaulted, "defaulted_wh": defaulted}
     facts = {"status": "completed", "period_minutes": 30, "illustrative_classes": False, "derived_load_shapes": False}
     control_totals = [totals | {"period": period} for period in range(1, periods + 1)]
     return batch("manifests", of_run(run, day) | facts | {"control_totals": control_totals} | changes)
@@ -34,6 +35,14 @@ def volumes(supplier, *wh, component="C", quantity="AI", run="SF"):
     periods = [{"period": period, "wh": value, "mpan_count": 1} for period, value in enumerate(wh, start=1)]
     unit = {"gsp_group": "_C", "supplier": supplier, "ccc_id": "108", "component": component, "quantity": quantity}
     return batch("bm_unit_volumes", of_run(run) | unit | {"periods": periods})
+
+
+def defaults(mpan, *wh, run="SF", day=DAY):
+    return batch("defaults", of_run(run, day) | {"mpan": mpan, "periods": [{"wh": value} for value in wh]})
+
+
+def moved(*wh, run="SF", day=DAY):
+    return batch("volume_changes", of_run(run, day) | {"component": "C", "periods": [{"change_wh": n} for n in wh]})
 
 
 def finding(kind, message="Something is amiss.", wh=None, run="SF", fails_run=False):

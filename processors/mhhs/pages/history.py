@@ -84,16 +84,17 @@ def _ticks(days: list[date]) -> dict[float, str]:
 
 
 def _movement(history: History) -> PageTable:
-    headings = ("Moved MWh", "Of energy", "Import change MWh", "Export change MWh", "Actual before", "Actual after")
+    changes = ("Import change", "Export change", "Losses change")
     rows = (
         [
             *(name, runs, mwh_cell(moved_wh), share_cell(moved_wh, before.total)),
-            *(mwh_cell(after.imported - before.imported), mwh_cell(after.export - before.export)),
+            *(mwh_cell(getattr(after, part) - getattr(before, part)) for part in ("imported", "export", "losses")),
             *(share_cell(wh.actual, wh.total) for wh in (before, after)),
         ]
         for name, runs, before, after, moved_wh in movements(history, history.runs.values())
     )
-    return table("Movement by type of run", ("From one to the next", "Runs", *headings), rows)
+    headings = ("Step", "Runs", "Moved", "Of energy", *changes, "Actual before", "Actual after")
+    return table("Movement by type of run, in MWh", headings, rows)
 
 
 def _defaulted(history: History) -> PageTable:

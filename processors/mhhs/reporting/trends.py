@@ -13,6 +13,7 @@ from typing import Literal, NamedTuple
 
 from mhhs.reporting.history import History
 from mhhs.reporting.runs import Energy
+from mhhs.rules.codes import RUN_TYPES
 
 RECENT_DAYS = 7
 _TIMES, _MORE = 2, Fraction(1, 100)
@@ -30,7 +31,7 @@ class Rise(NamedTuple):
 
 
 def rise(history: History, part: Part) -> Rise | None:
-    """Of the types of run that show one, the type that has reached the latest day."""
+    """Of the types of run that show one, the last to have reached the latest day."""
     first: dict[str, dict[date, Energy]] = {}
     last: dict[str, dict[date, Energy]] = {}
     for run in history.runs.values():
@@ -38,7 +39,7 @@ def rise(history: History, part: Part) -> Rise | None:
             first.setdefault(run.id.run, {}).setdefault(run.id.settlement_day, run.energy)
             last.setdefault(run.id.run, {})[run.id.settlement_day] = run.energy
     rises = (found for run in last if _rise(run, first[run], part) and (found := _rise(run, last[run], part)))
-    return max(rises, key=lambda found: found.last_day, default=None)
+    return max(rises, key=lambda found: (found.last_day, RUN_TYPES.index(found.run)), default=None)
 
 
 def by_month(days: Iterable[tuple[date, Energy]]) -> dict[date, list[Energy]]:

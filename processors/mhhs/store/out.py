@@ -16,8 +16,8 @@ from mhhs.formats.run_id import RUN_COLUMNS, RunId
 from mhhs.settling import write_outputs
 from mhhs.store.store import Store
 
-SORTED_REJECTION_BYTES = 8 << 20
-"""Past this size rejections.csv is added to, a delivery at a time, and no longer sorted afresh."""
+SORTED_REJECTION_BYTES, SORTED_REJECTION_FILES = 8 << 20, 31
+"""Past this size, or this many of the store's files, rejections.csv is added to and no longer sorted afresh."""
 
 _WORK = ".mhhs-new"
 _REJECTIONS = "rejections.csv"
@@ -49,7 +49,8 @@ def bring_up_to_date(store: Store, out: Path, write_report: Callable[[Path], Non
     if origin.deliveries == memory.deliveries and (out / REPORT).exists():
         return []
     size = (out / _REJECTIONS).stat().st_size if (out / _REJECTIONS).exists() else 0
-    appends = SORTED_REJECTION_BYTES < origin.rejection_bytes <= size
+    is_long = size > SORTED_REJECTION_BYTES or len(store.results.files("rejections")) > SORTED_REJECTION_FILES
+    appends = is_long and 0 < origin.rejection_bytes <= size
     shutil.rmtree(work := out / _WORK, ignore_errors=True)
     try:
         warnings = _write(store, work, origin.deliveries, appends, write_report)

@@ -25,7 +25,8 @@ def print_delivery(delivery: Delivery) -> None:
     if runs := history.delivered:
         say("")
         print_runs(runs, console)
-        say(*([_moved(each) for each in movements(history, runs)] or ["No earlier figure moved."]), "")
+        moved = [_moved(each) for each in movements(history, runs) if each.moved_wh or each.before != each.after]
+        say(*(moved or ["No earlier run's energy moved."]), "")
     else:
         say("No run was due.")
     print_total(history, console, "The store has ")
@@ -38,10 +39,8 @@ def _rows(name: str, count: int) -> str:
 
 def _moved(movement: Movement) -> str:
     name, runs, before, after, moved_wh = movement
-    if not moved_wh:
-        return f"{name}, {counted(runs, 'run')}: nothing moved."
     return (
         f"{name}, {counted(runs, 'run')}: {energy(moved_wh)} moved. Import {change(after.imported - before.imported)}, "
-        f"export {change(after.export - before.export)}, "
+        f"export {change(after.export - before.export)}, losses {change(after.losses - before.losses)}, "
         f"actual from {share(before.actual, before.total)} to {share(after.actual, after.total)}."
     )
