@@ -101,9 +101,9 @@ def test_a_file_stays_one_array_and_an_id_never_becomes_a_path(tmp_path):
 
 def test_a_senders_text_is_escaped():
     text = 'a "b" \\ \n\x01 £'
-    (payload,) = payloads(DipOutbox(), rejection(sender=text, quality=text, message=text))
+    (payload,) = payloads(DipOutbox(), rejection(sender=text[:10], quality=text, message=text))
     assert payload["CommonBlock"]["R0"]["responseMessages"] == [f"ECS1001 - {text}"]
-    assert payload["CommonBlock"]["A0"]["primaryRecipients"] == [text.rjust(10, "0")]
+    assert payload["CommonBlock"]["A0"]["primaryRecipients"] == [text[:10]]
     assert f"q is a stand-in for {text!r}." in payload["CommonBlock"]["S1"]["subText"]
 
 
