@@ -9,6 +9,7 @@ from datetime import date
 from importlib.metadata import version
 from pathlib import Path
 
+from mhhs.backups.writing import LOCK
 from mhhs.generator.portfolio import Portfolio
 from mhhs.stack import LocalKafka, LocalRedis
 from mhhs.streaming.operations.backup import back_up
@@ -36,6 +37,7 @@ def main(folder: Path) -> None:
         play(rig, steps[halfway:])
         shutil.rmtree(KEPT / version("mhhs"), ignore_errors=True)
         back_up(rig.cluster, KEPT / version("mhhs"))
+        (KEPT / version("mhhs") / LOCK).unlink()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""One installation is backed up twice, idle and busy. Each backup is restored, and must finish the same history."""
+"""One stack is backed up idle, and again busy. Each backup is restored, and must finish the same history."""
 
 import json
 import shutil
@@ -11,23 +11,30 @@ from confluent_kafka.admin import NewPartitions
 
 from mhhs import Client
 from mhhs.analysis.audit import audit
+from mhhs.backups.index import read_index
+from mhhs.backups.writing import Written
 from mhhs.errors import InputError, ServiceError, StoredDataError
 from mhhs.formats.history import Step
 from mhhs.generator.portfolio import Portfolio
 from mhhs.local import Engine
+from mhhs.settling import PlayOptions
+from mhhs.store import Store
+from mhhs.store.delivery import deliver
 from mhhs.streaming.client.publisher import Publisher
 from mhhs.streaming.client.remote import Remote
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from mhhs.streaming.operations import backup
-from mhhs.streaming.operations.dead_letters import dead_letters
+from mhhs.streaming.operations.dead_letters import DeadLetter, dead_letters
 from mhhs.streaming.operations.restore import restore
 from mhhs.streaming.operations.status import stack_status
-from mhhs.streaming.topics.completed import REPORTS
 from tests.generator.steps import history
 from tests.model.results import Results
-from tests.operations.playing import play, snapshot
+from tests.operations.playing import play, results, results_in, results_on, snapshot
 from tests.streaming.rig import Rig
+
+TOO_LARGE = b"x" * 2_000_000
+"""A broker takes it only if it is compressed."""
 
 
 @dataclass
@@ -38,6 +45,7 @@ class Original:
     after_idle: list[Step]
     busy: Path
     after_busy: list[Step]
+    second: Written
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +58,8 @@ def original(new_rig):
     with new_rig() as rig:
         worker = rig.add_worker()
         rig.wait_until_ready()
-        Writer(rig.cluster).send([RecordBatch("readings", [None], [b"garbage"])])
+        compressing = Writer(rig.cluster, {"compression.type": "gzip"})
+        compressing.send([RecordBatch("readings", [None], [b"garbage"]), RecordBatch("bm_units", [None], [TOO_LARGE])])
         play(rig, steps[:first])
         snapshot(rig), snapshot(rig)
         play(rig, steps[first : first + 1])
@@ -67,11 +76,13 @@ def original(new_rig):
         for step in steps[second + 1 : third]:
             Publisher(rig.cluster, paced=False).publish(step.name, step.frame)
         widen(rig, ledger=3, registrations=3)
-        backup.back_up(rig.cluster, rig.folder / "busy")
+        compressing.send([RecordBatch("readings", [None], [TOO_LARGE], 0)])
+        busy = shutil.copytree(rig.folder / "idle", rig.folder / "busy")
+        written = backup.back_up(rig.cluster, busy)
 
     with Engine.new(rig.folder / "reference") as engine:
         expected = results(output for step in steps for output in engine.play(step))
-    return Original(rig, expected, rig.folder / "idle", steps[first + 1 :], rig.folder / "busy", steps[third:])
+    return Original(rig, expected, rig.folder / "idle", steps[first + 1 :], busy, steps[third:], written)
 
 
 @pytest.fixture
@@ -87,27 +98,20 @@ def widen(rig, **counts):
     rig.wait_until(lambda: counts.items() <= rig.cluster.refresh().items())
 
 
-def results(outputs) -> Results:
-    found = Results()
-    for name, batch in outputs:
-        found.add_batch(name, batch)
-    return found
-
-
-def assert_finishes_the_history(restored: Rig, steps: list[Step], original: Original) -> None:
+def assert_finishes_the_history(restored: Rig, steps: list[Step], original: Original) -> list[DeadLetter]:
+    """Returns the dead letters that the original had not yet made."""
     restored.start_workers(1)
     restored.catch_up()
     restored.wait_until(lambda: not stack_status(restored.cluster).open_runs)
     play(restored, steps)
-    on_topics = [(name, restored.published(name)) for name in ("manifests", "rejections", "dce_assessments")]
-    by_manifest = [batch for run in Client(restored.settings).runs(wait_s=0) for batch in run.batches()]
-    assert original.expected.differences(results(on_topics + by_manifest)) == []
-    assert sum(len(restored.published(name)) for name in REPORTS) == sum(len(batch) for _, batch in by_manifest)
+    assert original.expected.differences(results_on(restored)) == []
 
     source = Remote(restored.settings).source()
     assert [audit(source.as_of(run)).confirmed for run in source.manifests()] == [True] * 3
     assert [run.run for run in Client(restored.settings).runs("billing", wait_s=0)] == ["SF", "SF"]
-    assert list(dead_letters(restored.cluster)) == list(dead_letters(original.rig.cluster)) != []
+    first, second, *later = dead_letters(restored.cluster)
+    assert [first, second] == list(dead_letters(original.rig.cluster))
+    return later
 
 
 def test_a_busy_backup_keeps_its_open_run_its_backlog_and_the_times_of_waiting_input(original, new_rig):
@@ -117,7 +121,8 @@ def test_a_busy_backup_keeps_its_open_run_its_backlog_and_the_times_of_waiting_i
         sent = {(each.value(), each.timestamp()[1]) for each in original.rig.records("readings")}
         assert set() < waiting < sent
         assert restored.cluster.refresh()["registrations"] == 3
-        assert_finishes_the_history(restored, original.after_busy, original)
+        (letter,) = assert_finishes_the_history(restored, original.after_busy, original)
+        assert (letter.name, letter.value) == ("readings", TOO_LARGE)
 
         Writer(restored.cluster).send([RecordBatch("readings", [None], [b"later"], 0)])
         stamps = {each.timestamp()[0] for each in restored.records("readings") if each.value() == b"later"}
@@ -128,7 +133,24 @@ def test_an_idle_backup_moves_to_more_partitions(original, nowhere, tmp_path):
     said = original.rig.mhhs("restore", original.idle, "--prefix", nowhere.settings.prefix, "--partitions", 4)
     assert "with 4 ledger partitions" in said
     with Rig(nowhere.settings, tmp_path, partitions=4) as restored:
-        assert_finishes_the_history(restored, original.after_idle, original)
+        assert assert_finishes_the_history(restored, original.after_idle, original) == []
+
+
+@pytest.mark.parametrize(("which", "remark"), [("idle", "2 dead letters were"), ("busy", "1 waiting message could")])
+def test_a_backup_becomes_a_store_that_finishes_the_history(original, mhhs, tmp_path, which, remark):
+    assert remark in mhhs("restore", getattr(original, which), "--store", tmp_path).out
+    with Store.writing(tmp_path) as store:
+        deliver(store, None, PlayOptions(), steps=getattr(original, f"after_{which}"))
+    assert original.expected.differences(results_in(tmp_path)) == []
+    assert mhhs("audit", "--store", tmp_path).status == 0
+
+
+def test_a_later_backup_adds_only_what_is_new(original):
+    idle, busy = read_index(original.idle), read_index(original.busy)
+    before, after = idle.files(), busy.files()
+    lasting = {each.piece for log in idle.host.logs if log.topic != "partials" for each in log.segments}
+    assert idle.ledgers == busy.ledgers and set() < lasting < set(after.values())
+    assert original.second.copied_bytes == sum(after[name].size for name in after.keys() - before.keys())
 
 
 @pytest.mark.parametrize(
@@ -145,26 +167,26 @@ def test_nothing_is_overwritten(original):
     with pytest.raises(InputError, match="already holds data"):
         restore(original.rig.cluster, original.idle, 2)
     with pytest.raises(InputError, match="is not an empty folder"):
-        backup.back_up(original.rig.cluster, original.idle)
+        backup.back_up(original.rig.cluster, original.rig.folder)
 
 
 def later_version(file):
-    file.write_text(json.dumps({"version": 2, "logs": "some other shape"}))
+    file.write_text(json.dumps({"version": 3, "logs": "some other shape"}))
 
 
 @pytest.mark.parametrize(
     ("name", "harm", "message"),
     [
-        ("ledger-1.store", Path.unlink, "ledger-1.store is missing or damaged"),
-        ("manifests-0.avro", lambda file: file.write_bytes(file.read_bytes()[:-1]), "0.avro is missing or damaged"),
+        ("ledger/1/registry/*", Path.unlink, "piece is missing or damaged"),
+        ("topics/*/*", lambda file: file.write_bytes(file.read_bytes()[:-1]), "avro is missing or damaged"),
         ("backup.json", lambda file: file.write_text("{"), "backup.json is damaged"),
-        ("backup.json", later_version, "has format version 2, and this release reads up to 1"),
+        ("backup.json", later_version, "has format version 3, and this release reads up to 2"),
         ("backup.json", Path.unlink, "is not a backup"),
     ],
 )
 def test_a_damaged_backup_is_refused_before_anything_is_made(original, nowhere, tmp_path, name, harm, message):
     copy = shutil.copytree(original.idle, tmp_path / "copy")
-    harm(copy / name)
+    harm(next(copy.glob(name)))
     with pytest.raises((InputError, StoredDataError), match=message):
         restore(nowhere, copy)
     assert nowhere.refresh() == {}

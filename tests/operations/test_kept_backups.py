@@ -6,6 +6,7 @@ import pytest
 
 from mhhs import Client
 from mhhs.analysis.audit import audit
+from mhhs.store import Store
 from mhhs.streaming.client.remote import Remote
 from mhhs.streaming.operations.restore import restore
 from tests.operations.keep_a_backup import KEPT, PORTFOLIO
@@ -26,3 +27,15 @@ def test_an_earlier_releases_runs_are_confirmed_and_made_again(folder, new_rig):
         again = client.run(PORTFOLIO.first_day, "RF")
         assert (again.number, again.manifest["digest"]) == (2, last.manifest["digest"])
         assert again.report("bm_unit_volumes")["periods"].equals(last.report("bm_unit_volumes")["periods"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("folder", sorted(KEPT.glob("[0-9]*")), ids=lambda folder: folder.name)
+def test_an_earlier_releases_backup_becomes_a_store(folder, mhhs, tmp_path):
+    assert mhhs("restore", folder, "--store", tmp_path).status == 0
+    assert mhhs("trigger", PORTFOLIO.first_day, "RF", "--store", tmp_path).out == "2022-01-10/RF-2 completed.\n"
+    with Store.reading(tmp_path) as store:
+        source = store.source()
+        assert [audit(source.as_of(run)).confirmed for run in source.manifests()] == [True] * 3
+        first, last, again = store.runs()["digest"]
+        assert first != last == again

@@ -112,6 +112,6 @@ def test_a_lost_disk_is_rebuilt_from_a_snapshot_or_the_one_before_and_with_neith
 
 
 def test_a_snapshot_of_a_later_release_is_refused(rig):
-    Writer(rig.cluster).send([RecordBatch("snapshot_index", [None], [b'{"version": 2}'], 0)])
-    with pytest.raises(StoredDataError, match="a snapshot has format version 2, and this release reads up to 1"):
+    Writer(rig.cluster).send([RecordBatch("snapshot_index", [None], [b'{"version": 3}'], 0)])
+    with pytest.raises(StoredDataError, match="a snapshot has format version 3, and this release reads up to 2"):
         Snapshots(rig.cluster, 0).kept()

@@ -1,7 +1,7 @@
-"""The options that every command on a running stack shares."""
+"""The options that every command on a store or a running stack shares."""
 
 import inspect
-import os
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +9,7 @@ import typer
 
 from mhhs.cli._options import option_group, options_of
 from mhhs.hosts import chosen_store
+from mhhs.installations import Installation, installation
 from mhhs.streaming.settings import Settings
 
 Replicas = Annotated[
@@ -21,6 +22,12 @@ StoreFolder = Annotated[
 
 _CONNECTION = "Connection"
 _WORK = "Work"
+
+_Kafka = Annotated[
+    str | None,
+    typer.Option(help="The brokers, as HOST:PORT, if not MHHS_KAFKA or 127.0.0.1:9092.", rich_help_panel=_CONNECTION),
+]
+"""It does not read its variable, since a store that is named wins over that, but not over the flag."""
 
 
 def partitions_option(meaning: str, default: str, envvar: str | None = "MHHS_PARTITIONS") -> Any:
@@ -65,11 +72,17 @@ _WORKER_OPTIONS = (
 )
 
 
-def _place(*, store: StoreFolder = None, **connection: Any) -> Path | Settings:
-    given = connection["kafka"] if connection["kafka"] != os.environ.get("MHHS_KAFKA") else None
-    return chosen_store(store, given) or Settings.from_environment(**connection)
+def _installation(*, store: StoreFolder = None, kafka: _Kafka = None, **connection: Any) -> Installation:
+    place = chosen_store(store, kafka) or Settings.from_environment(kafka=kafka, **connection)
+    return installation(place, connection["schema_registry"])
 
 
-with_store_or_connection = option_group("place", _place, [*options_of(_place, ["connection"]), *_CONNECTION_OPTIONS])
+_PLACE_OPTIONS = (
+    *options_of(_installation, ["connection"]),
+    *(option for option in _CONNECTION_OPTIONS if option.name != "kafka"),
+)
+
+with_installation = option_group("installation", _installation, _PLACE_OPTIONS)
+with_installation_if_needed = option_group("find", lambda **options: partial(_installation, **options), _PLACE_OPTIONS)
 with_connection = option_group("settings", Settings.from_environment, _CONNECTION_OPTIONS)
 with_worker_settings = option_group("settings", Settings.from_environment, _CONNECTION_OPTIONS + _WORKER_OPTIONS)

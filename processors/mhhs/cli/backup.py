@@ -5,51 +5,57 @@ from typing import Annotated
 
 import typer
 
-from mhhs.cli._service import Replicas, partitions_option, with_connection
-from mhhs.streaming.kafka.cluster import Cluster
-from mhhs.streaming.operations.backup import back_up
-from mhhs.streaming.operations.restore import restore as restore_from
-from mhhs.streaming.settings import Settings
+from mhhs.cli._service import Replicas, partitions_option, with_installation
+from mhhs.installations import Installation
 
 
-@with_connection
+@with_installation
 def backup(
-    folder: Annotated[Path, typer.Argument(help="A new or empty folder. It will hold personal data.")],
+    folder: Annotated[
+        Path, typer.Argument(help="A new folder, or an earlier backup to bring up to date. It will hold personal data.")
+    ],
+    verify: Annotated[
+        bool, typer.Option(help="Read the files that an earlier backup left, and replace any that are damaged.")
+    ] = True,
     *,
-    settings: Settings,
+    installation: Installation,
 ) -> None:
-    """Copy all that an installation holds into a folder, as it stands at one moment. The workers may be running.
+    """Copy all that a store or a stack holds into a folder, as it stands at one moment. Work may go on meanwhile.
+
+    A folder that holds an earlier backup of it is given only what it lacks.
+
+    Example: `mhhs backup backups/ours --store ours`
 
     Example: `mhhs backup backups/2026-01-31 --kafka 127.0.0.1:9092`
     """
-    index = back_up(Cluster(settings), folder)
-    megabytes = sum(file.stat().st_size for file in folder.iterdir()) / 1e6
+    written = installation.back_up(folder, verify=verify, on_cut=lambda: typer.echo("Copying.", err=True))
     typer.echo(
-        f"{folder} holds the installation as it stood at {index.taken_at:%Y-%m-%dT%H:%M:%SZ}: {megabytes:,.1f} MB."
+        f"{folder} holds the installation as it stood at {written.backup.taken_at:%Y-%m-%dT%H:%M:%SZ}: "
+        f"{written.size_bytes / 1e6:,.1f} MB."
     )
+    if written.copied_bytes < written.size_bytes:
+        typer.echo(f"{written.copied_bytes / 1e6:,.1f} MB was copied. The rest was there already.")
 
 
-@with_connection
+@with_installation
 def restore(
-    folder: Annotated[Path, typer.Argument(help="What `mhhs backup` wrote.")],
+    folder: Annotated[Path, typer.Argument(help="What `mhhs backup` wrote, of a store or of a stack.")],
     partitions: Annotated[
         int | None,
         partitions_option(
-            "The ledger's partitions: any multiple of the backup's.",
+            "A stack's ledger partitions: any multiple of the backup's.",
             "that of any empty topics, else the backup's",
             None,
         ),
     ] = None,
     replicas: Replicas = None,
     *,
-    settings: Settings,
+    installation: Installation,
 ) -> None:
-    """Make an installation from a backup, where there is no data and no worker yet. It never overwrites one.
+    """Make a store or a stack from a backup of either, where there is no data and no worker yet.
+
+    Example: `mhhs restore backups/ours --store ours`
 
     Example: `mhhs restore backups/2026-01-31 --kafka 127.0.0.1:9092 --prefix mhhs2 --partitions 8`
     """
-    index, partitions = restore_from(Cluster(settings), folder, partitions, replicas)
-    typer.echo(
-        f"Restored under the prefix {settings.prefix}, with {partitions} ledger partitions. Start the workers, "
-        f"and have senders repeat what they sent after {index.taken_at:%Y-%m-%dT%H:%M:%SZ}."
-    )
+    typer.echo("\n".join(installation.restore(folder, partitions, replicas)))

@@ -1,24 +1,23 @@
 """`mhhs trigger`."""
 
-from datetime import UTC, date, datetime
+import uuid
+from datetime import UTC, datetime
 from typing import Annotated
 
 import typer
 
-from mhhs.analysis.shapes import derived_shapes
-from mhhs.cli._service import with_connection
+from mhhs.cli._service import with_installation
 from mhhs.errors import InputError
+from mhhs.formats.run_id import RunId
+from mhhs.installations import Installation
+from mhhs.installations.interface import MadeRun, checked_row
 from mhhs.reporting.wording import printable
-from mhhs.streaming.client.client import Client
-from mhhs.streaming.client.publisher import Publisher
-from mhhs.streaming.client.remote import Remote
-from mhhs.streaming.kafka.waiting import catch_up_all
-from mhhs.streaming.settings import Settings
+from mhhs.runs import Trigger
 
 RUN_FAILED = 1
 
 
-@with_connection
+@with_installation
 def trigger(
     day: Annotated[datetime, typer.Argument(formats=["%Y-%m-%d"], metavar="DAY", help="The settlement day.")],
     run: Annotated[str, typer.Argument(help="II, SF, R1, R2, R3, RF, DR or DF; or AC for annual consumption.")],
@@ -33,34 +32,33 @@ def trigger(
         bool, typer.Option("--derive-load-shapes", help="First publish the mean of the readings for missing shapes.")
     ] = False,
     *,
-    settings: Settings,
+    installation: Installation,
 ) -> None:
-    """Ask the workers for a run of a day. Each trigger makes a new run, unless it repeats an id.
+    """Ask for a run of a day. Each trigger makes a new run, unless it repeats an id.
+
+    A store makes the run at once, with any others that are due. One for a later time waits for `mhhs settle`.
 
     Example: `mhhs trigger 2025-01-15 SF --wait`
+
+    Example: `mhhs trigger 2025-01-15 R1 --store ours`
     """
     if wait and at:
         raise InputError("--wait is for a run that is made now. Leave out either --wait or --at.")
-    run_at = _time(at) if at else None
-    client = Client(settings)
-    if derive_load_shapes:
-        _publish_derived_shapes(settings, day.date())
-    if not wait:
-        sent_id = client.trigger(day.date(), run, at=run_at, entry_id=entry_id)
-        typer.echo(f"Asked for {run.upper()} of {day.date()}, as calendar entry {sent_id}.")
-        return
-    made = client.run(day.date(), run, entry_id=entry_id)
-    typer.echo(f"{made.settlement_day}/{made.run}-{made.number} {made.manifest['status']}.")
-    if not made.completed:
-        for message in made.report("findings").filter("fails_run")["message"]:
+    asked = {"settlement_day": day.date(), "run": run, "run_at": _time(at) if at else None}
+    (entry,) = Trigger.of(checked_row("calendar", asked | {"id": entry_id or uuid.uuid4().hex}))
+    made = installation.trigger(entry, wait=wait, derive_load_shapes=derive_load_shapes)
+    if all(each.manifest["trigger_id"] != entry.id for each in made):
+        typer.echo(f"Asked for {entry.run} of {entry.settlement_day}, as calendar entry {entry.id}.")
+    tell_of_runs(made)
+
+
+def tell_of_runs(made: list[MadeRun]) -> None:
+    for run in made:
+        typer.echo(f"{RunId.of_message(run.manifest).key} {run.manifest['status']}.")
+        for message in run.failures:
             typer.echo(printable(message), err=True)
+    if any(run.manifest["status"] != "completed" for run in made):
         raise typer.Exit(RUN_FAILED)
-
-
-def _publish_derived_shapes(settings: Settings, day: date) -> None:
-    remote = Remote(settings)
-    catch_up_all(remote.cluster)
-    Publisher(remote.cluster, paced=False).publish("load_shapes", derived_shapes(remote.source(), day))
 
 
 def _time(written: str) -> datetime:

@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -15,6 +15,7 @@ from mhhs.blocks import Output
 from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.folder.reader import Continuation, Folder
 from mhhs.formats.folder.runs import Extent
+from mhhs.formats.history import Step
 from mhhs.formats.output.staging import Options
 from mhhs.formats.wording import some
 from mhhs.protocol.questions import Rehearsal
@@ -31,9 +32,18 @@ from mhhs.store.store import Store
 
 
 def deliver(
-    store: Store, folder: Path | None, given: PlayOptions, *, parquet: bool = False, dip: bool = False
+    store: Store,
+    folder: Path | None,
+    given: PlayOptions,
+    *,
+    parquet: bool = False,
+    dip: bool = False,
+    steps: Sequence[Step] = (),
 ) -> Delivery:
-    """With no folder, only the runs that are due are made. Options that are given add to those remembered."""
+    """With no folder, only the runs that are due are made. Options that are given add to those remembered.
+
+    `steps` are played ahead of any files.
+    """
     memory, delivery = store.memory, Delivery(report=Report(store.history))
     options = given.as_recorded(memory.options)
     remembered, reading = memory.options, replace(options.reading, days=())
@@ -48,11 +58,12 @@ def deliver(
         continuing = Continuation(inbox.entries if inbox else [], parameters, partial(_due, store, delivery.notes))
         read = Folder(folder or store.path, options.reading, Path(work), partial(given.progress, "Reading"), continuing)
         read.summary.raise_if_unusable(options.reading.skip_bad_rows)
-        if read.sources.used or len(read.runs):
+        if read.sources.used or len(read.runs) or steps:
             memory.has_calendar |= "calendar" in read.sources.tables_seen
             news = News(store)
             history = Playing(folder or store.path, read, store.engine, options, news.of)
-            for name, messages in chain(history.outputs(), _changed_days(store, history, news, delivery.notes)):
+            first = (output for step in steps for output in store.engine.play(news.of(step)))
+            for name, messages in chain(first, history.outputs(), _changed_days(store, history, news, delivery.notes)):
                 store.add(name, messages)
                 delivery.report.add(name, messages)
             delivery.number, delivery.rows = memory.deliveries + 1, read.summary.rows

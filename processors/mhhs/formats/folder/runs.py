@@ -98,4 +98,4 @@ def runs_to_make(calendar: pl.DataFrame, days: Sequence[date], extent: Extent) -
     entries, problems = normalised("calendar", entries)
     if problems.height:
         raise InputError(f"--day: {problems['cause'][0]}")
-    return pl.concat([calendar.sort("run_at", maintain_order=True), entries], how="diagonal")
+    return pl.concat([calendar.sort("run_at", nulls_last=True, maintain_order=True), entries], how="diagonal")

@@ -1,102 +1,93 @@
-"""A backup's folder: a store for each ledger partition, an Avro file for each topic partition, and an index."""
+"""Opening a backup of any release. One by release 0.1, always of a stack, is first copied to today's format."""
 
-from collections.abc import Iterable, Iterator
-from datetime import datetime
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-import fastavro
 import msgspec
-from confluent_kafka import Message
 
-from mhhs.errors import InputError, StoredDataError
-from mhhs.files import digest_of, require_version
+from mhhs.backups.index import INDEX, BackupIndex, Log, Place, StackPart, read_index
+from mhhs.backups.reading import Backup, require_file
+from mhhs.backups.records import Record, add_records, records_in
+from mhhs.backups.rows import add_rows
+from mhhs.backups.writing import BackupWriter, copy_pieces
+from mhhs.errors import StoredDataError
 from mhhs.formats import catalogue
-from mhhs.streaming.kafka.cluster import Place
-
-FORMAT_VERSION = 2
-INDEX = "backup.json"
-
-Record = dict[str, Any]
-_RECORD = {
-    "type": "record",
-    "name": "mhhs.KeptRecord",
-    "fields": [
-        {"name": "offset", "type": "long"},
-        {"name": "timestamp_ms", "type": "long"},
-        {"name": "key", "type": ["null", "bytes"]},
-        {"name": "value", "type": ["null", "bytes"]},
-        {"name": "headers", "type": {"type": "map", "values": ["null", "bytes"]}},
-    ],
-}
+from mhhs.ledger.storage import archives, pieces
+from mhhs.ledger.storage.pieces import PieceIndex
+from mhhs.rules.days import instant
+from mhhs.streaming.topics import run_state
 
 
-class Log(msgspec.Struct, frozen=True):
-    """The committed records of one partition, from `start` up to `end`."""
+class _FirstIndex(msgspec.Struct):
+    """It has a SQLite file for each ledger partition, and an Avro file for each log, the run state's among them."""
 
-    topic: str
-    partition: int
-    start: int
-    end: int
-
-    @property
-    def place(self) -> Place:
-        return self.topic, self.partition
-
-    @property
-    def file(self) -> str:
-        return f"{catalogue.topic(self.topic).name}-{self.partition}.avro"
-
-
-class BackupIndex(msgspec.Struct, frozen=True, kw_only=True):
-    version: int = FORMAT_VERSION
     taken_at: datetime
     partitions: int
     idle: bool
-    """Whether the ledger had no lag and no run was open."""
     logs: list[Log]
     offsets: dict[str, list[tuple[Place, int]]]
-    """For each group, by its name without the prefix."""
     sha256: dict[str, str]
 
 
-def store_file(partition: int, version: int = FORMAT_VERSION) -> str:
-    return f"ledger-{partition}.{'sqlite' if version == 1 else 'store'}"
+@contextmanager
+def opened(folder: Path) -> Iterator[Backup]:
+    """A backup whose every file is there and unchanged."""
+    if index := read_index(folder):
+        yield Backup(folder, index).checked()
+        return
+    with tempfile.TemporaryDirectory(prefix="mhhs-restore-") as scratch:
+        with BackupWriter.into(Path(scratch), "") as writer:
+            index = writer.finish(_converted(folder, _checked_first_index(folder), writer)).backup
+        yield Backup(Path(scratch), index)
 
 
-def write_records(file: Path, messages: Iterable[Message]) -> None:
-    records = (
-        {
-            "offset": message.offset(),
-            "timestamp_ms": message.timestamp()[1],
-            "key": message.key(),
-            "value": message.value(),
-            "headers": dict(message.headers() or ()),
-        }
-        for message in messages
-    )
-    with file.open("wb") as out:
-        fastavro.writer(out, _RECORD, records, codec="deflate", codec_compression_level=1, sync_interval=2**20)
-
-
-def read_records(folder: Path, log: Log) -> Iterator[Record]:
-    if log.end > log.start:
-        with (folder / log.file).open("rb") as source:
-            yield from fastavro.reader(source)  # type: ignore[misc]
-
-
-def checked_index(folder: Path) -> BackupIndex:
-    """The index of a backup whose every file is there and unchanged."""
-    if not (folder / INDEX).is_file():
-        raise InputError(f"{folder} is not a backup: it has no {INDEX}. Give the folder that `mhhs backup` wrote.")
+def _checked_first_index(folder: Path) -> _FirstIndex:
     try:
-        text = (folder / INDEX).read_bytes()
-        require_version(text, FORMAT_VERSION, f"the backup in {folder}")
-        index = msgspec.json.decode(text, type=BackupIndex)
+        index = msgspec.json.decode((folder / INDEX).read_bytes(), type=_FirstIndex)
     except msgspec.DecodeError as error:
         raise StoredDataError(f"{folder / INDEX} is damaged: {error}. Use another backup.") from error
-    stores = (store_file(partition, index.version) for partition in range(index.partitions))
-    for name in (*stores, *(log.file for log in index.logs if log.end > log.start)):
-        if not (folder / name).is_file() or digest_of(folder / name) != index.sha256.get(name):
-            raise StoredDataError(f"{folder / name} is missing or damaged. Use another backup.")
+    stores = (f"ledger-{partition}.sqlite" for partition in range(index.partitions))
+    for name in (*stores, *(_file_of(log) for log in index.logs if log.end > log.start)):
+        require_file(folder / name, index.sha256.get(name))
     return index
+
+
+def _converted(folder: Path, old: _FirstIndex, writer: BackupWriter) -> BackupIndex:
+    def records(log: Log) -> Iterator[Record]:
+        return records_in(folder / _file_of(log)) if log.end > log.start else iter(())
+
+    (state,) = (log for log in old.logs if log.place == run_state.PLACE)
+    logs = [
+        Log(*log.place, log.start, log.end, add_records(writer, records(log), log.start, log.end))
+        for log in old.logs
+        if log is not state
+    ]
+    stamps = [1000 * segment.last[1] for log in logs for segment in log.segments]
+    return BackupIndex(
+        source="",
+        taken_at=old.taken_at,
+        received_by=max([instant(old.taken_at + timedelta(seconds=1)), *stamps]),
+        ledgers=[_ledger(folder, partition, writer) for partition in range(old.partitions)],
+        run_state=add_rows(writer, run_state.values_in((each.key, each.value) for each in records(state))),
+        host=StackPart(old.idle, logs, old.offsets),
+    )
+
+
+def _ledger(folder: Path, partition: int, writer: BackupWriter) -> PieceIndex:
+    copy, unpacked = writer.draft(), writer.draft()
+    shutil.copyfile(folder / f"ledger-{partition}.sqlite", copy)  # opening it may change it
+    archives.unpack(copy, unpacked, durable=False)
+    copy.unlink()
+    index = PieceIndex.of((unpacked / pieces.INDEX).read_bytes(), unpacked)
+    writer.add_ledger(partition, index, partial(copy_pieces, unpacked))
+    shutil.rmtree(unpacked)
+    return index
+
+
+def _file_of(log: Log) -> str:
+    return f"{catalogue.topic(log.topic).name}-{log.partition}.avro"

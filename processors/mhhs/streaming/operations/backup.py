@@ -1,28 +1,25 @@
-"""Copying an installation into a folder, as it stood at one moment, while its workers go on."""
+"""Copying a stack into a backup, as it stood at one moment, while its workers go on."""
 
-import os
-import tempfile
 import time
-from contextlib import closing
+from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
-import msgspec
-
-from mhhs.errors import InputError, ServiceError
-from mhhs.files import digest_of
+from mhhs.backups.index import BackupIndex, StackPart
+from mhhs.backups.rows import add_state
+from mhhs.backups.writing import BackupWriter, Written
+from mhhs.errors import DamagedDataError, ServiceError
 from mhhs.formats import catalogue
-from mhhs.ledger import Ledger
+from mhhs.ledger.storage.pieces import PieceIndex
+from mhhs.rules.days import instant
 from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster, Offsets, Place, reached
 from mhhs.streaming.kafka.failures import kafka_errors, records_deleted
 from mhhs.streaming.kafka.groups import CHANGES, GROUPS, LEDGER, READINGS, SUBSCRIBER, subscriber_group
 from mhhs.streaming.kafka.layout import original_partitions, require_offsets
-from mhhs.streaming.kafka.reader import read_between
-from mhhs.streaming.operations import archive
-from mhhs.streaming.operations.archive import BackupIndex, Log
+from mhhs.streaming.operations.log_copies import LogCopier, timestamps_at
+from mhhs.streaming.operations.snapshot_pieces import KeptSnapshots
 from mhhs.streaming.topics import run_state
-from mhhs.streaming.topics.snapshots import Snapshot, Snapshots
 
 PAUSE_PATIENCE_S = 60.0
 
@@ -36,36 +33,37 @@ class _Cut(NamedTuple):
     committed: dict[str, Offsets]
 
 
-def back_up(cluster: Cluster, folder: Path) -> BackupIndex:
-    """The folder appears whole or not at all."""
-    if folder.exists() and (folder.is_file() or any(folder.iterdir())):
-        raise InputError(f"{folder} is not an empty folder. Give each backup a new one.")
+def back_up(
+    cluster: Cluster, folder: Path, *, verify: bool = True, on_cut: Callable[[], None] = lambda: None
+) -> Written:
+    """`on_cut` is called when the moment has been fixed, and the copying begins."""
     for group in (CHANGES, READINGS, LEDGER):
         require_offsets(cluster, group)
-    partitions = original_partitions(cluster)
-    snapshots = [Snapshots(cluster, partition).kept() for partition in range(partitions)]
-    cut, taken_at = _cut(cluster, partitions), datetime.now(UTC).replace(microsecond=0)
-    open_runs = run_state.ReadOffsets.of(run_state.published_state(cluster, cut.ends[run_state.PLACE])).partials
-    ledger_ends = {place: end for place, end in cut.ends.items() if place[0] == "ledger"}
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".backup-") as scratch:
-        draft = Path(tempfile.mkdtemp(dir=scratch))
-        logs = [_copy(cluster, draft, cut, place) for place in cut.ends if place[0] != "ledger"]
+    source, partitions = cluster.identity("ledger"), original_partitions(cluster)
+    with BackupWriter.into(folder, source, verify=verify) as writer:
+        snapshots = [KeptSnapshots(cluster, partition) for partition in range(partitions)]
+        cut, now = _cut(cluster, partitions), datetime.now(UTC)
+        on_cut()
+        state = run_state.published_state(cluster, cut.ends[run_state.PLACE])
+        copier, ledgers = LogCopier(cluster, writer, cut.ends), []
+        others = [place for place in cut.ends if place[0] != "ledger" and place != run_state.PLACE]
+        logs = [copier.copy(place, _start(cluster, cut, place)) for place in others]
         for partition, kept in enumerate(snapshots):
-            position = _copy_store(cluster, draft / archive.store_file(partition), partition, partitions, kept)
-            logs.append(_copy(cluster, draft, cut, ("ledger", partition), position))
+            pieces, position = _copy_ledger(writer, partition, kept)
+            ledgers.append(pieces)
+            logs.append(copier.copy(("ledger", partition), _start(cluster, cut, ("ledger", partition), position)))
+        ledger_ends = {place: end for place, end in cut.ends.items() if place[0] == "ledger"}
+        idle = not run_state.ReadOffsets.of(state).partials and reached(cut.committed[LEDGER.name], ledger_ends)
+        last_inputs = {place: end - 1 for place, end in cut.ends.items() if place[0] in _HELD_BY_THE_LEDGER}
         index = BackupIndex(
-            taken_at=taken_at,
-            partitions=partitions,
-            idle=not open_runs and reached(cut.committed[LEDGER.name], ledger_ends),
-            logs=logs,
-            offsets={group: list(offsets.items()) for group, offsets in cut.committed.items()},
-            sha256={file.name: digest_of(file) for file in sorted(draft.iterdir())},
+            source=source,
+            taken_at=now.replace(microsecond=0),
+            received_by=max([instant(now), *(1000 * ms for ms in timestamps_at(cluster, last_inputs).values())]),
+            ledgers=ledgers,
+            run_state=add_state(writer, state),
+            host=StackPart(idle, logs, {group: list(offsets.items()) for group, offsets in cut.committed.items()}),
         )
-        (draft / archive.INDEX).write_bytes(msgspec.json.encode(index))
-        os.sync()
-        draft.replace(folder)
-    return index
+        return writer.finish(index)
 
 
 def _cut(cluster: Cluster, partitions: int) -> _Cut:
@@ -108,28 +106,22 @@ def _subscribers(cluster: Cluster) -> dict[str, Offsets]:
     return {group.name: cluster.committed(group, cluster.places(*group.reads)) for group in groups}
 
 
-def _copy(cluster: Cluster, folder: Path, cut: _Cut, place: Place, position: int | None = None) -> Log:
-    end, log_start = cut.ends[place], cluster.starts([place])[place]
+def _start(cluster: Cluster, cut: _Cut, place: Place, position: int | None = None) -> int:
+    """Where a partition's copy begins."""
+    log_start = cluster.starts([place])[place]
     readers = [cut.committed[group.name].get(place, 0) for group in GROUPS if place[0] in group.reads]
     needed = min(readers, default=log_start) if position is None else position
     if needed < log_start:
         raise records_deleted(cluster.topic(place[0]), place[1], needed)
-    start = min(needed if place[0] in (*_HELD_BY_THE_LEDGER, *LEDGER.reads) else log_start, end)
-    log = Log(*place, start, end)
-    if start < end:
-        batches = read_between(cluster, {place: start}, {place: end})
-        archive.write_records(folder / log.file, (message for batch in batches for message in batch))
-    return log
+    return min(needed if place[0] in (*_HELD_BY_THE_LEDGER, *LEDGER.reads) else log_start, cut.ends[place])
 
 
-def _copy_store(cluster: Cluster, file: Path, partition: int, partitions: int, kept: list[Snapshot]) -> int:
-    """The latest snapshot that is whole, or else an empty store. Returns the offset that the log must follow from."""
-    for snapshot in kept:
-        if Snapshots(cluster, partition).download(snapshot, file):
-            return snapshot.position
-    with (
-        tempfile.TemporaryDirectory(prefix="mhhs-") as empty,
-        closing(Ledger(Path(empty), partition, partitions)) as ledger,
-    ):
-        ledger.snapshot(file)
-    return 0
+def _copy_ledger(writer: BackupWriter, partition: int, kept: KeptSnapshots) -> tuple[PieceIndex, int]:
+    """The latest snapshot that is whole, or else nothing. Also returns the offset that the log must follow from."""
+    for snapshot in kept.newest_first(writer.draft()):
+        try:
+            writer.add_ledger(partition, snapshot.pieces, snapshot.fetch)
+        except DamagedDataError:
+            continue
+        return snapshot.pieces, snapshot.position
+    return PieceIndex(), 0

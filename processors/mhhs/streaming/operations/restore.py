@@ -1,136 +1,123 @@
-"""Filling new topics from a backup. Kafka numbers the records afresh, so every offset that we store is renumbered."""
+"""Making a stack from a backup."""
 
 import shutil
 import tempfile
-from bisect import bisect_right
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import msgspec
-from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewPartitions, ResourceType
+from confluent_kafka import KafkaException
+from confluent_kafka.admin import NewPartitions
 
+from mhhs.backups.index import BackupIndex, Log, StackPart, StorePart
+from mhhs.backups.reading import Backup
+from mhhs.backups.records import read_records
+from mhhs.backups.rows import read_state
 from mhhs.blocks import Assembler
-from mhhs.errors import InputError, ServiceError
-from mhhs.formats import catalogue
+from mhhs.errors import InputError, MhhsError, ServiceError
 from mhhs.ledger import Ledger
-from mhhs.ledger.storage import archives
 from mhhs.protocol.ledger_topic import LEDGER_RECORDS
-from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster, Offsets, Place
-from mhhs.streaming.kafka.failures import kafka_errors, patiently
-from mhhs.streaming.kafka.groups import GROUPS, LEDGER, Group
+from mhhs.rules.days import moment
+from mhhs.runs import Runs
+from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster
+from mhhs.streaming.kafka.failures import patiently
+from mhhs.streaming.kafka.groups import CHANGES, GROUPS, LEDGER, READINGS, RUNS, Group
 from mhhs.streaming.kafka.layout import create_topics
-from mhhs.streaming.kafka.writer import RecordBatch, Writer
-from mhhs.streaming.operations import archive
-from mhhs.streaming.operations.archive import BackupIndex, Log, Record
-from mhhs.streaming.topics import completed, partials, run_state
-from mhhs.streaming.topics.snapshots import Snapshots
+from mhhs.streaming.kafka.writer import Writer
+from mhhs.streaming.operations import archive, snapshot_pieces
+from mhhs.streaming.operations.refilling import AFTER_THE_GAP, ForeignWritesError, Refilling
+from mhhs.streaming.operations.republishing import republish
+from mhhs.streaming.topics import partials, run_state
 
-_AFTER_THE_GAP = 1
-"""A log that lacks its beginning starts here, after a deleted record, so that no reader takes it for a whole one."""
-
-_FLUSH_BYTES = 16 * 2**20
-_RECORD_OVERHEAD_BYTES = 200
-
-
-class _Renumbering:
-    """Old offsets to new ones, for one partition. It keeps only the places where their difference changes."""
-
-    def __init__(self, log: Log, first: int) -> None:
-        self._old, self._new = [log.start], [first]
-        self.end = first
-
-    def add(self, old: int) -> None:
-        if old - self._old[-1] != self.end - self._new[-1]:
-            self._old.append(old)
-            self._new.append(self.end)
-        self.end += 1
-
-    def __call__(self, old: int) -> int:
-        """The new offset of the first record at or after an old one."""
-        run = bisect_right(self._old, old) - 1
-        if run < 0:
-            return 0
-        run_end = self._new[run + 1] if run + 1 < len(self._new) else self.end
-        return min(self._new[run] + old - self._old[run], run_end)
+_CLOCK_PATIENCE_S = 60
 
 
 def restore(
     cluster: Cluster, folder: Path, partitions: int | None = None, replicas: int | None = None
 ) -> tuple[BackupIndex, int]:
     """Returns the backup's index, and the number of partitions that the ledger now has."""
-    index = archive.checked_index(folder)
-    partitions = partitions or cluster.refresh().get("ledger", index.partitions)
-    logs, groups = index.logs, {name: dict(offsets) for name, offsets in index.offsets.items()}
-    if partitions != index.partitions:
+    with archive.opened(folder) as backup:
+        index = backup.index
+        partitions = partitions or cluster.refresh().get("ledger", index.partitions)
         _require_divisible(index, partitions)
-        logs = [log for log in logs if log.topic != "ledger"] + [Log("ledger", n, 0, 0) for n in range(partitions)]
-        groups[LEDGER.name] = {("ledger", n): 0 for n in range(partitions)}
-    _make_empty_topics(cluster, logs, partitions, replicas)
-    restoring = _Restoring(cluster, folder)
-    restoring.fill_topics(logs)
-    restoring.renumber_read_offsets()
-    for name, offsets in groups.items():
-        restoring.set_offsets(name, offsets)
-    for partition, store in _stores(folder, index, partitions):  # last, as no ledger can start without its snapshot
-        Snapshots(cluster, partition).upload(store, _AFTER_THE_GAP)
+        if isinstance(index.host, StorePart):
+            _wait_until_after(index.received_by)
+        stack = _as_stack(index, partitions)
+        with _new_topics(cluster, stack.logs, partitions, replicas):
+            _fill(cluster, backup, stack)
+            for partition in range(index.partitions):  # last, as no ledger can start without its snapshot
+                _upload_ledger(cluster, backup, partition, partitions)
     return index, partitions
 
 
-class _Restoring:
-    def __init__(self, cluster: Cluster, folder: Path) -> None:
-        self._cluster, self._folder = cluster, folder
-        self._writer = Writer(cluster)
-        self._renumberings: dict[Place, _Renumbering] = {}
-
-    def fill_topics(self, logs: list[Log]) -> None:
-        inputs = {log.topic for log in logs if log.start < log.end and catalogue.topic(log.topic).direction == "in"}
-        with _senders_timestamps(self._cluster, inputs):
-            gaps = [log.place for log in logs if _lacks_its_beginning(log)]
-            self._writer.send(RecordBatch(name, [None], [None], partition) for name, partition in gaps)
-            self._cluster.delete_before(dict.fromkeys(gaps, _AFTER_THE_GAP))
-            for log in sorted(logs, key=lambda log: log.place == completed.MANIFESTS):  # they point into the reports
-                self._renumberings[log.place] = _Renumbering(log, _AFTER_THE_GAP if log.place in gaps else 0)
-                self._write(log)
-        ends = {place: renumbering.end for place, renumbering in self._renumberings.items()}
-        if self._cluster.ends(ends) != ends:
-            raise ServiceError(
-                "something else wrote to the topics during the restore. Stop it, and restore under another prefix."
-            )
-
-    def renumber_read_offsets(self) -> None:
-        offsets = run_state.ReadOffsets.of(run_state.published_state(self._cluster))
-        offsets.inputs = list(self._renumbered(dict(offsets.inputs)).items())
-        offsets.partials = {run: self._renumberings[partials.PLACE](old) for run, old in offsets.partials.items()}
-        self._writer.send([run_state.records_of(run_state.OFFSETS_KEY, msgspec.json.encode(offsets))])
-
-    def set_offsets(self, group: str, offsets: Offsets) -> None:
-        if renumbered := self._renumbered(offsets):
-            self._cluster.set_offsets(Group(group, "", (), ()), renumbered)
-
-    def _renumbered(self, offsets: Offsets) -> Offsets:
-        return {place: self._renumberings[place](old) for place, old in offsets.items() if place in self._renumberings}
-
-    @kafka_errors()
-    def _write(self, log: Log) -> None:
-        topic, unsent_bytes = self._cluster.topic(log.topic), 0
-        for record in archive.read_records(self._folder, log):
-            self._renumberings[log.place].add(record["offset"])
-            headers = record["headers"]
-            if log.place == completed.MANIFESTS:
-                headers = completed.renumbered(headers, lambda place, old: self._renumberings[place](old))
-            self._writer.producer.produce(
-                topic, record["value"], record["key"], log.partition, timestamp=record["timestamp_ms"], headers=headers
-            )
-            unsent_bytes += len(record["value"] or b"") + _RECORD_OVERHEAD_BYTES
-            if unsent_bytes > _FLUSH_BYTES:
-                self._writer.flush()
-                unsent_bytes = 0
-        self._writer.flush()
+def _as_stack(index: BackupIndex, partitions: int) -> StackPart:
+    """The logs to write, and the groups' places in them."""
+    stack = index.host if isinstance(index.host, StackPart) else StackPart(True, [], {})
+    if stack is index.host and partitions == index.partitions:
+        return stack
+    ledger = [Log("ledger", partition, 0, 0) for partition in range(partitions)]
+    logs = [log for log in stack.logs if log.topic != "ledger"] + ledger
+    return StackPart(stack.idle, logs, stack.offsets | {LEDGER.name: [(log.place, 0) for log in ledger]})
 
 
-def _lacks_its_beginning(log: Log) -> bool:
-    return log.topic == "ledger" or (log.start > 0 and not catalogue.topic(log.topic).compacted)
+def _fill(cluster: Cluster, backup: Backup, stack: StackPart) -> None:
+    state, groups = read_state(backup), {name: dict(offsets) for name, offsets in stack.offsets.items()}
+    read = run_state.ReadOffsets.of(state)
+    by_intake = groups.get(CHANGES.name, {}) | groups.get(READINGS.name, {})
+    taken = {place: offset for place, offset in by_intake.items() if place[0] not in RUNS.reads} | dict(read.inputs)
+    refilling = Refilling(cluster, backup, taken)
+    refilling.fill_topics(stack.logs)
+    groups = {name: refilling.renumbered(offsets) for name, offsets in groups.items()}
+    inputs = refilling.renumbered(dict(read.inputs))
+    if isinstance(backup.index.host, StorePart):
+        inputs = republish(cluster, backup, backup.index.host.results, Runs(state, backup.index.partitions))
+        groups |= dict.fromkeys((CHANGES.name, RUNS.name), inputs)
+    open_runs = {run: refilling.renumbered({partials.PLACE: old})[partials.PLACE] for run, old in read.partials.items()}
+    state.put(run_state.OFFSETS_KEY, msgspec.json.encode(run_state.ReadOffsets(list(inputs.items()), open_runs)))
+    Writer(cluster).send(run_state.records_of(key, state.get(key)) for key in state.keys(""))
+    for name, offsets in groups.items():
+        if offsets:
+            cluster.set_offsets(Group(name, "", (), ()), offsets)
+
+
+def _upload_ledger(cluster: Cluster, backup: Backup, partition: int, partitions: int) -> None:
+    """One of the backup's partitions, as it is or as those into which it divides."""
+    index = backup.index
+    with tempfile.TemporaryDirectory(prefix="mhhs-restore-") as scratch:
+        whole, part = Path(scratch, "whole"), Path(scratch, "part")
+        backup.copy_ledger(partition, whole)
+        with closing(Ledger(whole, partition, index.partitions, False, index=index.ledgers[partition])) as ledger:
+            if partitions == index.partitions:
+                ledger.commit(AFTER_THE_GAP)
+                snapshot_pieces.upload(cluster, partition, whole, ledger.store.index, AFTER_THE_GAP)
+                return
+            _replay(ledger, backup, partition)
+            ledger.commit(AFTER_THE_GAP)
+            for number in range(partition, partitions, index.partitions):
+                ledger.split_off(part, number, partitions)
+                with closing(Ledger(part, number, partitions, durable=False)) as share:
+                    snapshot_pieces.upload(cluster, number, part, share.store.index, AFTER_THE_GAP)
+                shutil.rmtree(part)
+
+
+def _replay(ledger: Ledger, backup: Backup, partition: int) -> None:
+    assembler, host = Assembler(*LEDGER_RECORDS), backup.index.host
+    for log in host.logs if isinstance(host, StackPart) else ():
+        for record in read_records(backup, log) if log.place == ("ledger", partition) else ():
+            if block := assembler.add(record.value or b""):
+                ledger.apply(block, record.offset, quiet=True)
+
+
+def _wait_until_after(received_by: int) -> None:
+    """A store that was made from a stack gives its input a time after the stack's last. New input must come later."""
+    if (ahead_s := received_by / 1e6 - time.time()) > _CLOCK_PATIENCE_S:
+        raise InputError(
+            f"the backup has input that was received at {moment(received_by):%Y-%m-%dT%H:%M:%SZ}, and new input would "
+            "count as earlier. Check this machine's clock, or restore after that time."
+        )
+    time.sleep(max(ahead_s, 0))
 
 
 def _require_divisible(index: BackupIndex, partitions: int) -> None:
@@ -139,14 +126,16 @@ def _require_divisible(index: BackupIndex, partitions: int) -> None:
             f"the backup has {index.partitions} ledger partitions, so it can be restored to "
             f"{index.partitions}, {2 * index.partitions}, {3 * index.partitions} and so on, but not to {partitions}."
         )
-    if not index.idle:
+    if partitions != index.partitions and isinstance(index.host, StackPart) and not index.host.idle:
         raise InputError(
             "to change the partitions, the backup must be taken when the ledger has no lag and no run is open, as "
             "`mhhs status` shows. Take another, or restore this one as it is, let it catch up, and back that up."
         )
 
 
-def _make_empty_topics(cluster: Cluster, logs: list[Log], partitions: int, replicas: int | None) -> None:
+@contextmanager
+def _new_topics(cluster: Cluster, logs: list[Log], partitions: int, replicas: int | None) -> Iterator[None]:
+    """If the restore fails they are deleted again, unless they were there before it or others have written to them."""
     where = f"Kafka at {cluster.settings.kafka}"
     if (existing := cluster.refresh()) and any(cluster.ends(cluster.places(*existing)).values()):
         raise InputError(
@@ -155,8 +144,16 @@ def _make_empty_topics(cluster: Cluster, logs: list[Log], partitions: int, repli
         )
     if any(map(cluster.members, GROUPS)):
         raise InputError(f"workers are running on {where}. Stop them until the restore has ended.")
-    create_topics(cluster, partitions, replicas)
-    _widen(cluster, {log.topic: log.partition + 1 for log in sorted(logs, key=lambda log: log.partition)})
+    made = create_topics(cluster, partitions, replicas)
+    try:
+        _widen(cluster, {log.topic: log.partition + 1 for log in sorted(logs, key=lambda log: log.partition)})
+        yield
+    except BaseException as error:
+        if not existing and not isinstance(error, ForeignWritesError):
+            with suppress(KafkaException, MhhsError):
+                for answer in cluster.admin.delete_topics(made, request_timeout=REQUEST_SECONDS).values():
+                    answer.result()
+        raise
 
 
 @patiently
@@ -167,54 +164,3 @@ def _widen(cluster: Cluster, wanted: dict[str, int]) -> None:
         for answer in cluster.admin.create_partitions(short).values():
             answer.result()
         raise ServiceError("Kafka has not finished adding partitions.")
-
-
-@contextmanager
-def _senders_timestamps(cluster: Cluster, names: set[str]) -> Iterator[None]:
-    """An input's timestamp is its time of receipt, which the rules use. So the broker must not stamp it again."""
-    _set_timestamp_type(cluster, names, "CreateTime")
-    yield
-    _set_timestamp_type(cluster, names, "LogAppendTime")
-
-
-@patiently
-def _set_timestamp_type(cluster: Cluster, names: set[str], kind: str) -> None:
-    entry = ConfigEntry("message.timestamp.type", kind, incremental_operation=AlterConfigOpType.SET)
-    topics = [ConfigResource(ResourceType.TOPIC, cluster.topic(name), incremental_configs=[entry]) for name in names]
-    if not topics:
-        return
-    for answer in cluster.admin.incremental_alter_configs(topics, request_timeout=REQUEST_SECONDS).values():
-        answer.result()
-    described = cluster.admin.describe_configs(topics, request_timeout=REQUEST_SECONDS).values()
-    if any(answer.result()[entry.name].value != kind for answer in described):
-        raise ServiceError("Kafka has not finished changing the topics' settings.")
-
-
-def _stores(folder: Path, index: BackupIndex, partitions: int) -> Iterator[tuple[int, Path]]:
-    """Each new partition's store, in a file that lasts until the next is asked for."""
-    for log in (log for log in index.logs if log.topic == "ledger"):
-        with tempfile.TemporaryDirectory(prefix="mhhs-restore-") as scratch:
-            file, whole, part = (Path(scratch, name) for name in ("file", "whole", "part"))
-            shutil.copyfile(folder / archive.store_file(log.partition, index.version), file)
-            archives.unpack(file, whole, durable=False)
-            with closing(Ledger(whole, log.partition, index.partitions, durable=False)) as ledger:
-                if partitions == index.partitions:
-                    ledger.commit(_AFTER_THE_GAP)
-                    ledger.snapshot(file)
-                    yield log.partition, file
-                    continue
-                _replay(ledger, archive.read_records(folder, log))
-                ledger.commit(_AFTER_THE_GAP)
-                for partition in range(log.partition, partitions, index.partitions):
-                    ledger.split_off(part, partition, partitions)
-                    with closing(Ledger(part, partition, partitions, durable=False)) as share:
-                        share.snapshot(file)
-                    shutil.rmtree(part)
-                    yield partition, file
-
-
-def _replay(ledger: Ledger, records: Iterable[Record]) -> None:
-    assembler = Assembler(*LEDGER_RECORDS)
-    for record in records:
-        if block := assembler.add(record["value"]):
-            ledger.apply(block, record["offset"], quiet=True)

@@ -1,18 +1,18 @@
 """How a stack stands: its workers, their lag and the runs."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from mhhs.errors import ServiceError
-from mhhs.runs import Runs, Trigger
+from mhhs.reporting.status import RunsStatus, runs_shown
+from mhhs.runs import Runs
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.groups import GROUPS, Group
 from mhhs.streaming.kafka.layout import ledger_partitions
 from mhhs.streaming.kafka.reader import read_between
 from mhhs.streaming.settings import Settings
 from mhhs.streaming.topics.run_state import published_state
-
-_RUNS_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -25,24 +25,28 @@ class GroupStatus:
 
 
 @dataclass(frozen=True)
-class Status:
+class Status(RunsStatus):
     groups: list[GroupStatus]
     dead_letters: int
-    open_runs: list[str]
-    next_runs: list[str]
-    latest_runs: list[str]
+
+    def lines(self) -> Iterator[str]:
+        yield f"{'Group':<18}{'Workers':>8}{'Lag':>14}"
+        for group in self.groups:
+            behind = ", ".join(topic for topic, lag in group.lag.items() if lag)
+            yield f"{group.group:<18}{group.workers:>8}{sum(group.lag.values()):>14,}  {behind}".rstrip()
+        yield f"\nDead letters: {self.dead_letters:,}"
+        yield from super().lines()
+        if idle := sorted({group.role for group in self.groups if not group.workers}):
+            yield f"\nNo worker has the role {' or '.join(idle)}. Start one with `mhhs worker`."
 
 
 def stack_status(cluster: Cluster) -> Status:
     runs = Runs(published_state(cluster), ledger_partitions(cluster))
-    latest = runs.manifests().tail(_RUNS_SHOWN).select("settlement_day", "run", "number", "status")
     letters = cluster.places("dead_letters")
     return Status(
+        *runs_shown(runs, runs.manifests()),
         groups=[group_status(cluster, group) for group in GROUPS],
         dead_letters=sum(map(len, read_between(cluster, cluster.starts(letters), cluster.stable_ends(letters)))),
-        open_runs=[run.key for run in runs.open_runs()],
-        next_runs=[_described(trigger) for trigger in runs.upcoming()[:_RUNS_SHOWN]],
-        latest_runs=[f"{day}/{run}-{number} {status}" for day, run, number, status in latest.iter_rows()],
     )
 
 
@@ -62,8 +66,3 @@ def wait_until_ready(settings: Settings, timeout_s: float, workers: int = 1) -> 
         if time.monotonic() > deadline:
             raise ServiceError(f"the workers were not ready after {timeout_s:.0f} seconds: {', '.join(missing)}.")
         time.sleep(0.1)
-
-
-def _described(trigger: Trigger) -> str:
-    when = f"at {trigger.run_at:%Y-%m-%dT%H:%M:%SZ}" if trigger.run_at else "now"
-    return f"{trigger.settlement_day} {trigger.run} {when}"

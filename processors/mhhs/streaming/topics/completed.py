@@ -13,7 +13,7 @@ from mhhs.errors import InputError
 from mhhs.formats.catalogue import RUN_REPORTS, frame_schema
 from mhhs.streaming.kafka.assignment import Assignment
 from mhhs.streaming.kafka.batches import by_topic, output_frame
-from mhhs.streaming.kafka.cluster import Cluster, Place
+from mhhs.streaming.kafka.cluster import Cluster, Offsets, Place
 from mhhs.streaming.kafka.reader import header_of, read_between
 from mhhs.streaming.kafka.writer import RecordBatch
 
@@ -38,13 +38,19 @@ def records_of_run(assignment: Assignment, outputs: Iterable[RecordBatch]) -> It
     starts = assignment.cluster.ends(places)
     for records in outputs:
         if records.name == "manifests":
-            ends = assignment.ends_so_far(places)
-            ranges = [
-                _OffsetRange(*place, starts[place], ends[place]) for place in places if ends[place] > starts[place]
-            ]
-            yield replace(records, headers={_HEADER: msgspec.json.encode(ranges)})
+            yield with_ranges(records, starts, assignment.ends_so_far(places))
         else:
             yield records
+
+
+def with_ranges(manifest: RecordBatch, starts: Offsets, ends: Offsets) -> RecordBatch:
+    """A manifest that says that its run's reports lie between these offsets."""
+    ranges = [_OffsetRange(*place, start, ends[place]) for place, start in starts.items() if ends[place] > start]
+    return replace(manifest, headers={_HEADER: msgspec.json.encode(ranges)})
+
+
+def ranges_in(headers: dict[str, bytes]) -> list[_OffsetRange]:
+    return msgspec.json.decode(headers.get(_HEADER, b"[]"), type=list[_OffsetRange])
 
 
 def renumbered(headers: dict[str, bytes], new_offset: Callable[[Place, int], int]) -> dict[str, bytes]:
@@ -53,7 +59,7 @@ def renumbered(headers: dict[str, bytes], new_offset: Callable[[Place, int], int
         _OffsetRange(
             at.report, at.partition, *(new_offset((at.report, at.partition), old) for old in (at.start, at.end))
         )
-        for at in msgspec.json.decode(headers.get(_HEADER, b"[]"), type=list[_OffsetRange])
+        for at in ranges_in(headers)
     ]
     return headers | {_HEADER: msgspec.json.encode(moved)}
 

@@ -2,7 +2,7 @@
 
 import struct
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, cast
 from urllib.parse import urlsplit
@@ -191,14 +191,19 @@ def _pieces(value: bytes) -> Iterator[bytes]:
 
 
 def _values(cluster: Cluster, end: int) -> Iterator[tuple[str, bytes]]:
+    batches = read_between(cluster, {PLACE: 0}, {PLACE: end}, limit=100)
+    return values_in((message.key(), message.value()) for batch in batches for message in batch)
+
+
+def values_in(records: Iterable[tuple[bytes | None, bytes | None]]) -> Iterator[tuple[str, bytes]]:
+    """The state that the topic's keys and values come to."""
     latest: dict[str, dict[int, bytes]] = defaultdict(dict)
-    for batch in read_between(cluster, {PLACE: 0}, {PLACE: end}, limit=100):
-        for message in batch:
-            key, _, index = (message.key() or b"").decode().rpartition("#")
-            if piece := message.value():
-                latest[key][int(index)] = piece
-            else:
-                latest[key].pop(int(index), None)
+    for record_key, piece in records:
+        key, _, index = (record_key or b"").decode().rpartition("#")
+        if piece:
+            latest[key][int(index)] = piece
+        else:
+            latest[key].pop(int(index), None)
     while latest:
         key, pieces = latest.popitem()
         if pieces:

@@ -1,0 +1,67 @@
+"""Copying a store into a backup, as its last delivery left it. A writer may go on meanwhile."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+
+from mhhs.backups.index import RESULTS, BackupIndex, Result, StorePart
+from mhhs.backups.rows import Row, add_rows, add_state
+from mhhs.backups.writing import BackupWriter, Written, copy_pieces
+from mhhs.errors import DamagedDataError, InputError
+from mhhs.store.database import FORMAT_VERSION, Database
+from mhhs.store.store import Store
+
+
+def back_up(path: Path, folder: Path, *, verify: bool = True, on_cut: Callable[[], None] = lambda: None) -> Written:
+    if folder.resolve().is_relative_to(path.resolve()):
+        raise InputError(f"{folder} is within the store, and would be lost with it. Give another folder.")
+    with Store.reading(path) as store, BackupWriter.into(folder, store.memory.identity, verify=verify) as writer:
+        memory, taken_at = store.memory, datetime.now(UTC).replace(microsecond=0)
+        on_cut()
+        for partition, pieces in enumerate(memory.ledgers):
+            writer.add_ledger(partition, pieces, partial(copy_pieces, store.ledger_folder(partition)))
+        tables = {name: add_rows(writer, _rows(store.database, name)) for name in own_tables(store.database)}
+        index = BackupIndex(
+            source=memory.identity,
+            taken_at=taken_at,
+            received_by=memory.positions.received_at,
+            ledgers=memory.ledgers,
+            run_state=add_state(writer, store.state),
+            host=StorePart(FORMAT_VERSION, tables, list(_results(store, writer)), memory.options.flags()),
+        )
+        return writer.finish(index)
+
+
+def own_tables(database: Database) -> list[str]:
+    """All but the run state, which a stack has too."""
+    return [
+        name for (name,) in database.rows("SELECT name FROM sqlite_master WHERE type = 'table'") if name != "run_state"
+    ]
+
+
+def _rows(database: Database, table: str) -> Iterator[Row]:
+    """In the order written, and one at a time, as some are large."""
+    for (number,) in database.rows(f"SELECT rowid FROM {table} ORDER BY rowid"):
+        yield from database.rows(f"SELECT * FROM {table} WHERE rowid = ?", number)
+
+
+def _results(store: Store, writer: BackupWriter) -> Iterator[Result]:
+    """A file is not read if it is as the earlier backup found it."""
+    host = writer.earlier and writer.earlier.host
+    earlier = {result.file: result for result in (host.results if isinstance(host, StorePart) else ())}
+    for file, name, run in store.database.rows("SELECT file, name, run FROM results ORDER BY rowid"):
+        path, kept = store.results.folder / file, earlier.get(file)
+        try:
+            status = path.stat()
+            is_same = kept and (kept.piece.size, kept.modified_ns) == (status.st_size, status.st_mtime_ns)
+            if not (kept and is_same and writer.has(RESULTS, kept.piece)):
+                shutil.copyfile(path, draft := writer.draft())
+                pl.read_parquet(draft, glob=False, hive_partitioning=False)  # it has no checksum to be tested by
+                kept = Result(file, name, run, writer.add_draft(RESULTS, draft), status.st_mtime_ns)
+        except (FileNotFoundError, pl.exceptions.PolarsError) as error:
+            raise DamagedDataError(f"{path} is missing or damaged, so no backup was made.") from error
+        yield kept
