@@ -22,6 +22,10 @@ class Decoded:
         """For messages that were picked out of a larger batch, at these indexes."""
         return Decoded(self.frame, indexes[self.origins], [(int(indexes[index]), cause) for index, cause in self.dead])
 
+    def left_out(self, messages: int) -> Ints:
+        """Of this many messages, the indexes of those that gave no row."""
+        return np.flatnonzero(np.bincount(self.origins, minlength=messages) == 0)
+
     def validated(self, name: str) -> "Decoded":
         """With its rows tidied, and without any message that has an unusable row."""
         frame, problems = validation.normalised(name, self.frame)

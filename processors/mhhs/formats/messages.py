@@ -35,6 +35,8 @@ def decode(
     """
     if header := _common_header(values):
         decoded = read_avro(name, cast(Sequence[bytes], values), header, registry)
+    elif _all_json(values):
+        decoded = read_dip(name, cast(Sequence[bytes], values), require_reasons)
     else:
         decoded = _decode_mixed(name, values, registry, require_reasons)
     return decoded.validated(name) if name in validation.FIELDS else decoded
@@ -63,6 +65,11 @@ def _common_header(values: Sequence[bytes | None]) -> bytes | None:
     header = framing.header_of(present[0])
     alike = header and all(map(bytes.startswith, present, repeat(header)))
     return header if alike and max(map(len, present)) <= MAX_MESSAGE_BYTES else None
+
+
+def _all_json(values: Sequence[bytes | None]) -> bool:
+    present = cast(Sequence[bytes], values)
+    return bool(values) and all(values) and all(map(is_json, present)) and max(map(len, present)) <= MAX_MESSAGE_BYTES
 
 
 def _decode_mixed(

@@ -1,21 +1,22 @@
 """IF-021 consumption, as readings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import time
 from itertools import chain
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 from msgspec import Meta, Struct, field
 
-from mhhs.formats import catalogue
+from mhhs.columns.arrays import Array, Ints, Mask, run_starts
 from mhhs.formats.dip.payloads import Kwh, Payload, instant, parsed, watt_hours, written_time
 from mhhs.formats.fields import INSTANT
 from mhhs.rules.days import DAY, MINUTE
 
-_HEADING = ("mpan", "quantity", "sender", "sent_at", "event", "dispute_id")
+_TEXT, _TIME = pa.large_string(), pa.timestamp("us", "UTC")
+_HEADING = {"mpan": _TEXT, "quantity": _TEXT, "sender": _TEXT, "sent_at": _TIME, "event": _TEXT, "dispute_id": _TEXT}
 _FORMAT_CODES = pl.List(pl.Struct({"period_end": INSTANT, "code": pl.String}))
 
 
@@ -27,22 +28,22 @@ class _Period(Struct, gc=False):
     amendment_reason: str | None = field(name="arc", default=None)
 
 
-class _Date(Struct):
+class Date(Struct, gc=False):
     start: str = field(name="settlementDayDate")
     minutes: Annotated[int, Meta(ge=1, le=1440)] = field(name="periodDuration")
 
 
 class _Day(Struct):
-    date: _Date = field(name="settlementDay")
+    date: Date = field(name="settlementDay")
     periods: list[_Period] = field(name="consumptionPeriods")
 
 
-class _Quantity(Struct):
+class Quantity(Struct, gc=False):
     id: str | None = field(name="measurementQuantityID")
 
 
 class _Consumption(Struct):
-    quantity: _Quantity = field(name="MQID")
+    quantity: Quantity = field(name="MQID")
     days: list[_Day] = field(name="settlementDayConsumptionPeriods")
 
 
@@ -77,40 +78,68 @@ def reading(payload: Payload, require_reasons: bool) -> DipReading:
 
 def _format_codes(day: _Day, require_reasons: bool, is_amendment: bool) -> Iterator[tuple[_Period, str]]:
     """The rejections that only a DIP message can earn. Elexon does not publish what triggers the last two."""
-    if instant(day.date.start) % DAY and written_time(day.date.start).time() != time():
+    if not is_midnight(day.date.start):
         yield from ((period, "ECS1014") for period in day.periods)
     for period in day.periods if require_reasons else ():
-        if not period.quality.upper().startswith("A") and not period.estimation_reason:
+        if is_estimate(period.quality) and not period.estimation_reason:
             yield period, "ECS1015"
         if is_amendment and not period.amendment_reason:
             yield period, "ECS1016"
 
 
+def is_midnight(text: str) -> bool:
+    """In UTC, or on the clock that it was written by."""
+    return not instant(text) % DAY or written_time(text).time() == time()
+
+
+def is_estimate(quality: str) -> bool:
+    return not quality.upper().startswith("A")
+
+
+class PeriodColumns(NamedTuple):
+    messages: Ints
+    ends: Ints
+    minutes: Array
+    qualities: Array
+    """Indexes of a list of flags."""
+    wh: Ints
+
+    def without(self, unwanted: Mask) -> "PeriodColumns":
+        return PeriodColumns(*(column[~unwanted] for column in self)) if unwanted.any() else self
+
+
 def readings_frame(readings: Sequence[DipReading]) -> pl.DataFrame:
-    columns = catalogue.frame_schema("readings")
-    headings = [one.heading for one in readings]
-    frame = pl.DataFrame(headings, {name: columns[name] for name in _HEADING}, orient="row")
-    frame = frame.with_columns(spans=_spans(readings).cast(columns["spans"]))
+    wh = pl.Series(list(chain.from_iterable(one.wh for one in readings)), dtype=pl.Int64)
+    qualities = pa.array(chain.from_iterable(one.qualities for one in readings), pa.string()).dictionary_encode()
+    periods = PeriodColumns(
+        np.repeat(np.arange(len(readings)), [len(one.ends) for one in readings]),
+        np.fromiter(chain.from_iterable(one.ends for one in readings), np.int64),
+        np.fromiter(chain.from_iterable(one.minutes for one in readings), np.int32),
+        qualities.indices.to_numpy(),
+        wh.fill_null(0).to_numpy(),
+    ).without(wh.is_null().to_numpy())
+    headings = zip(*(one.heading for one in readings), strict=True)
+    frame = messages_frame(headings, periods, qualities.dictionary.to_pylist())
     if any(one.format_codes for one in readings):
         return frame.with_columns(format_codes=pl.Series([one.format_codes for one in readings], dtype=_FORMAT_CODES))
     return frame
 
 
-def _spans(readings: Sequence[DipReading]) -> pl.Series:
-    """A span goes on for as long as each period follows the one before, with its duration and flag."""
-    periods = pl.DataFrame(
-        [
-            pl.Series("message", np.repeat(np.arange(len(readings)), [len(one.ends) for one in readings])),
-            pl.Series("first_end", list(chain.from_iterable(one.ends for one in readings)), pl.Int64),
-            pl.Series("minutes", list(chain.from_iterable(one.minutes for one in readings)), pl.Int64),
-            pl.Series("quality", list(chain.from_iterable(one.qualities for one in readings)), pl.String),
-            pl.Series("wh", list(chain.from_iterable(one.wh for one in readings)), pl.Int64),
-        ]
-    ).drop_nulls("wh")
-    alike = pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in ("message", "minutes", "quality"))
-    follows = alike & (pl.col("first_end").diff() == pl.col("minutes") * MINUTE)
-    starts = periods.select(pl.arg_where(~follows.fill_null(False))).to_series().to_numpy().astype(np.int64)
-    wh = pa.LargeListArray.from_arrays(np.append(starts, len(periods)), periods["wh"].to_arrow())
-    spans = periods[starts].with_columns(wh=pl.Series(wh))
-    firsts = np.searchsorted(spans["message"].to_numpy(), np.arange(len(readings) + 1))
-    return pl.Series(pa.LargeListArray.from_arrays(firsts, spans.drop("message").to_struct().to_arrow()))
+def messages_frame(headings: Iterable[Sequence[Any]], periods: PeriodColumns, flags: list[str]) -> pl.DataFrame:
+    """`headings` has a column for each of `_HEADING`.
+
+    A span goes on for as long as each period follows the one before, with its duration and flag.
+    """
+    begins_span = run_starts(periods.messages, periods.minutes, periods.qualities)
+    begins_span[1:] |= np.diff(periods.ends) != periods.minutes[1:] * np.int64(MINUTE)
+    starts = np.flatnonzero(begins_span)
+    span = {
+        "first_end": pa.array(periods.ends[starts], _TIME),
+        "minutes": pa.array(periods.minutes[starts]),
+        "quality": pa.array(flags, _TEXT).take(periods.qualities[starts]),
+        "wh": pa.LargeListArray.from_arrays(np.append(starts, len(periods.wh)), periods.wh),
+    }
+    columns = [pa.array(values, kind) for values, kind in zip(headings, _HEADING.values(), strict=True)]
+    firsts = np.searchsorted(periods.messages[starts], np.arange(len(columns[0]) + 1))
+    spans = pa.LargeListArray.from_arrays(firsts, pa.StructArray.from_arrays(list(span.values()), list(span)))
+    return pl.DataFrame([pl.Series(*named) for named in zip([*_HEADING, "spans"], [*columns, spans], strict=True)])

@@ -2,8 +2,9 @@
 
 import codecs
 import mmap
+import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -12,15 +13,18 @@ import polars as pl
 from msgspec import Raw
 
 from mhhs.errors import InputError
-from mhhs.formats.dip.inbox import BATCH_OF_INTERFACE, Inbox, is_json, listed
-from mhhs.formats.dip.payloads import Payload, parsed, read_body
+from mhhs.formats.decoded import Decoded
+from mhhs.formats.dip.inbox import BATCH_OF_INTERFACE, Inbox, is_json, listed, with_usual
+from mhhs.formats.dip.payloads import Payload, instant, parsed, read_body
 from mhhs.formats.dip.registration import participant_rows
+from mhhs.formats.dip.usual_consumption import read_usual
 from mhhs.formats.fields import INSTANT
 from mhhs.formats.history import Step
 from mhhs.formats.limits import MAX_FILED_MESSAGE_BYTES, MAX_UTF16_FILE_BYTES, UnusableMessageError
 from mhhs.formats.read_options import ReadOptions
 from mhhs.formats.validation import normalised
 
+_ARRAY = re.compile(rb"\s*\[")
 _HEAD_BYTES = 65_536
 _MESSAGES_IN_STEP = 20_000
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
@@ -54,65 +58,88 @@ def _steps(path: Path, context: Context) -> Iterator[Step]:
     messages = _messages(path, context.name)
     ignored: set[str] = set()
     while some := list(islice(messages, _MESSAGES_IN_STEP)):
-        yield from _steps_of(some, context, ignored)
+        yield from _Reading(some, context, ignored).steps()
     if ignored:
         context.warn(f"{context.name}: its {listed(ignored)} messages are not an input, and were ignored.")
 
 
-def _steps_of(messages: list[Placed], context: Context, ignored: set[str]) -> Iterator[Step]:
-    names = dict.fromkeys(BATCH_OF_INTERFACE.values())
-    inboxes = {name: Inbox(name, context.options.require_reasons) for name in names}
-    places: list[str] = []
-    received_at: list[int] = []
-    participants: dict[tuple[str, str, str | None], int] = {}
-    for place, payload in _payloads(messages, context, ignored):
+class _Reading:
+    """Some messages of a file. Each payload is used or refused by itself, whatever else is on its line."""
+
+    def __init__(self, messages: list[Placed], context: Context, ignored: set[str]) -> None:
+        self._messages, self._context, self._ignored = messages, context, ignored
+        names = dict.fromkeys(BATCH_OF_INTERFACE.values())
+        self._inboxes = {name: Inbox(name, context.options.require_reasons) for name in names}
+        self._participants: dict[tuple[str, str, str | None], int] = {}
+        self._message_of: list[int] = []
+        self._received_at: list[int] = []
+        """For each payload in an inbox."""
+
+    def steps(self) -> Iterator[Step]:
+        bodies = (bytes(text) if len(text) <= MAX_FILED_MESSAGE_BYTES else b"" for _, text in self._messages)
+        usual = read_usual(bodies, self._context.options.require_reasons, with_receipt=True)
+        for index in usual.left_out(len(self._messages)).tolist():
+            for payload in self._payloads(*self._messages[index]):
+                self._add(index, payload)
+        if self._participants:
+            columns = dict.fromkeys(("dip_id", "mpid", "role"), pl.String)
+            rows = pl.DataFrame(list(self._participants), columns, orient="row")
+            rows = rows.with_columns(issued_at=pl.Series(self._participants.values()).cast(INSTANT))
+            yield Step("participants", normalised("participants", rows)[0])
+        for name, inbox in self._inboxes.items():
+            plain = inbox.decoded([])
+            times = pl.Series(np.array(self._received_at, np.int64)[plain.origins]).cast(INSTANT)
+            plain = replace(plain, frame=plain.frame.with_columns(received_at=times))
+            message_of = np.array(self._message_of, np.int64)
+            if name == "readings":
+                both = with_usual(usual, plain.renumbered(message_of))
+                plain, message_of = replace(both, origins=np.arange(len(both.frame))), both.origins
+            if len(plain.frame):
+                yield from self._usable(name, plain.validated(name).renumbered(message_of))
+
+    def _usable(self, name: str, decoded: Decoded) -> Iterator[Step]:
+        for index, cause in decoded.dead:
+            self._context.bad_row(self._messages[index][0], cause)
+        if len(decoded.frame):
+            yield Step(name, decoded.frame)
+
+    def _payloads(self, place: str, message: bytes | Raw) -> list[Payload]:
+        try:
+            if len(message) > MAX_FILED_MESSAGE_BYTES:
+                raise UnusableMessageError(
+                    f"it has {len(message):,} bytes, and {MAX_FILED_MESSAGE_BYTES:,} is the most"
+                )
+            body = read_body(message, BATCH_OF_INTERFACE)
+        except UnusableMessageError as error:
+            self._context.bad_row(place, f"{error}.")
+            return []
+        self._ignored |= body.ignored
+        return body.payloads
+
+    def _add(self, index: int, payload: Payload) -> None:
         name = BATCH_OF_INTERFACE[payload.interface]
         try:
-            at = payload.received_at
+            at = instant(payload.common.received_at)
             named = list(participant_rows(payload)) if name == "registrations" else []
-            inboxes[name].add(len(places), [payload])
+            self._inboxes[name].add(len(self._message_of), [payload])
         except UnusableMessageError as error:
-            context.bad_row(place, f"{error}.")
-            continue
-        participants |= {party: max(at, participants.get(party, at)) for party in named}
-        places.append(place)
-        received_at.append(at)
-    if participants:
-        rows = pl.DataFrame(list(participants), dict.fromkeys(("dip_id", "mpid", "role"), pl.String), orient="row")
-        rows = rows.with_columns(issued_at=pl.Series(participants.values()).cast(INSTANT))
-        yield Step("participants", normalised("participants", rows)[0])
-    for name, inbox in inboxes.items():
-        decoded = inbox.decoded([]).validated(name)
-        for origin, cause in decoded.dead:
-            context.bad_row(places[origin], cause)
-        if len(decoded.frame):
-            times = pl.Series("received_at", np.array(received_at)[decoded.origins]).cast(INSTANT)
-            yield Step(name, decoded.frame.with_columns(times))
-
-
-def _payloads(messages: list[Placed], context: Context, ignored: set[str]) -> Iterator[tuple[str, Payload]]:
-    for place, message in messages:
-        if len(message) > MAX_FILED_MESSAGE_BYTES:
-            context.bad_row(place, f"it has {len(message):,} bytes, and {MAX_FILED_MESSAGE_BYTES:,} is the most.")
-            continue
-        try:
-            body = read_body(message, BATCH_OF_INTERFACE)
-            ignored |= body.ignored
-            yield from ((place, payload) for payload in body.payloads)
-        except UnusableMessageError as error:
-            context.bad_row(place, f"{error}.")
+            self._context.bad_row(self._messages[index][0], f"{error}.")
+            return
+        self._participants |= {party: max(at, self._participants.get(party, at)) for party in named}
+        self._message_of.append(index)
+        self._received_at.append(at)
 
 
 def _messages(path: Path, name: str) -> Iterator[Placed]:
     content = _content(path, name)
     start = len(codecs.BOM_UTF8) if content[:3] == codecs.BOM_UTF8 else 0
+    text = memoryview(content)[start:]
     try:
-        whole = parsed(memoryview(content)[start:], Raw)
+        members = parsed(text, list[Raw]) if _ARRAY.match(text) else [parsed(text, Raw)]
     except UnusableMessageError as error:
         if "trailing characters" not in str(error):
             raise InputError(f"{name}: {error}. Save the file again, whole.") from None
         return _lines(content, start)
-    members = parsed(whole, list[Raw]) if memoryview(whole)[0] == ord("[") else [whole]
     return ((f"message {number}", member) for number, member in enumerate(members, 1))
 
 

@@ -4,17 +4,19 @@ import codecs
 import logging
 import re
 from collections.abc import Iterable, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from mhhs.formats import catalogue
-from mhhs.formats.decoded import Decoded
+from mhhs.formats.decoded import Decoded, merged
 from mhhs.formats.dip import registration
 from mhhs.formats.dip.consumption import reading, readings_frame
 from mhhs.formats.dip.load_shapes import load_shape_rows
 from mhhs.formats.dip.payloads import Payload, read_body
+from mhhs.formats.dip.usual_consumption import read_usual
 from mhhs.formats.limits import UnusableMessageError
 
 log = logging.getLogger(__name__)
@@ -34,6 +36,23 @@ def is_json(value: bytes) -> bool:
 
 def read_dip(name: str, bodies: Sequence[bytes], require_reasons: bool) -> Decoded:
     """The rows of record values, each of which is a DIP body with any number of payloads."""
+    if name != "readings":
+        return read_plainly(name, bodies, require_reasons)
+    usual = read_usual(map(bytes.removeprefix, bodies, repeat(codecs.BOM_UTF8)), require_reasons)
+    if not len(others := usual.left_out(len(bodies))):
+        return usual
+    return with_usual(usual, read_plainly(name, [bodies[i] for i in others], require_reasons).renumbered(others))
+
+
+def with_usual(usual: Decoded, others: Decoded) -> Decoded:
+    """Readings in the order of their messages, whichever way each was read."""
+    both = merged([usual, others], catalogue.row_schema("readings"))
+    codes = pl.selectors.by_name("format_codes", require_all=False)
+    return Decoded(both.frame.with_columns(codes.fill_null([])), both.origins, both.dead)
+
+
+def read_plainly(name: str, bodies: Sequence[bytes], require_reasons: bool) -> Decoded:
+    """The same, by parsing every item. This says what a body means, and why one cannot be used."""
     inbox = Inbox(name, require_reasons)
     dead, ignored = [], set[str]()
     for index, body in enumerate(bodies):

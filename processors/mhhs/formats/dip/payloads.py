@@ -22,29 +22,29 @@ _LARGEST_KWH = 10**15
 _ABSENT = Raw(b"null")
 
 
-class Interface(Struct):
+class Interface(Struct, gc=False):
     id: str = field(name="interfaceID")
     event_code: str = field(name="eventCode")
 
 
-class Sender(Struct):
+class Sender(Struct, gc=False):
     dip_id: str = field(name="senderDIPID")
     sent_at: str = field(name="senderTimestamp")
     note: str | None = field(name="subText", default=None)
     correlation_id: str | None = field(name="senderCorrelationID", default=None)
 
 
-class Delivery(Struct):
+class Delivery(Struct, gc=False):
     received_at: str | None = field(name="transactionTimestamp", default=None)
 
 
-class MeteringPoint(Struct):
+class MeteringPoint(Struct, gc=False):
     mpan: str = field(name="MPANCore")
     distributor: str | None = field(name="distributorDIPID", default=None)
     gsp_group: str | None = field(name="GSPGroupID", default=None)
 
 
-class Response(Struct):
+class Response(Struct, gc=False):
     code: str = field(name="responseCode")
 
 
@@ -52,13 +52,19 @@ class _Addressees(Struct):
     primary: list[str | None] | None = field(name="primaryRecipients", default=None)
 
 
-class Common(Struct):
+class Common(Struct, gc=False):
     interface: Interface = field(name="S0")
     sender: Sender = field(name="S1")
     delivery: Delivery | None = field(name="D0", default=None)
     site: MeteringPoint | None = field(name="M0", default=None)
     response: Response | None = field(name="R0", default=None)
     addressees: Raw = field(name="A0", default=_ABSENT)
+
+    @property
+    def received_at(self) -> str:
+        """When the DIP took the message, or failing that, when it was sent."""
+        delivered = self.delivery.received_at if self.delivery else None
+        return delivered or self.sender.sent_at
 
 
 class Payload(Struct):
@@ -67,11 +73,11 @@ class Payload(Struct):
 
     @property
     def interface(self) -> str:
-        return _interface(self.common.interface.id)
+        return interface_named(self.common.interface.id)
 
     @property
     def event(self) -> str:
-        return self.common.interface.event_code.strip("[] ")
+        return event_named(self.common.interface.event_code)
 
     @property
     def site(self) -> MeteringPoint:
@@ -86,15 +92,7 @@ class Payload(Struct):
 
     @property
     def dispute_id(self) -> str | None:
-        """The DIP has no item for a trading dispute, so a sender names one in its subText, as `dispute: ID`."""
-        named = _DISPUTE.match(self.common.sender.note or "")
-        return named[1] if named else None
-
-    @property
-    def received_at(self) -> int:
-        """When the DIP took the message, or failing that, when it was sent."""
-        delivered = self.common.delivery.received_at if self.common.delivery else None
-        return instant(delivered or self.common.sender.sent_at)
+        return dispute_named(self.common.sender.note or "")
 
 
 class _Entry(Struct):
@@ -141,13 +139,23 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _interface(written: str) -> str:
+def interface_named(written: str) -> str:
     return written.upper().replace("PUB-", "IF-")
+
+
+def event_named(code: str) -> str:
+    return code.strip("[] ")
+
+
+def dispute_named(note: str) -> str | None:
+    """The DIP has no item for a trading dispute, so a sender names one in its subText, as `dispute: ID`."""
+    named = _DISPUTE.match(note)
+    return named[1] if named else None
 
 
 def _interface_of(member: Any) -> str | None:
     try:
-        return _interface(member.get("payload", member)["CommonBlock"]["S0"]["interfaceID"])
+        return interface_named(member.get("payload", member)["CommonBlock"]["S0"]["interfaceID"])
     except (AttributeError, KeyError, TypeError):
         return None
 
