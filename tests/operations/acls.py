@@ -28,7 +28,7 @@ def documented_acls(prefix: str, roles_of_user: dict[str, str]) -> Iterator[AclB
                     "PREFIXED" if name.endswith("*") else "LITERAL",
                     f"User:{user}",
                     "*",
-                    operation.upper(),
+                    re.sub(r"\B(?=[A-Z])", "_", operation).upper(),
                     "ALLOW",
                 )
 

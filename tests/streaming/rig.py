@@ -131,10 +131,7 @@ class Rig:
         self.wait_until(all_joined)
 
     def wait_until(self, done: Callable[[], object]) -> None:
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        while not done():
-            assert time.monotonic() < deadline, f"waited in vain.\n{self.logs()}"
-            time.sleep(0.05)
+        wait_until(done, self.logs)
 
     def logs(self) -> str:
         return "\n".join(f"--- {worker.name}\n{worker.log.read_text()[-4000:]}" for worker in self.workers)
@@ -148,6 +145,19 @@ class Rig:
     def __exit__(self, *_: object) -> None:
         for worker in self.workers:
             worker.kill()
+
+
+def wait_until(done: Callable[[], object], logs: Callable[[], str] = str) -> None:
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not done():
+        assert time.monotonic() < deadline, f"waited in vain.\n{logs()}"
+        time.sleep(0.05)
+
+
+def delete_topics(cluster: Cluster, *names: str) -> None:
+    for answer in cluster.admin.delete_topics([*map(cluster.topic, names)]).values():
+        answer.result()
+    wait_until(lambda: not cluster.refresh().keys() & set(names))
 
 
 def run_mhhs(*arguments: object, settings: Settings | None = None) -> subprocess.CompletedProcess[str]:

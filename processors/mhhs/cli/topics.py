@@ -31,7 +31,7 @@ def create(
     *,
     settings: Settings,
 ) -> None:
-    """Make the topics that are missing. It is safe to repeat.
+    """Make the topics that are missing, and check and mend the settings of the others. It is safe to repeat.
 
     Example: `mhhs topics create --kafka 127.0.0.1:9092 --partitions 8`
     """

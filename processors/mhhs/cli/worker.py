@@ -18,6 +18,8 @@ from mhhs.monitoring.server import serve
 from mhhs.stack.process import port_is_free
 from mhhs.streaming.hosts.worker import Worker
 from mhhs.streaming.kafka.cluster import Cluster
+from mhhs.streaming.kafka.layout import check_topics
+from mhhs.streaming.kafka.subscribers import keep_subscribers
 from mhhs.streaming.operations.live import LiveSource
 from mhhs.streaming.settings import Settings
 
@@ -61,6 +63,9 @@ def worker(
     monitor = Monitor("+".join(roles))
     logs.configure(log_json, monitor.role)
     cluster = Cluster(settings)
+    check_topics(cluster)
+    if Role.RUNS in roles:
+        keep_subscribers(cluster)
     running = Worker(cluster, roles, monitor)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: running.stop.set())

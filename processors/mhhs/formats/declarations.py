@@ -57,6 +57,7 @@ class Topic(_Declared, frozen=True):
     schema: str | None = None
     group: Literal["standing", "run_report"] | None = None
     config: dict[str, str] = {}
+    needs_at_least: dict[str, int] = {}
     record: str | None = None
     doc: str = ""
     item_record: str | None = None
@@ -84,6 +85,7 @@ class Topic(_Declared, frozen=True):
             "retention.bytes": "-1",
             "message.timestamp.type": "LogAppendTime",
             **self.config,
+            **{name: str(least) for name, least in self.needs_at_least.items()},
         }
 
 

@@ -12,6 +12,7 @@ from mhhs.monitoring.monitor import Monitor
 from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster, Offsets, Place
 from mhhs.streaming.kafka.failures import kafka_errors, within
 from mhhs.streaming.kafka.groups import Group
+from mhhs.streaming.kafka.positions import position_records
 from mhhs.streaming.kafka.reader import Reader
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
 
@@ -42,8 +43,14 @@ class Assignment:
             self._writer, *_ = threads.map(self._take_over, self.places)
 
     def committed(self, places: list[Place]) -> Offsets:
-        """Where the last holder got to. A partition that is new to the group starts at zero."""
-        return dict.fromkeys(places, 0) | self.cluster.committed(self.group, places, settled=True)
+        """Where the last holder got to. A partition that is new to the group starts at zero.
+
+        If Kafka has forgotten them, or release 0.1 left them with no lasting copy, they are committed again.
+        """
+        offsets = dict.fromkeys(places, 0) | self.cluster.committed(self.group, places, settled=True)
+        if not self.cluster.is_kept_twice(self.group, offsets):
+            self.commit([], offsets)
+        return offsets
 
     def reader(self, starts: Offsets) -> Reader:
         return self.resources.enter_context(Reader(self.cluster, starts))
@@ -58,6 +65,7 @@ class Assignment:
         self._writer.producer.begin_transaction()
         try:
             written = self._write(outputs)
+            self._writer.write(position_records(self.group, offsets))
             self._add_offsets(offsets)
             self._end()
         except BaseException:

@@ -32,6 +32,12 @@ _REFUSALS = {
     KafkaError._AUTHENTICATION,
     KafkaError._INVALID_ARG,
 }
+_FORBIDDEN_SETTINGS = {
+    KafkaError.INVALID_CONFIG,
+    KafkaError.INVALID_REQUEST,
+    KafkaError.POLICY_VIOLATION,
+    KafkaError._UNSUPPORTED_FEATURE,
+}
 
 
 def explained(error: KafkaError) -> MhhsError:
@@ -39,6 +45,19 @@ def explained(error: KafkaError) -> MhhsError:
     if error.code() in _REFUSALS:
         return InputError(f"Kafka refused: {error.str()}. Check the settings, and this user's ACLs.")
     return ServiceError(f"Kafka: {error.str()}")
+
+
+def refusal_in(answer: Future[Answer]) -> KafkaError | None:
+    """Waits for the answer to a request about a topic. Any failure that might pass is raised."""
+    try:
+        answer.result()
+    except KafkaException as failure:
+        error: KafkaError = failure.args[0]
+        if error.code() in _REFUSALS | _FORBIDDEN_SETTINGS:
+            return error
+        if error.code() != KafkaError.TOPIC_ALREADY_EXISTS:
+            raise
+    return None
 
 
 def records_deleted(topic: str, partition: int, offset: int) -> StoredDataError:

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from mhhs.formats.catalogue import STANDING
 
+SUBSCRIBER = "subscriber."
+POSITIONS, SUBSCRIPTIONS = "positions", "subscriptions"
+
 
 @dataclass(frozen=True)
 class Group:
@@ -13,6 +16,11 @@ class Group:
     """The topics whose partitions Kafka shares out among the members."""
     reads: tuple[str, ...]
     """The topics whose offsets the group commits. Its lag is measured on these."""
+
+    @property
+    def kept_in(self) -> str:
+        """The topic with the lasting copy of its offsets. Subscribers have their own, so cannot move a worker."""
+        return SUBSCRIPTIONS if self.name.startswith(SUBSCRIBER) else POSITIONS
 
     def kafka_name(self, prefix: str) -> str:
         return f"{prefix}.{self.name}"
@@ -27,8 +35,6 @@ RUNS = Group("runs", "runs", ("calendar",), (*STANDING, "disconnections", "consu
 """The calendar has one partition, so one member is at work and the others stand by."""
 
 GROUPS = (CHANGES, READINGS, LEDGER, RUNS)
-
-SUBSCRIBER = "subscriber."
 
 
 def subscriber_group(name: str) -> Group:

@@ -7,8 +7,8 @@ from typing import Self
 from confluent_kafka import Consumer, KafkaError, Message
 
 from mhhs.errors import MhhsError, ServiceError
-from mhhs.streaming.kafka.cluster import Cluster, Offsets, reached
 from mhhs.streaming.kafka.failures import OUTAGE_S, explained, kafka_errors, records_deleted
+from mhhs.streaming.kafka.topics import Offsets, Topics, reached
 
 GLANCE_S = 0.02
 """A transaction marker moves the position without waking the reader, so a wait for an offset looks this often."""
@@ -29,7 +29,7 @@ class Reader:
     """Never skips: records that Kafka has deleted are an error."""
 
     @kafka_errors()
-    def __init__(self, cluster: Cluster, starts: Offsets) -> None:
+    def __init__(self, cluster: Topics, starts: Offsets) -> None:
         self._cluster = cluster
         self._starts = starts
         self._partitions = cluster.to_kafka(starts)
@@ -86,7 +86,7 @@ class Reader:
         return records_deleted(str(failed.topic()), place[1], self.positions[place])
 
 
-def read_between(cluster: Cluster, starts: Offsets, ends: Offsets, limit: int = 10_000) -> Iterator[list[Message]]:
+def read_between(cluster: Topics, starts: Offsets, ends: Offsets, limit: int = 10_000) -> Iterator[list[Message]]:
     """Batches of exactly the committed records from `starts` up to `ends`."""
     ends = {place: end for place, end in ends.items() if end > starts[place]}
     if not ends:

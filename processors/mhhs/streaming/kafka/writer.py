@@ -8,8 +8,8 @@ from confluent_kafka import KafkaError, Producer
 
 from mhhs.blocks import Block, to_parts
 from mhhs.errors import ServiceError
-from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster
 from mhhs.streaming.kafka.failures import OUTAGE_S, explained, kafka_errors
+from mhhs.streaming.kafka.topics import REQUEST_SECONDS, Topics
 
 BY_KEY = -1
 
@@ -47,7 +47,7 @@ class Writer:
     """A producer that waits when its queue is full, and whose `flush` fails unless every record was stored."""
 
     @kafka_errors()
-    def __init__(self, cluster: Cluster, config: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, cluster: Topics, config: Mapping[str, Any] | None = None) -> None:
         failures: list[KafkaError] = []
         reporting = {"on_delivery": lambda error, _: failures.append(error)}
         self._cluster = cluster

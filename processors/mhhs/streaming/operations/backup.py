@@ -13,10 +13,11 @@ from mhhs.errors import DamagedDataError, ServiceError
 from mhhs.formats import catalogue
 from mhhs.ledger.storage.pieces import PieceIndex
 from mhhs.rules.days import instant
-from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster, Offsets, Place, reached
-from mhhs.streaming.kafka.failures import kafka_errors, records_deleted
-from mhhs.streaming.kafka.groups import CHANGES, GROUPS, LEDGER, READINGS, SUBSCRIBER, subscriber_group
+from mhhs.streaming.kafka.cluster import Cluster, Offsets, Place, reached
+from mhhs.streaming.kafka.failures import records_deleted
+from mhhs.streaming.kafka.groups import CHANGES, GROUPS, LEDGER, POSITIONS, READINGS, SUBSCRIPTIONS
 from mhhs.streaming.kafka.layout import original_partitions, require_offsets
+from mhhs.streaming.kafka.subscribers import subscribers
 from mhhs.streaming.operations.log_copies import LogCopier, timestamps_at
 from mhhs.streaming.operations.snapshot_pieces import KeptSnapshots
 from mhhs.streaming.topics import run_state
@@ -68,11 +69,14 @@ def back_up(
 
 def _cut(cluster: Cluster, partitions: int) -> _Cut:
     """Offsets that agree with each other: two looks show the same, with no transaction open at either."""
-    topics = sorted((each for each in catalogue.topics().values() if each.name not in _LEFT_OUT), key=_copy_order)
+    topics = sorted(
+        (each for each in catalogue.topics().values() if each.name not in (*_LEFT_OUT, POSITIONS, SUBSCRIPTIONS)),
+        key=_copy_order,
+    )
     inputs = cluster.places(*(each.name for each in topics if each.direction == "in"))
     written = cluster.places(*(each.name for each in topics if each.direction != "in"))
     written = [(name, partition) for name, partition in written if name != "ledger" or partition < partitions]
-    subscribers = _subscribers(cluster)
+    subscribed = subscribers(cluster)
 
     def look() -> _Cut | None:
         ends = cluster.ends(written)
@@ -90,20 +94,12 @@ def _cut(cluster: Cluster, partitions: int) -> _Cut:
             )
         last = now
         time.sleep(0 if now else 0.02)
-    return _Cut(now.ends | cluster.stable_ends(inputs), now.committed | subscribers)
+    return _Cut(now.ends | cluster.stable_ends(inputs), now.committed | subscribed)
 
 
 def _copy_order(topic: catalogue.Topic) -> bool:
     """What the workers compact or trim as they go is copied first."""
     return not (topic.compacted or topic.name == "partials")
-
-
-@kafka_errors()
-def _subscribers(cluster: Cluster) -> dict[str, Offsets]:
-    start = f"{cluster.settings.prefix}.{SUBSCRIBER}"
-    listed = cluster.admin.list_consumer_groups(request_timeout=REQUEST_SECONDS).result().valid
-    groups = [subscriber_group(g.group_id.removeprefix(start)) for g in listed if g.group_id.startswith(start)]
-    return {group.name: cluster.committed(group, cluster.places(*group.reads)) for group in groups}
 
 
 def _start(cluster: Cluster, cut: _Cut, place: Place, position: int | None = None) -> int:

@@ -6,19 +6,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import polars as pl
-from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, ResourceType
 
 from mhhs.backups.index import Log
 from mhhs.backups.reading import Backup
 from mhhs.backups.records import Record, batches, read_records
-from mhhs.errors import ServiceError
+from mhhs.errors import InputError, ServiceError
 from mhhs.formats import catalogue
 from mhhs.formats import messages as codec
 from mhhs.formats.limits import MAX_MESSAGE_BYTES
 from mhhs.rules.days import moment
 from mhhs.streaming.kafka.batches import records_of
-from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster, Offsets, Place
-from mhhs.streaming.kafka.failures import kafka_errors, patiently
+from mhhs.streaming.kafka.cluster import Cluster, Offsets, Place
+from mhhs.streaming.kafka.failures import kafka_errors
+from mhhs.streaming.kafka.topic_settings import change_setting
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from mhhs.streaming.topics import completed
 
@@ -133,14 +133,6 @@ def _senders_timestamps(cluster: Cluster, names: set[str]) -> Iterator[None]:
     _set_timestamp_type(cluster, names, "LogAppendTime")
 
 
-@patiently
 def _set_timestamp_type(cluster: Cluster, names: set[str], kind: str) -> None:
-    entry = ConfigEntry("message.timestamp.type", kind, incremental_operation=AlterConfigOpType.SET)
-    topics = [ConfigResource(ResourceType.TOPIC, cluster.topic(name), incremental_configs=[entry]) for name in names]
-    if not topics:
-        return
-    for answer in cluster.admin.incremental_alter_configs(topics, request_timeout=REQUEST_SECONDS).values():
-        answer.result()
-    described = cluster.admin.describe_configs(topics, request_timeout=REQUEST_SECONDS).values()
-    if any(answer.result()[entry.name].value != kind for answer in described):
-        raise ServiceError("Kafka has not finished changing the topics' settings.")
+    for name, cause in change_setting(cluster, names, "message.timestamp.type", kind).items():
+        raise InputError(f"Kafka refused to set message.timestamp.type={kind} on {cluster.topic(name)}: {cause.str()}")

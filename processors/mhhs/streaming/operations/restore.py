@@ -9,22 +9,20 @@ from pathlib import Path
 
 import msgspec
 from confluent_kafka import KafkaException
-from confluent_kafka.admin import NewPartitions
 
 from mhhs.backups.index import BackupIndex, Log, StackPart, StorePart
 from mhhs.backups.reading import Backup
 from mhhs.backups.records import read_records
 from mhhs.backups.rows import read_state
 from mhhs.blocks import Assembler
-from mhhs.errors import InputError, MhhsError, ServiceError
+from mhhs.errors import InputError, MhhsError
 from mhhs.ledger import Ledger
 from mhhs.protocol.ledger_topic import LEDGER_RECORDS
 from mhhs.rules.days import moment
 from mhhs.runs import Runs
 from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster
-from mhhs.streaming.kafka.failures import patiently
-from mhhs.streaming.kafka.groups import CHANGES, GROUPS, LEDGER, READINGS, RUNS, Group
-from mhhs.streaming.kafka.layout import create_topics
+from mhhs.streaming.kafka.groups import CHANGES, GROUPS, LEDGER, POSITIONS, READINGS, RUNS, Group
+from mhhs.streaming.kafka.layout import create_topics, widen
 from mhhs.streaming.kafka.writer import Writer
 from mhhs.streaming.operations import archive, snapshot_pieces
 from mhhs.streaming.operations.refilling import AFTER_THE_GAP, ForeignWritesError, Refilling
@@ -137,7 +135,7 @@ def _require_divisible(index: BackupIndex, partitions: int) -> None:
 def _new_topics(cluster: Cluster, logs: list[Log], partitions: int, replicas: int | None) -> Iterator[None]:
     """If the restore fails they are deleted again, unless they were there before it or others have written to them."""
     where = f"Kafka at {cluster.settings.kafka}"
-    if (existing := cluster.refresh()) and any(cluster.ends(cluster.places(*existing)).values()):
+    if (existing := cluster.refresh().keys() - {POSITIONS}) and any(cluster.ends(cluster.places(*existing)).values()):
         raise InputError(
             f"{where} already holds data under the prefix {cluster.settings.prefix}. "
             "Restore to another cluster, or give another --prefix."
@@ -146,7 +144,8 @@ def _new_topics(cluster: Cluster, logs: list[Log], partitions: int, replicas: in
         raise InputError(f"workers are running on {where}. Stop them until the restore has ended.")
     made = create_topics(cluster, partitions, replicas)
     try:
-        _widen(cluster, {log.topic: log.partition + 1 for log in sorted(logs, key=lambda log: log.partition)})
+        # An operator may have given a public topic more partitions than the catalogue does.
+        widen(cluster, {log.topic: log.partition + 1 for log in sorted(logs, key=lambda log: log.partition)})
         yield
     except BaseException as error:
         if not existing and not isinstance(error, ForeignWritesError):
@@ -154,13 +153,3 @@ def _new_topics(cluster: Cluster, logs: list[Log], partitions: int, replicas: in
                 for answer in cluster.admin.delete_topics(made, request_timeout=REQUEST_SECONDS).values():
                     answer.result()
         raise
-
-
-@patiently
-def _widen(cluster: Cluster, wanted: dict[str, int]) -> None:
-    """An operator may have given a public topic more partitions than the catalogue does."""
-    counts = cluster.refresh()
-    if short := [NewPartitions(cluster.topic(name), count) for name, count in wanted.items() if counts[name] < count]:
-        for answer in cluster.admin.create_partitions(short).values():
-            answer.result()
-        raise ServiceError("Kafka has not finished adding partitions.")
