@@ -5,10 +5,8 @@ from typing import Annotated
 
 import typer
 
-from mhhs import auditing
+from mhhs.asking.verdicts import verdicts_of
 from mhhs.cli import _source
-from mhhs.cli._progress import progress_bar
-from mhhs.formats.output.results import Results
 from mhhs.terminal.printing import say
 
 
@@ -28,24 +26,7 @@ def audit(
 
     Example: `mhhs audit january --results results`
     """
-    name = _source.run_name(None, run)
-    if results is None:
-        with where.opened(folder, name.day) as source:
-            days = () if folder else where.reading.days
-            runs = [each for day in days for each in source.matching(_source.run_name(str(day), run))]
-            verdicts = list(auditing.of_runs(source, runs or source.matching(name)))
-    else:
-        published = Results(results)
-        published.require_a_settlement()
-        if folder is None:
-            names = [_source.run_name(str(day), run) for day in where.reading.days] or [name]
-            with where.host() as host:
-                verdicts = [verdict for each in names for verdict in auditing.against_host(published, host, each)]
-            _source.tell(["Rejections and assessments belong to no run, so those files were not compared."])
-        else:
-            with progress_bar() as progress:
-                verdicts, notes = auditing.against_folder(published, folder, where.play_options(progress), name)
-            _source.tell(notes)
+    verdicts = verdicts_of(where, folder, run, results)
     say(*(f"{verdict.subject}  {verdict.text}" for verdict in verdicts))
     if not verdicts or not all(verdict.passed for verdict in verdicts):
         raise typer.Exit(1)

@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-from mhhs.analysis.consumption import annual, by_class
+from mhhs.asking.by_mpan import annual_messages, consumption_messages
+from mhhs.asking.saving import require_outside_a_store
+from mhhs.asking.where import checked_mpan
 from mhhs.cli import _source
 from mhhs.cli._reading import day_of
 from mhhs.errors import InputError
@@ -31,14 +33,11 @@ def consumption(
 
     Example: `mhhs consumption january --run 2025-01-15/SF --out by-mpan.parquet`
     """
-    wanted = [*map(_source.checked_mpan, mpan or ()), *(read_mpans(mpans, where.reading.table) if mpans else ())]
+    require_outside_a_store(out)
+    wanted = [*map(checked_mpan, mpan or ()), *(read_mpans(mpans, where.reading.table) if mpans else ())]
     if mpans and not wanted:
         raise InputError(f"{mpans} lists no MPAN.")
-    with where.as_of(folder, day, run, now) as as_of:
-        if not write_messages("mpan_consumption", by_class(as_of, wanted), out):
-            raise InputError(f"nothing is settled for {'those MPANs' if wanted else 'any MPAN'} in {as_of.title}.")
-        if run is None and not now:
-            _source.tell([f"These figures are of {as_of.title}."])
+    write_messages("mpan_consumption", consumption_messages(where, folder, day, run, now, wanted), out)
 
 
 @_source.with_where("day", "derive_load_shapes")
@@ -53,9 +52,5 @@ def annual_consumption(
 
     Example: `mhhs annual-consumption january --day 2025-01-31 --out annual.csv`
     """
-    last_day, notes = day_of(day), list[str]()
-    with where.opened(folder, last_day) as source:
-        if not write_messages("annual_consumption", annual(source, last_day, notes), out):
-            raise InputError(f"no MPAN is registered and energised at the end of {last_day}.")
-    for note in notes:
-        _source.warn(note)
+    require_outside_a_store(out)
+    write_messages("annual_consumption", annual_messages(where, folder, day_of(day)), out)

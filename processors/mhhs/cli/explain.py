@@ -7,6 +7,8 @@ import typer
 
 from mhhs.analysis.explain_cell import Cell, explain_cell
 from mhhs.analysis.explain_mpan import explain_mpan
+from mhhs.asking.saving import require_outside_a_store
+from mhhs.asking.where import checked_mpan
 from mhhs.cli import _source
 from mhhs.errors import InputError
 from mhhs.formats.output import write_table
@@ -35,8 +37,9 @@ def explain(
 
     Example: `mhhs explain january --run 2025-01-15/SF --bm-unit 2__CALFA000 --class 108 --period 36`
     """
+    require_outside_a_store(out)
     if mpan and not (bm_unit or ccc_id or event):
-        mpan = _source.checked_mpan(mpan)
+        mpan = checked_mpan(mpan)
         with where.as_of(folder, day, run, now) as as_of:
             table = explanations.print_mpan_day(explain_mpan(as_of, mpan, period))
     elif bm_unit and ccc_id and period is not None and not mpan:

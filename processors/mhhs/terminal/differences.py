@@ -34,6 +34,10 @@ def print_movement(moved: pl.DataFrame, runs: Sequence[str], top: int) -> pl.Dat
             {"BM Unit": "bm_unit"} | {heading: Figures(output.mwh(part)) for heading, part in parts.items()},
             top,
         )
+    return movement_table(moved)
+
+
+def movement_table(moved: pl.DataFrame) -> pl.DataFrame:
     return _in_mwh(moved, _IN_MWH | {step: f"{step}_mwh" for step in STEPS})
 
 
@@ -59,7 +63,6 @@ def _print_causes(title: str, cells: pl.DataFrame, parts: dict[str, str]) -> Non
 
 
 def print_differences(cells: pl.DataFrame, sides: Sequence[str], allowed_wh: int, top: int) -> pl.DataFrame:
-    """The table holds the cells that differ by more than is allowed."""
     size = pl.col("change_wh").abs()
     beyond = cells.filter(size > allowed_wh)
     by_more = f" by more than {mwh(allowed_wh)} MWh" * (allowed_wh > 0)
@@ -77,7 +80,12 @@ def print_differences(cells: pl.DataFrame, sides: Sequence[str], allowed_wh: int
         figures = {"A MWh": "first_wh", "B MWh": "second_wh", "B - A": "change_wh"}
         columns = keys | {heading: Figures(output.mwh(name)) for heading, name in figures.items()}
         _print_top(beyond.sort(size, descending=True, maintain_order=True), columns, top)
-    return _in_mwh(beyond.drop("quantity"), _IN_MWH)
+    return differences_table(cells, allowed_wh)
+
+
+def differences_table(cells: pl.DataFrame, allowed_wh: int) -> pl.DataFrame:
+    """The cells that differ by more than is allowed."""
+    return _in_mwh(cells.filter(pl.col("change_wh").abs() > allowed_wh).drop("quantity"), _IN_MWH)
 
 
 def _print_top(rows: pl.DataFrame, columns: PrintedColumns, top: int) -> None:

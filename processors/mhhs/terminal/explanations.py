@@ -70,12 +70,19 @@ def print_mpan_day(day: MpanDay) -> pl.DataFrame:
         say("", "Sent and not settled")
         fate = pl.concat_str("fate", "why", separator=": ", ignore_nulls=True)
         print_table(set_aside, {**_VALUE, "Sender": "sender", "Sent": _SENT, "Fate": fate})
-    tables = [periods.with_columns(fate=pl.when(pl.col("wh").is_not_null()).then(pl.lit("settled"))), set_aside]
     if len(day.lost):
         say("", "Disconnection: volume = max(0, reference - settled - STOR)")
         reference = pl.format("{} period {}", "reference_day", "reference_period")
+        columns: PrintedColumns = {"Event": "event_id", "Period": Figures("period"), "Compared with": reference}
+        print_table(_as_decimals(day.lost), columns | _LOST)
+    return mpan_day_table(day)
+
+
+def mpan_day_table(day: MpanDay) -> pl.DataFrame:
+    settled = pl.when(pl.col("wh").is_not_null()).then(pl.lit("settled"))
+    tables = [_as_decimals(day.periods).with_columns(fate=settled), _as_decimals(day.set_aside)]
+    if len(day.lost):
         tables.append(_as_decimals(day.lost).with_columns(fate=pl.lit("disconnection volume")))
-        print_table(tables[-1], {"Event": "event_id", "Period": Figures("period"), "Compared with": reference, **_LOST})
     wanted = (
         *("period", "period_end", "fate", "kwh", "quality", "source", "why", "sender", "sent_at", "dispute_id"),
         *("bm_unit", "consumption_class", "losses_class", "factor", "losses_kwh", *ITEMS),
@@ -87,6 +94,10 @@ def print_mpan_day(day: MpanDay) -> pl.DataFrame:
 def print_contributions(figures: list[Contributions], top: int) -> pl.DataFrame:
     for figure in figures:
         _print_figure(figure, top)
+    return contributions_table(figures)
+
+
+def contributions_table(figures: list[Contributions]) -> pl.DataFrame:
     rows = pl.concat(_as_decimals(f.rows).with_columns(component=pl.lit(f.component)) for f in figures)
     wanted = ("mpan", "component", "share_kwh", "kwh", "quality", "defaulted", "llf_id", "factor", "losses_kwh")
     return _only(rows, (*wanted, *_LOST_COLUMNS))
