@@ -20,7 +20,7 @@ _AT_RISK = _TEXT.filter(_TEXT.ne_missing(_TEXT.shift())).str.contains(f"^$|{_FOR
 def csv_text(table: pl.DataFrame) -> str:
     """A table as it would be in an output file."""
     text = io.BytesIO()
-    _append_csv(table, text, header=True)
+    append_csv(table, text, header=True)
     return text.getvalue().decode()
 
 
@@ -34,7 +34,7 @@ def write_table(pieces: Iterable[pl.DataFrame], *paths: Path) -> None:
         parquet_paths, writers = [path for path in paths if path.suffix == ".parquet"], list[Any]()
         for index, piece in enumerate(pieces):
             for file in csv_files:
-                _append_csv(piece, file, header=index == 0)
+                append_csv(piece, file, header=index == 0)
             if parquet_paths:
                 from pyarrow.parquet import ParquetWriter
 
@@ -45,10 +45,21 @@ def write_table(pieces: Iterable[pl.DataFrame], *paths: Path) -> None:
                     writer.write_table(table)
 
 
-def _append_csv(table: pl.DataFrame, file: IO[bytes], header: bool) -> None:
+def append_csv(table: pl.DataFrame, file: IO[bytes], header: bool) -> None:
     if risky := [column.name for column in table.select(_AT_RISK) if column.item()]:
         table = table.with_columns(map(_inert, risky))
     table.write_csv(file, include_header=header, datetime_format=TIME_FORMAT)
+
+
+def inert_headings(table: pl.DataFrame) -> pl.DataFrame:
+    """For a table whose headings may have come from users' text."""
+    headings = pl.DataFrame({"name": table.columns}).select(_inert("name")).to_series()
+    return table.rename(dict(zip(table.columns, headings, strict=True)))
+
+
+def as_given(text: pl.Series) -> pl.Series:
+    """Text from one of our CSV files, without the apostrophes that made it safe."""
+    return text.str.replace_all(_FORMULA.replace(";)", ";)'", 1), "$1$2")
 
 
 def _inert(column: str) -> pl.Expr:

@@ -64,6 +64,12 @@ def renumbered(headers: dict[str, bytes], new_offset: Callable[[Place, int], int
     return headers | {_HEADER: msgspec.json.encode(moved)}
 
 
+def report_ranges(manifest: Message, report: str) -> list[tuple[Place, int, int]]:
+    """The start and end of a run's report in each partition that has any of it."""
+    ranges = msgspec.json.decode(header_of(manifest, _HEADER) or b"[]", type=list[_OffsetRange])
+    return [((at.report, at.partition), at.start, at.end) for at in ranges if at.report == report]
+
+
 @dataclass(frozen=True)
 class PublishedRun:
     """A run that has ended. Its reports are fetched from Kafka when they are asked for."""
