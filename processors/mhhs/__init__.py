@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 from mhhs.errors import InputError, MhhsError, ServiceError, StoredDataError
 
 if TYPE_CHECKING:
-    from mhhs.api import Client, PublishedRun, Reading, Settings, SettledRun, Settlement, settle
+    from mhhs.api import Client, Portfolio, PublishedRun, Reading, Settings, SettledRun, Settlement, open, settle
 
 __all__ = [
     "Client",
     "InputError",
     "MhhsError",
+    "Portfolio",
     "PublishedRun",
     "Reading",
     "ServiceError",
@@ -22,6 +23,7 @@ __all__ = [
     "SettledRun",
     "Settlement",
     "StoredDataError",
+    "open",
     "settle",
 ]
 

@@ -1,14 +1,15 @@
 """Arguments of the Python API, in the forms in which callers write them. What cannot be used is an `InputError`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import date, datetime
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, SupportsIndex, TypeVar
 
 import msgspec
 
-from mhhs.errors import InputError
+from mhhs.errors import FileError, InputError
 
 Checked = TypeVar("Checked")
 
@@ -36,6 +37,27 @@ def path_of(path: object, name: str) -> Path:
     if not isinstance(path, str | PathLike) or "\0" in str(path):
         raise InputError(f"{name}: {path!r} is not a path.")
     return Path(path)
+
+
+def text_of(text: object, name: str) -> str:
+    if not isinstance(text, str):
+        raise InputError(f"{name}: {text!r} is not text.")
+    return text
+
+
+def whole_of(number: object, name: str) -> int:
+    if isinstance(number, bool) or not isinstance(number, SupportsIndex):
+        raise InputError(f"{name}: {number!r} is not a whole number.")
+    return number.__index__()
+
+
+@contextmanager
+def our_errors() -> Iterator[None]:
+    """The system's errors about files become ours."""
+    try:
+        yield
+    except OSError as error:
+        raise FileError(str(error)) from error
 
 
 def several(given: object) -> list[Any]:
