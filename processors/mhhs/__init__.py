@@ -1,6 +1,6 @@
 """An open settlement engine for Great Britain's electricity market.
 
-The names in `__all__` are the public API. Every module beneath is internal, and may change.
+The public API is `open` and the names in `__all__`. Every module beneath is internal, and may change.
 """
 
 from importlib import import_module
@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 from mhhs.errors import InputError, MhhsError, ServiceError, StoredDataError
 
 if TYPE_CHECKING:
-    from mhhs.api import Client, Portfolio, PublishedRun, Reading, Settings, SettledRun, Settlement, open, settle
+    from mhhs.api import Client, Explorer, PublishedRun, Reading, Settings, SettledRun, Settlement, settle
+    from mhhs.api import open as open
 
 __all__ = [
     "Client",
+    "Explorer",
     "InputError",
     "MhhsError",
-    "Portfolio",
     "PublishedRun",
     "Reading",
     "ServiceError",
@@ -23,13 +24,12 @@ __all__ = [
     "SettledRun",
     "Settlement",
     "StoredDataError",
-    "open",
     "settle",
 ]
 
 
 def __getattr__(name: str) -> object:
     """The API is imported on first use, so that the command starts quickly."""
-    if name not in __all__:
+    if name not in (*__all__, "open"):  # `import *` must not hide the built-in `open`
         raise AttributeError(f"module 'mhhs' has no attribute {name!r}")
     return getattr(import_module("mhhs.api"), name)

@@ -10,12 +10,12 @@ from typing import Literal
 from mhhs.arguments import checked, day_of, our_errors, path_of, several, text_of
 from mhhs.asking.kept_folder import KeepingWhere
 from mhhs.errors import InputError
+from mhhs.explorer import Explorer
 from mhhs.formats.folder.listing import STORE_DATABASE
 from mhhs.formats.output.staging import CONTENTS, MANIFEST
 from mhhs.formats.read_options import ReadOptions
 from mhhs.formats.tables.options import Clock, DateOrder, DecimalMark
 from mhhs.hosts import chosen_store
-from mhhs.portfolio import Portfolio
 from mhhs.reporting.report import Report
 from mhhs.settling import PlayOptions, settle_folder
 from mhhs.store import Store
@@ -23,7 +23,7 @@ from mhhs.streaming.client.client import Client, Reading
 from mhhs.streaming.settings import Settings
 from mhhs.streaming.topics.completed import PublishedRun
 
-__all__ = ["Client", "Portfolio", "PublishedRun", "Reading", "Settings", "SettledRun", "Settlement", "open", "settle"]
+__all__ = ["Client", "Explorer", "PublishedRun", "Reading", "Settings", "SettledRun", "Settlement", "open", "settle"]
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ def open(
     dates: DateOrder | None = None,
     clock: Clock = "utc",
     sheet: str | None = None,
-) -> Portfolio:
+) -> Explorer:
     """Open a store, a settlement folder or an output folder by its `path`, or a stack by `kafka`.
 
     With none of them, MHHS_STORE or MHHS_KAFKA says which. The other options are those of `settle`, for a folder.
@@ -137,16 +137,16 @@ def open(
             is_output = (folder / CONTENTS).exists() or any(folder.glob(f"????-??-??/*/{MANIFEST}"))
             has_input = any(folder.glob("registrations*"))
             folders = (None, folder.absolute()) if is_output and not has_input else (folder.absolute(), None)
-            return Portfolio(where, notes, *folders)
+            return Explorer(where, notes, *folders)
         if isinstance(kafka, Settings):
             kafka = replace(kafka, prefix=prefix or kafka.prefix)
         elif kafka is not None:
             kafka = Settings.from_environment(kafka=text_of(kafka, "kafka"), prefix=prefix)
         place = replace(where, store=folder or store, kafka=kafka).place()
         if isinstance(place, Settings):
-            return Portfolio(replace(where, kafka=place), notes, None, None)
+            return Explorer(replace(where, kafka=place), notes, None, None)
         with Store.reading(place):  # so that a wrong path is told at once
-            return Portfolio(replace(where, store=place.absolute()), notes, None, None)
+            return Explorer(replace(where, store=place.absolute()), notes, None, None)
 
 
 def _path_or_none(path: object, name: str) -> Path | None:

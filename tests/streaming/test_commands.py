@@ -7,8 +7,11 @@ from datetime import date
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
+import mhhs as package
 from mhhs import Client
+from mhhs.sql.tables import NAMES
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from tests.stack.cases import CASES, assert_settled_as_expected
 
@@ -108,6 +111,22 @@ def test_a_question_has_the_same_answer_from_the_stack_as_from_the_folder(stack,
     assert of_folder.status == 0 and of_folder.out.count("\n") > 3
     address = ("--kafka", stack.settings.kafka, "--prefix", stack.settings.prefix)
     assert mhhs(*question.removesuffix("--folder").split(), *address).out == of_folder.out
+
+
+def test_sql_and_python_give_the_same_from_the_stack_as_from_its_files_and_a_store(stack, mhhs, tmp_path):
+    package.settle(AUTUMN / "input", store=tmp_path / "ours")
+    live, files, store = (
+        package.open(kafka=stack.settings),
+        *map(package.open, (stack.folder / "out", tmp_path / "ours")),
+    )
+    for query in (f"from {name} order by all" for name in NAMES if name != "dead_letters"):
+        assert_frame_equal(rows := live.sql(query), files.sql(query))
+        assert_frame_equal(rows, store.sql(query))
+    assert "not DIP JSON" in live.sql("select cause from dead_letters where topic like '%readings'").item()
+    assert_frame_equal(live.diff("2025-10-26/II", "DF"), store.diff("2025-10-26/II", "DF"))
+    query = "select run, number, count(*) from defaults where latest group by all order by all"
+    said = mhhs("sql", query, "--kafka", stack.settings.kafka, "--prefix", stack.settings.prefix).out
+    assert said.splitlines()[1:] == ["DF,1,268", "SF,2,138"]  # the rows of the expected files
 
 
 def test_each_worker_answers_its_probes_and_counts_its_records(stack):

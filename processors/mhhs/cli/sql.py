@@ -15,7 +15,7 @@ from mhhs.cli._service import StoreFolder
 from mhhs.errors import InputError
 from mhhs.formats.output.writing import append_csv, inert_headings
 from mhhs.hosts import chosen_store
-from mhhs.sql import Place, answered
+from mhhs.sql import InFolder, answered
 from mhhs.streaming.settings import Settings
 from mhhs.terminal.answer import print_answer
 
@@ -49,14 +49,16 @@ def sql(
             _pipe(pieces)
 
 
-def _place(store: Path | None, results: Path | None, kafka: str | None, prefix: str | None) -> Place:
+def _place(
+    store: Path | None, results: Path | None, kafka: str | None, prefix: str | None
+) -> Path | InFolder | Settings:
     if results and (store or kafka):
         raise InputError("give one of --store, --results and --kafka.")
-    if results or (store := chosen_store(store, kafka)):
-        if prefix is not None:
-            _source.warn("--prefix was not used. It is for a stack.")
-        return Place(store, results)
-    return Place(stack=Settings.from_environment(kafka=kafka, prefix=prefix))
+    if not (on_disk := InFolder(results) if results else chosen_store(store, kafka)):
+        return Settings.from_environment(kafka=kafka, prefix=prefix)
+    if prefix is not None:
+        _source.warn("--prefix was not used. It is for a stack.")
+    return on_disk
 
 
 def _pipe(pieces: Iterator[pl.DataFrame]) -> None:

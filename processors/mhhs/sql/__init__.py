@@ -4,6 +4,7 @@ DuckDB is given no file and no network. It asks for a table's rows, with the col
 they are fetched from the store, the output folder or the stack.
 """
 
-from mhhs.sql.query import Place, answered
+from mhhs.sql.in_folder import InFolder
+from mhhs.sql.query import answered
 
-__all__ = ["Place", "answered"]
+__all__ = ["InFolder", "answered"]

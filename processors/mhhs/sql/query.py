@@ -4,7 +4,6 @@ import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from mhhs.errors import InputError, MhhsError
 from mhhs.sql import tables
 from mhhs.sql.in_folder import InFolder
 from mhhs.sql.in_store import InStore
-from mhhs.sql.scan import Scan
+from mhhs.sql.scan import TableScan
 from mhhs.store import Store
 from mhhs.streaming.settings import Settings
 
@@ -25,6 +24,8 @@ MEMORY_LIMIT = "1GB"
 
 _NO_EXTENSIONS = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 _SEALED = "SET TimeZone = 'UTC'; SET enable_external_access = false; SET lock_configuration = true"
+_COMPARED = "* REPLACE (latest = true AS latest)"
+"""DuckDB hands a comparison to the scan, but not a bare `where latest`, which would read every run."""
 _OPENS_A_QUERY = re.compile(r"(select|from|with|pivot|pivot_wider)\b|\(", re.IGNORECASE)
 _PLAIN = re.compile(
     r"BOOLEAN|U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\([\d, ]+\)|DATE|TIMESTAMP[\w ]*"
@@ -32,28 +33,28 @@ _PLAIN = re.compile(
 _BEYOND_POLARS = re.compile(r"INTERVAL|UNION\(|ENUM\(|UUID|BIT\b|BIGNUM|VARIANT|TIME WITH|\"NULL\"")
 
 
-@dataclass(frozen=True)
-class Place:
-    """One of the three."""
-
-    store: Path | None = None
-    results: Path | None = None
-    stack: Settings | None = None
-
-
 @contextmanager
 def answered(
-    query: str, place: Place, warn: Callable[[str], None], *, parameters: Any = None, flat: bool = False
+    query: str,
+    place: Path | InFolder | Settings,
+    warn: Callable[[str], None],
+    *,
+    parameters: Any = None,
+    flat: bool = False,
 ) -> Iterator[Iterator[pl.DataFrame]]:
-    """The answer in pieces, of which there is at least one. With `flat`, values that CSV cannot hold become text."""
+    """The answer in pieces, of which there is at least one. A path is a store's.
+
+    With `flat`, values that CSV cannot hold become text.
+    """
     with ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="mhhs-"))
         config: dict[str, Any] = {**_NO_EXTENSIONS, "memory_limit": MEMORY_LIMIT, "temp_directory": scratch}
         kept = _kept(place, warn, stack)
         database = stack.enter_context(closing(duckdb.connect(config=config)))
-        scans = {name: Scan(name, kept) for name in tables.NAMES}
+        scans = {name: TableScan(name, kept) for name in tables.NAMES}
         for name, scan in scans.items():
-            database.register(name, scan)
+            shown = _COMPARED if tables.belongs_to_runs(name) else "*"
+            database.from_arrow(scan).project(shown).create_view(name)
         database.execute(_SEALED)
         with _explained(query, scans):
             _require_one_query(database, query)
@@ -62,15 +63,12 @@ def answered(
         yield _pieces(stack.enter_context(closing(reader)), query, scans)
 
 
-def _kept(place: Place, warn: Callable[[str], None], stack: ExitStack) -> tables.Kept:
-    if place.store:
-        return InStore(stack.enter_context(Store.reading(place.store)))
-    if place.results:
-        return InFolder(place.results)
-    from mhhs.sql.on_stack import OnStack  # Kafka's client is slow to import.
+def _kept(place: Path | InFolder | Settings, warn: Callable[[str], None], stack: ExitStack) -> tables.Kept:
+    if isinstance(place, Settings):
+        from mhhs.sql.on_stack import OnStack  # Kafka's client is slow to import.
 
-    assert place.stack
-    return OnStack(place.stack, warn)
+        return OnStack(place, warn)
+    return InStore(stack.enter_context(Store.reading(place))) if isinstance(place, Path) else place
 
 
 def _require_one_query(database: duckdb.DuckDBPyConnection, query: str) -> None:
@@ -96,7 +94,7 @@ def _selection(answer: duckdb.DuckDBPyRelation, flat: bool) -> str:
     return ", ".join('{} AS "{}"'.format(value, name.replace('"', '""')) for name, value in names.items())
 
 
-def _pieces(reader: pa.RecordBatchReader, query: str, scans: dict[str, Scan]) -> Iterator[pl.DataFrame]:
+def _pieces(reader: pa.RecordBatchReader, query: str, scans: dict[str, TableScan]) -> Iterator[pl.DataFrame]:
     with _explained(query, scans):
         batches = iter(reader)
         yield pl.DataFrame(next(batches, reader.schema.empty_table()))
@@ -104,7 +102,7 @@ def _pieces(reader: pa.RecordBatchReader, query: str, scans: dict[str, Scan]) ->
 
 
 @contextmanager
-def _explained(query: str, scans: dict[str, Scan]) -> Iterator[None]:
+def _explained(query: str, scans: dict[str, TableScan]) -> Iterator[None]:
     try:
         yield
     except (duckdb.Error, pa.ArrowException, OSError, pl.exceptions.PolarsError) as error:

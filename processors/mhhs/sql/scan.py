@@ -16,7 +16,7 @@ from mhhs.sql import tables
 from mhhs.sql.tables import OF_RUN, RUNS, Kept
 
 
-class Scan(ds.Dataset):  # type: ignore[misc]
+class TableScan(ds.Dataset):  # type: ignore[misc]
     """DuckDB calls a dataset's `scanner` with the columns that it needs and the conditions that rows must meet."""
 
     def __init__(self, name: str, kept: Kept) -> None:

@@ -14,8 +14,8 @@ from mhhs.formats.output.tables import TABLES
 from mhhs.formats.output.writing import write_table
 
 
-def write_messages(name: str, batches: Iterable[pl.DataFrame], path: Path | None) -> bool:
-    """Returns whether there were any. If there were none, or they end in an error, nothing is written."""
+def write_messages(name: str, batches: Iterable[pl.DataFrame], path: Path | None) -> None:
+    """If there are none, or they end in an error, nothing is written."""
     table = TABLES[name]
     with tempfile.TemporaryDirectory(prefix="mhhs-") as scratch:
         spool = SortingSpool(table.columns[0], Path(scratch))
@@ -24,7 +24,7 @@ def write_messages(name: str, batches: Iterable[pl.DataFrame], path: Path | None
             if spool.bytes_held > MEMORY_BYTES:
                 spool.spill()
         if not spool.messages:
-            return False
+            return
         written = Path(scratch, "table").with_suffix(path.suffix if path else ".csv")
         write_table(map(table.rows, spool.pieces()), written)
         if path:
@@ -32,4 +32,3 @@ def write_messages(name: str, batches: Iterable[pl.DataFrame], path: Path | None
         else:
             with written.open("rb") as file:
                 shutil.copyfileobj(file, sys.stdout.buffer)
-    return True

@@ -31,7 +31,7 @@ _WARNING = "Warning: "
 _VERDICTS = pl.Schema({"subject": pl.String(), "passed": pl.Boolean(), "text": pl.String()})
 
 
-class Portfolio:
+class Explorer:
     """Answers questions as Polars frames. `mhhs.open` makes one.
 
     Each question sees the folder, store or stack as it is when asked. `day`, `run` and `now` name a run as the
@@ -139,13 +139,10 @@ class Portfolio:
         self.close()
 
     def _answer(self, query: str, parameters: object = None) -> pl.DataFrame:
-        from mhhs.sql import Place, answered  # DuckDB is slow to import.
+        from mhhs.sql import InFolder, answered  # DuckDB is slow to import.
 
-        if results := self._where.results(self._folder) if self._folder else self._results:
-            place = Place(results=results)
-        else:
-            host = self._where.place()
-            place = Place(store=host) if isinstance(host, Path) else Place(stack=host)
+        results = self._where.results(self._folder) if self._folder else self._results
+        place = InFolder(results) if results else self._where.place()
         if parameters is not None:
             parameters = dict(parameters) if isinstance(parameters, Mapping) else several(parameters)
         with answered(query, place, self._where.warn, parameters=parameters) as pieces:
