@@ -33,8 +33,10 @@ def test_a_stack_carries_on_from_a_store_and_a_store_from_that_stack(new_rig, mh
         assert [run.run for run in Client(rig.settings).runs("billing", wait_s=0)] == ["SF"]
         assert expected.differences(results_on(rig)) == []
         assert mhhs(*explain, *stack) == explained
+        assessed = mhhs("dce", "assess", *stack)
         assert mhhs("audit", *stack).status == mhhs("backup", tmp_path / "of-stack", *stack).status == 0
 
     assert mhhs("restore", tmp_path / "of-stack", "--store", tmp_path / "again").status == 0
     assert expected.differences(results_in(tmp_path / "again")) == []
     assert mhhs(*explain, "--store", tmp_path / "again") == explained
+    assert mhhs("dce", "assess", "--store", tmp_path / "again") == assessed and assessed.status == 0
