@@ -12,7 +12,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: help demo quick test lint bench constraints
 
 help:
-	@echo "make demo         generate a portfolio and settle it, with no services"
+	@echo "make demo         take two made-up mornings into a store and ask it questions, with no services"
 	@echo "make quick        run the linters and the tests that need no services, but for the slow ones"
 	@echo "make test         run the linters and every test; TESTS=tests/rules runs some"
 	@echo "make lint         run ruff, mypy and the import rules"
@@ -20,9 +20,13 @@ help:
 	@echo "make constraints  pin the newest versions of all libraries in constraints.txt"
 
 demo: .venv/.product
-	rm -rf demo/input
-	$(BIN)/mhhs generate demo/input
-	$(BIN)/mhhs settle demo/input --out demo/output
+	rm -rf demo/input demo/inbox demo/store demo/output
+	$(BIN)/mhhs generate demo/inbox --morning 1
+	$(BIN)/mhhs settle demo/inbox --store demo/store
+	$(BIN)/mhhs generate demo/inbox --morning 2
+	$(BIN)/mhhs settle demo/inbox --store demo/store --out demo/output
+	$(BIN)/mhhs explain --store demo/store --run 2025-01-15/SF --mpan 1753718092691 --period 15
+	$(BIN)/mhhs sql --store demo/store "select settlement_day, sum(mwh) as mwh from bm_unit_volumes where latest group by all order by all"
 
 # On tables this small, Polars spends more on waking its threads than they save.
 quick: lint
