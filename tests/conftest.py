@@ -23,6 +23,7 @@ from tests.live import Live
 from tests.market import Market
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+STRICT_BROKER = {"transaction.max.timeout.ms": 60_000}
 SERVICE_MARKERS = ("kafka", "redis", "browser")
 MARKER_OF_FIXTURE = {"kafka": "kafka", "new_kafka": "kafka", "redis_url": "redis", "new_redis": "redis"}
 SHARING_AN_INSTALLATION = ("stack.test_installing", "stack.test_up")
@@ -85,7 +86,7 @@ def kafka(tmp_path_factory) -> Iterator[str]:
         with KafkaContainer(KAFKA_IMAGE).with_kraft().with_envs(**KAFKA_CONTAINER_SETTINGS) as container:
             yield container.get_bootstrap_server()
     else:
-        broker = available(LocalKafka, tmp_path_factory.mktemp("kafka"), brief=True)
+        broker = available(LocalKafka, tmp_path_factory.mktemp("kafka"), brief=True, settings=STRICT_BROKER)
         broker.start()
         yield broker.address
         broker.kill()

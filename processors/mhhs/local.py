@@ -1,6 +1,7 @@
 """The three processors in one process, with no broker: blocks go straight from one to the next."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Self
 
@@ -80,4 +81,11 @@ class Engine:
     def _run(self, trigger: Trigger) -> Iterator[Output]:
         inputs = [(table, 0, rows) for table, rows in sorted(self.positions.rows.items()) if table != "calendar"]
         run, barriers = self.runs.open(trigger, inputs)
-        return self.runs.finish(run, (each for each in self.apply(barriers) if not isinstance(each, tuple)))
+        answers = chain(self.apply(barriers), self._long_work(run.key))
+        return self.runs.finish(run, (each for each in answers if not isinstance(each, tuple)))
+
+    def _long_work(self, name: str) -> Iterator[Output | Partial]:
+        for ledger, offset in zip(self.ledgers, self.positions.offsets, strict=True):
+            for each in ledger.slices(name) if name in ledger.long_work else ():
+                ledger.apply(each.progress, offset)
+                yield from each.outputs

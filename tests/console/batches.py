@@ -77,7 +77,7 @@ def live_figures(text="BETA", received=25):
         "periods": [(DAY, 30, 1, 4000, 500, 3), (DAY, 30, 50, 2000, 0, 2)],
         "coverage": [(DAY, "ALFA", "SDS1", 50, 50), (DAY, text, None, 100, received)],
         "upcoming-runs": [(date(2025, 10, day), "R1", NOW, f"entry {day}") for day in range(1, 26)],
-        "open-runs": [(DAY, "R2", 1)],
+        "open-runs": [(DAY, "R2", 1, "in the ledger: 40% done")],
         "lag": [("intake-readings", "mhhs.protocol.inputs", 2, 7), ("ledger", "mhhs.ledger", 0, 5)],
         "dead-letters": [(NOW, "mhhs.protocol.inputs", 0, 12, text)],
     }

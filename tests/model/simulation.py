@@ -6,11 +6,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import islice, takewhile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest import mock
 
+import msgspec
 import numpy as np
 import polars as pl
 
@@ -19,11 +20,13 @@ from mhhs.blocks import Block
 from mhhs.formats.history import Step
 from mhhs.intake import Intake
 from mhhs.ledger import Ledger
-from mhhs.ledger.storage import archives
+from mhhs.ledger.storage.pieces import INDEX
 from mhhs.protocol.ledger_topic import LEDGER_RECORDS, Routed
-from mhhs.protocol.runs import PartitionTotals, RunId
+from mhhs.protocol.questions import AnnualConsumption
+from mhhs.protocol.runs import Barrier, MpanReports, PartitionTotals, RunId
 from mhhs.rules.days import instant
 from mhhs.runs import MemoryState, Runs
+from mhhs.runs.pieces import in_pieces
 from tests.model.batches import steps
 from tests.model.history import Message
 from tests.model.naive.play import play
@@ -32,7 +35,7 @@ from tests.model.nasty.scene import NOW
 from tests.model.results import Results
 from tests.model.store_host import StoreHost
 
-LEDGER_FAULTS = ("crash", "aborted transaction", "lost disk", "restored snapshot")
+LEDGER_FAULTS = ("crash", "aborted transaction", "lost disk", "restored snapshot", "lost slice")
 SMALL_LIMITS = {
     "mhhs.intake.processor.BLOCK_ROWS": 3,
     "mhhs.ledger.register_scan.CHUNK_MPANS": 3,
@@ -44,6 +47,8 @@ SMALL_LIMITS = {
     "mhhs.ledger.days.MEMORY_BYTES": 0,
 }
 """Lowered now and then, so that a few MPANs cross the boundaries that otherwise take millions."""
+
+ALWAYS_SMALL = {"mhhs.rules.annual.DAYS": 9, "mhhs.ledger.slices.ANNUAL_MPANS": 4, "mhhs.runs.pieces.PIECE_ROWS": 2}
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,8 @@ def simulate(seed: int, in_a_store: bool = False) -> Verdict:
     """Play the seed's history through the model and through the processors, hosted as on Kafka or in a store."""
     history, draw = nasty_history(seed), random.Random(seed)
     with TemporaryDirectory(prefix="mhhs-simulation-") as folder, ExitStack() as undoing:
+        for name, limit in ALWAYS_SMALL.items():
+            undoing.enter_context(mock.patch(name, limit))
         for name, limit in SMALL_LIMITS.items():
             if draw.random() < 0.25:
                 undoing.enter_context(mock.patch(name, limit))
@@ -65,7 +72,8 @@ def simulate(seed: int, in_a_store: bool = False) -> Verdict:
             cluster.take(step)
         cluster.drain()
     messages = sum(isinstance(event, Message) for event in history)
-    return Verdict(play(history, NOW).differences(cluster.results), messages, cluster.faults)
+    differences = play(history, NOW).differences(cluster.results)
+    return Verdict(differences + ([] if in_a_store else cluster.annual_differences()), messages, cluster.faults)
 
 
 class Partition:
@@ -75,7 +83,8 @@ class Partition:
         self.log: list[bytes] = []
         self.committed = 0
         self._folder, self._number, self._count = folder, number, count
-        self._store, self._snapshot = folder / "store", folder / "snapshot"
+        self._store, self._sent, self._snapshot = folder / "store", folder / "snapshots", None
+        self.annual_at_barrier: dict[RunId, list[pl.DataFrame]] = {}
         self._open()
 
     def advance(self, records: int) -> list:
@@ -83,35 +92,69 @@ class Partition:
         self.committed += records
         return outputs
 
-    def commit_store(self, *, snapshot: bool) -> None:
+    def commit_store(self, *, snapshot: bool, fails: bool = False) -> None:
+        """A snapshot sends the pieces that the last one lacks, and counts only if it ends."""
         self.ledger.commit(self.committed)
-        if snapshot:
-            self._snapshot.unlink(missing_ok=True)
-            self.ledger.snapshot(self._snapshot)
+        index = self.ledger.store.index
+        for name in index.files() if snapshot else ():
+            if not (self._sent / name).exists():
+                _copy(self._store / name, self._sent / name)
+                if fails:
+                    return
+        self._snapshot = index if snapshot else self._snapshot
+
+    def next_slice(self, *, lost: bool) -> list:
+        """Of any long work, from the store as it is now. Its progress goes to the log with its outputs."""
+        for name in self.ledger.long_work[:1] if self.committed == len(self.log) else ():
+            self.ledger.commit(self.committed)
+            numbers, index = (self._number, self._count), self.ledger.store.index
+            reading = {"scratch": True, "fetch": self._fetch, "registry": self.ledger.registry_for_a_reader()}
+            with closing(Ledger(self._store, *numbers, index=index, **reading)) as saved:
+                made = next(saved.slices(name))
+            if not lost:
+                self.log.append(blocks.encode(made.progress))
+                return made.outputs
+        return []
 
     def suffer(self, fault: str) -> None:
         if fault == "aborted transaction":
             self._apply(range(self.committed, len(self.log)))
+        if fault == "lost slice":
+            self.next_slice(lost=True)
         self.ledger.close()
         if fault in ("lost disk", "restored snapshot"):
             shutil.rmtree(self._store)
-        if fault == "restored snapshot" and self._snapshot.exists():
-            archives.unpack(self._snapshot, self._store, durable=False)
+        if fault == "restored snapshot" and self._snapshot:  # with no days, until they are needed
+            self._store.mkdir()
+            (self._store / INDEX).write_bytes(msgspec.json.encode(self._snapshot))
         self._open()
 
     def _open(self) -> None:
-        self.ledger = Ledger(self._store, self._number, self._count, durable=False)
+        self.ledger = Ledger(self._store, self._number, self._count, durable=False, fetch=self._fetch)
         replayed = self._apply(range(self.ledger.position, self.committed), quiet=True)
         assert not replayed, "a quiet replay gave output"
 
+    def _fetch(self, pieces: dict) -> None:
+        for name in pieces:
+            if not (self._store / name).exists():
+                _copy(self._sent / name, self._store / name)
+
     def _apply(self, offsets: range, *, quiet: bool = False) -> list:
         """A block is encoded before the next record is applied, since it may share arrays with the ledger."""
-        outputs = (
-            each
-            for at in offsets
-            for each in self.ledger.apply(blocks.decode(self.log[at], *LEDGER_RECORDS), at, quiet=quiet)
-        )
-        return [blocks.decode(blocks.encode(each), type(each)) if isinstance(each, Block) else each for each in outputs]
+        outputs = []
+        for at in offsets:
+            record = blocks.decode(self.log[at], *LEDGER_RECORDS)
+            for each in self.ledger.apply(record, at, quiet=quiet):
+                outputs.append(blocks.decode(blocks.encode(each), type(each)) if isinstance(each, Block) else each)
+            if isinstance(record, Barrier) and record.run.run == "AC" and record.run not in self.annual_at_barrier:
+                answers = self.ledger.answer(AnnualConsumption(record))
+                self.annual_at_barrier[record.run] = [each.messages for each in answers if each.messages is not None]
+        return outputs
+
+
+def _copy(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    shutil.copyfile(source, target)
 
 
 class Cluster:
@@ -124,6 +167,19 @@ class Cluster:
         self._intake, self._state = Intake(count), MemoryState()
         self._runs = Runs(self._state, count)
         self._partials: dict[str, list[Block]] = defaultdict(list)
+        self._cursors: Counter[RunId] = Counter()
+        self._annual: list[pl.DataFrame] = []
+
+    def annual_differences(self) -> list[str]:
+        """Annual runs were worked in slices while the history went on, and must be as they were at their barriers."""
+        at_once = (
+            run.stamped("annual_consumption", rows)
+            for partition in self._partitions
+            for run, frames in partition.annual_at_barrier.items()
+            for rows in frames
+        )
+        wanted, found = (Counter(row for frame in frames for row in frame.rows()) for frames in (at_once, self._annual))
+        return [f"annual consumption: {wanted - found} missing, {found - wanted} unexpected"] * (wanted != found)
 
     def close(self) -> None:
         for partition in self._partitions:
@@ -138,6 +194,8 @@ class Cluster:
         elif step.name == "calendar":
             for entry in step.frame.iter_slices(1):
                 self._trigger(entry)
+                if self._draw.random() < 0.15:
+                    self._trigger(entry.with_columns(run=pl.lit("AC"), id=pl.lit(f"annual {self._draw.random()}")))
         else:
             self._publish(self._runs.take(step.name, step.frame))
             if step.name == "parameters":
@@ -148,10 +206,13 @@ class Cluster:
         self._finish_runs()
 
     def drain(self) -> None:
-        for partition in self._partitions:
-            self._work(partition, len(partition.log) - partition.committed)
-        self._finish_runs()
-        assert not self._runs.open_runs(), "a run was left open"
+        for _ in range(1000):
+            for partition in self._partitions:
+                self._work(partition, len(partition.log) - partition.committed)
+            self._finish_runs()
+            if not self._runs.open_runs() and all(each.committed == len(each.log) for each in self._partitions):
+                return
+        raise AssertionError("a run was left open")
 
     def _strikes(self, fault: str) -> bool:
         struck = self._draw.random() < self._fault_rate
@@ -164,7 +225,10 @@ class Cluster:
 
     def _publish(self, outputs: Iterable[blocks.Output]) -> None:
         for name, batch in outputs:
-            self.results.add_batch(name, batch)
+            if name == "annual_consumption":
+                self._annual.append(batch)
+            elif name != "manifests" or batch["run"].item() != "AC":
+                self.results.add_batch(name, batch)
 
     def _trigger(self, entry: pl.DataFrame) -> None:
         for _ in range(1 + self._strikes("repeated trigger")):
@@ -177,22 +241,37 @@ class Cluster:
         fault = self._draw.choice(LEDGER_FAULTS)
         if partition.log and self._strikes(fault):
             partition.suffer(fault)
-        for output in partition.advance(records):
+        for output in partition.advance(records) + partition.next_slice(lost=False):
             if isinstance(output, Block):
                 self._partials[output.run.key].append(output)
             else:
                 self._publish([output])
         if partition.ledger.wants_commit or self._draw.random() < 0.3:
-            partition.commit_store(snapshot=self._draw.random() < 0.3)
+            snapshot = self._draw.random() < 0.3
+            partition.commit_store(snapshot=snapshot, fails=snapshot and self._strikes("broken snapshot"))
 
     def _finish_runs(self) -> None:
         if self._strikes("runs restarted"):
             self._runs = Runs(self._state, len(self._partitions))
-        for run in takewhile(self._answered, self._runs.open_runs()):
-            if self._strikes("publication abandoned"):
-                next(iter(self._runs.finish(run, self._partials[run.key])))
+        for is_annual in (False, True):
+            alike = (run for run in self._runs.open_runs() if (run.run == "AC") == is_annual)
+            for run in takewhile(self._answered, alike):
+                if not self._published_to_the_end(run):
+                    break
+
+    def _published_to_the_end(self, run: RunId) -> bool:
+        """From the cursor. A crash loses the piece in hand."""
+        partials = sorted(self._partials[run.key], key=lambda each: each.partition)
+        totals, reports = (
+            [each for each in partials if isinstance(each, kind)] for kind in (PartitionTotals, MpanReports)
+        )
+        for piece in islice(in_pieces(self._runs.finish(run, totals, reports)), self._cursors[run], None):
+            if not isinstance(piece, list) and self._draw.random() < 0.3 and self._strikes("crash while publishing"):
                 self._runs = Runs(self._state, len(self._partitions))
-            self._publish(self._runs.finish(run, self._partials[run.key]))
+                return False
+            self._publish(piece if isinstance(piece, list) else [piece])
+            self._cursors[run] += 1
+        return True
 
     def _answered(self, run: RunId) -> bool:
         done = {each.partition for each in self._partials[run.key] if isinstance(each, PartitionTotals)}

@@ -3,6 +3,7 @@
 import shutil
 from datetime import UTC, date, datetime, timedelta
 
+import msgspec
 import pytest
 import redis
 
@@ -21,7 +22,7 @@ from tests.generator.steps import history
 from tests.operations.playing import play, snapshot
 
 FIRST_DAY = date(2022, 1, 10)
-TRIMMED = ("readings", "registrations", "load_shapes", "ledger", "partials", "snapshots", "snapshot_index")
+TRIMMED = ("readings", "registrations", "load_shapes", "ledger", "partials", "snapshot_index")
 
 
 def day(number: int, *runs: str):
@@ -49,6 +50,7 @@ def sizes(rig, worker) -> dict[str, int]:
         "redis": sum(
             len(value) for key, value in in_redis.items() if key.startswith((b"standing/", b"volumes/", b"runs/"))
         ),
+        "pieces": sum(map(len, filter(None, {it.key(): it.value() for it in rig.records("snapshot_pieces")}.values()))),
         **{name: sum(len(record) for record in rig.records(name)) for name in TRIMMED},
     }
 
@@ -85,7 +87,7 @@ def test_input_is_trimmed_only_when_it_is_both_old_and_taken_in(rig):
 
 def test_a_lost_disk_is_rebuilt_from_a_snapshot_or_the_one_before_and_with_neither_the_worker_stops(new_rig):
     with new_rig(partitions=1) as rig:
-        cluster, log, files = rig.cluster, ("ledger", 0), ("snapshots", 0)
+        cluster, log = rig.cluster, ("ledger", 0)
         worker = rig.add_worker(snapshot_hours=1 / 3600)
         rig.wait_until_ready()
         play(rig, day(0, "SF"))
@@ -96,8 +98,8 @@ def test_a_lost_disk_is_rebuilt_from_a_snapshot_or_the_one_before_and_with_neith
         assert cluster.starts([log])[log] <= older.position < newer.position
         published = {name: len(rig.records(name)) for name in ("rejections", "partials")}
 
-        (junk := rig.folder / "junk").write_bytes(b"not a store" * 100)
-        snapshots.upload(junk, newer.position)
+        broken = msgspec.structs.replace(newer, sha256="0" * 64)
+        Writer(cluster).send([RecordBatch("snapshot_index", [None], [msgspec.json.encode(broken)], 0)])
         worker = rig.add_worker("ledger")
         source = Remote(rig.settings).source()
         assert audit(source.run(RunPattern())).confirmed
@@ -107,7 +109,8 @@ def test_a_lost_disk_is_rebuilt_from_a_snapshot_or_the_one_before_and_with_neith
 
         worker.stop()
         shutil.rmtree(worker.state_dir)
-        cluster.delete_before(cluster.ends([files]))
+        lost = [msgspec.structs.replace(snapshots.kept()[0], key=key) for key in ("one", "another")]
+        Writer(cluster).send([RecordBatch("snapshot_index", [None] * 2, list(map(msgspec.json.encode, lost)), 0)])
         assert 'See "Deleted records"' in rig.refusal("worker", "--role", "ledger")
 
 

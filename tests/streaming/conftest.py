@@ -12,7 +12,12 @@ def new_rig(kafka, redis_url, tmp_path_factory):
     """Makes an installation of its own on the shared services, with no worker yet. Takes any settings."""
 
     def make(partitions: int = 2, **settings) -> Rig:
-        chosen = {"kafka": kafka, "redis": redis_url, "prefix": f"test{uuid.uuid4().hex[:12]}"} | settings
+        chosen = {
+            "kafka": kafka,
+            "redis": redis_url,
+            "prefix": f"test{uuid.uuid4().hex[:12]}",
+            "session_seconds": 6,
+        } | settings
         return Rig(Settings(**chosen), tmp_path_factory.mktemp("rig"), partitions)
 
     return make

@@ -40,8 +40,8 @@ class Faults:
         self._any_worker().start()
         return True
 
-    def kill_at(self, group: str, step: str) -> bool:
-        sprung = self._trapped(group, step, signal.SIGKILL)
+    def kill_at(self, group: str, step: str, provoke: Callable[[], object] = lambda: None) -> bool:
+        sprung = self._trapped(group, step, signal.SIGKILL, provoke)
         for worker in sprung:
             worker.start()
         return bool(sprung)
@@ -51,12 +51,24 @@ class Faults:
         worker.send(signal.SIGSTOP)
         return self._resumed_when_replaced([worker], LEDGER.name)
 
-    def pause_at(self, group: str, step: str) -> bool:
-        sprung = self._trapped(group, step, signal.SIGSTOP)
+    def pause_at(self, group: str, step: str, provoke: Callable[[], object] = lambda: None) -> bool:
+        sprung = self._trapped(group, step, signal.SIGSTOP, provoke)
         for worker in sprung[1:]:  # another must be there to take over
             self._comes_true(lambda worker=worker: psutil.Process(worker.pid).status() == psutil.STATUS_STOPPED)
             worker.send(signal.SIGCONT)
         return self._resumed_when_replaced(sprung[:1], group)
+
+    def during(self, group: str, work: str, action: signal.Signals) -> bool:
+        """Part of the way through a run's slices, a snapshot, or the fetching of a lost store."""
+        provoke = {"snapshot": self.snapshot, "fetch": self._lose_stores}.get(work, lambda: None)
+        return (self.kill_at if action == signal.SIGKILL else self.pause_at)(group, work, provoke)
+
+    def _lose_stores(self) -> None:
+        worker = self._any_worker()
+        worker.kill()
+        for store in worker.stores():
+            shutil.rmtree(store)
+        worker.start()
 
     def leave_and_join(self) -> bool:
         worker = self._any_worker()
@@ -140,10 +152,11 @@ class Faults:
             worker.send(signal.SIGCONT)
         return bool(paused)
 
-    def _trapped(self, group: str, step: str, action: signal.Signals) -> list[Worker]:
+    def _trapped(self, group: str, step: str, action: signal.Signals, provoke: Callable[[], object]) -> list[Worker]:
         """The workers that came to the step. As all are trapped, that is whichever holds the group's partitions."""
         for worker in self.rig.workers:
             worker.set_trap(group, step, action)
+        provoke()
         self._comes_true(lambda: not all(worker.trap.exists() for worker in self.rig.workers))
         sprung = []
         for worker in self.rig.workers:

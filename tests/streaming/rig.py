@@ -1,12 +1,14 @@
 """An installation on a real broker, with worker processes that a test can start, stop and harm."""
 
+import glob
 import os
 import re
 import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -32,7 +34,7 @@ PATIENCE_SECONDS = 120
 class Worker(Child):
     """`mhhs worker`, with traps that can be set in its commit order."""
 
-    def __init__(self, settings: Settings, folder: Path, roles: tuple[str, ...]) -> None:
+    def __init__(self, settings: Settings, folder: Path, roles: tuple[str, ...], slice_rows: int = 0) -> None:
         self.roles = roles or ("intake", "ledger", "runs")
         self.state_dir = settings.state_dir
         self.trap = folder / "trap"
@@ -41,6 +43,7 @@ class Worker(Child):
         variables |= {
             "PYTHONPATH": os.pathsep.join(IMPORT_PATH),
             "TRAP_FILE": str(self.trap),
+            "SLICE_ROWS": str(slice_rows),
             "POLARS_MAX_THREADS": "1",
         }
         command = [sys.executable, "-m", "tests.streaming.trapped", *arguments]
@@ -52,8 +55,20 @@ class Worker(Child):
         draft.write_text(f"{group} {step} {action.name}")
         draft.replace(self.trap)
 
+    @contextmanager
+    def holding(self, work: str) -> Iterator[Callable[[], bool]]:
+        """Keeps some work beside the loop from getting past its first step. Yields whether it has come to that."""
+        hold = self.trap.with_name(f"hold-{work}")
+        hold.parent.mkdir(exist_ok=True)
+        hold.with_suffix(".reached").unlink(missing_ok=True)
+        hold.touch()
+        try:
+            yield hold.with_suffix(".reached").exists
+        finally:
+            hold.unlink()
+
     def stores(self) -> list[Path]:
-        return sorted(index.parent for index in self.state_dir.rglob("ledger-*/index.json"))
+        return sorted(Path(index).parent for index in glob.glob(f"{self.state_dir}/*/*/*/ledger-*/index.json"))
 
     @property
     def at_work(self) -> bool:
@@ -75,12 +90,16 @@ class Rig:
         self.partitions = partitions
         self.cluster = Cluster(self.settings)
         self.workers: list[Worker] = []
+        self.slice_rows = 0
+        """If set, workers cut long work into slices of about so few rows."""
         create_topics(self.cluster, partitions)
 
     def add_worker(self, *roles: str, **settings: object) -> Worker:
         """Unless it is given a `state_dir`, it has a disk of its own."""
         folder = self.folder / f"worker{len(self.workers)}"
-        worker = Worker(replace(self.settings, **{"state_dir": folder / "state"} | settings), folder, roles)
+        worker = Worker(
+            replace(self.settings, **{"state_dir": folder / "state"} | settings), folder, roles, self.slice_rows
+        )
         self.workers.append(worker)
         worker.start()
         return worker

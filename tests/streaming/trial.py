@@ -21,7 +21,7 @@ from mhhs.streaming.client.player import Player
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from mhhs.streaming.topics.completed import REPORTS
 from mhhs.streaming.topics.questions import Asker
-from tests.generator.steps import history
+from tests.generator import steps
 from tests.streaming.rig import Rig
 
 NEVER_REGISTERED = "9900000000006"
@@ -102,11 +102,13 @@ class Trial:
             seed=self._seed + number // 4,
             batch_meters=self._meters // 5,
         )
-        for step in history(portfolio):
+        for step in steps.history(portfolio):
             if step.name == "readings":
                 strays = step.frame.head(1).with_columns(mpan=pl.lit(NEVER_REGISTERED))
                 step = Step(step.name, pl.concat([step.frame, strays]))
             yield step
+        if self._rig.slice_rows and number % 3 == 0:
+            yield steps.step("calendar", pl.DataFrame({"settlement_day": [portfolio.first_day], "run": "AC"}))
 
 
 def _counted(outputs: Iterable[Output]) -> dict[str, Counter[bytes]]:

@@ -14,7 +14,9 @@ _PANELS = {
     "Settle a folder": "check settle",
     "Explain and check": "audit consumption consumption.annual_consumption diff explain sql dce",
     "Prepare input": "calendar generate import_",
-    "Run as a service": "backup backup.restore publish snapshot status tail trigger up worker dead_letters topics",
+    "Run as a service": (
+        "abandon backup backup.restore publish snapshot status tail trigger up worker dead_letters topics"
+    ),
 }
 """Each command is a function in the module of its name, or `module.function`.
 

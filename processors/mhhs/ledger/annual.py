@@ -1,22 +1,23 @@
-"""A partition's annual consumption. It reads one day at a time, and keeps a few sums for each MPAN."""
+"""A partition's annual consumption. For some MPANs, it reads one day at a time and keeps a few sums for each."""
 
-from collections.abc import Iterator
+from datetime import date
 
 import numpy as np
-import polars as pl
 
 from mhhs.columns.arrays import Ints, Mask, chunks, ranges
 from mhhs.columns.period_table import groups
-from mhhs.ledger.day_view import DayView
+from mhhs.columns.spans import Spans
+from mhhs.ledger.cuts import Cut
+from mhhs.ledger.journal import PAGE_ENTRIES
 from mhhs.ledger.partition import Partition
 from mhhs.protocol.mpans import mpan_texts
 from mhhs.protocol.questions import MpanRows
 from mhhs.rules import annual, findings, holding
 from mhhs.rules.codes import ACTUAL_FLAGS
 from mhhs.rules.days import SettlementDay, day_number, settlement_days
+from mhhs.rules.registration import Stretches
 from mhhs.rules.settlement import quantity_of_direction, with_known_parties
-from mhhs.rules.shapes import CATEGORY, Shaped, shaped
-from mhhs.rules.standing import Standing
+from mhhs.rules.shapes import CATEGORY, shaped
 from mhhs.rules.validation import EXPORT, IMPORT, flagged
 
 _WITH_DATA = (
@@ -25,72 +26,76 @@ _WITH_DATA = (
 )
 
 
-def annual_consumption(partition: Partition, standing: Standing) -> Iterator[MpanRows]:
-    """Batches of messages for the MPANs that are energised at the end of the day, and findings."""
-    days = [partition.parameters.day(day) for day in annual.year_to(standing.day.date)]
-    dropped = [day.date for day in days if day.date in partition.days.forgotten]
-    if dropped:
-        yield MpanRows(findings=findings.listed([findings.day_dropped(dropped[-1])]))
-        return
-    year = _Year(partition, standing)
-    ends, held_days = standing["load_shapes"]["period_end"].dt.epoch("us").to_numpy(), set(partition.days.with_data)
-    shape_days = settlement_days(ends)
-    for day in days:
-        shapes = shaped(year.categories, standing["load_shapes"].filter(shape_days == day_number(day.date)), day)
-        year.add_day(day, shapes, partition.view(day) if day in held_days else None)
-    for mpan_rows in chunks(year.mpan_rows):
-        rows = year.rows(mpan_rows).with_columns(wh=annual.annual_wh(), quality_code=annual.quality_code())
-        yield MpanRows(rows, findings.annual_without_shape(rows))
+class Year:
+    """The 365 days as they stood at a cut."""
 
-
-class _Year:
-    def __init__(self, partition: Partition, standing: Standing) -> None:
-        self._registry = registry = partition.registry
-        last_day = partition.view(standing.day)
-        everyone = np.arange(len(registry.mpans))
-        self._profile = np.concatenate([everyone[:0], *(_last_profile(last_day, some) for some in chunks(everyone))])
-        profiles = registry.registrations()
-        self.mpan_rows = np.flatnonzero(profiles.energised[self._profile])
+    def __init__(self, partition: Partition, cut: Cut) -> None:
+        self._partition, self._registry, self._cut = partition, partition.registry, cut
+        standing, everyone = cut.barrier.standing, np.arange(len(self._registry.mpans))
+        self._profile = np.concatenate([everyone[:0], *(self._last_profile(some) for some in chunks(everyone))])
+        profiles = self._registry.registrations()  # only now does it have all of those
+        self._energised = profiles.energised[self._profile]
         self._exports = profiles.equals("direction", "E")
         self._described = with_known_parties(profiles.frame(), standing["participants"]).with_columns(
             quantity=quantity_of_direction
         )
-        self.categories, self._category = groups(self._described.select(CATEGORY))
-        self._by_mpan_row = {name: np.zeros(len(everyone), np.int64) for name in _WITH_DATA}
-        self._by_category = {name: np.zeros(len(self.categories), np.int64) for name in ("shape_wh", "shaped_minutes")}
-        self._periods = self._minutes = 0
+        categories, self._category = groups(self._described.select(CATEGORY))
+        rows = standing["load_shapes"]
+        shape_days = settlement_days(rows["period_end"].dt.epoch("us").to_numpy())
+        shapeless = {day.periods: day for day in cut.days}
+        none = {periods: shaped(categories, rows.clear(), day) for periods, day in shapeless.items()}
+        on_day = {day: rows.filter(shape_days == day_number(day.date)) for day in cut.days}
+        self._shapes = {
+            day: shaped(categories, own, day) if len(own) else none[day.periods] for day, own in on_day.items()
+        }
+        self._by_category = {
+            "shape_wh": np.sum([shapes.wh.sum(axis=1) for shapes in self._shapes.values()], axis=0),
+            "shaped_minutes": np.sum([it.found.sum(axis=1) * day.minutes for day, it in self._shapes.items()], axis=0),
+        }
 
-    def add_day(self, day: SettlementDay, shapes: Shaped, view: DayView | None) -> None:
-        self._periods += day.periods
-        self._minutes += day.periods * day.minutes
-        self._by_category["shape_wh"] += shapes.wh.sum(axis=1)
-        self._by_category["shaped_minutes"] += shapes.found.sum(axis=1) * day.minutes
-        if view is not None:
-            for mpan_rows in chunks(self.mpan_rows[view.state.latest.values[self.mpan_rows] > 0]):
-                self._add_values(view, shapes, mpan_rows)
+    @staticmethod
+    def dropped_day(partition: Partition, last_day: date) -> date | None:
+        return max(partition.days.forgotten.intersection(annual.year_to(last_day)), default=None)
 
-    def rows(self, mpan_rows: Ints) -> pl.DataFrame:
+    def of(self, mpan_rows: Ints) -> MpanRows:
+        """Messages for those of these MPANs that are energised at the end of the last day, and findings."""
+        mpan_rows = mpan_rows[self._energised[mpan_rows]]
+        if not len(mpan_rows):
+            return MpanRows()
         profile = self._profile[mpan_rows]
-        return self._described[profile].with_columns(
+        sums = {name: np.zeros(len(mpan_rows), np.int64) for name in _WITH_DATA}
+        for day, at in self._cut.days.items():
+            if at.journal_end > PAGE_ENTRIES:
+                accepted = self._partition.days.accepted(day, mpan_rows, at.journal_end)
+                values = self._stretches(mpan_rows, day).placed(holding.held(accepted, day))
+                self._add_values(sums, values, profile, day)
+        rows = self._described[profile].with_columns(
             mpan_texts(self._registry.mpans[mpan_rows]),
-            **{name: sums[mpan_rows] for name, sums in self._by_mpan_row.items()},
-            **{name: sums[self._category[profile]] for name, sums in self._by_category.items()},
-            periods=self._periods,
-            minutes=self._minutes,
+            **sums,
+            **{name: by_category[self._category[profile]] for name, by_category in self._by_category.items()},
+            periods=sum(day.periods for day in self._cut.days),
+            minutes=sum(day.periods * day.minutes for day in self._cut.days),
         )
+        rows = rows.with_columns(wh=annual.annual_wh(), quality_code=annual.quality_code())
+        return MpanRows(rows, findings.annual_without_shape(rows))
 
-    def _add_values(self, view: DayView, shapes: Shaped, mpan_rows: Ints) -> None:
-        day, values = view.day, holding.held(view.accepted(mpan_rows), view.day)
-        values = view.stretches(mpan_rows).placed(values)
-        exports = self._exports[self._profile[mpan_rows[values["owner"]]]]
+    def _last_profile(self, mpan_rows: Ints) -> Ints:
+        day = self._cut.barrier.standing.day
+        stretches = self._stretches(mpan_rows, day)
+        profile: Ints = stretches.profile[np.roll(stretches.start == day.start, -1)]
+        return profile
+
+    def _stretches(self, mpan_rows: Ints, day: SettlementDay) -> Stretches:
+        return self._registry.stretches(mpan_rows, day, self._cut.days[day].knowledge)[0]
+
+    def _add_values(self, sums: dict[str, Ints], values: Spans, last_profile: Ints, day: SettlementDay) -> None:
+        shapes, exports = self._shapes[day], self._exports[last_profile[values["owner"]]]
         then = self._registry.registrations(values["profile"])
         other_way: Mask = then.disagrees(~exports, exports) | (values["quantity"] == np.where(exports, IMPORT, EXPORT))
         values = values.where(~other_way)
 
-        mpan_row = mpan_rows[values["owner"]]
-        place = ranges(
-            self._category[self._profile[mpan_row]] * day.periods + day.index(values.first_end), values.count
-        )
+        category = self._category[last_profile[values["owner"]]]
+        place = ranges(category * day.periods + day.index(values.first_end), values.count)
         figures = {
             "held_wh": values.sums(values.wh),
             "periods_with_data": values.count,
@@ -100,10 +105,4 @@ class _Year:
             "shaped_minutes_with_data": values.sums(shapes.found.reshape(-1)[place]) * day.minutes,
         }
         for name, figure in figures.items():
-            np.add.at(self._by_mpan_row[name], mpan_row, figure)
-
-
-def _last_profile(view: DayView, mpan_rows: Ints) -> Ints:
-    stretches = view.stretches(mpan_rows)
-    profile: Ints = stretches.profile[np.roll(stretches.start == view.day.start, -1)]
-    return profile
+            np.add.at(sums[name], values["owner"], figure)

@@ -23,7 +23,7 @@ class DayCut(NamedTuple):
 
 @dataclass(frozen=True)
 class Cut:
-    """It covers the run's day and its events' reference days."""
+    """It covers the run's day and its events' reference days, or the year of an annual consumption run."""
 
     barrier: Barrier
     offset: int

@@ -26,6 +26,10 @@ def state_name(day: SettlementDay) -> str:
     return f"day/{day.date}/{day.minutes}"
 
 
+def latest_entries(store: PageStore, day: SettlementDay) -> Column:
+    return Column(store, f"{state_name(day)}/latest", np.uint32)
+
+
 class DayState:
     def __init__(self, store: PageStore, day: SettlementDay, registry: Registry) -> None:
         self.day, self._store, self._registry, self._name = day, store, registry, state_name(day)
@@ -39,7 +43,7 @@ class DayState:
         self.has_data = bool(facts)
         # A row for each MPAN: its latest entry, a bit for each period with a value, and a bit for each quantity sent.
         words = -(-day.periods // 64)
-        self.latest = Column(store, f"{self._name}/latest", np.uint32)
+        self.latest = latest_entries(store, day)
         self.coverage = Column(store, f"{self._name}/coverage", np.uint64, words)
         self.quantities = Column(store, f"{self._name}/quantities", np.uint8)
         self._bits_before = np.packbits(np.tri(day.periods + 1, 64 * words, -1, bool), 1, "little").view(np.uint64)

@@ -15,7 +15,6 @@ from mhhs.columns.period_table import PeriodTable
 from mhhs.columns.spans import Spans
 from mhhs.formats.catalogue import frame_schema
 from mhhs.ledger import register_scan
-from mhhs.ledger.annual import annual_consumption
 from mhhs.ledger.cuts import Cut
 from mhhs.ledger.day_view import DayView, unlisted, with_lists
 from mhhs.ledger.disconnections import disconnection_totals
@@ -23,7 +22,6 @@ from mhhs.ledger.partition import Partition
 from mhhs.protocol.mpans import mpan_numbers
 from mhhs.protocol.runs import RUN_COLUMNS, TOTALS_AT_ONCE, Barrier, MpanReports, Partial, PartitionTotals, Totals
 from mhhs.rules import controls, duos, findings, mpan_reports, volumes
-from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.rules.settlement import settled
 from mhhs.rules.standing import Standing
 
@@ -42,11 +40,6 @@ def partials(partition: Partition, number: int, cut: Cut) -> Iterator[Partial]:
 def work(partition: Partition, cut: Cut) -> Iterator[Tables | Totals]:
     standing, days = cut.barrier.standing, partition.days
     day = standing.day
-    if cut.barrier.run.run == ANNUAL_CONSUMPTION:
-        for rows in annual_consumption(partition, standing):
-            yield Totals(rows.findings)
-            yield from [] if rows.messages is None else [{"annual_consumption": rows.messages}]
-        return
     if day.date in days.forgotten:
         yield Totals(findings.listed([findings.day_dropped(day.date)]))
         return

@@ -12,12 +12,14 @@ from mhhs.errors import InputError
 from mhhs.ledger.cuts import Cut, Cuts, DayCut, Rejections
 from mhhs.ledger.day_view import DayView
 from mhhs.ledger.days import Days
+from mhhs.ledger.long_work import LongWork
 from mhhs.ledger.receipt import Receipt
 from mhhs.ledger.registry import Registry
 from mhhs.ledger.storage.pages import PageStore
 from mhhs.protocol.inputs import Readings, RegistrationChanges
 from mhhs.protocol.questions import LiveFigures
 from mhhs.protocol.runs import Barrier, RunId
+from mhhs.rules import annual
 from mhhs.rules.closure import FINAL_RUN, closes_its_day
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.rules.days import SettlementDay, by_day
@@ -27,11 +29,12 @@ TALLIES = ("messages", "reactive", "periods", "held", "superseded", "rejected")
 
 
 class Partition:
-    def __init__(self, store: PageStore) -> None:
+    def __init__(self, store: PageStore, registry: Registry | None = None) -> None:
         self.store = store
-        self.registry = Registry(store)
+        self.registry = registry or Registry(store)
         self.days = Days(store, self.registry)
         self.cuts, self.rejections = Cuts(store), Rejections(store)
+        self.long_work = LongWork(store)
         self.parameters = Parameters(store.fact("parameters", tuple[tuple[str, str, date | None], ...]) or ())
         self.tallies = Counter(store.fact("tallies", dict[str, int]) or dict.fromkeys(TALLIES, 0))
         self.mpids = store.fact("participants", dict[str, str]) or {}
@@ -58,15 +61,28 @@ class Partition:
         self.days.follow_registry()
 
     def take_barrier(self, barrier: Barrier, offset: int) -> Cut | None:
-        """Record the cut, and close the day at its first RF. A barrier that has been seen before changes nothing."""
+        """Record the cut, and close the day at its first RF. A barrier that has been seen before changes nothing.
+
+        Returns the cut if the barrier is to be answered now.
+        """
         if not self.cuts.is_new(barrier.run):
             return None
         if closes_its_day(barrier.run.run):
             self.days.close(barrier.run.settlement_day)
-        cut = self.cut_now(barrier, offset)
-        if barrier.run.run != ANNUAL_CONSUMPTION:
-            self.cuts.put(cut)
+        if barrier.run.run == ANNUAL_CONSUMPTION:
+            self.cuts.put(self.cut_of_year(barrier, offset))
+            self.long_work.add_run(barrier.run, len(self.registry.mpans))
+            return None
+        self.cuts.put(cut := self.cut_now(barrier, offset))
         return cut
+
+    def cut_of_year(self, barrier: Barrier, offset: int = 0) -> Cut:
+        last = barrier.standing.day
+        days = (last if day == last.date else self.parameters.day(day) for day in annual.year_to(last.date))
+        return Cut(barrier, offset, 0, {day: self.day_now(day) for day in days})
+
+    def day_now(self, day: SettlementDay) -> DayCut:
+        return DayCut(self.days.knowledge(day.date), self.days.journal_end(day))
 
     def cut_now(self, barrier: Barrier, offset: int = 0) -> Cut:
         standing = barrier.standing
@@ -96,6 +112,7 @@ class Partition:
     def save(self) -> None:
         self.registry.save()
         self.days.save()
+        self.long_work.save()
         self.store.put_fact("tallies", dict(self.tallies))
         self.store.put_fact("parameters", self.parameters.rows)
         self.store.put_fact("participants", self.mpids)

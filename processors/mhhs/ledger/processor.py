@@ -5,17 +5,20 @@ from contextlib import closing
 from pathlib import Path
 
 from mhhs.blocks import Output
-from mhhs.errors import StoredDataError
+from mhhs.errors import InputError, StoredDataError
 from mhhs.ledger import answers
+from mhhs.ledger.answers import live
 from mhhs.ledger.answers.by_mpan import requested_consumption
 from mhhs.ledger.partials import partials
 from mhhs.ledger.partition import Partition
+from mhhs.ledger.registry import Registry
+from mhhs.ledger.slices import Slice, slices
 from mhhs.ledger.split import Split
 from mhhs.ledger.storage import archives
-from mhhs.ledger.storage.pages import PageStore
+from mhhs.ledger.storage.pages import Fetch, PageStore
 from mhhs.ledger.storage.pieces import PieceIndex
 from mhhs.protocol.inputs import MessageCounts, PackedReadings, ParameterRows, ParticipantRows, RegistrationChanges
-from mhhs.protocol.ledger_topic import ConsumptionRequest, Forget, LedgerRecord
+from mhhs.protocol.ledger_topic import ConsumptionRequest, Forget, LedgerRecord, Progress
 from mhhs.protocol.questions import Answer, Question
 from mhhs.protocol.runs import Barrier, Partial
 
@@ -33,13 +36,18 @@ class Ledger:
         *,
         index: PieceIndex | None = None,
         scratch: bool = False,
+        fetch: Fetch | None = None,
+        registry: Registry | None = None,
     ) -> None:
-        """`path` is the partition's folder. `PageStore` explains `index` and `scratch`."""
+        """`path` is the partition's folder. `PageStore` explains `index`, `scratch` and `fetch`.
+
+        A reader may be given the writer's `registry`, which can be ahead of its index, since a cut hides later changes.
+        """
         self._number, self._count = partition, partitions
-        self.store = PageStore(Path(path), durable, index, scratch)
+        self.store = PageStore(Path(path), durable, index, scratch, fetch)
         try:
             self._check_partition((partition, partitions))
-            self._partition = Partition(self.store)
+            self._partition = Partition(self.store, registry)
             self.position = self.store.fact("position", int) or 0
             """The offset of the first record that the last commit did not include."""
         except BaseException:
@@ -63,8 +71,12 @@ class Ledger:
             case Barrier():
                 cut = partition.take_barrier(record, offset)
                 return [] if quiet or cut is None else partials(partition, self._number, cut)
+            case ConsumptionRequest(in_slices=True):
+                partition.long_work.add_request(record, len(partition.registry.mpans))
             case ConsumptionRequest():
-                return [] if quiet else requested_consumption(partition, record)
+                return [] if quiet else requested_consumption(partition, record, record.mpans)
+            case Progress():
+                partition.long_work.note(record)
             case RegistrationChanges():
                 partition.take_registrations(record)
             case ParameterRows():
@@ -79,6 +91,22 @@ class Ledger:
 
     def answer(self, question: Question[Answer]) -> Iterator[Answer]:
         return answers.answer(self._partition, question)
+
+    @property
+    def long_work(self) -> list[str]:
+        """The names of the work that is left, from the oldest."""
+        return list(self._partition.long_work.unfinished)
+
+    def slices(self, work: str) -> Iterator[Slice]:
+        """What is left of some long work. It moves on only when each slice's progress is applied."""
+        return slices(self._partition, self._number, work)
+
+    def registry_for_a_reader(self) -> Registry:
+        return self._partition.registry.for_a_reader()
+
+    def refresh_live_figures(self) -> Iterator[object]:
+        """A day at each step, so that the `Live` question is then quick."""
+        return live.refreshed(self._partition)
 
     def commit(self, position: int) -> None:
         """Make everything applied so far durable, together with the offset at which to go on."""
@@ -97,6 +125,8 @@ class Ledger:
     def split_off(self, target: Path, partition: int, partitions: int) -> None:
         """Write a new store of one of the partitions into which this one divides, when there are a multiple as many."""
         assert partitions % self._count == 0 and partition % self._count == self._number
+        if self.long_work:
+            raise InputError(f"{self.long_work[0]} was under way. Take another backup when it has finished.")
         with closing(Ledger(target, partition, partitions, durable=False)) as new:
             Split(self._partition, new._partition, partition, partitions).copy()
             if partition == self._number:

@@ -1,5 +1,7 @@
 """Every registration change of a partition's MPANs, kept so that any earlier state of knowledge can be seen again."""
 
+from copy import copy
+
 import numpy as np
 import polars as pl
 
@@ -183,6 +185,20 @@ class Registry:
                 (mpan_rows >= 0).sum(), day
             )
         return pl.Series("connection_type_from", since).replace(NEVER, None).cast(pl.Datetime("us", "UTC"))
+
+    def for_a_reader(self) -> "Registry":
+        """A copy for another thread to read, which is far quicker and smaller than loading one."""
+        other = copy(self)
+        other.words, other._profiles, other._index = (
+            Words(self.words.texts),
+            self._profiles.for_a_reader(),
+            copy(self._index),
+        )
+        rewritten = (self._latest, self._final, self._final_from)
+        for name, column in vars(self).items():
+            if isinstance(column, Column):
+                setattr(other, name, column.for_a_reader(only_grows=column not in rewritten))
+        return other
 
     def save(self) -> None:
         if self._saved_words != len(self.words):

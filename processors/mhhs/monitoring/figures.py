@@ -28,7 +28,7 @@ _COLUMNS: dict[str, dict[str, pl.DataType | type[pl.DataType]]] = {
         "received": pl.Int64,
     },
     "upcoming-runs": {"settlement_day": pl.Date, "run": pl.String, "run_at": INSTANT, "id": pl.String},
-    "open-runs": {"settlement_day": pl.Date, "run": pl.String, "number": pl.Int32},
+    "open-runs": {"settlement_day": pl.Date, "run": pl.String, "number": pl.Int32, "progress": pl.String},
     "lag": {"group": pl.String, "topic": pl.String, "workers": pl.Int32, "lag": pl.Int64},
     "dead-letters": {
         "received_at": INSTANT,

@@ -110,7 +110,10 @@ def _coming_runs(figures: StackFigures) -> PageTable:
     """With what each would have to go on, so that a day with no readings at all is seen before its run."""
     gaps = _gaps(figures.table("coverage"), "settlement_day").iter_rows()
     shares = {day: share_cell(received, expected) for day, expected, received, _ in gaps}
-    under_way = [(day, f"{run}-{number}", "open now") for day, run, number in figures.table("open-runs").iter_rows()]
+    under_way = [
+        (day, f"{run}-{number}", f"open now, {progress}")
+        for day, run, number, progress in figures.table("open-runs").iter_rows()
+    ]
     upcoming = figures.table("upcoming-runs").head(MOST_ROWS + 1).iter_rows()
     runs = [*under_way, *((day, run, clock_time(due) if due else "at once") for day, run, due, _ in upcoming)]
     watched_from = min(shares, default=date.min)

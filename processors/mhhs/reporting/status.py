@@ -1,7 +1,7 @@
 """The runs that `mhhs status` shows, on any host."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -15,9 +15,12 @@ class RunsStatus:
     open_runs: list[str]
     next_runs: list[str]
     latest_runs: list[str]
+    progress: dict[str, str] = field(default_factory=dict, kw_only=True)
+    """Of the open runs."""
 
     def lines(self) -> Iterator[str]:
-        for title, runs in (("Open", self.open_runs), ("Next", self.next_runs), ("Latest", self.latest_runs)):
+        under_way = [f"{run}, {self.progress[run]}" if run in self.progress else run for run in self.open_runs]
+        for title, runs in (("Open", under_way), ("Next", self.next_runs), ("Latest", self.latest_runs)):
             yield f"{title} runs:" + ("".join(f"\n  {run}" for run in runs) or " none")
 
 

@@ -219,3 +219,7 @@ def not_counted(event: Event, mpans: pl.DataFrame) -> pl.DataFrame:
 def no_reference_shape(event: Event, category: str) -> Finding:
     message = f"The reference day, {event.reference_day.date}, needs load shape {category} and lacks it."
     return event_left_out(event.event_id, message)
+
+
+def run_abandoned(run: str, reason: str) -> Finding:
+    return Finding("run_abandoned", run, f"The run was abandoned before it published: {reason}", fails_run=True)

@@ -1,16 +1,16 @@
 """Runs: keeps the calendar and standing data, opens each run with a barrier, and publishes it from the answers."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, timedelta
 
 import polars as pl
 
 from mhhs.blocks import Block, Output
 from mhhs.formats.catalogue import frame_schema
-from mhhs.protocol.ledger_topic import ConsumptionRequest, Forget, Routed
+from mhhs.protocol.ledger_topic import ConsumptionRequest, Forget, Progress, Routed
 from mhhs.protocol.mpans import by_partition
-from mhhs.protocol.runs import RUN_COLUMNS, Barrier, Partial, RunId
+from mhhs.protocol.runs import RUN_COLUMNS, Barrier, MpanReports, Partial, RunId
 from mhhs.rules import annual, findings
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.rules.findings import Finding
@@ -130,7 +130,9 @@ class Runs:
                 refused.append(letter.with_columns(cause=pl.lit("mpans: each must be 13 digits")))
             elif named in completed:
                 shares = by_partition(request["mpans"], self.partitions)
-                routed += [(number, ConsumptionRequest(RunId(*named), letter, own)) for number, own in shares]
+                routed += [
+                    (number, ConsumptionRequest(RunId(*named), letter, own, own is None)) for number, own in shares
+                ]
             else:
                 cause = f"{RunId(*named).key} is not a completed settlement run. Ask again when it has completed."
                 refused.append(letter.with_columns(cause=pl.lit(cause)))
@@ -143,15 +145,23 @@ class Runs:
     def opening(self, run: RunId) -> Opening | None:
         return self._stored.get(f"runs/{run.key}", Opening)
 
-    def finish(self, run: RunId, partials: Iterable[Partial]) -> Iterator[Output]:
+    def finish(self, run: RunId, partials: Iterable[Partial], later: Iterable[MpanReports] = ()) -> Iterator[Output]:
         """The run's messages, with its manifest last. The state changes only when they have all been taken."""
+        return self._ended(run, lambda publication: publication.messages(partials, later))
+
+    def abandon(self, run: RunId, reason: str) -> tuple[Iterator[Output], list[Routed]]:
+        """Fail a run without waiting for the ledger, and tell the ledger to stop any long work on it."""
+        stops: list[Routed] = [(number, Progress(run.key)) for number in range(self.partitions)]
+        return self._ended(run, lambda publication: publication.abandoned(reason)), stops
+
+    def _ended(self, run: RunId, messages: Callable[[Publication], Iterator[Output]]) -> Iterator[Output]:
         opening = self.opening(run)
         if opening is None or self._stored.get(f"open/{opening.order:012}", _Open) is None:
             return
         of_day = f"volumes/{run.settlement_day}"
         previous = None if run.run == ANNUAL_CONSUMPTION else self._stored.get(of_day, LatestVolumes)
         publication = Publication(opening, self.partitions, previous)
-        yield from publication.messages(partials)
+        yield from messages(publication)
         self._stored.put_rows(f"manifests/{opening.order:012}", publication.manifest)
         if publication.bm_unit_volumes is not None:
             self._stored.put(of_day, LatestVolumes(run.name, publication.bm_unit_volumes))

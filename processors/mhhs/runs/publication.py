@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from datetime import datetime
+from itertools import chain
 from typing import NamedTuple
 
 import polars as pl
@@ -56,11 +57,18 @@ class Publication:
         self.manifest = frame_schema("manifests").to_frame()
         self.bm_unit_volumes: PeriodTable | None = None
 
-    def messages(self, partials: Iterable[Partial]) -> Iterator[Output]:
-        volumes = RunVolumes(self._gathered(partials), self._opening.standing)
+    def messages(self, partials: Iterable[Partial], later: Iterable[MpanReports] = ()) -> Iterator[Output]:
+        """The outcome is decided from the `partials`. The `later` reports are read only as they go out."""
+        return self._messages(self._gathered(partials), later)
+
+    def abandoned(self, reason: str) -> Iterator[Output]:
+        return self._messages(Totals(findings.listed([findings.run_abandoned(self._opening.run.key, reason)])), ())
+
+    def _messages(self, totals: Totals, later: Iterable[MpanReports]) -> Iterator[Output]:
+        volumes = RunVolumes(totals, self._opening.standing)
         names = _ANNUAL_REPORTS if self._opening.run.run == ANNUAL_CONSUMPTION else RUN_REPORTS
         counts = Counter(dict.fromkeys(["findings"] if volumes.failed else names, 0))
-        for name, rows in self._reports(volumes):
+        for name, rows in self._reports(volumes, later):
             if len(rows):
                 counts[name] += len(rows)
                 yield name, self._opening.run.stamped(name, rows)
@@ -85,7 +93,7 @@ class Publication:
         unanswered = (Finding("control_totals", f"partition {number}", message, fails_run=True) for number in silent)
         return Totals.merged([*totals, Totals(findings=findings.listed(unanswered))])
 
-    def _reports(self, volumes: RunVolumes) -> Iterator[Output]:
+    def _reports(self, volumes: RunVolumes, later: Iterable[MpanReports]) -> Iterator[Output]:
         yield "findings", volumes.findings
         if volumes.failed:
             return
@@ -94,7 +102,7 @@ class Publication:
         if self._previous:
             changes = change_messages(self._previous.volumes, volumes.bm_units)
             yield "volume_changes", changes.with_columns(previous_run=pl.lit(self._previous.run))
-        for held in self._mpan_reports:
+        for held in chain(self._mpan_reports, later):
             yield from (blocks.decode(held, MpanReports) if isinstance(held, bytes) else held).reports.items()
 
     def _manifest(self, volumes: RunVolumes, counts: Counter[str]) -> pl.DataFrame:

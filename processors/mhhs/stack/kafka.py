@@ -73,6 +73,7 @@ class LocalKafka(Server):
     ) -> None:
         self._folder = folder.absolute()
         self._settings = dict(settings or {})
+        self._cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         self._protocols = {"PLAIN": "PLAINTEXT", "CONTROLLER": "PLAINTEXT"} | {kind: kind for kind in secure_protocols}
         self._ports = {listener: free_port() for listener in self._protocols} | ({"PLAIN": port} if port else {})
         self._java = [jars.java(), *_JAVA_OPTIONS, "-cp", jars.class_path()]
@@ -128,8 +129,7 @@ class LocalKafka(Server):
 
     def _format(self) -> None:
         self._configure(self._ports)
-        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        arguments = ["format", f"--cluster-id={cluster_id}", f"--config={_PROPERTIES}"]
+        arguments = ["format", f"--cluster-id={self._cluster_id}", f"--config={_PROPERTIES}"]
         tool = self._in_java(_QUICK_COMPILER, "kafka.tools.StorageTool", *arguments)
         tool.run(_START_SECONDS, "could not format its data folder")
 

@@ -1,6 +1,6 @@
 """A stack's backup as a store's first delivery: what it had published, and then all the work that it had in hand."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -20,8 +20,8 @@ from mhhs.formats.history import Step
 from mhhs.formats.wording import agreeing
 from mhhs.intake import Intake
 from mhhs.local import Positions
-from mhhs.protocol.ledger_topic import LEDGER_RECORDS
-from mhhs.protocol.runs import MpanReports, Partial, PartitionTotals
+from mhhs.protocol.ledger_topic import LEDGER_RECORDS, Progress
+from mhhs.protocol.runs import Partial, RunId
 from mhhs.rules.days import instant
 from mhhs.store.store import Store
 from mhhs.streaming.kafka.groups import CHANGES, LEDGER, READINGS, RUNS
@@ -82,24 +82,46 @@ class FromStack:
 
     def _open_work(self) -> Iterator[Output]:
         """The ledger's records since its snapshots, with the outputs that it had yet to give, and the open runs."""
-        engine, answers = self._store.engine, defaultdict[str, list[Partial]](list)
-        assembler = Assembler[Partial](PartitionTotals, MpanReports)
+        engine = self._store.engine
+        answers = {run: partials.RunPartials(len(engine.ledgers)) for run in self._read.partials}
         for record in self._records(self._logs[partials.PLACE]):
-            is_open = (record.key or b"").decode(errors="replace") in self._read.partials
-            if is_open and record.value and (partial := assembler.add(record.value)):
-                answers[partial.run.key].append(partial)
-        for number, ledger in enumerate(engine.ledgers):
-            log, blocks = self._logs["ledger", number], Assembler(*LEDGER_RECORDS)
-            published_before = self._committed[LEDGER.name].get(log.place, 0)
-            for record in self._records(log):
-                if block := blocks.add(record.value or b""):
-                    for output in ledger.apply(block, record.offset, quiet=record.offset < published_before):
-                        if isinstance(output, tuple):
-                            yield output
-                        else:
-                            answers[output.run.key].append(output)
-        for run in engine.runs.open_runs():
-            yield from engine.runs.finish(run, answers.pop(run.key, []))
+            if (run := (record.key or b"").decode(errors="replace")) in answers:
+                answers[run].add(record.headers, record.value)
+        for number in range(len(engine.ledgers)):
+            yield from self._rest_of_ledger(number, answers)
+        for run, its in answers.items():
+            if its.abandoned_for and not self._read.progress.get(run, run_state.RunProgress()).pieces:
+                yield from engine.runs.abandon(RunId.of(run), its.abandoned_for)[0]
+            else:
+                yield from engine.runs.finish(RunId.of(run), its.totals(), its.reports())
+            its.close()
+
+    def _rest_of_ledger(self, number: int, answers: dict[str, partials.RunPartials]) -> Iterator[Output]:
+        ledger, log, blocks = (
+            self._store.engine.ledgers[number],
+            self._logs["ledger", number],
+            Assembler(*LEDGER_RECORDS),
+        )
+
+        def sorted_out(outputs: Iterable[Output | Partial], has_begun: bool) -> Iterator[Output]:
+            reply = None
+            for output in outputs:
+                if isinstance(output, tuple):
+                    yield output
+                elif output.run.key in answers:
+                    reply = reply or partials.reply_to(output.run, number, has_begun)
+                    for records in partials.records_of(reply, output):
+                        for value in records.values:
+                            answers[output.run.key].add(records.headers, value)
+
+        published_before = self._committed[LEDGER.name].get(log.place, 0)
+        for record in self._records(log):
+            if block := blocks.add(record.value or b""):
+                yield from sorted_out(ledger.apply(block, record.offset, quiet=record.offset < published_before), False)
+        for name in ledger.long_work:
+            for each in ledger.slices(name) if name in answers else ():
+                yield from sorted_out(each.outputs, not each.is_first)
+            ledger.apply(Progress(name), log.end)
 
     def _waiting_input(self) -> Iterator[Output]:
         """As the workers would take it: with its own times of receipt, and changes ahead of readings."""

@@ -36,7 +36,7 @@ class Settings:
     redis: str = field(default="redis://127.0.0.1:6379", repr=False)
     redis_password: str | None = field(default=None, repr=False)
     state_dir: Path = Path("mhhs-state")
-    session_seconds: float = 10.0
+    session_seconds: float = 20.0
     check_clock: bool = True
     require_reasons: bool = False
     dip: bool = False

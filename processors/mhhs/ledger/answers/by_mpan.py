@@ -9,7 +9,8 @@ from mhhs.blocks import Output
 from mhhs.columns.arrays import Ints, chunks
 from mhhs.columns.period_table import PeriodTable
 from mhhs.errors import InputError
-from mhhs.ledger import annual, register_scan
+from mhhs.ledger import register_scan
+from mhhs.ledger.annual import Year
 from mhhs.ledger.answers.at_cut import AtCut
 from mhhs.ledger.answers.workings import workings
 from mhhs.ledger.disconnections import lost_by_all
@@ -50,10 +51,12 @@ def consumption(partition: Partition, asked: Consumption) -> Iterator[MpanRows]:
             yield MpanRows(asked.run.stamped("mpan_consumption", table.listed(table["count"] > 0, wh=table["wh"])))
 
 
-def requested_consumption(partition: Partition, request: ConsumptionRequest) -> Iterator[Output]:
-    """The answer to a request on the topic. What cannot be given goes to dead letters."""
+def requested_consumption(
+    partition: Partition, request: ConsumptionRequest, mpans: pl.DataFrame | None
+) -> Iterator[Output]:
+    """The answer to a request on the topic, for some of its MPANs. What cannot be given goes to dead letters."""
     try:
-        for rows in consumption(partition, Consumption(run=request.run, mpans=request.mpans)):
+        for rows in consumption(partition, Consumption(run=request.run, mpans=mpans)):
             if rows.messages is None:
                 yield "dead_letters", request.letter.with_columns(cause=pl.lit(rows.refusal))
             else:
@@ -63,7 +66,11 @@ def requested_consumption(partition: Partition, request: ConsumptionRequest) -> 
 
 
 def annual_consumption(partition: Partition, asked: AnnualConsumption) -> Iterator[MpanRows]:
-    return annual.annual_consumption(partition, asked.barrier.standing)
+    if dropped := Year.dropped_day(partition, asked.barrier.run.settlement_day):
+        yield MpanRows(findings=findings.listed([findings.day_dropped(dropped)]))
+        return
+    year = Year(partition, partition.cut_of_year(asked.barrier))
+    yield from map(year.of, chunks(np.arange(len(partition.registry.mpans))))
 
 
 def _cells_of_event(at_cut: AtCut, event_id: str) -> Iterator[PeriodTable]:

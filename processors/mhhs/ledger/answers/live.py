@@ -28,10 +28,7 @@ _COVERAGE = pl.Schema(
 
 
 def live(partition: Partition, _asked: Live) -> Iterator[LiveFigures]:
-    days = partition.days
-    open_days = [day for day in days.with_data if day == partition.parameters.day(day.date)]
-    open_days = [day for day in open_days if day.date not in days.closed_at]
-    partition.live_figures = {day: _remembered(partition, day) for day in open_days[-LATEST_DAYS:]}
+    partition.live_figures = {day: _remembered(partition, day) for day in _open_days(partition)}
     figures = [each for _, each in partition.live_figures.values()]
     yield LiveFigures(
         dict(partition.tallies),
@@ -40,9 +37,22 @@ def live(partition: Partition, _asked: Live) -> Iterator[LiveFigures]:
     )
 
 
+def refreshed(partition: Partition) -> Iterator[SettlementDay]:
+    """Work out each day ahead of `live`, which then has only to do those that have changed meanwhile."""
+    for day in _open_days(partition):
+        if day.date not in partition.days.closed_at:
+            partition.live_figures[day] = _remembered(partition, day)
+        yield day
+
+
+def _open_days(partition: Partition) -> list[SettlementDay]:
+    days = [day for day in partition.days.with_data if day.date not in partition.days.closed_at]
+    return [day for day in days if day == partition.parameters.day(day.date)][-LATEST_DAYS:]
+
+
 def _remembered(partition: Partition, day: SettlementDay) -> tuple[DayCut, LiveFigures]:
     """A day's figures are worked out again only if it has new readings or a change that took effect before its end."""
-    now = DayCut(partition.days.knowledge(day.date), partition.days.facts(day).journal_end)
+    now = partition.day_now(day)
     if day in partition.live_figures:
         then, figures = partition.live_figures[day]
         changed = partition.registry.changed_since(then.knowledge.changes, day.end)

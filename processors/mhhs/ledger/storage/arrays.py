@@ -1,6 +1,7 @@
 """Arrays that live in memory and are saved a changed page at a time."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -32,6 +33,12 @@ class Column:
     def values(self) -> Array:
         """The rows. Whoever writes to them calls `touch`."""
         return self._data[: self._length]
+
+    def for_a_reader(self, *, only_grows: bool) -> "Column":
+        """The rows as they are now, never to be saved. Those that will not change are shared."""
+        other = copy(self)
+        other._data, other._changed = self.values if only_grows else self.values.copy(), set()
+        return other
 
     def grow_to(self, length: int) -> None:
         if length > len(self._data):
@@ -90,6 +97,11 @@ class DistinctRows:
             self.column.replace(np.column_stack([old.get(column, none) for column in columns]))
         self._store, self._name, self._columns, self._width = store, name, list(columns), len(columns)
         self._numbers = {key: number for number, key in enumerate(self._keys(self.column.values))}
+
+    def for_a_reader(self) -> "DistinctRows":
+        other = copy(self)
+        other.column, other._numbers = self.column.for_a_reader(only_grows=False), dict(self._numbers)
+        return other
 
     def numbers(self, rows: Array) -> Ints:
         known, before = self._numbers, len(self._numbers)

@@ -2,7 +2,8 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+import uuid
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
@@ -14,10 +15,13 @@ import zstandard
 
 from mhhs import files
 from mhhs.errors import DamagedDataError, MhhsError
-from mhhs.ledger.storage.pieces import INDEX, REGISTRY, PieceIndex
+from mhhs.ledger.storage.pieces import INDEX, REGISTRY, Piece, PieceIndex, file_of
 from mhhs.ledger.storage.section import Section
 
 Fact = TypeVar("Fact")
+
+Fetch = Callable[[dict[str, Piece]], None]
+"""Makes sure that these pieces are in the folder, at these paths."""
 
 MOST_OPEN_SECTIONS = 80
 
@@ -35,16 +39,27 @@ class PageStore:
 
     A caller that gives the `index` keeps it: it stores the one that each commit leaves, and then calls `sweep`. With
     `scratch`, changes wait in the temporary folder and cannot be committed, so any number may read beside one writer.
+    With `fetch`, a day's pieces need not be on disk until it is first used.
     """
 
-    def __init__(self, path: Path, durable: bool, index: PieceIndex | None = None, scratch: bool = False) -> None:
+    def __init__(
+        self,
+        path: Path,
+        durable: bool,
+        index: PieceIndex | None = None,
+        scratch: bool = False,
+        fetch: Fetch | None = None,
+    ) -> None:
+        self._held: list[PieceIndex] = []
+        self._unswept: set[str] = set()
+        self._fetch = fetch
         self.path, self._durable, self._keeps_index, self._is_scratch = path, durable, index is None, scratch
         self._compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
         self._decompressor = zstandard.ZstdDecompressor()
         self._sections: dict[str, Section] = {}
         with self._explained():
             self.index = index or self._stored_index()
-            self._drafts = Path(tempfile.mkdtemp(prefix="mhhs-")) if scratch else path / _DRAFTS
+            self._drafts = Path(tempfile.gettempdir(), f"mhhs-{uuid.uuid4().hex}") if scratch else path / _DRAFTS
             if not scratch:
                 shutil.rmtree(self._drafts, ignore_errors=True)
                 self._drafts.mkdir(parents=True)
@@ -71,6 +86,8 @@ class PageStore:
         """`replaceable` says that these pages are likely to be written again."""
         compress = self._compressor.compress
         with self._explained():
+            if self._is_scratch:
+                self._drafts.mkdir(0o700, exist_ok=True)
             self._section(section_of(series)).write(series, ((n, compress(data)) for n, data in pages), replaceable)
 
     def pages(self, series: str, numbers: list[int]) -> list[bytes]:
@@ -97,15 +114,26 @@ class PageStore:
                 files.flush(folder)
             if self._keeps_index:
                 files.replace_whole(self.path / INDEX, msgspec.json.encode(self.index), self._durable)
-                self.sweep(sealed)
+                self.sweep({*sealed, *self._unswept})
+                self._unswept.clear()
+
+    def hold(self) -> PieceIndex:
+        """The present index. Its pieces stay on disk for other readers, until the commit after its `release`."""
+        self._held.append(self.index)
+        return self.index
+
+    def release(self, index: PieceIndex) -> None:
+        self._held.remove(index)
+        self._unswept.update(name for name, own in index.sections.items() if own != self.index.sections.get(name))
 
     def sweep(self, sections: Iterable[str] | None = None) -> None:
         """Delete the days that the index does not name, and the pieces that it does not: in these sections, or all."""
+        indexes = [self.index, *self._held]
         for folder in self.path.iterdir():
-            if folder.is_dir() and folder.name != _DRAFTS and folder.name not in self.index.sections:
+            if folder.name != _DRAFTS and not any(folder.name in it.sections for it in indexes) and folder.is_dir():
                 shutil.rmtree(folder, ignore_errors=True)
         for name in self.index.sections if sections is None else sections:
-            named = {piece.sha256 for piece in self.index.sections[name]}
+            named = {piece.sha256 for index in indexes for piece in index.sections.get(name, ())}
             for file in (self.path / name).glob("*.piece"):
                 if file.stem not in named:
                     with suppress(PermissionError):  # on Windows, a reader has it open
@@ -122,12 +150,17 @@ class PageStore:
     def _section(self, name: str) -> Section:
         """The one used longest ago is forgotten when there are many, unless it has changes."""
         with self._explained():
-            section = self._sections.pop(name, None)
-            section = section or Section(self.path, name, self.index.sections.get(name, []), self._drafts)
+            section = self._sections.pop(name, None) or self._opened(name)
         if len(self._sections) >= MOST_OPEN_SECTIONS:
             self._sections.pop(next((old for old, its in self._sections.items() if not its.is_changed), ""), None)
         self._sections[name] = section
         return section
+
+    def _opened(self, name: str) -> Section:
+        own = self.index.sections.get(name, [])
+        if self._fetch:
+            self._fetch({file_of(name, piece): piece for piece in own})
+        return Section(self.path, name, own, self._drafts)
 
     @contextmanager
     def _explained(self, series: str = "") -> Iterator[None]:

@@ -7,6 +7,7 @@ import polars as pl
 
 from mhhs.blocks import Output
 from mhhs.formats.dip import DipOutbox
+from mhhs.formats.dip.envelope import Row
 from mhhs.streaming.kafka.batches import input_batch, records_of
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.reader import read_between
@@ -22,9 +23,9 @@ class OutputEncoder:
         self._warned: set[str] = set()
         self._read = dict.fromkeys(cluster.places("participants"), 0)
 
-    def records(self, outputs: Iterable[Output]) -> Iterator[RecordBatch]:
-        """A run's outputs must come in one call. Its DIP messages go ahead of its manifest."""
-        outbox = self._outbox() if self._cluster.settings.dip else None
+    def records(self, outputs: Iterable[Output], outbox: DipOutbox | None = None) -> Iterator[RecordBatch]:
+        """A run's outputs must share an outbox. Its DIP messages go ahead of its manifest."""
+        outbox = outbox or self.outbox()
         for name, frame in outputs:
             for message in outbox.add(name, frame) if outbox else ():
                 yield RecordBatch("dip_out", [message.key], [message.value])
@@ -34,9 +35,11 @@ class OutputEncoder:
                 self._warned.add(kind)
                 log.warning(warning)
 
-    def _outbox(self) -> DipOutbox:
+    def outbox(self, heading: Row | None = None) -> DipOutbox | None:
+        if not self._cluster.settings.dip:
+            return None
         ends = self._cluster.stable_ends(self._read)
         for messages in read_between(self._cluster, self._read, ends):
             self._participants.append(input_batch(self._cluster, "participants", messages).frame)
         self._read = ends
-        return DipOutbox(pl.concat(self._participants) if self._participants else None)
+        return DipOutbox(pl.concat(self._participants) if self._participants else None, heading)

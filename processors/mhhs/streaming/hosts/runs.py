@@ -4,28 +4,33 @@ import logging
 import time
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
+from itertools import chain
 
 import msgspec
 import redis
 from confluent_kafka import Message
 
 from mhhs.blocks import Output
+from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.runs import RunId, Runs, Trigger
 from mhhs.streaming.hosts.dip import OutputEncoder
+from mhhs.streaming.hosts.publishing import Publishing
 from mhhs.streaming.kafka.assignment import Assignment
 from mhhs.streaming.kafka.batches import by_topic, dead_letters, input_batch, ledger_records, records_of
 from mhhs.streaming.kafka.cluster import Offsets, reached
 from mhhs.streaming.kafka.groups import CHANGES, READINGS, RUNS
 from mhhs.streaming.kafka.layout import ledger_partitions
-from mhhs.streaming.kafka.reader import GLANCE_S, Reader
+from mhhs.streaming.kafka.reader import GLANCE_S, Reader, headers_of
 from mhhs.streaming.kafka.trimming import trim_inputs
 from mhhs.streaming.kafka.writer import RecordBatch
-from mhhs.streaming.topics import completed, partials, run_state
+from mhhs.streaming.topics import partials, run_state
 
 BATCH_RECORDS = 1_000
 
 _PATIENCE_S = 0.25
 """How long one call waits for a transaction or for intake. The timer takes up whatever is left waiting."""
+
+_PROGRESS_S = 2.0
 
 _log = logging.getLogger(__name__)
 
@@ -49,7 +54,10 @@ class RunsHost:
         self._partials = assignment.reader(
             {partials.PLACE: min(self._partials_from.values(), default=self._partials_end())}
         )
-        self._buffer = partials.PartialsBuffer(self._partitions)
+        self._progress = {run: offsets.progress.get(run, run_state.RunProgress()) for run in self._partials_from}
+        self._answers = {run: partials.RunPartials(self._partitions) for run in self._partials_from}
+        self._publishing: dict[str, Publishing] = {}
+        self._committed_at_s = time.monotonic()
         self._encoder = OutputEncoder(cluster)
         self._upcoming = self._runs.upcoming()
         """A year's calendar is too long to read at every tick."""
@@ -88,13 +96,17 @@ class RunsHost:
             self._waiting = set()
 
     def finish_runs(self, through: Offsets | None = None) -> None:
-        """Publish the runs that every ledger partition has answered, in the order in which they were opened."""
+        """Publish a slice of each run whose turn it is, and that every ledger partition has answered."""
         for messages in self._arrived(self._partials, through or {}):
-            self._buffer.add(messages, set(self._partials_from))
-        for run in self._runs.open_runs() if self._partials_from else ():
-            if not self._buffer.is_whole(run.key):
-                break
-            self._finish(run)
+            for message in messages:
+                if answers := self._answers.get((message.key() or b"").decode(errors="replace")):
+                    answers.add(headers_of(message), message.value())
+        for run, answers in list(self._answers.items()):
+            if answers.abandoned_for and not self._progress[run].pieces and self._may_publish(run):
+                self._abandon(RunId.of(run), answers.abandoned_for)
+            elif answers.is_whole and self._is_first_of_its_kind(run) and self._may_publish(run):
+                self._publish_a_slice(RunId.of(run))
+        self._report_progress()
 
     def drop_old_days(self) -> None:
         """Nothing is deleted until a commit has shown that this worker still holds the calendar."""
@@ -142,21 +154,58 @@ class RunsHost:
         run, barriers = self._runs.open(trigger, [(self._cluster.topic(name), at, end) for (name, at), end in ends])
         self._upcoming.remove(trigger)
         self._partials_from[run.key] = self._partials.positions[partials.PLACE]
+        self._progress[run.key], self._answers[run.key] = (
+            run_state.RunProgress(),
+            partials.RunPartials(self._partitions),
+        )
         self._commit(ledger_records(barriers, self._partitions))
         _log.info("run %s is open", run.key)
 
-    def _finish(self, run: RunId) -> None:
-        del self._partials_from[run.key]
-        statuses: list[str] = []
+    def _is_first_of_its_kind(self, run: str) -> bool:
+        """Settlement runs publish in the order opened, and so do annual ones. Neither kind waits for the other."""
+        alike = (each for each in self._answers if _is_annual(each) == _is_annual(run))
+        return next(alike) == run
 
-        def outputs() -> Iterator[Output]:
-            for name, frame in self._runs.finish(run, self._buffer.take(run.key)):
-                statuses.extend(frame["status"] if name == "manifests" else ())
-                yield name, frame
+    def _may_publish(self, run: str) -> bool:
+        """Every run has findings, and one run's records in a topic are never parted by another's."""
+        others = (progress for other, progress in self._progress.items() if other != run)
+        return not any(name == "findings" for progress in others for (name, _), _ in progress.starts)
 
-        self._commit(completed.records_of_run(self._assignment, self._encoder.records(outputs())))
-        self._assignment.monitor.count("runs_completed" if statuses == ["completed"] else "runs_failed")
-        _log.info("run %s has %s", run.key, *statuses)
+    def _abandon(self, run: RunId, reason: str) -> None:
+        outputs, stops = self._runs.abandon(run, reason)
+        self._publishing[run.key] = self._begin(run, outputs)
+        self._publish_a_slice(run, ledger_records(stops, self._partitions))
+
+    def _begin(self, run: RunId, outputs: Iterator[Output]) -> Publishing:
+        opening = self._runs.opening(run)
+        assert opening, "retention keeps an open run"
+        return Publishing(self._assignment, self._encoder, opening, outputs, self._progress[run.key])
+
+    def _publish_a_slice(self, run: RunId, also: Iterable[RecordBatch] = ()) -> None:
+        answers = self._answers[run.key]
+        if run.key not in self._publishing:
+            self._publishing[run.key] = self._begin(run, self._runs.finish(run, answers.totals(), answers.reports()))
+            self._progress[run.key].answered, self._progress[run.key].messages = 1.0, answers.mpan_rows
+        publishing = self._publishing[run.key]
+        records = publishing.next_slice()
+        if publishing.status:
+            for by_run in (self._partials_from, self._progress, self._answers, self._publishing):
+                del by_run[run.key]
+            answers.close()
+        if records:
+            self._commit(chain(also, publishing.within_transaction(records)))
+        if publishing.status:
+            self._assignment.monitor.count("runs_completed" if publishing.status == "completed" else "runs_failed")
+            _log.info("run %s has %s", run.key, publishing.status)
+
+    def _report_progress(self) -> None:
+        moved = {
+            run: it.share_done for run, it in self._answers.items() if it.share_done > self._progress[run].answered
+        }
+        if moved and time.monotonic() > self._committed_at_s + _PROGRESS_S:
+            for run, share in moved.items():
+                self._progress[run].answered = share
+            self._commit(())
 
     def _commit(self, outputs: Iterable[RecordBatch]) -> None:
         """The group's offsets only tell others how far we are. The calendar's stays behind while an entry is due."""
@@ -167,13 +216,18 @@ class RunsHost:
             yield from outputs
             if self._due():
                 del reported["calendar", 0]
-            offsets = run_state.ReadOffsets(list(self._taken.items()), self._partials_from)
+            offsets = run_state.ReadOffsets(list(self._taken.items()), self._partials_from, self._progress)
             self._state.put(run_state.OFFSETS_KEY, msgspec.json.encode(offsets))
             yield from self._state.records()
             state_end.update(self._assignment.ends_so_far([run_state.PLACE]))
 
         self._assignment.commit(with_state(), reported)
         self._state.mirror(state_end[run_state.PLACE])
+        self._committed_at_s = time.monotonic()
 
     def _partials_end(self) -> int:
         return self._cluster.ends([partials.PLACE])[partials.PLACE]
+
+
+def _is_annual(run: str) -> bool:
+    return RunId.of(run).run == ANNUAL_CONSUMPTION

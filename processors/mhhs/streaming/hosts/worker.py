@@ -11,10 +11,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from mhhs.errors import StoredDataError
 from mhhs.monitoring.monitor import Monitor
 from mhhs.streaming.hosts.intake import IntakeHost
 from mhhs.streaming.hosts.ledger import LedgerHost
 from mhhs.streaming.hosts.runs import RunsHost
+from mhhs.streaming.hosts.store_folder import MovedStores, claimed_identity
 from mhhs.streaming.kafka.assignment import Assignment
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.groups import CHANGES, LEDGER, READINGS, RUNS, Group
@@ -53,24 +55,37 @@ class Worker:
             raise self._failures[0]
 
     def _loops(self, resources: ExitStack) -> Iterator[Callable[[], None]]:
+        folder = Path(self._cluster.settings.state_dir)
+        try:
+            identity = resources.enter_context(claimed_identity(folder / "workers" / "-".join(sorted(self._roles))))
+        except OSError as error:
+            raise StoredDataError(f"{folder} cannot be used: {error}. Check the disk.") from error
+
+        def member_of(group: Group, begin: Callable[[Assignment], Host]) -> GroupMember[Host]:
+            self._members.append(member := GroupMember(self._cluster, group, identity, begin, self._monitor))
+            return member
+
         if "intake" in self._roles:
             for group in (CHANGES, READINGS):
-                yield partial(self._step_until_stopped, self._member(group, IntakeHost), IntakeHost.step)
-        folder = Path(self._cluster.settings.state_dir)
+                yield partial(self._step_until_stopped, member_of(group, IntakeHost), IntakeHost.step)
         if "ledger" in self._roles:
             stores = folder / self._cluster.identity("ledger")
-            member = self._member(LEDGER, partial(LedgerHost, folder=stores))
+            member = member_of(LEDGER, partial(LedgerHost, folder=stores))
             yield partial(self._step_until_stopped, member, LedgerHost.step)
+            yield partial(self._remove_moved_stores, member, stores)
         if "runs" in self._roles:
             client = resources.enter_context(run_state.connect(self._cluster.settings))
             with run_state.redis_errors():
                 client.ping()
-            yield partial(self._host_agents, self._member(RUNS, partial(RunsHost, client=client)), folder)
+            yield partial(self._host_agents, member_of(RUNS, partial(RunsHost, client=client)), folder)
 
-    def _member(self, group: Group, begin: Callable[[Assignment], Host]) -> GroupMember[Host]:
-        member = GroupMember(self._cluster, group, begin, self._monitor)
-        self._members.append(member)
-        return member
+    def _remove_moved_stores(self, member: GroupMember[LedgerHost], stores: Path) -> None:
+        session_s = self._cluster.settings.session_seconds
+        moved = MovedStores(stores, 2 * session_s)
+        while not self.stop.wait(session_s / 4):
+            places = member.places if member.ready else None
+            for store in moved.remove(None if places is None else [partition for _, partition in places]):
+                _log.info("%s has moved to another worker, so its store was removed", store.parent.name)
 
     def _step_until_stopped(self, member: GroupMember[Host], step: Callable[[Host], None]) -> None:
         try:

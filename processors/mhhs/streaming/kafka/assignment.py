@@ -1,7 +1,8 @@
 """The commit order: outputs and offsets in one Kafka transaction, and only then anything kept elsewhere."""
 
+import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -11,27 +12,50 @@ from mhhs.errors import MhhsError
 from mhhs.monitoring.monitor import Monitor
 from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster, Offsets, Place
 from mhhs.streaming.kafka.failures import kafka_errors, within
-from mhhs.streaming.kafka.groups import Group
+from mhhs.streaming.kafka.groups import RUNS, Group
 from mhhs.streaming.kafka.positions import position_records
 from mhhs.streaming.kafka.reader import Reader
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
 
-TRANSACTION_SECONDS = 900
-"""The most that a broker allows by default. A dead worker's transaction does not wait for it: its successor ends it."""
+TRANSACTION_SECONDS = 60
+"""A dead worker's transaction does not wait this long: its successor ends it."""
+
+SLICE_SECONDS = 1.0
+SLICE_BYTES = 32 << 20
+"""Work with no end in sight commits what it has when it reaches either of these."""
 
 _OFFSETS_SECONDS = 10.0
 _ABORT_SECONDS = 2.0
+
+
+class Slice:
+    """The records for one short transaction."""
+
+    def __init__(self) -> None:
+        self.records: list[RecordBatch] = []
+        self._bytes, self._deadline = 0, time.monotonic() + SLICE_SECONDS
+
+    @property
+    def is_full(self) -> bool:
+        return self._bytes >= SLICE_BYTES or time.monotonic() > self._deadline
+
+    def add(self, batches: Iterable[RecordBatch]) -> None:
+        for records in batches:
+            self.records.append(records)
+            self._bytes += records.size_bytes
 
 
 class Assignment:
     """The partitions of a group that one worker holds, until a rebalance or any failure ends that.
 
     A worker that lost its partitions without knowing is fenced twice. Each partition has a transactional id, which
-    the next holder takes over, ending whatever was left open. And every transaction names the generation of the group
-    in which the assignment began, which the broker refuses once there is another.
+    the next holder takes over, ending whatever was left open. And every transaction names the worker's generation of
+    the group, which the broker refuses once the group has gone on without it.
     """
 
-    def __init__(self, cluster: Cluster, group: Group, places: list[Place], generation: Any, monitor: Monitor) -> None:
+    def __init__(
+        self, cluster: Cluster, group: Group, places: list[Place], generation: Callable[[], Any], monitor: Monitor
+    ) -> None:
         self.cluster = cluster
         self.group = group
         self.places = sorted(places)
@@ -92,7 +116,7 @@ class Assignment:
     def _add_offsets(self, offsets: Offsets) -> None:
         """The client may wait for ever on a coordinator that has restarted, whatever limit it is given."""
         send, positions = self._writer.producer.send_offsets_to_transaction, self.cluster.to_kafka(offsets)
-        within(_OFFSETS_SECONDS, partial(send, positions, self._generation, _OFFSETS_SECONDS))
+        within(_OFFSETS_SECONDS, partial(send, positions, self._generation(), _OFFSETS_SECONDS))
 
     def _end(self) -> None:
         self._writer.producer.commit_transaction(REQUEST_SECONDS)
@@ -101,7 +125,8 @@ class Assignment:
     def _take_over(self, place: Place) -> Writer:
         name, partition = place
         identity = f"{self.cluster.topic(name)}.{partition}"
-        config = {"transactional.id": identity, "transaction.timeout.ms": TRANSACTION_SECONDS * 1000}
-        writer = Writer(self.cluster, config)
+        limits = dict.fromkeys(("transaction.timeout.ms", "message.timeout.ms"), TRANSACTION_SECONDS * 1000)
+        compression = "zstd" if self.cluster.settings.dip and self.group is RUNS else "none"
+        writer = Writer(self.cluster, {"transactional.id": identity, "compression.type": compression, **limits})
         writer.producer.init_transactions(REQUEST_SECONDS)
         return writer

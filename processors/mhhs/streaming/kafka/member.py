@@ -4,13 +4,13 @@ import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
-from confluent_kafka import Consumer, KafkaException, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
-from mhhs.errors import ServiceError
+from mhhs.errors import InputError, ServiceError
 from mhhs.monitoring.monitor import Monitor
-from mhhs.streaming.kafka.assignment import TRANSACTION_SECONDS, Assignment
+from mhhs.streaming.kafka.assignment import Assignment
 from mhhs.streaming.kafka.cluster import Cluster, Place
 from mhhs.streaming.kafka.failures import explained, kafka_errors
 from mhhs.streaming.kafka.groups import Group
@@ -18,17 +18,24 @@ from mhhs.streaming.kafka.groups import Group
 Host = TypeVar("Host")
 
 _RETRY_S = 0.5
+_FAILURES_BEFORE_REJOINING = 3
+_LONGEST_TURN_S = 1800
 _log = logging.getLogger(__name__)
 
 
 class GroupMember(Generic[Host]):
     """Makes a host for each assignment, and starts afresh from what Kafka holds when a service fails.
 
-    The group's consumer fetches nothing, and is polled only between turns. So a rebalance cannot fall within a
+    The group's consumer fetches nothing, and is polled only between turns. So partitions are never given up within a
     transaction, or between a batch and its offsets.
+
+    A rebalance moves as few partitions as it can. The member has a lasting `identity`, so if it is back within its
+    session there is no rebalance at all.
     """
 
-    def __init__(self, cluster: Cluster, group: Group, begin: Callable[[Assignment], Host], monitor: Monitor) -> None:
+    def __init__(
+        self, cluster: Cluster, group: Group, identity: str, begin: Callable[[Assignment], Host], monitor: Monitor
+    ) -> None:
         self.ready = False
         """Whether this worker is at work, or standing by because the others hold every partition."""
         self.turned_at_s = time.monotonic()
@@ -37,7 +44,10 @@ class GroupMember(Generic[Host]):
         self._begin = begin
         self._monitor = monitor
         self._consumer: Consumer | None = None
-        self._assigned_next: tuple[list[Place], Any] | None = None
+        self._identity = identity
+        self._failures = 0
+        self.places: set[Place] | None = None
+        """What the group has given it. None until it has joined."""
         self._assignment: Assignment | None = None
         self._host: Host | None = None
 
@@ -45,15 +55,18 @@ class GroupMember(Generic[Host]):
         """Do some work, if this worker holds any partitions. Otherwise wait a while for some."""
         self.turned_at_s = time.monotonic()
         try:
-            self._follow_group(idle_s if self._host is None else 0.0)
+            self._follow_group(idle_s)
             if self._host is not None:
                 work(self._host)
+            self._failures = 0
         except ServiceError as error:
             _log.warning("%s starts again from what is committed. %s", self._group.name, error)
-            self.leave()
+            self._failures += 1
+            (self._end_assignment if self._failures % _FAILURES_BEFORE_REJOINING else self.leave)()
             time.sleep(_RETRY_S)
 
     def leave(self) -> None:
+        """Its partitions wait for it until its session ends."""
         try:
             self._end_assignment()
         finally:
@@ -61,50 +74,64 @@ class GroupMember(Generic[Host]):
                 self._consumer = None
                 with suppress(KafkaException):
                     consumer.close()
-                self._assigned_next = None
+                self.places = None
 
     @kafka_errors()
     def _follow_group(self, wait_s: float) -> None:
-        self._consumer = self._consumer or self._join()
-        if (event := self._consumer.poll(wait_s)) is not None and (error := event.error()):
+        self._consumer = consumer = self._consumer or self._join()
+        if (event := consumer.poll(0 if self.places else wait_s)) is not None and (error := event.error()):
+            if error.code() == KafkaError.FENCED_INSTANCE_ID or "fenced by other consumer" in error.str():
+                raise InputError("another worker has this one's identity. Do not copy a worker's state folder.")
+            self.leave()
             raise explained(error)
-        if self._assigned_next:
-            (places, generation), self._assigned_next = self._assigned_next, None
-            if places:
-                self._begin_assignment(places, generation)
-            self.ready = True
+        if self._assignment and set(self._assignment.places) != self.places:
+            self._end_assignment()
+        if self.places and not self._assignment:
+            self._begin_assignment(sorted(self.places), consumer)
+        self.ready = self.places is not None
 
     def _join(self) -> Consumer:
         session_ms = int(self._cluster.settings.session_seconds * 1000)
         config = {
             "group.id": self._group.kafka_name(self._cluster.settings.prefix),
             "enable.auto.commit": False,
-            "partition.assignment.strategy": "roundrobin",
+            "partition.assignment.strategy": "cooperative-sticky",
+            "group.instance.id": self._identity,
             "session.timeout.ms": session_ms,
             "heartbeat.interval.ms": min(session_ms // 6, 500),
-            "max.poll.interval.ms": 2 * TRANSACTION_SECONDS * 1000,
+            "max.poll.interval.ms": _LONGEST_TURN_S * 1000,
         }
         consumer = Consumer(self._cluster.config() | config)
         topics = [self._cluster.topic(name) for name in self._group.shared]
-        consumer.subscribe(topics, on_assign=self._assigned, on_revoke=self._revoked, on_lost=self._revoked)
+        consumer.subscribe(topics, on_assign=self._assigned, on_revoke=self._revoked, on_lost=self._lost)
         return consumer
 
     def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
-        places = [(self._cluster.name_of(each.topic), each.partition) for each in partitions]
-        self._assigned_next = places, consumer.consumer_group_metadata()
-        consumer.assign([])
+        self.places = (self.places or set()) | self._places_of(partitions)
+        consumer.incremental_assign([])
 
-    def _revoked(self, _: Consumer, __: list[TopicPartition]) -> None:
+    def _revoked(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
         self._end_assignment()
+        self.places = self.places and self.places - self._places_of(partitions)
+        consumer.incremental_unassign([])
 
-    def _begin_assignment(self, places: list[Place], generation: Any) -> None:
+    def _lost(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        self.places = None
+        self._revoked(consumer, partitions)
+
+    def _places_of(self, partitions: list[TopicPartition]) -> set[Place]:
+        return {(self._cluster.name_of(each.topic), each.partition) for each in partitions}
+
+    def _begin_assignment(self, places: list[Place], consumer: Consumer) -> None:
         self._cluster.refresh()
-        self._assignment = Assignment(self._cluster, self._group, places, generation, self._monitor)
+        self._assignment = Assignment(
+            self._cluster, self._group, places, consumer.consumer_group_metadata, self._monitor
+        )
         self._host = self._begin(self._assignment)
         _log.info("%s holds %s", self._group.name, ", ".join(f"{name} {number}" for name, number in sorted(places)))
 
     def _end_assignment(self) -> None:
         assignment, self._assignment = self._assignment, None
-        self._host, self._assigned_next, self.ready = None, None, False
+        self._host, self.ready = None, False
         if assignment:
             assignment.resources.close()

@@ -20,7 +20,6 @@ _CONFIG = {
     "fetch.queue.backoff.ms": 10,
     "fetch.error.backoff.ms": 50,
     "queued.min.messages": 200_000,
-    "queued.max.messages.kbytes": 65_536,
     "max.partition.fetch.bytes": 4 * 2**20,
 }
 
@@ -29,11 +28,12 @@ class Reader:
     """Never skips: records that Kafka has deleted are an error."""
 
     @kafka_errors()
-    def __init__(self, cluster: Topics, starts: Offsets) -> None:
+    def __init__(self, cluster: Topics, starts: Offsets, ahead_mb: int = 64) -> None:
         self._cluster = cluster
         self._starts = starts
         self._partitions = cluster.to_kafka(starts)
-        self._consumer = Consumer(cluster.config() | _CONFIG | {"group.id": f"{cluster.settings.prefix}.reader"})
+        own = {"group.id": f"{cluster.settings.prefix}.reader", "queued.max.messages.kbytes": ahead_mb << 10}
+        self._consumer = Consumer(cluster.config() | _CONFIG | own)
         self._consumer.assign(self._partitions)
 
     @property
@@ -86,13 +86,15 @@ class Reader:
         return records_deleted(str(failed.topic()), place[1], self.positions[place])
 
 
-def read_between(cluster: Topics, starts: Offsets, ends: Offsets, limit: int = 10_000) -> Iterator[list[Message]]:
+def read_between(
+    cluster: Topics, starts: Offsets, ends: Offsets, limit: int = 10_000, ahead_mb: int = 64
+) -> Iterator[list[Message]]:
     """Batches of exactly the committed records from `starts` up to `ends`."""
     ends = {place: end for place, end in ends.items() if end > starts[place]}
     if not ends:
         return
     bounds = {(cluster.topic(name), partition): end for (name, partition), end in ends.items()}
-    with Reader(cluster, {place: starts[place] for place in ends}) as reader:
+    with Reader(cluster, {place: starts[place] for place in ends}, ahead_mb) as reader:
         for messages in reader.read_to(ends, limit):
             if within := [each for each in messages if offset_of(each) < bounds[_origin(each)]]:
                 yield within
@@ -102,9 +104,13 @@ def offset_of(message: Message) -> int:
     return message.offset() or 0
 
 
+def headers_of(message: Message) -> dict[str, bytes]:
+    pairs = dict(message.headers() or ()).items()
+    return {name: value.encode() if isinstance(value, str) else value for name, value in pairs if value is not None}
+
+
 def header_of(message: Message, name: str) -> bytes | None:
-    value = dict(message.headers() or ()).get(name)
-    return value.encode() if isinstance(value, str) else value
+    return headers_of(message).get(name)
 
 
 def _origin(message: Message) -> tuple[str, int]:

@@ -42,6 +42,10 @@ class RecordBatch:
         parts = to_parts(block)
         return cls(name, [key.encode()] * len(parts), parts, partition)
 
+    @property
+    def size_bytes(self) -> int:
+        return sum(map(len, filter(None, self.values)))
+
 
 class Writer:
     """A producer that waits when its queue is full, and whose `flush` fails unless every record was stored."""

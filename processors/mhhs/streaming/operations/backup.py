@@ -24,7 +24,7 @@ from mhhs.streaming.topics import run_state
 
 PAUSE_PATIENCE_S = 60.0
 
-_LEFT_OUT = ("questions", "answers", "snapshots", "snapshot_index")
+_LEFT_OUT = ("questions", "answers", "snapshots", "snapshot_pieces", "snapshot_index")
 _HELD_BY_THE_LEDGER = ("readings", "registrations")
 """Of these inputs, only what has yet to be taken in is copied."""
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from dataclasses import field
+from dataclasses import astuple, field
 from functools import cached_property
 from typing import Any, cast
 
@@ -14,7 +14,7 @@ from mhhs.errors import ServiceError
 from mhhs.formats import messages
 from mhhs.monitoring.figures import MOST_DEAD_LETTERS, table_schema
 from mhhs.protocol.questions import Live
-from mhhs.runs import Runs
+from mhhs.runs import RunId, Runs
 from mhhs.streaming.kafka.cluster import Cluster, Offsets
 from mhhs.streaming.kafka.groups import GROUPS
 from mhhs.streaming.kafka.reader import read_between
@@ -57,10 +57,11 @@ class Measurer:
     def runs(self) -> Measurement:
         self._state.require_present()
         runs = Runs(self._state, self._cluster.partitions("ledger"))
+        progress = run_state.ReadOffsets.of(self._state).described()
         upcoming = [(each.settlement_day, each.run, each.run_at, each.id) for each in runs.upcoming()]
         tables = {
             "upcoming-runs": _table("upcoming-runs", upcoming).sort("run_at", maintain_order=True),
-            "open-runs": _table("open-runs", [(run.settlement_day, run.run, run.number) for run in runs.open_runs()]),
+            "open-runs": _table("open-runs", [(*astuple(RunId.of(run)), said) for run, said in progress.items()]),
             "runs": runs.manifests().reverse(),
             "events": runs.assessments().sort("start", "event_id", descending=True, nulls_last=True),
         }

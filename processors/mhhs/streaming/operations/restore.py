@@ -73,7 +73,11 @@ def _fill(cluster: Cluster, backup: Backup, stack: StackPart) -> None:
         inputs = republish(cluster, backup, backup.index.host.results, Runs(state, backup.index.partitions))
         groups |= dict.fromkeys((CHANGES.name, RUNS.name), inputs)
     open_runs = {run: refilling.renumbered({partials.PLACE: old})[partials.PLACE] for run, old in read.partials.items()}
-    state.put(run_state.OFFSETS_KEY, msgspec.json.encode(run_state.ReadOffsets(list(inputs.items()), open_runs)))
+    for progress in read.progress.values():
+        progress.starts = list(refilling.renumbered(dict(progress.starts)).items())
+    state.put(
+        run_state.OFFSETS_KEY, msgspec.json.encode(run_state.ReadOffsets([*inputs.items()], open_runs, read.progress))
+    )
     Writer(cluster).send(run_state.records_of(key, state.get(key)) for key in state.keys(""))
     for name, offsets in groups.items():
         if offsets:

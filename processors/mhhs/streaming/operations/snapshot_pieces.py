@@ -1,7 +1,7 @@
 """A ledger partition's snapshots as an index and its pieces. Backup and restore know them in no other way."""
 
 import shutil
-import tempfile
+from collections import deque
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -10,9 +10,10 @@ from typing import NamedTuple
 from mhhs.backups.writing import Fetch, copy_pieces
 from mhhs.errors import DamagedDataError
 from mhhs.ledger.storage import archives
-from mhhs.ledger.storage.pieces import INDEX, PieceIndex
+from mhhs.ledger.storage.pieces import INDEX, Piece, PieceIndex
 from mhhs.streaming.kafka.cluster import Cluster
-from mhhs.streaming.topics.snapshots import Snapshots
+from mhhs.streaming.kafka.writer import Writer
+from mhhs.streaming.topics.snapshots import Snapshot, Snapshots
 
 
 class SnapshotPieces(NamedTuple):
@@ -31,21 +32,32 @@ class KeptSnapshots:
 
     def newest_first(self, scratch: Path) -> Iterator[SnapshotPieces]:
         """Each can be fetched from until the next is asked for. `scratch` is a name that this may use meanwhile."""
-        file = scratch.with_suffix(".snapshot")
         for snapshot in self._kept:
             try:
-                if self._snapshots.download(snapshot, file):
-                    archives.unpack(file, scratch, durable=False)
-                    file.unlink()
-                    index = PieceIndex.of((scratch / INDEX).read_bytes(), scratch)
-                    yield SnapshotPieces(index, snapshot.position, partial(copy_pieces, scratch))
+                yield (self._unpacked if snapshot.is_one_file else self._in_kafka)(snapshot, scratch)
             except DamagedDataError:
                 continue
             finally:
                 shutil.rmtree(scratch, ignore_errors=True)
 
+    def _in_kafka(self, snapshot: Snapshot, scratch: Path) -> SnapshotPieces:
+        contents = self._snapshots.contents(snapshot)
+
+        def fetch(wanted: dict[str, Piece], folder: Path) -> None:
+            deque(self._snapshots.fetch(contents.sent, wanted, folder, scratch), maxlen=0)
+
+        return SnapshotPieces(contents.index, snapshot.position, fetch)
+
+    def _unpacked(self, snapshot: Snapshot, scratch: Path) -> SnapshotPieces:
+        self._snapshots.download(snapshot, file := scratch.with_suffix(".snapshot"))
+        archives.unpack(file, scratch, durable=False)
+        file.unlink()
+        index = PieceIndex.of((scratch / INDEX).read_bytes(), scratch)
+        return SnapshotPieces(index, snapshot.position, partial(copy_pieces, scratch))
+
 
 def upload(cluster: Cluster, partition: int, folder: Path, index: PieceIndex, position: int) -> None:
-    with tempfile.TemporaryDirectory(prefix="mhhs-restore-") as scratch:
-        archives.pack(folder, index, file := Path(scratch, "snapshot"))
-        Snapshots(cluster, partition).upload(file, position)
+    """To a stack that has no workers yet."""
+    *_, whole = Snapshots(cluster, partition).upload(folder, index, position, {})
+    assert whole
+    Writer(cluster).send(whole.records)

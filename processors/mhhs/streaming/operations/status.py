@@ -12,7 +12,7 @@ from mhhs.streaming.kafka.groups import GROUPS, Group
 from mhhs.streaming.kafka.layout import ledger_partitions
 from mhhs.streaming.kafka.reader import read_between
 from mhhs.streaming.settings import Settings
-from mhhs.streaming.topics.run_state import published_state
+from mhhs.streaming.topics.run_state import ReadOffsets, published_state
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,11 @@ class Status(RunsStatus):
 
 
 def stack_status(cluster: Cluster) -> Status:
-    runs = Runs(published_state(cluster), ledger_partitions(cluster))
+    runs = Runs(state := published_state(cluster), ledger_partitions(cluster))
     letters = cluster.places("dead_letters")
     return Status(
         *runs_shown(runs, runs.manifests()),
+        progress=ReadOffsets.of(state).described(),
         groups=[group_status(cluster, group) for group in GROUPS],
         dead_letters=sum(map(len, read_between(cluster, cluster.starts(letters), cluster.stable_ends(letters)))),
     )

@@ -1,6 +1,6 @@
 """Published runs. A manifest's record says where the rest of its run lies, so a reader needs only that topic."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
@@ -11,7 +11,6 @@ from confluent_kafka import Message
 
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import RUN_REPORTS, frame_schema
-from mhhs.streaming.kafka.assignment import Assignment
 from mhhs.streaming.kafka.batches import by_topic, output_frame
 from mhhs.streaming.kafka.cluster import Cluster, Offsets, Place
 from mhhs.streaming.kafka.reader import header_of, read_between
@@ -24,23 +23,12 @@ _HEADER = "mhhs.reports"
 
 
 class _OffsetRange(msgspec.Struct, frozen=True):
-    """Offsets of one partition that hold a run's records and no other's, as only one worker publishes runs."""
+    """Offsets of one partition that hold a run's records and no other's: runs take turns with each topic."""
 
     report: str
     partition: int
     start: int
     end: int
-
-
-def records_of_run(assignment: Assignment, outputs: Iterable[RecordBatch]) -> Iterator[RecordBatch]:
-    """The records of a run's outputs, for one transaction. The manifest is written when Kafka has all the rest."""
-    places = assignment.cluster.places(*REPORTS)
-    starts = assignment.cluster.ends(places)
-    for records in outputs:
-        if records.name == "manifests":
-            yield with_ranges(records, starts, assignment.ends_so_far(places))
-        else:
-            yield records
 
 
 def with_ranges(manifest: RecordBatch, starts: Offsets, ends: Offsets) -> RecordBatch:

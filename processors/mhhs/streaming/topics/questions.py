@@ -2,22 +2,24 @@
 
 import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import Any
 
 from confluent_kafka import Message
 
-from mhhs.blocks import Assembler, Block
-from mhhs.errors import InputError, ServiceError, StoredDataError
+from mhhs.blocks import Assembler
+from mhhs.errors import InputError, MhhsError, ServiceError, StoredDataError
 from mhhs.protocol.questions import Answer, Question
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.groups import LEDGER
-from mhhs.streaming.kafka.reader import Reader, header_of
+from mhhs.streaming.kafka.reader import Reader, header_of, headers_of
 from mhhs.streaming.kafka.waiting import LivenessCheck
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
+from mhhs.streaming.topics.replies import Replies, Reply
 
 PATIENCE_S = 1800
-"""How long an asker waits for a busy ledger. A question older than this is not answered."""
+"""How long an asker waits for any word from a busy ledger. A question older than this is not answered."""
 
 _ANSWERS = ("answers", 0)
 
@@ -32,23 +34,27 @@ class Asker:
         """Every answer of these ledger partitions, or of all of them."""
         key = uuid.uuid4().hex
         waiting = set(range(self.partitions) if partitions is None else partitions)
-        assembler = Assembler[Answer](question.ANSWER)
-        with Reader(self._cluster, self._cluster.ends([_ANSWERS])) as reader:
+        replies = Replies[Answer](question.ANSWER)
+        with Reader(self._cluster, self._cluster.ends([_ANSWERS])) as reader, ExitStack() as closing:
+            closing.callback(replies.drop)
             self._writer.send(RecordBatch.of_block("questions", partition, key, question) for partition in waiting)
-            replies = self._replies(reader, key.encode())
+            messages = self._messages(reader, key.encode())
             while waiting:
-                reply = next(replies)
-                if cause := header_of(reply, "refused"):
+                if cause := header_of(message := next(messages), "refused"):
                     raise InputError(cause.decode())
-                if done := header_of(reply, "done"):
-                    waiting.discard(int(done))
-                elif block := assembler.add(reply.value() or b""):
-                    yield block
+                replies.add(headers_of(message), message.value())
+                for partition in waiting.intersection(replies.done):
+                    waiting.remove(partition)
+                    yield from replies.blocks(partition)
+                    replies.drop(partition)
 
-    def _replies(self, reader: Reader, key: bytes) -> Iterator[Message]:
+    def _messages(self, reader: Reader, key: bytes) -> Iterator[Message]:
         deadline, liveness = time.monotonic() + PATIENCE_S, LivenessCheck(self._cluster, LEDGER)
         while time.monotonic() < deadline:
-            yield from (message for message in reader.take(16, 0.2) if message.key() == key)
+            for message in reader.take(16, 0.2):
+                if message.key() == key:
+                    yield message
+                    deadline = time.monotonic() + PATIENCE_S
             liveness.check()
         raise ServiceError("the ledger did not answer in time. See `mhhs status`.")
 
@@ -60,11 +66,10 @@ def assembled(assembler: Assembler[Question[Any]], message: Message) -> Question
         raise InputError(f"the question cannot be read: {error}") from error
 
 
-def replies(question: Message, answers: Iterable[Block]) -> Iterator[RecordBatch]:
-    for answer in answers:
-        yield RecordBatch.of_block("answers", 0, (question.key() or b"").decode(), answer)
-    yield RecordBatch("answers", [question.key()], [None], 0, {"done": str(question.partition()).encode()})
+def reply_to(question: Message) -> Reply:
+    return Reply("answers", question.key(), question.partition() or 0)
 
 
-def refusal(question: Message, cause: str) -> RecordBatch:
-    return RecordBatch("answers", [question.key()], [None], 0, {"refused": (cause or "refused")[:2000].encode()})
+def refusal(question: Message, error: Exception) -> RecordBatch:
+    cause = str(error) if isinstance(error, MhhsError) else repr(error)
+    return reply_to(question).mark(refused=(cause or "refused")[:2000].encode())

@@ -1,9 +1,11 @@
 """The runs processor's state. The compacted run-state topic is the truth, and one Redis hash is its working copy."""
 
+import math
 import struct
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from typing import Any, cast
 from urllib.parse import urlsplit
 
@@ -32,12 +34,36 @@ _STAMP = "\0stamp"
 """The field of the hash that says which topic it is a copy of, and up to which offset."""
 
 
+class RunProgress(msgspec.Struct):
+    """How far an open run has got."""
+
+    answered: float = 0.0
+    """The share of the ledger's work that is done."""
+    messages: int = 0
+    """About single MPANs. They go out first, and `pieces` is the cursor among them."""
+    sent: int = 0
+    pieces: int = 0
+    starts: list[tuple[Place, int]] = []
+    """Where its records begin, in each partition that has any."""
+    dated: datetime | None = None
+
+    def __str__(self) -> str:
+        if self.pieces:
+            return f"publishing: {self.sent:,} of {self.messages:,} messages about MPANs"
+        return "waiting to publish" if self.answered == 1 else f"in the ledger: {math.floor(100 * self.answered)}% done"
+
+
 class ReadOffsets(msgspec.Struct):
     """How far the topics have been read. It is kept with the state, so that the two cannot part."""
 
     inputs: list[tuple[Place, int]] = []
     partials: dict[str, int] = {}
     """For each open run, an offset before any of its partials."""
+    progress: dict[str, RunProgress] = {}
+
+    def described(self) -> dict[str, str]:
+        """How far each open run has got, in words."""
+        return {run: str(self.progress.get(run, RunProgress())) for run in self.partials}
 
     @staticmethod
     def of(state: State) -> "ReadOffsets":
