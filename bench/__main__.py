@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from bench.harness import Bench, BenchError, machine
-from bench.measures import d0265, folders, intake, runs, size, store
+from bench.measures import d0265, folders, intake, months, runs, size, store, worst_day
 from mhhs.errors import MhhsError
 
 SIZES = {
@@ -25,9 +25,13 @@ SIZES = {
     runs.backdating: (100_000,),
     runs.recovery: (1_000_000,),
     store.store: (100_000,),
+    months.months: (200_000,),
+    worst_day.defaults: (10_000_000,),
+    worst_day.dip_defaults: (10_000_000,),
     size.national: (33_800_000,),
 }
 MEASURES = {measure.__name__: measure for measure in SIZES}
+LONG = ("store", "months", "defaults", "dip_defaults", "national")
 
 
 def main() -> int:
@@ -36,7 +40,7 @@ def main() -> int:
     with ExitStack() as closing:
         work = Path(closing.enter_context(tempfile.TemporaryDirectory(prefix="mhhs-bench-", dir=options.work)))
         bench = Bench(work, options.out, options.repeats, options.workers, options.pause, closing)
-        names = options.measures or [name for name in MEASURES if name not in ("national", "store")]
+        names = options.measures or [name for name in MEASURES if name not in LONG]
         made = [_make(bench, name, meters) for name in names for meters in options.meters or SIZES[MEASURES[name]]]
     return 0 if all(made) else 1
 
@@ -61,7 +65,7 @@ def _options() -> argparse.Namespace:
         epilog="\n".join(f"  {name:<16}{measure.__doc__}" for name, measure in MEASURES.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("measures", nargs="*", metavar="MEASURE", help="as listed below (all but national and store)")
+    parser.add_argument("measures", nargs="*", metavar="MEASURE", help="as listed below (all but the long ones)")
     parser.add_argument("--meters", type=_positive, action="append", help="MPANs, in place of each measure's own size")
     parser.add_argument("--repeats", type=_positive, default=3, help="samples behind each median (%(default)s)")
     parser.add_argument("--workers", type=_positive, default=2, help="worker processes (%(default)s)")

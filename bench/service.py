@@ -3,9 +3,9 @@
 import shutil
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +18,13 @@ from mhhs.generator.portfolio import Portfolio
 from mhhs.rules.days import SettlementDay
 from mhhs.stack import Child
 from mhhs.streaming.kafka.cluster import Cluster
-from mhhs.streaming.kafka.groups import CHANGES, LEDGER, READINGS, RUNS, Group
+from mhhs.streaming.kafka.groups import CHANGES, GROUPS, LEDGER, READINGS, RUNS, Group
 from mhhs.streaming.kafka.layout import create_topics
+from mhhs.streaming.kafka.reader import Reader
 from mhhs.streaming.operations.status import wait_until_ready
 from mhhs.streaming.settings import Settings
+from mhhs.streaming.topics.completed import MANIFESTS, PublishedRun, published_run
+from mhhs.streaming.topics.questions import Asker
 from tests.generator import steps
 from tests.generator.totals import ExpectedTotals, expected_totals
 
@@ -31,9 +34,9 @@ START_SECONDS = 120
 
 
 @contextmanager
-def service(bench: Bench, workers: int | None = None, *, started: bool = True) -> Iterator["Service"]:
+def service(bench: Bench, workers: int | None = None, *, started: bool = True, **variables: str) -> Iterator["Service"]:
     with bench.scratch() as folder:
-        running = Service(bench, folder, workers or bench.workers)
+        running = Service(bench, folder, workers or bench.workers, variables)
         try:
             if started:
                 running.start()
@@ -46,11 +49,11 @@ def service(bench: Bench, workers: int | None = None, *, started: bool = True) -
 
 
 class Service:
-    def __init__(self, bench: Bench, folder: Path, workers: int) -> None:
+    def __init__(self, bench: Bench, folder: Path, workers: int, variables: dict[str, str]) -> None:
         self.settings = Settings(kafka=bench.kafka, redis=bench.redis, prefix=folder.name)
         self.topics = Topics(bench.kafka, folder.name)
-        self._cluster = Cluster(self.settings)
-        create_topics(self._cluster)
+        self.cluster = Cluster(self.settings)
+        create_topics(self.cluster)
         self.topics.wait_for_leaders()
         self._state = folder / "state"
         environment = {
@@ -60,10 +63,13 @@ class Service:
             "MHHS_STATE_DIR": str(self._state),
             "MHHS_HTTP_PORT": "0",
             "MHHS_SNAPSHOT_HOURS": "0",
+            "MHHS_SESSION_SECONDS": "10",
+            **variables,
         }
         command = [sys.executable, "-m", "mhhs", "worker"]
         self.workers = [Child("a worker", command, folder / f"worker-{n}.log", environment) for n in range(workers)]
         self._runs_made = 0
+        self._ended: dict[str, PublishedRun] = {}
 
     def start(self) -> None:
         for worker in self.workers:
@@ -81,6 +87,7 @@ class Service:
     def lose_disk(self) -> None:
         self.stop()
         shutil.rmtree(self._state)
+        wait_until(lambda: not any(map(self.cluster.members, GROUPS)))
 
     def memory(self) -> MemoryWatch:
         return MemoryWatch(*self.workers)
@@ -99,8 +106,8 @@ class Service:
     def catch_up(self, *groups: Group) -> None:
         """Wait for each group in turn to commit all that there is for it."""
         for group in groups:
-            ends = self._cluster.ends(self._cluster.places(*group.reads))
-            wait_until(partial(self._cluster.has_reached, group, ends), *self.workers)
+            ends = self.cluster.ends(self.cluster.places(*group.reads))
+            wait_until(partial(self.cluster.has_reached, group, ends), *self.workers)
 
     def register(self, portfolio: Portfolio) -> None:
         self.take(avro(steps.standing_data(portfolio)))
@@ -111,23 +118,34 @@ class Service:
         for day in portfolio.metered_days:
             yield self.take(avro(readings(portfolio, day))).each(expected_totals(portfolio, day).messages)
 
-    def run(self, day: SettlementDay) -> tuple[Cost, Manifest]:
-        """From the trigger until a `read_committed` consumer has the manifest."""
+    def trigger(self, day: SettlementDay, run: str) -> Callable[[], PublishedRun | None]:
+        """Returns a look for the run's manifest, as a `read_committed` consumer sees it."""
         self._runs_made += 1
-        entry = {"settlement_day": day.date, "run": "SF", "id": f"bench-{self._runs_made}"}
+        entry = {"settlement_day": day.date, "run": run, "id": f"bench-{self._runs_made}"}
         self.topics.stage(avro([steps.step("calendar", pl.DataFrame([entry]))]))
-        values: list[bytes] = []
-        with closing(self.topics.consumer(self.topics.name("manifests"))) as consumer:
 
-            def published() -> bool:
-                values.extend(record.value() for record in consumer.consume(100, 0) if not record.error())
-                return len(values) == self._runs_made
+        def published() -> PublishedRun | None:
+            for record in self._manifests.take(100, 0):
+                ended = published_run(self.cluster, record)
+                self._ended[ended.manifest["trigger_id"]] = ended
+            return self._ended.get(entry["id"])
 
-            watch = Stopwatch(*self.workers)
-            self.topics.release()
-            wait_until(published, *self.workers)
-            cost = watch.read()
-        [manifest] = decode("manifests", values[-1:]).frame.to_dicts()
+        return published
+
+    @cached_property
+    def asker(self) -> Asker:
+        return Asker(self.cluster)
+
+    @cached_property
+    def _manifests(self) -> Reader:
+        return Reader(self.cluster, {MANIFESTS: 0})
+
+    def run(self, day: SettlementDay, run: str = "SF") -> tuple[Cost, Manifest]:
+        """From the trigger until a `read_committed` consumer has the manifest."""
+        published, watch = self.trigger(day, run), Stopwatch(*self.workers)
+        self.topics.release()
+        wait_until(published, *self.workers)
+        cost, manifest = watch.read(), published().manifest
         if manifest["status"] != "completed":
             raise BenchError(f"the run failed: {self.report('findings', manifest)['message'].head(3).to_list()}")
         return cost, manifest
@@ -154,8 +172,7 @@ class Service:
         check("the rejected values", found, expected)
 
     def report(self, name: str, manifest: Manifest) -> pl.DataFrame:
-        run = {key: manifest[key] for key in ("settlement_day", "run", "number")}
-        return pl.concat(batch.filter(**run) for batch in self._batches(name))
+        return self._ended[manifest["trigger_id"]].report(name)
 
     def _supplier_wh(self, name: str, manifest: Manifest) -> Counter[str]:
         energy = self.report(name, manifest).filter(component="C")

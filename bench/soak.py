@@ -1,7 +1,8 @@
-"""Harm a stack while data flows and runs are open, then compare all that it published with a run without faults."""
+"""Harm a replicated stack while data flows and runs go on, then compare all it published with a run without faults."""
 
 import argparse
 import shutil
+import signal
 import sys
 import tempfile
 import time
@@ -12,10 +13,12 @@ from functools import partial
 from pathlib import Path
 from random import Random
 
-from mhhs.stack import LocalKafka, LocalRedis
+from bench.brokers import ThreeBrokers
+from mhhs.stack import LocalRedis
 from mhhs.streaming.settings import Settings
 from tests.streaming.faults import COMMIT_STEPS, SESSION_SECONDS, Faults
 from tests.streaming.rig import Rig
+from tests.streaming.trapped import LONG_STEPS
 from tests.streaming.trial import Trial
 
 SNAPSHOT_EVERY = 15
@@ -29,10 +32,11 @@ def main() -> int:
     folder = Path(tempfile.mkdtemp(prefix="mhhs-soak-"))
     print(f"seed {options.seed}; logs in {folder}, which is kept if anything goes wrong", flush=True)
     with (
-        LocalKafka(folder / "kafka", brief=True) as broker,
+        ThreeBrokers(folder / "kafka", Random(options.seed)) as broker,
         LocalRedis(folder / "redis") as redis,
         Rig(Settings(kafka=broker.address, redis=redis.url, session_seconds=SESSION_SECONDS), folder) as rig,
     ):
+        rig.slice_rows = options.meters // 50
         rig.start_workers(options.workers)
         trial = Trial(rig, options.seed, options.meters)
         with trial.playing() as played:
@@ -80,7 +84,9 @@ def _shuffled(faults: Faults) -> Iterator[Fault]:
         *[("disk full", faults.fill_disk)] * 2,
         *[("Redis restarted empty", faults.empty_redis)] * 7,
         *[("trigger sent again", faults.repeat_trigger)] * 7,
-        ("broker killed and restarted", faults.restart_broker),
+        *[("one of three brokers killed and restarted", faults.restart_broker)] * 3,
+        *[(f"kill -9 during a {' '.join(at)}", partial(faults.during, *at, signal.SIGKILL)) for at in LONG_STEPS] * 3,
+        *[(f"paused during a {' '.join(at)}", partial(faults.during, *at, signal.SIGSTOP)) for at in LONG_STEPS] * 2,
     ]
     while True:
         yield from faults.draw.sample(deck, len(deck))
