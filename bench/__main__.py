@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from bench.harness import Bench, BenchError, machine
-from bench.measures import d0265, folders, intake, months, runs, size, store, worst_day
+from bench.measures import d0265, dip, folders, intake, months, runs, size, store, worst_day
 from mhhs.errors import MhhsError
 
 SIZES = {
@@ -21,7 +21,9 @@ SIZES = {
     size.scaling: (200_000,),
     runs.disconnections: (1_150_000,),
     intake.workers: (500_000,),
-    intake.dip: (40_000,),
+    dip.dip: (500_000,),
+    dip.dip_folder: (1_000_000,),
+    dip.dip_out: (50_000,),
     runs.backdating: (100_000,),
     runs.recovery: (1_000_000,),
     store.store: (100_000,),
@@ -29,9 +31,10 @@ SIZES = {
     worst_day.defaults: (10_000_000,),
     worst_day.dip_defaults: (10_000_000,),
     size.national: (33_800_000,),
+    dip.dip_national: (33_800_000,),
 }
 MEASURES = {measure.__name__: measure for measure in SIZES}
-LONG = ("store", "months", "defaults", "dip_defaults", "national")
+LONG = ("store", "months", "defaults", "dip_defaults", "national", "dip_national")
 
 
 def main() -> int:

@@ -28,7 +28,7 @@ def _compare(bench: Bench, portfolio: Portfolio, file_format: Format) -> None:
         write_folder(portfolio, folder / "in", file_format)
         bench.record("the folder", "MB", folder_bytes(folder / "in") / 1e6)
         for repeat in range(bench.repeats):
-            ours.append(_settle(folder / "in", folder / f"out-{repeat}", expected))
+            ours.append(settle(folder / "in", folder / f"out-{repeat}", expected))
             theirs.append(rivals.duckdb_seconds(folder / "in", file_format, folder / "out.csv", expected)[1])
     seconds, peaks_mb = zip(*ours, strict=True)
     bench.record("mhhs settle, peak memory", "MB", *peaks_mb)
@@ -36,7 +36,7 @@ def _compare(bench: Bench, portfolio: Portfolio, file_format: Format) -> None:
     bench.record("mhhs's time over DuckDB's (target: 2 or less)", "×", ratio)
 
 
-def _settle(folder: Path, out: Path, expected: ExpectedTotals) -> tuple[float, float]:
+def settle(folder: Path, out: Path, expected: ExpectedTotals) -> tuple[float, float]:
     """Seconds, and peak megabytes."""
     seconds, peak_mb = time_command(["settle", str(folder), "--out", str(out)], out.with_suffix(".log"))
     [run] = out.glob("*/SF-1")

@@ -1,10 +1,12 @@
 """How time, memory and disk grow, up to a national day."""
 
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
 from bench.harness import Bench, Stopwatch
 from bench.service import service
-from bench.topics import avro, readings
+from bench.topics import Records, avro, readings
+from mhhs.formats.history import Step
 from mhhs.generator.portfolio import Portfolio
 from mhhs.streaming.kafka.groups import CHANGES, LEDGER, RUNS
 from tests.generator import steps
@@ -33,14 +35,19 @@ def scaling(bench: Bench, meters: int) -> None:
 
 def national(bench: Bench, meters: int) -> None:
     """One day of Great Britain, taken in and settled. Each phase is reported as it ends."""
-    bench.require_disk(meters * DISK_BYTES_A_METER / 1e9)
+    whole_day(bench, meters, avro, DISK_BYTES_A_METER)
+
+
+def whole_day(bench: Bench, meters: int, form: Callable[[Iterable[Step]], Iterator[Records]], disk_bytes: int) -> None:
+    """With the readings in this form, which takes so many bytes of disk for each meter."""
+    bench.require_disk(meters * disk_bytes / 1e9)
     portfolio = Portfolio(meters)
     day = portfolio.last_day
     expected = expected_totals(portfolio, day)
     bench.record("reading messages", "", expected.messages)
     with service(bench, started=False) as ours:
         ours.topics.write(avro(chain(steps.standing_data(portfolio), steps.registrations(portfolio))))
-        ours.topics.stage(avro(readings(portfolio, day)))
+        ours.topics.stage(form(readings(portfolio, day)))
         bench.input_is_ready()
         ours.start()
         with ours.memory() as memory:
