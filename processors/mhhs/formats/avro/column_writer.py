@@ -68,6 +68,11 @@ def _numbers(numbers: Ints) -> pa.LargeBinaryArray:
 
 
 def _optional(column: pa.Array, inner: Type, place: str) -> pa.LargeBinaryArray:
+    if inner.kind == "string":  # nearly all are codes, so each different one is written once
+        coded = pc.dictionary_encode(column)
+        present = _joined(b"\x02", write_column(coded.dictionary, inner, place))
+        with_null = pa.concat_arrays([present, pa.array([b"\x00"], pa.large_binary())])
+        return with_null.take(coded.indices.fill_null(len(present)))
     present = _joined(b"\x02", write_column(column.drop_null(), inner, place))
     if not column.null_count:
         return present
