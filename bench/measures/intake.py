@@ -1,7 +1,5 @@
 """Messages a second, from the readings topic into the aggregates. Each sample is a further day."""
 
-
-
 from bench import rivals
 from bench.harness import Bench, Cost
 from bench.service import service

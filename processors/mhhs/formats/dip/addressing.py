@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from mhhs.columns.arrays import Array, Ints, offsets, run_starts
 from mhhs.formats.dip.envelope import ROLE, Draft, Json, Parties, stamp
-from mhhs.formats.dip.json_columns import Choice, Column, Written, content, distinct, each, lists, written
+from mhhs.formats.dip.json_columns import Choice, Column, Written, distinct, each, lists, written
 from mhhs.formats.dip.notes import Notes, gathered
 
 _DIGEST_BYTES = 12
@@ -77,20 +77,25 @@ class Copies:
         self._dip_ids = pa.array([dip_id for _, dip_id in addresses], pa.large_string())
         self._address = address[rows, places][order]
 
-    def by_party(self, environment: str, now: datetime) -> Iterator[tuple[str, memoryview, Ints]]:
-        """Each party, the bytes of its payloads, each with a comma before it, and their bounds."""
-        if len(self._rows):
-            data, bounds = content(self._payloads(environment, now))
-            for start, stop in pairwise([*np.flatnonzero(run_starts(self._party)).tolist(), len(self._party)]):
-                yield self._names[self._party[start]], data, bounds[start : stop + 1]
+    def by_party(self, environment: str, now: datetime) -> Iterator[tuple[str, Array, Ints]]:
+        """Each party, the two parts of each of its payloads, and their sizes. A comma comes before each payload."""
+        if not len(self._rows):
+            return
+        ends = Written((*written(self._drafts.custom).pieces, b"}}")).column(len(self._drafts.days))
+        end_parts = _objects(ends)
+        starts = self._starts(end_parts, environment, now)
+        parts = np.stack([_objects(starts), end_parts[self._rows]], axis=1)
+        sizes = pc.binary_length(starts).to_numpy() + pc.binary_length(ends).to_numpy()[self._rows]
+        for first, stop in pairwise([*np.flatnonzero(run_starts(self._party)).tolist(), len(self._party)]):
+            yield self._names[self._party[first]], parts[first:stop], sizes[first:stop]
 
-    def _payloads(self, environment: str, now: datetime) -> Column:
+    def _starts(self, ends: Array, environment: str, now: datetime) -> Column:
+        """Each copy up to its CustomBlock, which is most of a payload and the same for all its recipients."""
         drafts, rows, sender = self._drafts, self._rows, self._parties.own_id()
         sentences, bounds = gathered(drafts.notes, len(drafts.days))
         recipient = written(self._dip_ids).take(self._address)
-        customs = written(drafts.custom).column(len(drafts.days))
-        rest = written([drafts.common, lists(sentences, bounds)]).column(len(drafts.days))
-        digests = _digests(rest, customs)[rows] ^ _digests(self._dip_ids)[self._address]
+        rest = _objects(written([drafts.common, lists(sentences, bounds)]).column(len(drafts.days)))
+        digests = _digests(rest, ends)[rows] ^ _digests(_objects(self._dip_ids.view(pa.large_binary())))[self._address]
         stem = msgspec.json.encode(f"S-{drafts.interface.rstrip('AB')}-{sender}-{ROLE}-").removesuffix(b'"')
         dates, which = distinct(drafts.days)
         day = Choice(pa.array([f"{day:%Y%m%d}-" for (day,) in dates], pa.large_binary()), which[rows])
@@ -115,16 +120,20 @@ class Copies:
             "A0": {"primaryRecipients": [recipient], "secondaryRecipients": [], "always": []},
             **{name: written(block).take(rows) for name, block in drafts.common.items()},
         }
-        payload = written({"payload": {"CommonBlock": header, "CustomBlock": Written.of(customs).take(rows)}})
-        return Written((b",", *payload.pieces)).column(len(rows))
+        return Written((b',{"payload":{"CommonBlock":', *written(header).pieces, b',"CustomBlock":')).column(len(rows))
 
 
-def _digests(*columns: Column) -> Array:
+def _objects(column: Column) -> Array:
+    values: Array = column.to_numpy(zero_copy_only=False)
+    return values
+
+
+def _digests(first: Array, *others: Array) -> Array:
     """Some bytes for each row. A payload's reference comes from its content, so a repeat can be recognised."""
-    digests = [sha256() for _ in range(len(columns[0]))]
-    for data, bounds in map(content, columns):
-        for digest, (start, stop) in zip(digests, pairwise(bounds.tolist()), strict=True):
-            digest.update(data[start:stop])
+    digests = list(map(sha256, first))
+    for column in others:
+        for digest, more in zip(digests, column, strict=True):
+            digest.update(more)
     whole = b"".join([digest.digest() for digest in digests])
     return np.frombuffer(whole, np.uint8).reshape(len(digests), -1)[:, :_DIGEST_BYTES]
 

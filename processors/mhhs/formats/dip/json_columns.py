@@ -97,7 +97,7 @@ def thousandths(numbers: Ints) -> Written:
     return _quoted(spelt, which)
 
 
-def content(column: Column) -> tuple[memoryview, Ints]:
+def _content(column: Column) -> tuple[memoryview, Ints]:
     """A written column's bytes, and where each row starts in them and the last one ends."""
     _, bounds, data = column.buffers()
     return memoryview(data), np.frombuffer(bounds, np.int64, len(column) + 1, column.offset * 8)
@@ -127,7 +127,7 @@ def _pieces(shape: Any) -> Iterator[bytes | Choice]:
 
 
 def _needs_escape(text: Column) -> bool:
-    data, bounds = content(text)
+    data, bounds = _content(text)
     characters = np.frombuffer(data, np.uint8)[bounds[0] : bounds[-1]]
     return bool(((characters < ord(" ")) | (characters == ord('"')) | (characters == ord("\\"))).any())
 
@@ -150,7 +150,7 @@ def _absorbed(pieces: tuple[bytes | Choice, ...], rows: int) -> list[Choice]:
 
 def _regrouped(column: Column, bounds: Ints) -> Column:
     """The same bytes, with the rows from each bound up to the next as one."""
-    data, starts = content(column)
+    data, starts = _content(column)
     buffers = [None, pa.py_buffer(starts[bounds]), pa.py_buffer(data)]
     return pa.Array.from_buffers(pa.large_binary(), len(bounds) - 1, buffers)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Ints
+from mhhs.columns.arrays import Array, Ints, offsets
 from mhhs.errors import InputError
 from mhhs.formats import catalogue
 from mhhs.formats.dip import mpan_messages
@@ -121,8 +121,8 @@ class DipOutbox:
             copies = Copies(drafts, self._parties)
             if copies.some_have_no_recipient:
                 self._warnings[_UNTOLD] = None
-            for party, data, bounds in copies.by_party(self._environment, now):
-                for full in bodies[party, drafts.interface].add(data, bounds):
+            for party, parts, sizes in copies.by_party(self._environment, now):
+                for full in bodies[party, drafts.interface].add(parts, sizes):
                     yield DipMessage(party, drafts.interface, run, full)
         for (party, interface), body in bodies.items():
             yield DipMessage(party, interface, run, body.closed())
@@ -132,28 +132,26 @@ class _Body:
     """The message that is being filled for one recipient."""
 
     def __init__(self) -> None:
-        self._parts: list[bytes | memoryview] = []
+        self._parts: list[bytes] = []
         self._size = 0
 
-    def add(self, data: memoryview, bounds: Ints) -> Iterator[bytes]:
+    def add(self, parts: Array, sizes: Ints) -> Iterator[bytes]:
         """Takes payloads that each follow a comma, and gives the messages that they fill."""
-        start = int(bounds[0])
-        while self._size + bounds[-1] - start > _FULL_BYTES:
-            fitting = int(np.searchsorted(bounds, start + _FULL_BYTES - self._size, side="right")) - 1
-            at_least = start if self._size else bounds[np.searchsorted(bounds, start) + 1]
-            stop = int(max(bounds[max(fitting, 0)], at_least))
-            if stop == bounds[-1]:
-                break
-            self._parts.append(data[start:stop])
+        before, start = offsets(sizes), 0
+        while True:
+            fitting = int(np.searchsorted(before, before[start] + _FULL_BYTES - self._size, side="right")) - 1
+            stop = max(fitting, start if self._parts else start + 1)
+            self._parts += parts[start:stop].ravel().tolist()
+            self._size += int(before[stop] - before[start])
+            if stop == len(sizes):
+                return
             yield self.closed()
             start = stop
-        self._parts.append(bytes(data[start : bounds[-1]]))
-        self._size += int(bounds[-1]) - start
 
     def closed(self) -> bytes:
         first, *rest = self._parts
         self._parts, self._size = [], 0
-        return b"".join([b"[", memoryview(first)[1:], *rest, b"]"])
+        return b"".join([b"[", first.removeprefix(b","), *rest, b"]"])
 
 
 def _dated(manifest: Row) -> Row:
