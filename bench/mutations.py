@@ -1,6 +1,7 @@
 """Damage IF-021 messages at random. Whatever the quick decoder accepts, the plain one must read the same."""
 
 import argparse
+import logging
 import sys
 from random import Random
 
@@ -15,6 +16,7 @@ def main() -> int:
     parser.add_argument("--seeds", type=int, default=200, help="each gives 10,000 messages (%(default)s)")
     parser.add_argument("--seed", type=int, default=0, help="the first one (%(default)s)")
     options = parser.parse_args()
+    logging.disable(logging.WARNING)  # of each interface whose name was damaged
     accepted = 0
     for seed in range(options.seed, options.seed + options.seeds):
         chance = Random(seed)
