@@ -5,21 +5,21 @@ from mhhs.stack import Child
 from mhhs.stack.supervisor import Supervisor
 
 
-class Watched:
+class Watched(Child):
     """A child that ends as soon as it starts, under a supervisor with a hand-turned clock."""
 
     def __init__(self, script, folder):
+        super().__init__("Worker 1", ["sh", "-c", script], folder / "log")
         self.now, self.restarts, self.said = 0, [], []
-        self.child = Child("Worker 1", ["sh", "-c", script], folder / "log")
         self.supervisor = Supervisor(self.said.append, lambda: self.now)
-        self.supervisor.watch(self.child, self.restart)
-        self.child.start()
-        self.child.finish(30)
+        self.supervisor.watch(self)
+        self.start()
+        self.restarts.clear()
 
-    def restart(self):
+    def start(self):
         self.restarts.append(self.now)
-        self.child.start()
-        self.child.finish(30)
+        super().start()
+        self.finish(30)
 
     def pass_seconds(self, seconds):
         for _ in range(seconds):

@@ -41,7 +41,7 @@ def up(
 
         from mhhs.stack.local_stack import LocalStack  # This is slow, and Ctrl-C may come during it.
 
-        with LocalStack(data, port, workers, partitions, _say) as stack:
+        with LocalStack(data, port, workers, partitions, _say).started() as stack:
             console = f", console at {stack.console}" if stack.console else ""
             typer.echo(f"ready: Kafka at {stack.settings.kafka}, Redis at {stack.settings.redis}{console}")
             _say(f"Try `mhhs settle FOLDER --out OUT --kafka {stack.settings.kafka}`. Ctrl-C stops everything.")

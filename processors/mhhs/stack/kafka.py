@@ -1,12 +1,12 @@
 """One real Apache Kafka broker, which is its own KRaft controller, as a local process."""
 
-import base64
-import uuid
+import json
+import secrets
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from mhhs.stack import jars
-from mhhs.stack.process import LOOPBACK, Child, Server, free_port, require_free, write_private
+from mhhs.stack.process import LOOPBACK, Child, free_port, require_free, write_private
 
 _START_SECONDS = 900
 _PROPERTIES = "server.properties"
@@ -54,7 +54,7 @@ _JAVA_OPTIONS = (
 _QUICK_COMPILER = "-XX:TieredStopAtLevel=1"
 
 
-class LocalKafka(Server):
+class LocalKafka(Child):
     """A broker on loopback that keeps its data in `folder`, and its addresses, from one start to the next.
 
     Each of `secure_protocols` (SSL, SASL_SSL or SASL_PLAINTEXT) adds a listener of that name. Their certificates and
@@ -73,11 +73,13 @@ class LocalKafka(Server):
     ) -> None:
         self._folder = folder.absolute()
         self._settings = dict(settings or {})
-        self._cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        self._cluster_id = secrets.token_urlsafe(16)
         self._protocols = {"PLAIN": "PLAINTEXT", "CONTROLLER": "PLAINTEXT"} | {kind: kind for kind in secure_protocols}
         self._ports = {listener: free_port() for listener in self._protocols} | ({"PLAIN": port} if port else {})
         self._java = [jars.java(), *_JAVA_OPTIONS, "-cp", jars.class_path()]
-        self.child = self._in_java(*([_QUICK_COMPILER] if brief else []), "kafka.Kafka", _PROPERTIES)
+        command = [*self._java, *([_QUICK_COMPILER] if brief else []), "kafka.Kafka", _PROPERTIES]
+        # It runs in the folder, so that no comma or accent in that path has to pass through Kafka's settings.
+        super().__init__("Kafka", command, self._folder / "kafka.log", folder=self._folder)
 
     @property
     def address(self) -> str:
@@ -99,10 +101,6 @@ class LocalKafka(Server):
             self._recover()
         self._start_on(self._ports)
 
-    def _in_java(self, *arguments: str) -> Child:
-        """It runs in the folder, so that no comma or accent in that path has to pass through Kafka's settings."""
-        return Child("Kafka", [*self._java, *arguments], self._folder / "kafka.log", folder=self._folder)
-
     def _configure(self, ports: Mapping[str, int]) -> None:
         urls = ",".join(f"{name}://{LOOPBACK}:{port}" for name, port in ports.items())
         listeners: dict[str, object] = {
@@ -111,13 +109,14 @@ class LocalKafka(Server):
             "listener.security.protocol.map": ",".join(f"{name}:{kind}" for name, kind in self._protocols.items()),
             "controller.quorum.voters": f"1@{LOOPBACK}:{ports['CONTROLLER']}",
         }
-        lines = [f"{name}={_escaped(str(value))}\n" for name, value in (SETTINGS | listeners | self._settings).items()]
+        settings = SETTINGS | listeners | self._settings
+        lines = [f"{name}={json.dumps(str(value))[1:-1]}\n" for name, value in settings.items()]  # Java escapes alike
         write_private(self._folder / _PROPERTIES, "".join(lines))
 
     def _start_on(self, ports: Mapping[str, int]) -> None:
         self._configure(ports)
-        self.child.start()
-        self.child.wait_until(lambda: _STARTED in self.child.output(last_bytes=2**20), _START_SECONDS)
+        super().start()
+        self.wait_until(lambda: _STARTED in self.output(last_bytes=2**20), _START_SECONDS)
 
     def _recover(self) -> None:
         """After a kill, a lone broker loads the groups' offsets twice over, and can end up serving half of them.
@@ -125,16 +124,10 @@ class LocalKafka(Server):
         So it first starts where no client will find it, and is stopped cleanly.
         """
         self._start_on({listener: free_port() for listener in self._ports})
-        self.child.stop(_START_SECONDS)
+        self.stop(_START_SECONDS)
 
     def _format(self) -> None:
         self._configure(self._ports)
         arguments = ["format", f"--cluster-id={self._cluster_id}", f"--config={_PROPERTIES}"]
-        tool = self._in_java(_QUICK_COMPILER, "kafka.tools.StorageTool", *arguments)
-        tool.run(_START_SECONDS, "could not format its data folder")
-
-
-def _escaped(value: str) -> str:
-    """Java reads a properties file as Latin-1, with `\\uXXXX` for any UTF-16 unit."""
-    units = memoryview(value.encode("utf-16")).cast("H")[1:]
-    return "".join(chr(unit) if 32 <= unit < 127 and chr(unit) != "\\" else f"\\u{unit:04x}" for unit in units)
+        command = [*self._java, _QUICK_COMPILER, "kafka.tools.StorageTool", *arguments]
+        Child(self.name, command, self.log, folder=self._folder).run(_START_SECONDS, "could not format its data folder")

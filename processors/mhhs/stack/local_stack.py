@@ -3,8 +3,8 @@
 import signal
 import sys
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from dataclasses import fields, replace
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
@@ -34,8 +34,6 @@ _FOR_OTHER_SERVICES = ("tls", "sasl_", "redis_")
 
 
 class LocalStack:
-    """Entering it returns when it can take data. Leaving it stops the workers, then Redis, then Kafka."""
-
     def __init__(
         self, folder: Path, port: int, workers: int, partitions: int | None, say: Callable[[str], None]
     ) -> None:
@@ -44,7 +42,6 @@ class LocalStack:
         self._redis_port = self._port_for(USUAL_REDIS_PORT)
         self._http_ports = [free_port() if number else self._port_for(USUAL_CONSOLE_PORT) for number in range(workers)]
         self._supervisor = Supervisor(say)
-        self._running = ExitStack()
         ignored = {each.name: each.default for each in fields(Settings) if each.name.startswith(_FOR_OTHER_SERVICES)}
         found = Settings.from_environment(kafka=f"{LOOPBACK}:{port}", redis=f"redis://{LOOPBACK}:{self._redis_port}")
         self.settings = replace(found, state_dir=self._folder / "state", **ignored)  # type: ignore[arg-type]
@@ -53,17 +50,14 @@ class LocalStack:
     def console(self) -> str | None:
         return f"http://{LOOPBACK}:{self._http_ports[0]}/" if self._http_ports else None
 
-    def __enter__(self) -> Self:
-        with ExitStack() as running:
-            running.enter_context(self._claimed_folder())
+    @contextmanager
+    def started(self) -> Iterator[Self]:
+        """Yields when it can take data. Leaving the block stops the workers, then Redis, then Kafka."""
+        with self._claimed_folder(), ExitStack() as running:
             kafka = self._start_servers(running)
             self._create_topics(kafka, running)
             self._start_workers(running)
-            self._running = running.pop_all()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._running.close()
+            yield self
 
     def keep_running(self) -> NoReturn:
         while True:
@@ -98,7 +92,7 @@ class LocalStack:
         for server in (kafka, redis):
             running.callback(server.stop)
             server.start()
-            self._supervisor.watch(server.child, server.start)
+            self._supervisor.watch(server)
         return kafka
 
     def _create_topics(self, kafka: LocalKafka, running: ExitStack) -> None:
@@ -116,7 +110,7 @@ class LocalStack:
         running.callback(_stop_together, workers)
         for worker in workers:
             worker.start()
-            self._supervisor.watch(worker, worker.start)
+            self._supervisor.watch(worker)
         while not all(map(_is_ready, self._http_ports)):  # with no limit, as rebuilding a store takes what it takes
             self._tend()
 

@@ -7,7 +7,6 @@ import signal
 import socket
 import subprocess
 import time
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Self
@@ -30,7 +29,8 @@ _GUARD = ("/bin/sh", "-c", "read _; kill -s KILL 0")
 class Child:
     """A command with its output in a log file. It can be started again after it has stopped or died.
 
-    It has our environment as amended by `environment`, where None removes a variable.
+    It has our environment as amended by `environment`, where None removes a variable. As a context manager, it runs
+    for the length of the block.
     """
 
     def __init__(
@@ -46,10 +46,17 @@ class Child:
         self._command = command
         amended = {**os.environ, **(environment or {})}
         self._environment = {name: value for name, value in amended.items() if value is not None}
-        self._folder = folder
+        self._cwd = folder
         self._process: subprocess.Popen[bytes] | None = None
         self._guard: subprocess.Popen[bytes] | None = None
         self._log_start = 0
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
 
     @property
     def running(self) -> bool:
@@ -73,7 +80,7 @@ class Child:
             self._log_start = log.tell()
             self._process = subprocess.Popen(
                 self._command,
-                cwd=self._folder,
+                cwd=self._cwd,
                 env=self._environment,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
@@ -143,29 +150,6 @@ class Child:
         """With the last line of output that is not part of a stack trace, which is usually the cause."""
         lines = [line for line in self.output().splitlines() if line[:1].strip()]
         return ServiceError(f"{self.name} {what} ({lines[-1] if lines else 'no output'}). Its log is {self.log}.")
-
-
-class Server(ABC):
-    """A service in a child process, which runs for the length of a `with` block."""
-
-    child: Child
-
-    @abstractmethod
-    def start(self) -> None:
-        """Return when it takes requests."""
-
-    def stop(self) -> None:
-        self.child.stop()
-
-    def kill(self) -> None:
-        self.child.kill()
-
-    def __enter__(self) -> Self:
-        self.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.stop()
 
 
 def port_is_free(port: int) -> bool:

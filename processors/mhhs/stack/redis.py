@@ -5,14 +5,14 @@ from pathlib import Path
 from urllib.parse import quote, urlencode
 
 from mhhs.errors import ServiceError
-from mhhs.stack.process import LOOPBACK, Child, Server, free_port, require_free, write_private
+from mhhs.stack.process import LOOPBACK, Child, free_port, require_free, write_private
 
 _START_SECONDS = 120
 _STARTED = "Ready to accept connections"
 _INSTALL = "Install it with `apt-get install redis-server` or `brew install redis`"
 
 
-class LocalRedis(Server):
+class LocalRedis(Child):
     """A server on loopback that keeps its data in `folder`, and its port, from one start to the next.
 
     `tls` is the paths of a certificate for 127.0.0.1 that signs itself, and of its key. The port then speaks only TLS.
@@ -27,13 +27,11 @@ class LocalRedis(Server):
         tls: tuple[Path, Path] | None = None,
     ) -> None:
         self.port = port or free_port()
-        self._folder = folder.absolute()
-        self._data = self._folder / "data"
+        folder = folder.absolute()
+        self._data, self._configuration = folder / "data", folder / "redis.conf"
         self._password = password
         self._tls = (tls[0].absolute(), tls[1].absolute()) if tls else None
-        self._configuration = self._folder / "redis.conf"
-        command = [_server(needs_tls=bool(tls)), str(self._configuration)]
-        self.child = Child("Redis", command, self._folder / "redis.log")
+        super().__init__("Redis", [_server(needs_tls=bool(tls)), str(self._configuration)], folder / "redis.log")
 
     @property
     def url(self) -> str:
@@ -50,8 +48,8 @@ class LocalRedis(Server):
         self._data.mkdir(parents=True, exist_ok=True)
         lines = [f"{name} {_quoted(str(value))}\n" for name, value in self._settings().items()]
         write_private(self._configuration, "".join(lines))
-        self.child.start()
-        self.child.wait_until(lambda: _STARTED in self.child.output(), _START_SECONDS)
+        super().start()
+        self.wait_until(lambda: _STARTED in self.output(), _START_SECONDS)
 
     def _settings(self) -> dict[str, object]:
         settings = {

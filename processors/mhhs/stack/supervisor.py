@@ -15,8 +15,7 @@ _HEALTHY_SECONDS = 60.0
 
 
 @dataclass
-class _Record:
-    restart: Callable[[], None]
+class _Health:
     started_at: float
     deaths_in_a_row: int = 0
     refusals_in_a_row: int = 0
@@ -26,30 +25,30 @@ class _Record:
 class Supervisor:
     def __init__(self, say: Callable[[str], None], clock: Callable[[], float] = time.monotonic) -> None:
         self._say, self._clock = say, clock
-        self._records: dict[Child, _Record] = {}
+        self._children: dict[Child, _Health] = {}
 
-    def watch(self, child: Child, restart: Callable[[], None]) -> None:
-        """Children are tended in this order, so a server's `restart` can hold its clients back until it is ready."""
-        self._records[child] = _Record(restart, self._clock())
+    def watch(self, child: Child) -> None:
+        """Children are tended in this order, so a server's `start` holds its clients back until it is ready."""
+        self._children[child] = _Health(self._clock())
 
     def tend(self) -> None:
         """Look at each child once. Raises if one keeps asking for an operator."""
-        for child, record in self._records.items():
+        for child, health in self._children.items():
             now = self._clock()
-            if record.restart_at is None and not child.running:
-                record.restart_at = now + self._pause_after_death(child, record, now)
-            if record.restart_at is not None and record.restart_at <= now:
-                record.restart()
-                record.started_at, record.restart_at = now, None
+            if health.restart_at is None and not child.running:
+                health.restart_at = now + self._pause_after_death(child, health, now)
+            if health.restart_at is not None and health.restart_at <= now:
+                child.start()
+                health.started_at, health.restart_at = now, None
 
-    def _pause_after_death(self, child: Child, record: _Record, now: float) -> float:
-        if now - record.started_at > _HEALTHY_SECONDS:
-            record.deaths_in_a_row = record.refusals_in_a_row = 0
-        record.refusals_in_a_row = record.refusals_in_a_row + 1 if child.exit_status == OPERATOR_MUST_ACT else 0
-        if record.refusals_in_a_row == _ATTEMPTS:
+    def _pause_after_death(self, child: Child, health: _Health, now: float) -> float:
+        if now - health.started_at > _HEALTHY_SECONDS:
+            health.deaths_in_a_row = health.refusals_in_a_row = 0
+        health.refusals_in_a_row = health.refusals_in_a_row + 1 if child.exit_status == OPERATOR_MUST_ACT else 0
+        if health.refusals_in_a_row == _ATTEMPTS:
             raise child.failure("cannot carry on")
-        pause = min(2.0 ** min(record.deaths_in_a_row, 10) - 1, _LONGEST_PAUSE_SECONDS)
-        record.deaths_in_a_row += 1
+        pause = min(2.0 ** min(health.deaths_in_a_row, 10) - 1, _LONGEST_PAUSE_SECONDS)
+        health.deaths_in_a_row += 1
         when = f"in {pause:.0f} s" if pause else "now"
         self._say(f"{child.name} ended with status {child.exit_status}, and restarts {when}. Its log is {child.log}.")
         return pause
