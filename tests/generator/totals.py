@@ -68,7 +68,8 @@ def _settled(meters: Meters, day: SettlementDay) -> tuple[Ints, Mask]:
     held = consumption.outside(np.where(lost == day.periods, 0, consumption.troubled_period(meters, day)), lost, day)
     wh = consumption.used_wh(meters, day)
     short = meters.where(lost > 0)
-    defaults = consumption.load_shape_wh(day)[short.site, short.gsp_group] * short.energised[:, None]
+    takes_a_shape = short.energised & np.array([site.direction == "I" for site in market.SITES])[short.site]
+    defaults = market.usual_wh(day).astype(np.int64)[short.site, short.gsp_group] * takes_a_shape[:, None]
     wh[lost > 0] = np.where(held[lost > 0], wh[lost > 0], defaults)
     return wh, held
 

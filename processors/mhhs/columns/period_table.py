@@ -25,6 +25,15 @@ def row_of(keys: pl.DataFrame, table: pl.DataFrame) -> Ints:
     return found["_row"].cast(pl.Int64).fill_null(-1).to_numpy()
 
 
+def looked_up(keys: pl.DataFrame, rows: pl.DataFrame, figure: pl.Expr, periods: int) -> Ints:
+    """For each row of `keys` and each period, the figure in `rows` that has the same keys and that `period`, or −1."""
+    rows = rows.filter(pl.col("period") <= periods)
+    distinct, group = groups(rows.select(keys.columns))
+    table = np.full((len(distinct) + 1, periods), -1)
+    table[group, rows["period"].to_numpy() - 1] = rows.select(figure).to_series().to_numpy()
+    return table[row_of(keys, distinct)]
+
+
 def in_any_period(figure: Array) -> Mask:
     """For each row, whether the figure is anywhere other than zero."""
     return np.asarray(figure.any(axis=1))

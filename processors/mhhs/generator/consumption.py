@@ -51,12 +51,6 @@ def used_wh(meters: Meters, day: SettlementDay) -> Ints:
     return np.asarray(wh, np.int64)
 
 
-def load_shape_wh(day: SettlementDay) -> Ints:
-    """By site, GSP group and period. Export defaults to zero."""
-    imports = np.array([site.direction == "I" for site in market.SITES])
-    return np.where(imports[:, None, None], market.usual_wh(day).astype(np.int64), 0)
-
-
 def troubled_period(meters: Meters, day: SettlementDay) -> Ints:
     """The index of a meter's bad value, or of the start of its gap. A gap never touches either end of the day."""
     return 1 + meters.below(f"trouble {day.date}", day.periods - LONGEST_GAP - 1)

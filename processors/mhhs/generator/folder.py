@@ -4,13 +4,13 @@ import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
-from decimal import Decimal
 from pathlib import Path
 from typing import Literal
 
 import polars as pl
 
 from mhhs.errors import InputError
+from mhhs.formats.output.tables import scaled
 from mhhs.generator import messages, mornings, standing
 from mhhs.generator.meters import SWITCHING_SHARE, Meters
 from mhhs.generator.portfolio import Portfolio
@@ -85,13 +85,10 @@ def _tables(portfolio: Portfolio) -> Iterator[tuple[str, pl.DataFrame]]:
 
 
 def _as_in_a_file(name: str, table: pl.DataFrame) -> pl.DataFrame:
-    table = _in_unit(table, *_UNITS[name]) if name in _UNITS else table
+    if name in _UNITS:
+        unit, decimals = _UNITS[name]
+        table = table.with_columns(wh=scaled("wh", decimals).cast(pl.Decimal(18, decimals))).rename({"wh": unit})
     return table.select(_READING_COLUMNS) if name == "readings" else table
-
-
-def _in_unit(table: pl.DataFrame, unit: str, decimals: int) -> pl.DataFrame:
-    exact = pl.col("wh").cast(pl.Decimal(18, 0)) * pl.lit(Decimal(1).scaleb(-decimals))
-    return table.with_columns(exact.cast(pl.Decimal(18, decimals))).rename({"wh": unit})
 
 
 def _write(table: pl.DataFrame, path: Path) -> None:

@@ -15,7 +15,7 @@ from mhhs.rules.days import HOUR, MINUTE, SettlementDay, day_start
 MOST_METERS = 1_000_000_000
 MOST_DAYS = 1000
 EARLIEST_DAY, LATEST_DAY = date(2000, 1, 1), date(2090, 1, 1)
-PERIOD_MINUTES = 30
+HALF_HOUR_MINUTES = 30
 
 # In days after the last settlement day. Corrections come between the II and SF runs, so the two differ.
 CORRECTIONS_LAG = 8
@@ -50,15 +50,15 @@ class Portfolio:
 
     @property
     def settled_days(self) -> list[SettlementDay]:
-        return [SettlementDay(self.first_day + timedelta(days=n), PERIOD_MINUTES) for n in range(self.days)]
+        return [SettlementDay(self.first_day + timedelta(days=n), HALF_HOUR_MINUTES) for n in range(self.days)]
 
     @property
     def last_day(self) -> SettlementDay:
-        return SettlementDay(self.first_day + timedelta(days=self.days - 1), PERIOD_MINUTES)
+        return SettlementDay(self.first_day + timedelta(days=self.days - 1), HALF_HOUR_MINUTES)
 
     @property
     def reference_day(self) -> SettlementDay:
-        return SettlementDay(self.last_day.date - timedelta(weeks=1), PERIOD_MINUTES)
+        return SettlementDay(self.last_day.date - timedelta(weeks=1), HALF_HOUR_MINUTES)
 
     @property
     def metered_days(self) -> list[SettlementDay]:

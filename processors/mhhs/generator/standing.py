@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import polars as pl
 
-from mhhs.generator import consumption, event, market
+from mhhs.generator import event, market
 from mhhs.generator.meters import Meters, additional_unit, instants, named, site_items
 from mhhs.generator.portfolio import Portfolio
 from mhhs.rules.codes import GSP_GROUPS, RUN_TYPES
@@ -57,7 +57,7 @@ def _bm_units() -> pl.DataFrame:
 
 
 def load_shapes(day: SettlementDay) -> pl.DataFrame:
-    wh = consumption.load_shape_wh(day)
+    wh = market.usual_wh(day).astype(np.int64)
     site, gsp_group, period = np.indices(wh.shape).reshape(3, -1)
     shapes = pl.DataFrame(
         {

@@ -1,6 +1,5 @@
 """Intake: checks what a message alone can show, and routes it to the ledger partition of its MPAN. Internal."""
 
 from mhhs.intake.processor import Intake
-from mhhs.rules.days import CLOCK_TOLERANCE
 
-__all__ = ["CLOCK_TOLERANCE", "Intake"]
+__all__ = ["Intake"]

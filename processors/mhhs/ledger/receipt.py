@@ -10,8 +10,8 @@ import polars as pl
 from mhhs.columns.arrays import Array, Mask, run_starts
 from mhhs.columns.period_table import nested
 from mhhs.columns.spans import Spans
-from mhhs.columns.text import decimal_text
 from mhhs.formats.catalogue import frame_schema
+from mhhs.formats.output.tables import kwh
 from mhhs.ledger.days import Days
 from mhhs.ledger.registry import Registry
 from mhhs.protocol.inputs import UNSENT, Readings
@@ -42,6 +42,7 @@ class Receipt:
         received_by = readings.received_at + CLOCK_TOLERANCE
         self._stretches, self._known = self.registry.stretches(self._mpan_rows, self.day, knowledge, received_by)
         self._sender_names = self._names_of(readings.origins["sender"].to_list())
+        self._has_sender = readings.origins["sender"].is_not_null().to_numpy()
         self._disputed = readings.origins["dispute_id"].is_not_null().to_numpy()
         placed = self._stretches.placed(readings.spans.tagged(owner=readings.spans["message"]))
         self.spans = validation.judged(placed, validation.REGISTRATION_CHECKS, self._case)
@@ -89,6 +90,7 @@ class Receipt:
             closed=self.day.date in self.days.closed_at,
             max_wh=self.max_wh,
             known=self._known[message],
+            has_sender=self._has_sender[origin],
             sender_names=self._sender_names[origin],
             disputed=self._disputed[origin] & (self.day.date not in self.days.forgotten),
             registration=self.registry.registrations(spans["profile"]),
@@ -153,8 +155,8 @@ def _filled(template: str) -> pl.Expr:
         "utc_date": (pl.col("period_end") - pl.duration(microseconds=1)).dt.date(),
         "sent_at": pl.col("sent_at").dt.strftime(_ISO),
         "connected_from": pl.col("connected_from").dt.strftime(_ISO),
-        "kwh": decimal_text(pl.col("wh"), 3),
-        "max_kwh": decimal_text(pl.col("max_wh"), 3),
+        "kwh": kwh("wh").cast(pl.String),
+        "max_kwh": kwh("max_wh").cast(pl.String),
     }
     pieces = []
     for text, field, _, _ in string.Formatter().parse(template):

@@ -88,7 +88,7 @@ def lag_metrics(source: FigureSource | None) -> bytes:
         "mhhs_lag", "Offsets that a consumer group has yet to commit.", ["group", "topic"], registry=registry
     )
     members = Gauge("mhhs_workers", "Workers in a consumer group.", ["group"], registry=registry)
-    for group, topic, workers, lag in figures.table("lag").iter_rows():
+    for group, topic, workers, lag in figures.table("lag").select("group", "topic", "workers", "lag").iter_rows():
         behind.labels(group, topic).set(lag)
         members.labels(group).set(workers)
     return generate_latest(registry)

@@ -4,13 +4,12 @@ import numpy as np
 import polars as pl
 
 from mhhs.columns.arrays import Ints, Mask
-from mhhs.columns.period_table import groups, row_of
+from mhhs.columns.period_table import looked_up
 from mhhs.rules.arithmetic import BILLION, product
 from mhhs.rules.codes import ITEM_ENDED, LOSS_FACTOR_OF_TARIFF
 from mhhs.rules.days import SettlementDay
 
 FACTOR_OF = ("distributor", "llf_id")
-_MISSING = -1
 
 
 def loss_factor_id(written: pl.Expr) -> pl.Expr:
@@ -31,12 +30,9 @@ def with_tariff_ids(values: pl.DataFrame, tariff_loss_factors: pl.DataFrame) -> 
 
 def loss_factors(cases: pl.DataFrame, factors: pl.DataFrame, day: SettlementDay) -> tuple[Ints, Mask]:
     """LLF, MDS 11.1: in billionths for each case and period, and where it is missing. A missing factor is 1."""
-    factors = factors.filter(pl.col("period") <= day.periods)
-    ids, row = groups(factors.select(FACTOR_OF))
-    table = np.full((len(ids) + 1, day.periods), _MISSING)
-    table[row, factors["period"].to_numpy() - 1] = factors["billionths"].to_numpy()
-    case = row_of(cases.select(FACTOR_OF), ids)
-    return np.where(table == _MISSING, BILLION, table)[case], (table == _MISSING)[case]
+    found = looked_up(cases.select(FACTOR_OF), factors, pl.col("billionths"), day.periods)
+    missing = found < 0
+    return np.where(missing, BILLION, found), missing
 
 
 def losses(wh: Ints, factor_billionths: Ints) -> tuple[Ints, Ints]:

@@ -13,6 +13,7 @@ import polars as pl
 from mhhs.rules.arithmetic import nearest_decimal
 from mhhs.rules.days import HOUR, instant, local_day
 from mhhs.rules.parameters import Parameters
+from mhhs.rules.standing import latest
 from mhhs.rules.working_days import working_days_after
 
 COUNTED_KINDS = ("disconnection", "low_frequency")
@@ -23,7 +24,7 @@ NO_DISCONNECTION, PENDING, SETTLE, BELOW_THRESHOLD = "no_disconnection", "pendin
 MOST_UNPRICED_PERIODS = 1000
 """The working stops after this many periods without a price, so that a mistyped year cannot make it endless."""
 
-_Period = tuple[date, int]
+_PeriodId = tuple[date, int]
 
 
 class _Stage(NamedTuple):
@@ -65,7 +66,7 @@ def dce_cost(costs_gbp: Iterable[Decimal], indicative_size_mwh: Decimal) -> Deci
     return nearest_decimal(sum(map(Fraction, costs_gbp)) / Fraction(indicative_size_mwh), 2)
 
 
-def dce_value(sizes_mwh: dict[_Period, Fraction], prices: dict[_Period, str]) -> Decimal:
+def dce_value(sizes_mwh: dict[_PeriodId, Fraction], prices: dict[_PeriodId, str]) -> Decimal:
     """DCE_Value, THR 3.2: the system price, weighted by the energy disconnected in each period."""
     worth_gbp = sum(Fraction(prices[period]) * size for period, size in sizes_mwh.items())
     return nearest_decimal(Fraction(worth_gbp) / sum(sizes_mwh.values()), 2)
@@ -73,8 +74,7 @@ def dce_value(sizes_mwh: dict[_Period, Fraction], prices: dict[_Period, str]) ->
 
 def assess(event_id: str, stages: pl.DataFrame, prices: pl.DataFrame, parameters: Parameters) -> Assessment:
     """THR 2.1, 2.2: judge one event from its notices and the system prices, both in the order received."""
-    latest = stages.unique("stage", keep="last", maintain_order=True)
-    counted = latest.filter(pl.col("kind").is_in(COUNTED_KINDS))
+    counted = latest(stages, "stage").filter(pl.col("kind").is_in(COUNTED_KINDS))
     if counted.is_empty():
         return Assessment(event_id, NO_DISCONNECTION, "No stage of the event disconnected demand.")
     if unended := counted.filter(pl.col("end").is_null())["stage"].to_list():
@@ -124,17 +124,17 @@ def _verdict(value: Decimal | None, cost: Decimal) -> tuple[str, str]:
     return BELOW_THRESHOLD, f"The value, £{value}/MWh, is not greater than the cost, £{cost}/MWh."
 
 
-def _prices_between(rows: pl.DataFrame, first: date, last: date) -> dict[_Period, str]:
+def _prices_between(rows: pl.DataFrame, first: date, last: date) -> dict[_PeriodId, str]:
     if rows.is_empty():
         return {}
     wanted = rows.filter(pl.col("settlement_day").is_between(first, last))
     return {(day, period): price for day, period, price in wanted["settlement_day", "period", "gbp_per_mwh"].rows()}
 
 
-def _sizes_mwh(stages: list[_Stage], prices: dict[_Period, str], parameters: Parameters) -> dict[_Period, Fraction]:
+def _sizes_mwh(stages: list[_Stage], prices: dict[_PeriodId, str], parameters: Parameters) -> dict[_PeriodId, Fraction]:
     """DDE_Size, THR 3.2: in order, for each period in which energy was disconnected."""
-    sizes: dict[_Period, Fraction] = defaultdict(Fraction)
-    unpriced: set[_Period] = set()
+    sizes: dict[_PeriodId, Fraction] = defaultdict(Fraction)
+    unpriced: set[_PeriodId] = set()
     for stage in sorted(stage for stage in stages if stage.mw):
         for period, hours in _overlaps(stage, parameters):
             sizes[period] += stage.mw * hours
@@ -145,7 +145,7 @@ def _sizes_mwh(stages: list[_Stage], prices: dict[_Period, str], parameters: Par
     return dict(sorted(sizes.items()))
 
 
-def _overlaps(stage: _Stage, parameters: Parameters) -> Iterator[tuple[_Period, Fraction]]:
+def _overlaps(stage: _Stage, parameters: Parameters) -> Iterator[tuple[_PeriodId, Fraction]]:
     """Each period that the stage overlaps, and for how many hours."""
     start, end = instant(stage.start), instant(stage.end)
     day = parameters.day(local_day(stage.start))

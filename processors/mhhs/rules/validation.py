@@ -15,7 +15,7 @@ from mhhs.columns.arrays import Array, Ints, Mask
 from mhhs.columns.spans import Spans
 from mhhs.rules.codes import ACTUAL_FLAGS, DE_ENERGISED, DISCONNECTED, FLAGS, ZERO_FLAGS
 from mhhs.rules.days import DAY, SettlementDay
-from mhhs.rules.registration import UNSET, Registrations
+from mhhs.rules.registration import Registrations
 
 # A period's codes are stored as bits, in the order of this table.
 TEXTS = {
@@ -69,17 +69,17 @@ class AsRegistered:
     closed: bool
     max_wh: int
     known: Mask
+    has_sender: Mask
     sender_names: Array
-    """Every id of the sender: the one sent, then its MPID or DIP ids."""
+    """Every id of the sender: the one sent, and its MPID or DIP ids."""
     disputed: Mask
     registration: Registrations
     connected_from: Ints
 
 
 def sender_not_appointed(case: AsRegistered) -> Mask:
-    named: Mask = case.sender_names[:, 0] != UNSET
     appointed: Mask = (case.sender_names == case.registration["data_service"][:, None]).any(axis=1)
-    return ~case.known | (named & ~appointed)
+    return ~case.known | (case.has_sender & ~appointed)
 
 
 def quantity_invalid(case: AsSent) -> Mask:

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.columns.arrays import Array, Ints, Mask
-from mhhs.columns.period_table import PeriodTable, groups, row_of
+from mhhs.columns.period_table import PeriodTable, looked_up, row_of
 from mhhs.rules.arithmetic import BILLION, billionths, nearest
 from mhhs.rules.controls import imbalance
 from mhhs.rules.disconnection import EVENT_UNIT
@@ -77,16 +77,11 @@ def whole(corrected_value: int) -> int:
 
 def factors(keys: pl.DataFrame, exports: Mask, standing: Standing) -> tuple[Ints, Mask]:
     """GCFI or GCFE for each row and period, and whether the group has factors for the period."""
-    rows = standing["correction_factors"].filter(pl.col("period") <= standing.day.periods)
-    gsp_groups, group = groups(rows.select("gsp_group"))
-    own = row_of(keys.select("gsp_group"), gsp_groups)
-
-    def of_each_row(column: str) -> Ints:
-        table = np.full((len(gsp_groups) + 1, standing.day.periods), -1)
-        table[group, rows["period"].to_numpy() - 1] = rows.select(billionths(pl.col(column))).to_series().to_numpy()
-        return table[own]
-
-    factor = np.where(exports[:, None], of_each_row("export_factor"), of_each_row("import_factor"))
+    of_export, of_import = (
+        looked_up(keys.select("gsp_group"), standing["correction_factors"], billionths(column), standing.day.periods)
+        for column in (pl.col("export_factor"), pl.col("import_factor"))
+    )
+    factor = np.where(exports[:, None], of_export, of_import)
     return factor, factor >= 0
 
 

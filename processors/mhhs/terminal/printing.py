@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 import typer
 
-from mhhs.columns.text import decimal_text
+from mhhs.formats.output.tables import scaled
 from mhhs.reporting.wording import NOTHING, printable
 
 EXACT_KWH_PLACES = 12
@@ -42,8 +42,7 @@ def print_table(rows: pl.DataFrame, columns: PrintedColumns) -> None:
 
 def exact(whole: str | pl.Expr, places: int) -> pl.Expr:
     """A whole number of small units as a decimal, with all the places that it needs and no fewer than three."""
-    number = pl.col(whole) if isinstance(whole, str) else whole
-    return decimal_text(number, places).str.replace(r"(\.\d{3}\d*?)0*$", "${1}")
+    return scaled(whole, places).cast(pl.String).str.replace(r"(\.\d{3}\d*?)0*$", "${1}")
 
 
 def runs_of(rows: pl.DataFrame, alike: Iterable[str]) -> pl.DataFrame:
