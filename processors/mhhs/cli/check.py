@@ -22,17 +22,13 @@ def check(folder: Annotated[Path, typer.Argument(help="The settlement folder.")]
 
     Example: `mhhs check january`
     """
-    read = Folder(folder, replace(reading, skip_bad_rows=True), work_dir=None, progress=None)
+    read = Folder(folder, replace(reading, skip_bad_rows=True))
     summary = read.summary
-    try:
+    with summary.recording_refusal():
         for _ in read.steps():  # a message that is too long shows only once its rows have been put together
             pass
-    except InputError as error:
-        summary.refusals.append(str(error))
-    for line in [*_contents(read), *summary.counts(), *(f"Warning: {warning}" for warning in summary.warnings)]:
+    for line in [*_contents(read), *summary.remarks(), *summary.refusals, *summary.skipped]:
         typer.echo(line)
-    for problem in [*summary.refusals, *summary.skipped]:
-        typer.echo(problem)
     if len(summary.skipped) == MOST_LISTED:
         typer.echo(f"Only the first {MOST_LISTED:,} problems are listed.")
     bad_rows = f"{counted(summary.skipped_rows, 'row')} cannot be read"

@@ -1,7 +1,7 @@
 """Kinds of value: the type of each, how it is tidied, and what makes it unusable as input."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from typing import Literal
 
@@ -28,18 +28,11 @@ BareDate = Literal["refused", "midnight", "local midnight"]
 
 
 @dataclass(frozen=True)
-class Fault:
-    """A test of a tidied value, and the words that follow the value in the error."""
-
-    applies: Transform
-    cause: str
-
-
-@dataclass(frozen=True)
 class Field:
     type: ValueType = "text"
     tidy: Transform = lambda value: value
-    faults: tuple[Fault, ...] = ()
+    faults: Mapping[str, Transform] = field(default_factory=dict)
+    """The words that follow a value in an error, and the test of the tidied value that calls for them."""
     required: bool = True
     keeps_empty: bool = False
     """Whether empty text is a value of its own, and not the same as null."""
@@ -62,6 +55,14 @@ def _upper(value: pl.Expr) -> pl.Expr:
     return _trimmed(value).str.to_uppercase()
 
 
+def _having(pattern: str) -> Transform:
+    return lambda value: value.str.contains(pattern)
+
+
+def _lacking(pattern: str) -> Transform:
+    return lambda value: ~value.str.contains(pattern)
+
+
 def _code(allowed: Sequence[str], spellings: Mapping[str, str] | None = None) -> Field:
     """One of a list, in any case and with any word separators, or one of its other `spellings`."""
     known = {name.upper().replace("_", ""): name for name in allowed} | dict(spellings or {})
@@ -70,13 +71,11 @@ def _code(allowed: Sequence[str], spellings: Mapping[str, str] | None = None) ->
         letters = _upper(value).str.replace_all(r"[\s_\[\]-]", "")
         return letters.replace_strict(known, default=_trimmed(value), return_dtype=pl.String)
 
-    return Field(
-        "text", tidy, (Fault(lambda value: ~value.is_in(list(allowed)), f"is not one of {', '.join(allowed)}."),)
-    )
+    return Field("text", tidy, {f"is not one of {', '.join(allowed)}.": lambda value: ~value.is_in(list(allowed))})
 
 
 def _between(kind: ValueType, lowest: object, highest: object, cause: str) -> Field:
-    return Field(kind, faults=(Fault(lambda value: ~value.is_between(pl.lit(lowest), pl.lit(highest)), cause),))
+    return Field(kind, faults={cause: lambda value: ~value.is_between(pl.lit(lowest), pl.lit(highest))})
 
 
 def _whole(lowest: int, highest: int, kind: ValueType = "int", unit: str = "") -> Field:
@@ -90,20 +89,14 @@ def _decimal(whole_digits: int, *, signed: bool = False) -> Field:
         plain = _trimmed(value).str.strip_prefix("+").str.replace(r"^(-?)\.(\d)", "${1}0.${2}")
         return plain.str.replace(r"^(-?\d+)\.$", "${1}").str.replace(rf"(\.\d{{{DECIMAL_PLACES}}})0+$", "${1}")
 
-    faults = [
-        Fault(lambda value: ~value.str.contains(r"^-?[0-9]+(\.[0-9]+)?$"), "is not a decimal number, such as 1.077."),
-        Fault(
-            lambda value: value.str.contains(rf"\.\d{{{DECIMAL_PLACES + 1}}}"),
-            f"has more than {DECIMAL_PLACES} decimals. Round it.",
-        ),
-        Fault(
-            lambda value: value.str.contains(rf"^-?0*[1-9]\d{{{whole_digits}}}"),
-            f"is too large: it must be below {10**whole_digits:,}.",
-        ),
-    ]
+    faults = {
+        "is not a decimal number, such as 1.077.": _lacking(r"^-?[0-9]+(\.[0-9]+)?$"),
+        f"has more than {DECIMAL_PLACES} decimals. Round it.": _having(rf"\.\d{{{DECIMAL_PLACES + 1}}}"),
+        f"is too large: it must be below {10**whole_digits:,}.": _having(rf"^-?0*[1-9]\d{{{whole_digits}}}"),
+    }
     if not signed:
-        faults.append(Fault(lambda value: value.str.contains(r"^-.*[1-9]"), "is negative."))
-    return Field("decimal", tidy, tuple(faults), is_small=whole_digits <= 3)
+        faults["is negative."] = _having(r"^-.*[1-9]")
+    return Field("decimal", tidy, faults, is_small=whole_digits <= 3)
 
 
 def _days(first: int, last: int) -> Field:
@@ -115,33 +108,24 @@ def _times(first: int, last: int, bare_date: BareDate = "refused") -> Field:
     return replace(_between("time", start, end, f"is outside the years {first} to {last}."), bare_date=bare_date)
 
 
-_TEXT_FAULTS = (
-    Fault(lambda value: value.str.len_chars() > LONGEST_TEXT, f"is longer than {LONGEST_TEXT} characters."),
-    Fault(lambda value: value.str.contains(r"[\x00-\x1f\x7f]"), "holds a line break or another control character."),
-)
+def mpan_field(advice: str = "Give the MPAN's core alone.") -> Field:
+    shortened = _having(r"^\d([.,]\d+)?[eE]\+?\d+$")
+    faults = {
+        "is not 13 digits. A spreadsheet has shortened it; export that column as text.": shortened,
+        f"is not 13 digits. {advice}": _lacking(MPAN_CORE),
+    }
+    return Field("digits", _trimmed, faults, clean_pattern=MPAN_CORE)
 
-_MPAN = Field(
-    "digits",
-    _trimmed,
-    (
-        Fault(
-            lambda value: value.str.contains(r"^\d([.,]\d+)?[eE]\+?\d+$"),
-            "is not 13 digits. A spreadsheet has shortened it; export that column as text.",
-        ),
-        Fault(lambda value: ~value.str.contains(MPAN_CORE), "is not 13 digits. Give the MPAN's core alone."),
-    ),
-    clean_pattern=MPAN_CORE,
-)
+
+_TEXT_FAULTS: dict[str, Transform] = {
+    f"is longer than {LONGEST_TEXT} characters.": lambda value: value.str.len_chars() > LONGEST_TEXT,
+    "holds a line break or another control character.": _having(r"[\x00-\x1f\x7f]"),
+}
 
 _FLAG_LIST = Field(
     "text",
     lambda value: _upper(value).str.replace_all(r"[\s,;]+", " ").str.strip_chars(),
-    (
-        Fault(
-            lambda value: ~value.str.contains(rf"^(({'|'.join(codes.FLAGS)})( |$))+$"),
-            "is not a list of quality flags, such as A A1 E2.",
-        ),
-    ),
+    {"is not a list of quality flags, such as A A1 E2.": _lacking(rf"^(({'|'.join(codes.FLAGS)})( |$))+$")},
 )
 
 _YES_OR_NO = dict.fromkeys(("TRUE", "YES", "Y", "1"), "T") | dict.fromkeys(("FALSE", "NO", "N", "0"), "F")
@@ -151,7 +135,7 @@ KINDS = {
     "text": Field("text", _trimmed, _TEXT_FAULTS),
     "upper_text": Field("text", _upper, _TEXT_FAULTS),
     "llf_id": Field("text", lambda value: loss_factor_id(_trimmed(value)), _TEXT_FAULTS),
-    "mpan": _MPAN,
+    "mpan": mpan_field(),
     "flag_list": _FLAG_LIST,
     "boolean": Field("boolean"),
     "day": _days(FIRST_YEAR, LAST_YEAR),

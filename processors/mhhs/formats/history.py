@@ -1,7 +1,6 @@
 """A history: what arrived, in the order in which it is to be played."""
 
 from dataclasses import dataclass
-from datetime import datetime
 
 import polars as pl
 
@@ -12,5 +11,3 @@ class Step:
 
     name: str
     frame: pl.DataFrame
-    received_at: datetime | None = None
-    """When the batch's last message arrived, or None for input that has no receipt time."""

@@ -45,8 +45,6 @@ def normalised(name: str, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFram
         found += nested
     if name == "parameters":
         found += _parameter_problems(rows)
-    if "spans" in rows.columns:
-        found += _span_problems(rows)
     problems = pl.concat([PROBLEMS.to_frame(), *found])
     if problems.is_empty():
         return rows, problems
@@ -104,8 +102,8 @@ def _cause(tidied: pl.Series, field: Field, written: pl.Expr) -> pl.Expr:
     cause = pl.when(value.is_null()).then(pl.lit(IS_NEEDED if field.required else None, pl.String))
     if field.keeps_empty:
         cause = cause.when(value == "").then(None)  # type: ignore[assignment]
-    for fault in field.faults:
-        cause = cause.when(fault.applies(value)).then(shown(written) + " " + fault.cause)  # type: ignore[assignment]
+    for words, applies in field.faults.items():
+        cause = cause.when(applies(value)).then(shown(written) + " " + words)  # type: ignore[assignment]
     return cause.otherwise(None)
 
 
@@ -122,7 +120,7 @@ def _is_clean(values: pl.Series, field: Field) -> bool:
     sample = sample.drop_nulls()
     if field.keeps_empty:
         sample = sample.filter(value != "")
-    flaws = [_tidied(values, field).ne_missing(value), *(fault.applies(value) for fault in field.faults)]
+    flaws = [_tidied(values, field).ne_missing(value), *(applies(value) for applies in field.faults.values())]
     return not sample.select(pl.any_horizontal(flaws).any()).item()
 
 
@@ -136,37 +134,29 @@ def _where(rows: pl.DataFrame, faulty: pl.Expr, column: str, cause: pl.Expr) -> 
         yield problems_of(rows, column, pl.when(faulty).then(cause))
 
 
-def _members(rows: pl.DataFrame, column: str) -> pl.DataFrame:
-    """The records of a list column, each with the index of the row that owns it."""
-    lists = rows.select(column).with_row_index("owner").filter(pl.col(column).list.len() > 0)
-    return lists.explode(column).unnest(column)
-
-
-def _of_owners(members: pl.DataFrame, problems: pl.DataFrame) -> pl.DataFrame:
-    return problems.with_columns(row=members["owner"].gather(problems["row"]))
-
-
 def _judged_within(column: str, rows: pl.DataFrame) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
+    """As `judged`, for the records of a list column. A record's problems are those of the row that owns it."""
     fields = _NESTED[column]
-    members = _members(rows, column)
+    lists = rows.select(column).with_row_index("owner").filter(pl.col(column).list.len() > 0)
+    members = lists.explode(column).unnest(column)
     tidied, found = judged(fields, members)
+    if column == "spans":
+        found += _span_problems(members)
     if tidied is not members:
         tidy = [field.tidy(pl.field(name)).alias(name) for name, field in fields.items()]
         rows = rows.with_columns(pl.col(column).list.eval(pl.element().struct.with_fields(tidy)))
-    return rows, [_of_owners(members, problems) for problems in found]
+    return rows, [problems.with_columns(row=members["owner"].gather(problems["row"])) for problems in found]
 
 
-def _span_problems(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    spans = _members(rows, "spans").with_columns(periods=pl.col("wh").list.len().cast(pl.Int64))
+def _span_problems(spans: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    spans = spans.with_columns(periods=pl.col("wh").list.len().cast(pl.Int64))
     if spans["periods"].sum() > MOST_PERIODS_IN_MESSAGE:
         spans = spans.with_columns(in_message=pl.col("periods").sum().over(pl.col("owner").set_sorted()))
         cause = pl.lit(f"the message has more than {MOST_PERIODS_IN_MESSAGE:,} periods. Split it.")
-        for problems in _where(spans, pl.col("in_message") > MOST_PERIODS_IN_MESSAGE, "spans", cause):
-            yield _of_owners(spans, problems)
+        yield from _where(spans, pl.col("in_message") > MOST_PERIODS_IN_MESSAGE, "spans", cause)
     last_end = pl.col("first_end").dt.epoch("us") + (pl.col("periods") - 1) * pl.col("minutes") * 60_000_000
     too_late = last_end >= pl.datetime(LAST_YEAR + 1, 1, 1).dt.epoch("us")
-    for problems in _where(spans, too_late, "first_end", pl.lit(f"the periods run past the year {LAST_YEAR}.")):
-        yield _of_owners(spans, problems)
+    yield from _where(spans, too_late, "first_end", pl.lit(f"the periods run past the year {LAST_YEAR}."))
 
 
 def _parameter_problems(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:

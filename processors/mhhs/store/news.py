@@ -43,7 +43,7 @@ class News:
             rows = rows if name == "disconnections" else self._standing.news_in(name, rows)
             if len(rows):
                 self._note_standing(name, rows)
-        return Step(name, rows, step.received_at)
+        return Step(name, rows)
 
     def may_have_changed(self, days: list[date]) -> list[date]:
         directed = self._standing.table("reference_days").select("settlement_day", "reference_day").rows()

@@ -42,18 +42,16 @@ class _Dataset(Download):
         self.published_headings = {name: source.header[at] for name, at in self._positions.items() if at is not None}
 
     def chunks(self) -> Iterator[Chunk]:
-        for chunk in self._source.chunks():
-            columns = {
-                name: pl.lit(None, pl.String) if at is None else pl.nth(at) for name, at in self._positions.items()
-            }
-            yield replace(chunk, cells=chunk.cells.select(**columns))
+        return map(self._renamed, self._source.chunks())
+
+    def _renamed(self, chunk: Chunk) -> Chunk:
+        columns = {name: pl.lit(None, pl.String) if at is None else pl.nth(at) for name, at in self._positions.items()}
+        return replace(chunk, cells=chunk.cells.select(**columns))
 
     def _whole(self) -> tuple[pl.DataFrame, list[tuple[int, str]]]:
         """Every row with its `line`, and the lines that are broken."""
-        chunks = list(_Dataset.chunks(self))
-        frames = [chunk.cells.with_columns(line=chunk.lines) for chunk in chunks]
-        empty = pl.DataFrame(schema={**dict.fromkeys(self._positions, pl.String), "line": pl.Int64})
-        return pl.concat(frames) if frames else empty, [row for chunk in chunks for row in chunk.broken]
+        whole = self._renamed(self._source.whole())
+        return whole.cells.with_columns(line=whole.lines), whole.broken
 
 
 class _SystemPrices(_Dataset):

@@ -15,11 +15,11 @@ _CHUNK_RECORDS = 20_000
 _HEADER_RECORDS = 1_000
 
 
-class _Response(msgspec.Struct):
+class _Wrapped(msgspec.Struct):
     data: list[msgspec.Raw]
 
 
-_BODY = msgspec.json.Decoder(_Response | list[msgspec.Raw])
+_BODY = msgspec.json.Decoder(_Wrapped | list[msgspec.Raw])
 _RECORD = msgspec.json.Decoder(dict[str, Any], float_hook=str)  # a number's own digits, never a binary float
 
 
@@ -51,7 +51,7 @@ class JsonTable(Table):
             raise self.refusal(
                 f"is not whole JSON with a list of records: {error!s:.200}. Download it again."
             ) from None
-        return body.data if isinstance(body, _Response) else body
+        return body.data if isinstance(body, _Wrapped) else body
 
 
 def _fields(record: msgspec.Raw) -> dict[str, Any] | None:

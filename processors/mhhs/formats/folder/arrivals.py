@@ -7,9 +7,7 @@ an MPAN's k-th time of registration since the last run, and 2k + 1 for its readi
 """
 
 from collections.abc import Iterator
-from datetime import datetime
 from pathlib import Path
-from typing import cast
 
 import polars as pl
 
@@ -73,26 +71,26 @@ class Arrivals:
         """Of readings or of registrations. Rivals have the same MPAN and time of receipt, and so the same turn."""
         is_readings = name == "readings"
         for turn in self._spool.turns():
-            for portion in self._spool.portions(turn) if turn % 2 == is_readings else ():
+            for portion in self._spool.portions(turn) if _holds_readings(turn) == is_readings else ():
                 yield from reading_clashes(portion) if is_readings else registration_clashes(portion)
 
     def steps(self, calendar: pl.DataFrame) -> Iterator[Step]:
         """`calendar` is in the order of firing, and its runs that have no time come after all input."""
         fires_before = (self._last_run(calendar["run_at"]) + _TURNS_BETWEEN_RUNS).to_list()
-        timed, fired = calendar["run_at"].count(), 0
+        entries, timed, fired = calendar.select(*frame_schema("calendar")), calendar["run_at"].count(), 0
         for turn in sorted(self._spool.turns()):
             due = sum(first_after <= turn for first_after in fires_before[:timed])
             if due > fired:
-                yield _step("calendar", calendar[fired:due], "run_at")
+                yield Step("calendar", entries[fired:due])
                 fired = due
             for portion in self._spool.portions(turn):
-                if turn % 2:
+                if _holds_readings(turn):
                     yield from message_steps(portion)
                 else:
-                    for rows in portion.iter_slices(STEP_MESSAGES):
-                        yield _step("registrations", rows, "received_at")
+                    for rows in portion.select(*frame_schema("registrations")).iter_slices(STEP_MESSAGES):
+                        yield Step("registrations", rows)
         if fired < calendar.height:
-            yield _step("calendar", calendar[fired:], "run_at")
+            yield Step("calendar", entries[fired:])
 
     def _last_run(self, times: pl.Series) -> pl.Series:
         """The first turn since the last run before each time. What arrives at a run's instant comes before it."""
@@ -104,5 +102,5 @@ class Arrivals:
             self._spool.add(turn, part)
 
 
-def _step(name: str, rows: pl.DataFrame, time_column: str) -> Step:
-    return Step(name, rows.select(*frame_schema(name)), cast("datetime | None", rows[time_column].max()))
+def _holds_readings(turn: int) -> bool:
+    return turn % 2 == 1

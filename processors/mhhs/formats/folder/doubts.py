@@ -28,11 +28,11 @@ def check_digits(first_twelve: Ints) -> Ints:
     return total % 11 % 10
 
 
-def wrong_check_digit(mpans: pl.Series) -> str | None:
-    """The first MPAN whose last digit is not the one that the others call for."""
-    numbers = mpans.cast(pl.Int64).to_numpy()
-    wrong = numbers[check_digits(numbers // 10) != numbers % 10]
-    return f"{wrong[0]:013}" if len(wrong) else None
+def wrong_check_digit(rows: pl.DataFrame) -> str | None:
+    """A warning of the first MPAN whose last digit is not the one that the others call for."""
+    mpans = rows["mpan"].cast(pl.Int64).to_numpy() if "mpan" in rows.columns else np.empty(0, np.int64)
+    wrong = mpans[check_digits(mpans // 10) != mpans % 10]
+    return f"MPANs with a wrong check digit, such as {wrong[0]:013}, were used as written." if len(wrong) else None
 
 
 def periods_beyond_their_day(name: str, rows: pl.DataFrame, parameters: Parameters) -> Iterator[str]:

@@ -50,7 +50,7 @@ class LateShapes:
                 yield step
                 continue
             for entry in step.frame.iter_slices(1):
-                yield Step(step.name, entry, entry["run_at"][0])
+                yield Step(step.name, entry)
                 fired += 1
                 if fired in late:
                     yield self._after(fired)
@@ -60,7 +60,7 @@ class LateShapes:
         thing, new = topic(SHAPES).same_thing, self._shapes.filter(runs_before=runs)
         known = self._shapes.filter(pl.col("runs_before") <= runs, pl.col("day").is_in(new["day"].unique().implode()))
         rivals = known.join(new, on=thing, how="semi", nulls_equal=True, maintain_order="left")
-        return Step(SHAPES, latest(in_play_order(SHAPES, rivals), *thing), new.select(pl.max("received_at")).item())
+        return Step(SHAPES, latest(in_play_order(SHAPES, rivals), *thing))
 
 
 def _first_uses(runs: pl.DataFrame, reference_days: pl.DataFrame) -> dict[date, datetime]:

@@ -45,7 +45,7 @@ def ignored_files(entries: list[FolderEntry]) -> Iterator[str]:
     """One warning for all the files that were ignored for one cause."""
     names = defaultdict(list)
     for entry in entries:
-        names[entry.excuse or _hint(entry.name) or _UNKNOWN].append(entry.name)
+        names[entry.excuse or _unknown(entry.name)].append(entry.name)
     for cause, files in names.items():
         yield (
             f"{files[0]} was ignored: {cause}"
@@ -95,9 +95,8 @@ def _elsewhere(name: str) -> str:
     return f"{_ELSEWHERE} {_advice(name.partition('/')[0])}".strip()
 
 
-def _hint(name: str) -> str | None:
-    advice = _advice(re.split("[./]", name)[0])
-    return f"{_UNKNOWN} {advice}" if advice else None
+def _unknown(name: str) -> str:
+    return f"{_UNKNOWN} {_advice(re.split('[./]', name)[0])}".strip()
 
 
 @lru_cache(maxsize=1024)

@@ -57,5 +57,6 @@ def _rows(table: Table, name: str, notes: list[str] | None = None) -> pl.DataFra
     if not any(part.height for part in parts):
         raise table.refusal(f"holds no {name}.")
     if notes is not None:
-        notes += [*summary.counts(), *(f"Warning: {warning}" for warning in table.warnings)]
+        summary.warn(*table.warnings)
+        notes += summary.remarks()
     return pl.concat(parts)

@@ -1,9 +1,7 @@
 """Spans, in any order, put together as reading messages."""
 
 from collections.abc import Iterator
-from datetime import datetime
 from itertools import pairwise
-from typing import cast
 
 import numpy as np
 import polars as pl
@@ -50,8 +48,7 @@ def message_steps(spans: pl.DataFrame) -> Iterator[Step]:
     steps = max(-(-len(firsts) // STEP_MESSAGES), -(-int(periods_before[-1]) // STEP_PERIODS))
     cuts = [int(firsts[len(firsts) * step // steps]) for step in range(steps)]
     for start, stop in pairwise([*dict.fromkeys(cuts), ordered.height]):
-        part = ordered[start:stop]
-        yield Step("readings", _nested(part, wh), cast("datetime | None", part["received_at"].max()))
+        yield Step("readings", _nested(ordered[start:stop], wh))
 
 
 def _in_order(spans: pl.DataFrame) -> pl.DataFrame:

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
-import polars as pl
-
 from mhhs.errors import InputError
 from mhhs.formats.tables import Chunk
 
@@ -31,20 +29,11 @@ def _gathered(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
             parts.append(chunk)
             rows, broken = sum(part.cells.height for part in parts), sum(len(part.broken) for part in parts)
             if rows >= CHUNK_ROWS or broken >= CHUNK_BROKEN_ROWS:
-                yield _joined(parts)
+                yield Chunk.joined(parts)
                 parts = []
     except InputError as error:
         refusal = error
     if parts:
-        yield _joined(parts)
+        yield Chunk.joined(parts)
     if refusal:
         raise refusal
-
-
-def _joined(parts: list[Chunk]) -> Chunk:
-    return Chunk(
-        pl.concat([part.cells for part in parts]),
-        pl.concat([part.lines for part in parts]),
-        parts[-1].share_read,
-        [row for part in parts for row in part.broken],
-    )

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import polars as pl
 
-from mhhs.errors import InputError
 from mhhs.formats.folder.arrivals import Arrivals
 from mhhs.formats.folder.doubts import periods_beyond_their_day
 from mhhs.formats.folder.late_shapes import SHAPES, LateShapes
@@ -17,7 +16,7 @@ from mhhs.formats.folder.listing import FolderEntry, list_folder
 from mhhs.formats.folder.messages import packed
 from mhhs.formats.folder.precedence import told
 from mhhs.formats.folder.runs import Extent, any_overlap, days_left_out, early_runs, runs_to_make
-from mhhs.formats.folder.sources import DIP, Progress, Sources
+from mhhs.formats.folder.sources import DIP, OnBytes, Sources
 from mhhs.formats.folder.standing import SmallTables
 from mhhs.formats.history import Step
 from mhhs.formats.read_options import ReadOptions
@@ -47,8 +46,8 @@ class Folder:
         self,
         folder: Path,
         options: ReadOptions,
-        work_dir: Path | None,
-        progress: Progress | None,
+        work_dir: Path | None = None,
+        progress: OnBytes | None = None,
         continuing: Continuation | None = None,
     ) -> None:
         self.sources = sources = Sources(continuing.entries if continuing else list_folder(folder), options, progress)
@@ -142,10 +141,8 @@ class Folder:
         if options.days and self.runs.height:
             self.summary.warn("The folder has a calendar. Its runs are made, and then an SF run for each --day.")
         extent, is_asked = self.extent, bool(options.days or self.runs.height)
-        try:
+        with self.summary.recording_refusal():
             self.runs = runs_to_make(self.runs, options.days, extent)
-        except InputError as error:
-            self.summary.refusals.append(str(error))
         is_in_doubt = self.summary.refusals or (self.summary.skipped_rows and not options.skip_bad_rows)
         if not (options.partial or is_in_doubt):
             left_out = () if options.asked_about else days_left_out(extent, self.runs)
@@ -153,7 +150,7 @@ class Folder:
 
 
 def read_folder(
-    folder: Path, options: ReadOptions | None = None, work_dir: Path | None = None, progress: Progress | None = None
+    folder: Path, options: ReadOptions | None = None, work_dir: Path | None = None, progress: OnBytes | None = None
 ) -> Folder:
     """Raises InputError if the folder cannot be used. What does not fit in memory waits in `work_dir`."""
     options = options or ReadOptions()
@@ -167,7 +164,7 @@ def read_standing(
 ) -> dict[str, pl.DataFrame]:
     """Only the named standing tables, each empty if the folder lacks it. Warnings are added to `notes`."""
     options = options or ReadOptions()
-    sources = Sources(list_folder(Path(folder)), options, None)
+    sources = Sources(list_folder(Path(folder)), options)
     tables = SmallTables(sources.names)
     sources.days = frozenset(options.days)
     for kinds in (["parameters"], {*names} - {"parameters"}):

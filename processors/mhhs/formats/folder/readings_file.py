@@ -13,7 +13,7 @@ import pyarrow.compute
 
 from mhhs.columns.arrays import Ints
 from mhhs.formats.folder.layout import COLUMNS
-from mhhs.formats.folder.spans import Periods
+from mhhs.formats.folder.spans import ReadingRows
 from mhhs.formats.folder.summary import Summary
 from mhhs.formats.folder.table_file import TableFile
 from mhhs.formats.tables import Chunk
@@ -36,7 +36,7 @@ _SHORTEST_PERIOD = min(codes.PERIOD_MINUTES) * MINUTE
 class ReadingsFile:
     def __init__(self, file: TableFile, parameters: Parameters, summary: Summary) -> None:
         self._file, self._parameters, self._summary = file, parameters, summary
-        self._waiting: list[Periods] = []
+        self._waiting: list[ReadingRows] = []
         self._heads: list[pl.DataFrame] = []
         """Those of the waiting rows."""
         self._written: pl.DataFrame | None = None
@@ -89,7 +89,7 @@ class ReadingsFile:
         heads, unusable = judged(_HEAD_FIELDS, heads)
         return heads, pl.concat([unreadable, *unusable])
 
-    def _periods(self, chunk: Chunk, head: Ints, head_problems: pl.DataFrame) -> Periods:
+    def _periods(self, chunk: Chunk, head: Ints, head_problems: pl.DataFrame) -> ReadingRows:
         """Reports the chunk's bad rows, counts its blank ones, and gives the rest."""
         rows, unreadable = self._file.typed(chunk.cells, _OF_PERIOD)
         rows, out_of_range = judged({"period_end": SPAN["first_end"]}, rows)
@@ -99,7 +99,7 @@ class ReadingsFile:
         if problems.height:
             rows = without(problems, rows)
         self._summary.blank_kwh += rows["wh"].null_count()
-        return Periods(**{column.name: column.to_numpy() for column in rows.drop_nulls("wh")})
+        return ReadingRows(**{column.name: column.to_numpy() for column in rows.drop_nulls("wh")})
 
 
 def _stretch_starts(cells: pl.DataFrame) -> Ints | None:
@@ -125,11 +125,11 @@ def _for_each_row(head_problems: pl.DataFrame, head: Ints) -> Iterator[pl.DataFr
         yield rows.join(head_problems.rename({"row": "head"}), on="head", maintain_order="left_right").drop("head")
 
 
-def _sorted(parts: list[Periods]) -> Periods:
+def _sorted(parts: list[ReadingRows]) -> ReadingRows:
     """By head and time. The list is emptied, and a column is moved at a time, to keep the peak of memory low."""
-    pieces = [[getattr(part, field.name) for part in parts] for field in fields(Periods)]
+    pieces = [[getattr(part, field.name) for part in parts] for field in fields(ReadingRows)]
     parts.clear()
-    head, line, end, wh = (np.concatenate(pieces.pop(0)) for _ in fields(Periods))
+    head, line, end, wh = (np.concatenate(pieces.pop(0)) for _ in fields(ReadingRows))
     # Sorting numbers that end in the row's place is far quicker than argsort. The time may lose its high bits, which
     # at worst cuts a span in two.
     place_bits = len(head).bit_length()
@@ -140,4 +140,4 @@ def _sorted(parts: list[Periods]) -> Periods:
     order %= 1 << place_bits
     for column in (head, line, end, wh):
         column[:] = column[order]
-    return Periods(head, line, end, wh)
+    return ReadingRows(head, line, end, wh)

@@ -66,19 +66,15 @@ def any_overlap(extents: Iterable[Extent]) -> bool:
 
 def days_left_out(extent: Extent, runs: pl.DataFrame) -> Iterator[str]:
     """For a folder with no calendar and no `--day`."""
-    told = ["There is no run to make: the readings cover no whole settlement day."] * runs.is_empty()
+    no_run = "There is no run to make: the readings cover no whole settlement day."
     if days := extent.partial_days():
-        options = " ".join(f"--day {day}" for day in days)
-        yield " ".join(
-            [
-                *told,
-                f"{' and '.join(map(str, days))} got no run, because the readings begin or end part-way through.",
-                f"Give {options} to settle with defaults for the missing periods.",
-                *["Only the days given are then run."] * bool(runs.height),
-            ]
+        left_out = (
+            f"{' and '.join(map(str, days))} got no run, because the readings begin or end part-way through. "
+            f"Give {' '.join(f'--day {day}' for day in days)} to settle with defaults for the missing periods."
         )
-    elif told:
-        yield f"{told[0]} Give --day."
+        yield f"{left_out} Only the days given are then run." if runs.height else f"{no_run} {left_out}"
+    elif runs.is_empty():
+        yield f"{no_run} Give --day."
 
 
 def early_runs(runs: pl.DataFrame) -> Iterator[str]:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -10,7 +9,6 @@ from pathlib import Path
 
 import polars as pl
 
-from mhhs.errors import InputError
 from mhhs.formats import elexon
 from mhhs.formats.dip.files import Context, read_download
 from mhhs.formats.elexon.loss_factors import LossFactors
@@ -28,7 +26,7 @@ from mhhs.formats.tables import open_table
 from mhhs.formats.tables.compressed import members
 from mhhs.rules.parameters import Parameters
 
-Progress = Callable[[int, int], None]
+OnBytes = Callable[[int, int], None]
 """Is told the bytes read so far, and the bytes in all."""
 
 DIP = "dip"
@@ -48,7 +46,7 @@ class InputFile:
 
 
 class Sources:
-    def __init__(self, entries: list[FolderEntry], options: ReadOptions, progress: Progress | None) -> None:
+    def __init__(self, entries: list[FolderEntry], options: ReadOptions, progress: OnBytes | None = None) -> None:
         self.summary = Summary()
         self.parameters = Parameters()
         self.days: frozenset[date] = frozenset()
@@ -59,7 +57,7 @@ class Sources:
         self._sources: list[InputFile] = []
         self._ignored: list[FolderEntry] = []
         for entry in entries:
-            with self._recording_refusal():
+            with self.summary.recording_refusal():
                 self._classify(entry)
         self.summary.warn(*ignored_files(self._ignored))
         self.names = [source.entry.name for source in self._sources]
@@ -81,11 +79,12 @@ class Sources:
         for number, source in enumerate(self._sources):
             if source.kind not in kinds or (only_downloads and not source.download):
                 continue
-            with self._recording_refusal():
-                batches = self._table(source) if source.messages is None else self._messages(source, source.messages)
-                is_doubted = False
+            with self.summary.recording_refusal():
+                batches = self._table(source) if source.messages is None else self._messages(source.messages)
+                wrong = None
                 for name, rows in batches:
-                    is_doubted = is_doubted or self._doubt_check_digits(source, rows)
+                    if not wrong and (wrong := wrong_check_digit(rows)):
+                        self.summary.warn(f"{source.entry.name}: {wrong}")
                     self.odd_parties.note(name, source.entry.name, rows)
                     yield name, number, rows
                     if self._has_enough_bad_rows():
@@ -123,28 +122,26 @@ class Sources:
         name, entry = source.kind, source.entry
         table = source.download or open_table(entry.path, self._options.table, partial(known_columns, name), entry.name)
         try:
-            yield from ((name, rows) for rows in self._rows(TableFile(table, name, self.summary), entry))
+            file = TableFile(table, name, self.summary)
+            readings = ReadingsFile(file, self.parameters, self.summary)
+            for chunk in large_chunks(file.chunks()):
+                if name == "readings":
+                    yield from ((name, spans) for spans in readings.spans(chunk))
+                elif source.download:
+                    yield name, source.download.in_periods(file.rows(chunk), self.parameters)
+                else:
+                    yield name, file.rows(chunk)
+                self._advance(int(entry.size * chunk.share_read))
+                if self._has_enough_bad_rows():
+                    return
+            yield from ((name, spans) for spans in readings.waiting_spans())
         finally:
             self.summary.warn(*table.warnings)
-
-    def _rows(self, file: TableFile, entry: FolderEntry) -> Iterator[pl.DataFrame]:
-        readings = ReadingsFile(file, self.parameters, self.summary)
-        for chunk in large_chunks(file.chunks()):
-            if file.name == "readings":
-                yield from readings.spans(chunk)
-            elif isinstance(file.table, elexon.Download):
-                yield file.table.in_periods(file.rows(chunk), self.parameters)
-            else:
-                yield file.rows(chunk)
-            self._advance(int(entry.size * chunk.share_read))
-            if self._has_enough_bad_rows():
-                return
-        yield from readings.waiting_spans()
 
     def _has_enough_bad_rows(self) -> bool:
         return self.summary.skipped_rows >= ENOUGH_BAD_ROWS and not self._options.skip_bad_rows
 
-    def _messages(self, source: InputFile, steps: Iterator[Step]) -> Iterator[tuple[str, pl.DataFrame]]:
+    def _messages(self, steps: Iterator[Step]) -> Iterator[tuple[str, pl.DataFrame]]:
         messages = 0
         for step in steps:
             self.tables_seen.add(step.name)
@@ -153,21 +150,6 @@ class Sources:
                 rows, messages = spans_of_messages(rows, messages), messages + rows.height
             yield step.name, rows
 
-    def _doubt_check_digits(self, source: InputFile, rows: pl.DataFrame) -> bool:
-        mpan = wrong_check_digit(rows["mpan"]) if "mpan" in rows.columns else None
-        if mpan:
-            self.summary.warn(
-                f"{source.entry.name}: MPANs with a wrong check digit, such as {mpan}, were used as written."
-            )
-        return mpan is not None
-
     def _advance(self, bytes_of_this_file: int) -> None:
         if self._progress:
             self._progress(self._bytes_read + bytes_of_this_file, self._bytes)
-
-    @contextmanager
-    def _recording_refusal(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            self.summary.refusals.append(str(error))

@@ -14,7 +14,7 @@ from mhhs.rules.parameters import Parameters
 
 
 @dataclass(frozen=True)
-class Periods:
+class ReadingRows:
     """Usable rows of readings. A row's *head* is all its cells but its period and value, which many rows share."""
 
     head: Ints

@@ -5,6 +5,7 @@ import tempfile
 import weakref
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import IO
 
@@ -22,7 +23,6 @@ class TurnSpool:
         self._work_dir = work_dir
         self._held: defaultdict[int, list[pl.DataFrame]] = defaultdict(list)
         self._held_bytes = 0
-        self._file: IO[bytes] | None = None
         self._stored: defaultdict[int, defaultdict[int, list[tuple[int, int]]]] = defaultdict(lambda: defaultdict(list))
         """The offset and length of each frame on disk, by turn and by bucket of MPANs."""
 
@@ -58,29 +58,27 @@ class TurnSpool:
             yield _joined(frames)
 
     def _spill(self) -> None:
-        file = self._opened()
         while self._held:
             turn, frames = self._held.popitem()
             rows = _joined(frames).with_columns(bucket=pl.col("mpan").hash() % _BUCKETS)
             for (bucket,), part in rows.partition_by("bucket", include_key=False, as_dict=True).items():
-                offset = file.seek(0, io.SEEK_END)
-                file.write(part.write_ipc_stream(None).getbuffer())
-                self._stored[turn][bucket].append((offset, file.tell() - offset))
+                offset = self._file.seek(0, io.SEEK_END)
+                self._file.write(part.write_ipc_stream(None).getbuffer())
+                self._stored[turn][bucket].append((offset, self._file.tell() - offset))
         self._held_bytes = 0
 
     def _load(self, offset: int, length: int) -> pl.DataFrame:
-        file = self._opened()
-        file.seek(offset)
-        return pl.read_ipc_stream(file.read(length))
+        self._file.seek(offset)
+        return pl.read_ipc_stream(self._file.read(length))
 
-    def _opened(self) -> IO[bytes]:
+    @cached_property
+    def _file(self) -> IO[bytes]:
         """A file with no name, which goes when the spool or the process does."""
-        if self._file is None:
-            if self._work_dir:
-                self._work_dir.mkdir(parents=True, exist_ok=True)
-            self._file = tempfile.TemporaryFile(dir=self._work_dir)  # noqa: SIM115
-            weakref.finalize(self, self._file.close)
-        return self._file
+        if self._work_dir:
+            self._work_dir.mkdir(parents=True, exist_ok=True)
+        file = tempfile.TemporaryFile(dir=self._work_dir)  # noqa: SIM115
+        weakref.finalize(self, file.close)
+        return file
 
 
 def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:

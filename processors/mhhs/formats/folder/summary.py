@@ -1,7 +1,8 @@
 """What reading a folder found: counts, warnings, and whatever could not be read."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -47,17 +48,24 @@ class Summary:
         self.skipped_rows += rows
         self.skipped += islice(problems, MOST_LISTED - len(self.skipped))
 
-    def counts(self) -> list[str]:
-        counts = []
+    @contextmanager
+    def recording_refusal(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.refusals.append(str(error))
+
+    def remarks(self) -> Iterator[str]:
+        """On the input that could be used."""
         if self.blank_kwh:
-            counts.append(f"{counted(self.blank_kwh, 'row')} had a blank kWh, which is no reading.")
+            yield f"{counted(self.blank_kwh, 'row')} had a blank kWh, which is no reading."
         if self.rounded_kwh:
-            counts.append(f"{counted(self.rounded_kwh, 'value')} rounded to the watt-hour (kWh to 3 decimals).")
-        return counts
+            yield f"{counted(self.rounded_kwh, 'value')} rounded to the watt-hour (kWh to 3 decimals)."
+        yield from (f"Warning: {warning}" for warning in self.warnings)
 
     def notes(self) -> list[str]:
         """All that the user should be told after a settlement."""
-        notes = self.counts() + [f"Warning: {warning}" for warning in self.warnings]
+        notes = list(self.remarks())
         if self.skipped_rows:
             notes.append(f"Skipped {counted(self.skipped_rows, 'row')} that could not be read.")
             notes += [f"Skipped {problem}" for problem in self.skipped[:_SHOWN_IN_NOTES]]

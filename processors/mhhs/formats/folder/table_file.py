@@ -27,9 +27,9 @@ class TableFile:
         times = [at for at, field in found.items() if field.type == "time"]
         self._values = Values(
             self.table,
-            dates=days + sorted(times, key=lambda at: found[at].bare_date == "refused"),
-            numbers=[at for at, field in found.items() if field.type in ("decimal", "watt-hours")],
-            small=[at for at, field in found.items() if field.is_small],
+            date_columns=days + sorted(times, key=lambda at: found[at].bare_date == "refused"),
+            number_columns=[at for at, field in found.items() if field.type in ("decimal", "watt-hours")],
+            small_columns=[at for at, field in found.items() if field.is_small],
         )
 
     def chunks(self) -> Iterator[Chunk]:

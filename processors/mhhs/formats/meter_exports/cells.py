@@ -25,30 +25,37 @@ class Problem(NamedTuple):
     cause: str
 
 
+class Complaint(NamedTuple):
+    """What is wrong with a mark, such as an unknown flag. It is a problem only where the mark has a value beside it."""
+
+    column: str
+    cause: str
+    is_of_unit: bool = False
+
+
 class Cells:
     """All the rows of a table. Reading a column notes each cell that is unreadable, and gives null for it."""
 
     def __init__(self, table: Table) -> None:
         self.table = table
-        self.values = Values(table, [], [])
+        self.values = Values(table)
         self.used: set[Heading] = set()
         self.needs: list[str] = []
         """What the user must settle. Reading goes on with a stand-in, so that one refusal can list it all."""
+        self.complaints: dict[Complaint, int] = {}
+        """Each with the number by which a frame of values refers to it."""
         self.notes = list(table.titles)
         """What is written above and below the table."""
-        chunks = list(table.chunks())
-        widest = len(table.header) + table.unnamed
-        if any(len(row) == widest > len(table.header) for chunk in chunks for row in chunk.ragged.values()):
+        whole = table.whole()
+        if table.unnamed and len(table.header) + table.unnamed in map(len, whole.ragged.values()):
             table.header += [""] * table.unnamed  # the last columns have cells, but no headings
-            chunks = list(table.chunks())
+            whole = table.whole()
         self.headings = [Heading(position, text) for position, text in enumerate(table.header)]
-        self.problems = [Problem(line, "", cause) for chunk in chunks for line, cause in chunk.broken]
-        self.ragged = {line: row for chunk in chunks for line, row in chunk.ragged.items()}
-        if not any(chunk.cells.height for chunk in chunks):
+        self.problems = [Problem(line, "", cause) for line, cause in whole.broken]
+        self._cells, self.lines, self.ragged = whole.cells, whole.lines, whole.ragged
+        if self.lines.is_empty():
             self.refuse()
             raise table.refusal("has no rows below its header.")
-        self._cells = pl.concat(chunk.cells for chunk in chunks)
-        self.lines = pl.concat(chunk.lines.cast(pl.Int64) for chunk in chunks)
 
     def __getitem__(self, heading: Heading) -> pl.Series:
         return self._cells.to_series(heading.position)
@@ -77,6 +84,9 @@ class Cells:
     def need(self, text: str) -> None:
         if text not in self.needs:
             self.needs.append(text)
+
+    def number_of(self, complaint: Complaint) -> int:
+        return self.complaints.setdefault(complaint, len(self.complaints))
 
     def warn_of(self, rows: pl.DataFrame, text: str, ending: str = "") -> None:
         """Warn if there are any such rows. `text` is for `agreeing`, with a second {} for the first one's place."""

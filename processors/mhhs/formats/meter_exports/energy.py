@@ -65,9 +65,8 @@ def _with_units(cells: Cells, label: Heading, values: pl.DataFrame, options: Imp
         )
     elif options.unit and len(in_file) == 1 and not in_file & {options.unit, "power"}:
         cells.need(f"has values in {min(in_file)}, and --unit says {options.unit}. Mend one.")
-    unknown = values.filter(
-        _UNIT.is_null() & ~pl.col("cause").fill_null("").str.contains("is not Wh") & pl.col("is_filled")
-    )
+    of_units = [number for complaint, number in cells.complaints.items() if complaint.is_of_unit]
+    unknown = values.filter(_UNIT.is_null(), ~pl.col("complaint").is_in(of_units).fill_null(False), "is_filled")
     if unknown.height and not options.unit:
         cells.need("does not say what unit its values are in. Give --unit wh, kwh or mwh; or w, kw or mw for power.")
     default = options.unit or "kwh"
@@ -103,10 +102,10 @@ def with_flags(cells: Cells, layout: Layout, values: pl.DataFrame) -> pl.DataFra
     """A value that is marked as missing becomes a blank. What is written beside a blank is not judged."""
     quality = pl.col("quality")
     is_doubted = (_WH != 0).any().over("doubt")  # so that the mark is not simply this file's word for actual
-    cause = pl.when(_WH.is_not_null()).then(pl.coalesce("cause", pl.when(is_doubted).then("doubt")))
-    for (said,), rows in values.select("line", cause=cause).drop_nulls().group_by("cause", maintain_order=True):
-        heading, _, text = str(said).rpartition("\n")
-        cells.blame(rows.with_columns(cause=pl.lit(text)), heading)
+    numbered = pl.when(_WH.is_not_null()).then(pl.coalesce("complaint", pl.when(is_doubted).then("doubt")))
+    complaints = list(cells.complaints)
+    for (number,), rows in values.select("line", number=numbered).drop_nulls().group_by("number", maintain_order=True):
+        cells.blame(rows.with_columns(cause=pl.lit(complaints[number].cause)), complaints[number].column)
     is_missing = quality.is_in([MISSING, DOUBTFUL])
     cells.warn_of(
         values.filter(is_missing & _WH.is_not_null()),

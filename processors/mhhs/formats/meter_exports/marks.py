@@ -8,7 +8,7 @@ from unicodedata import normalize
 import polars as pl
 
 from mhhs.errors import InputError
-from mhhs.formats.meter_exports.cells import Cells
+from mhhs.formats.meter_exports.cells import Cells, Complaint
 from mhhs.formats.meter_exports.headings import MARK_ROLES, NEVER_SETTLED, PEAK, REGISTER_WORDS, UNIT_WORDS, Heading
 from mhhs.formats.meter_exports.layout import Layout, is_lengths
 from mhhs.formats.meter_exports.options import ImportOptions
@@ -18,9 +18,10 @@ from mhhs.formats.wording import quoted
 from mhhs.rules.codes import FLAGS
 
 Meaning = dict[str, str]
-"""What a cell says of each of `KINDS`."""
+"""What a cell says of each of `_SUBJECTS`."""
 
-KINDS = ("unit", "quantity", "quality", "minutes", "register")
+_SUBJECTS = ("unit", "quantity", "quality", "minutes", "register")
+_MARKS = pl.Schema({**dict.fromkeys(_SUBJECTS, pl.String()), "complaint": pl.Int32(), "doubt": pl.Int32()})
 MISSING, DOUBTFUL = "missing", "doubtful"
 """Qualities that are no flag. A mark such as `-` means no reading beside a zero, and is unexplained beside more."""
 
@@ -59,15 +60,16 @@ _ADVICE = {
     "quality": "is not a quality flag. Say which it stands for, as in --flag Substituted=E, or --flag WORD=none for no "
     "reading",
 }
+_DISAGREES = "disagrees with another column. Give --column ignore=HEADING for the wrong one."
 _MOST_MARKS = 60
 
 
 def read_marks(cells: Cells, layout: Layout, options: ImportOptions) -> pl.DataFrame:
-    """`KINDS` for each value, a column of energy after another. `cause` is what is wrong with the value's marks."""
+    """The marks of each value, a column of energy after another. `complaint` and `doubt` number a `Complaint`."""
     stated = {word.lower(): _stated(meaning) for word, meaning in options.flags.items()}
     count = len(layout.energy.headings)
     blank = pl.Series(dtype=pl.String).clear(count * len(cells.lines))
-    marks = pl.DataFrame(dict.fromkeys((*KINDS, "cause", "doubt"), blank))
+    marks = _MARKS.to_frame().clear(len(blank))
     for group in (*layout.others, *layout.ignored):
         named = next((role for role in MARK_ROLES if layout.columns.get(role) == group.label), None)
         columns = [cells.written(heading) for heading in group.headings[:count]]
@@ -82,13 +84,14 @@ def read_marks(cells: Cells, layout: Layout, options: ImportOptions) -> pl.DataF
         heading = group.label.text or group.headings[0].text
         said = []
         for text, meaning in meanings.items():
-            cause = f"{heading}\n{quoted(text)} {_ADVICE[role].replace('WORD', quoted(text))}"
+            cause = f"{quoted(text)} {_ADVICE[role].replace('WORD', quoted(text))}"
             cause += f"; or give --column ignore={quoted(group.headings[0].text)}."
-            doubt = cause if meaning == {"quality": DOUBTFUL} else None
-            said.append({"text": text, "cause": cause if meaning is None else None, "doubt": doubt, **(meaning or {})})
-        known = pl.DataFrame(said, schema=dict.fromkeys(("text", *marks.columns), pl.String))
+            number = cells.number_of(Complaint(heading, cause, is_of_unit=role == "unit"))
+            doubt = number if meaning == {"quality": DOUBTFUL} else None
+            said.append({"text": text, "doubt": doubt, **({"complaint": number} if meaning is None else meaning)})
+        known = pl.DataFrame(said, schema={"text": pl.String, **_MARKS})
         new = stacked.to_frame("text").join(known, "text", "left", maintain_order="left").drop("text")
-        marks = _combined(marks, new, heading)
+        marks = _combined(marks, new, cells.number_of(Complaint(heading, _DISAGREES)))
     return marks.with_columns(pl.col("minutes").cast(pl.Int64))
 
 
@@ -97,7 +100,7 @@ def _is_not_energy(meaning: Meaning | None) -> bool:
     return meaning is not None and ("register" in meaning or meaning.get("unit", "wh") not in WH_PLACES)
 
 
-def _combined(marks: pl.DataFrame, new: pl.DataFrame, heading: str) -> pl.DataFrame:
+def _combined(marks: pl.DataFrame, new: pl.DataFrame, disagreement: int) -> pl.DataFrame:
     """Where two columns speak of one thing, the one that claims less wins, and otherwise they must agree."""
     old = {kind: pl.col(kind) for kind in marks.columns}
     both = marks.hstack(new.rename(lambda kind: f"new {kind}"))
@@ -108,10 +111,9 @@ def _combined(marks: pl.DataFrame, new: pl.DataFrame, heading: str) -> pl.DataFr
     is_active = ~old["unit"].is_in(NEVER_SETTLED) & ~wins["unit"]
     clash = pl.any_horizontal(old[kind] != pl.col(f"new {kind}") for kind in ("quantity", "minutes"))
     clash |= is_active & (old["unit"] != pl.col("new unit"))
-    cause = pl.lit(f"{heading}\ndisagrees with another column. Give --column ignore=HEADING for the wrong one.")
     return both.select(
         pl.coalesce(pl.when(wins.get(kind, False)).then(f"new {kind}"), kind, f"new {kind}").alias(kind) for kind in old
-    ).with_columns(cause=pl.coalesce("cause", both.select(pl.when(clash).then(cause)).to_series()))
+    ).with_columns(complaint=pl.coalesce("complaint", both.select(pl.when(clash).then(disagreement)).to_series()))
 
 
 def _meanings(

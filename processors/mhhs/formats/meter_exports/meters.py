@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from mhhs.errors import InputError
-from mhhs.formats.fields import KINDS, MPAN_CORE
+from mhhs.formats.fields import MPAN_CORE, mpan_field
 from mhhs.formats.meter_exports.cells import Cells
 from mhhs.formats.meter_exports.headings import Heading
 from mhhs.formats.meter_exports.layout import Layout
@@ -17,6 +17,7 @@ from mhhs.formats.validation import judged, shown
 from mhhs.formats.wording import quoted
 
 _MAP_ADVICE = "Give --sites FILE, a table of site and mpan"
+_MPAN = mpan_field("Give the MPAN's core alone. If it is a site id, give --sites.").used_as(required=False)
 
 
 def mpans(cells: Cells, layout: Layout, options: ImportOptions) -> pl.Series:
@@ -65,10 +66,8 @@ def _all_mpans(texts: pl.Series) -> bool:
 
 def _checked(cells: Cells, column: Heading) -> pl.Series:
     texts = cells.read(column, cells.values.digits(_ungrouped(cells[column])))
-    for problems in judged({"mpan": KINDS["mpan"].used_as(required=False)}, texts.to_frame("mpan"))[1]:
-        is_site = pl.col("cause").str.ends_with("core alone.")
-        cause = pl.when(is_site).then(pl.col("cause") + " If it is a site id, give --sites.").otherwise("cause")
-        cells.blame(problems.select(line=cells.lines.gather(problems["row"]), cause=cause), column.text)
+    for problems in judged({"mpan": _MPAN}, texts.to_frame("mpan"))[1]:
+        cells.blame(problems.with_columns(line=cells.lines.gather(problems["row"])), column.text)
     return texts
 
 

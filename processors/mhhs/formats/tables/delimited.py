@@ -1,6 +1,7 @@
 """CSV and its kin. A regular block is split by Polars, and any other row by row, with the same result."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -138,12 +139,8 @@ class ListTable(Table):
 
 def _cut(block: bytes, size: int) -> list[bytes]:
     """Whole lines, about `size` bytes at a time, so that an odd row slows and swells only its own part of a block."""
-    parts, start = [], 0
-    while start < len(block):
-        end = block.find(b"\n", start + size) + 1 or len(block)
-        parts.append(block[start:end])
-        start = end
-    return parts
+    lines = io.BytesIO(block)
+    return list(iter(lambda: lines.read(size) + lines.readline(), b""))
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -1,7 +1,7 @@
 """One date or time, as ISO 8601 or as people in Britain write it."""
 
 import re
-from datetime import UTC, date, datetime, timedelta, timezone
+from datetime import date, datetime, time, timedelta
 
 from mhhs.rules.days import LONDON
 
@@ -16,6 +16,7 @@ SLASHED = r"^\s*(\d{1,2})[/.-](\d{1,2})[/.-]\d{2,4}\b"
 DRIFT = timedelta(milliseconds=10)
 """A sheet holds a time as a fraction of a day, so one that was filled down is out by up to this much."""
 
+_OFFSETS = {"z": "+00", "utc": "+00", "gmt": "+00", "bst": "+01"}
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
@@ -78,13 +79,5 @@ def _time_on(day: date, parts: dict[str, str]) -> datetime:
         hour = hour % 12 + (12 if parts["half"] == "pm" else 0)
     if (hour, minute, second, microsecond) == (24, 0, 0, 0):
         day, hour = day + timedelta(days=1), 0
-    return datetime(day.year, day.month, day.day, hour, minute, second, microsecond, _zone(parts["zone"]))
-
-
-def _zone(name: str | None) -> timezone | None:
-    if name is None:
-        return None
-    if name[0] not in "+-":
-        return timezone(timedelta(hours=1)) if name == "bst" else UTC
-    offset = timedelta(hours=int(name[1:3]), minutes=int(name[3:].lstrip(":") or 0))
-    return timezone(offset if name[0] == "+" else -offset)
+    zone = time.fromisoformat("00:00" + _OFFSETS.get(parts["zone"], parts["zone"] or "")).tzinfo
+    return datetime.combine(day, time(hour, minute, second, microsecond, zone))

@@ -35,6 +35,13 @@ class Chunk:
     ragged: dict[int, list[str]] = field(default_factory=dict)
     """The cells of each broken row that had too few or too many, by line."""
 
+    @staticmethod
+    def joined(parts: Sequence["Chunk"]) -> "Chunk":
+        cells, lines = pl.concat(part.cells for part in parts), pl.concat(part.lines for part in parts)
+        broken = [row for part in parts for row in part.broken]
+        ragged = {line: row for part in parts for line, row in part.ragged.items()}
+        return Chunk(cells, lines, parts[-1].share_read, broken, ragged)
+
 
 class Table(ABC):
     header: list[str]
@@ -55,6 +62,9 @@ class Table(ABC):
     @abstractmethod
     def chunks(self) -> Iterator[Chunk]:
         """Every row below the header, from the start on each call."""
+
+    def whole(self) -> Chunk:
+        return Chunk.joined([*self.chunks()] or [text_chunk({}, len(self.header), 1.0, [])])
 
     def warn(self, text: str) -> None:
         if (warning := f"{self.name}: {text}") not in self.warnings:

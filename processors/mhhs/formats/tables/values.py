@@ -5,7 +5,7 @@ Each distinct cell is read once. Those in the plain form are read together, in c
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
 from decimal import ROUND_HALF_UP, Decimal
@@ -17,7 +17,6 @@ from mhhs.formats.fields import BLANKS, INSTANT, BareDate
 from mhhs.formats.tables.conventions import Conventions
 from mhhs.formats.tables.numbers import MOST_WHOLE_DIGITS, parse_number
 from mhhs.formats.tables.stamps import SLASHED, in_london, parse_stamp
-from mhhs.formats.tables.table import Table
 from mhhs.formats.wording import quoted
 from mhhs.rules.arithmetic import nearest
 
@@ -29,6 +28,8 @@ _PLAIN_NUMBER = rf"^-?[0-9]{{1,{MOST_WHOLE_DIGITS}}}(\.[0-9]{{1,20}})?$"
 _PLAIN_TEXT = r"^[0-9A-Za-z_]([0-9A-Za-z_ :/-]*[0-9A-Za-z_])?$"
 _IN_THOUSANDS = r"^[0-9]{1,3}([,. ][0-9]{3}){2,}(\.0+)?$|^[0-9]{1,3},[0-9]{3}(\.0+)?$"
 _NO_VALUE = r"(?i)^(null|nan|none|n/a|na)$"
+_WAS_ROUNDED = 0b1
+"""Energy is read doubled, so that one number a cell can also say this."""
 
 
 @dataclass(frozen=True)
@@ -40,18 +41,8 @@ class Parsed:
     rounded: int = 0
 
 
-class Values:
-    """Reads the columns of one table. See `Conventions` for the arguments."""
-
-    def __init__(
-        self,
-        table: Table,
-        dates: Sequence[int] | None = None,
-        numbers: Sequence[int] | None = None,
-        small: Sequence[int] = (),
-    ) -> None:
-        self._table = table
-        self._conventions = Conventions(table, dates, numbers, small)
+class Values(Conventions):
+    """Reads the columns of one table, by its conventions."""
 
     def texts(self, cells: pl.Series) -> Parsed:
         """Ids and codes. One that a spreadsheet has turned into a number is mended if that is safe, or refused."""
@@ -75,7 +66,7 @@ class Values:
         return _read(cells, pl.lit(None, pl.Date), self._day)
 
     def times(self, cells: pl.Series, bare_date: BareDate = "refused") -> Parsed:
-        is_utc = self._table.options.clock == "utc"
+        is_utc = self.table.options.clock == "utc"
         if isinstance(cells.dtype, pl.Datetime) and (cells.dtype.time_zone or is_utc):
             return Parsed(cells.dt.epoch("us").cast(INSTANT))
         cell = pl.first()
@@ -110,18 +101,16 @@ class Values:
             rounded = number.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
             return int(rounded.scaleb(places)) * 2 + (rounded != number)
 
-        # Each value is doubled, and its last bit says whether it was rounded.
         number = self._plain_number(cells).cast(pl.Decimal(38, 20)).to_physical()
         one = pl.lit(10 ** (20 - places), pl.Int128)
         wh = nearest(number, one).cast(pl.Int64)
         parsed = _read(cells, wh * 2 + (number % one != 0).cast(pl.Int64), doubled)
-        return Parsed(parsed.values // 2, parsed.causes, int((parsed.values & 1).sum()))
+        was_rounded = parsed.values & _WAS_ROUNDED
+        return Parsed(parsed.values // 2, parsed.causes, int(was_rounded.sum()))
 
     def stamp(self, text: str) -> date | datetime:
         """One cell, with the file's order of day and month."""
-        return parse_stamp(
-            text, day_first=not re.search(SLASHED, re.sub("^[A-Za-z]+,? ", "", text)) or self._conventions.day_first
-        )
+        return parse_stamp(text, day_first=not re.search(SLASHED, re.sub("^[A-Za-z]+,? ", "", text)) or self.day_first)
 
     def _day(self, text: str) -> date:
         stamp = self.stamp(text)
@@ -132,7 +121,7 @@ class Values:
         return stamp.date()
 
     def _time(self, text: str, bare_date: BareDate) -> datetime:
-        stamp, is_local = self.stamp(text), self._table.options.clock == "local"
+        stamp, is_local = self.stamp(text), self.table.options.clock == "local"
         if not isinstance(stamp, datetime):
             if bare_date == "refused":
                 raise ValueError("has no time of day. Write it like 2025-01-15T00:30:00Z.")
@@ -151,17 +140,17 @@ class Values:
         return pl.when(cell.str.contains(_PLAIN_NUMBER)).then(cell)
 
     def _has_decimal_commas(self, cells: pl.Series) -> bool:
-        table = self._table
+        table = self.table
         if cells.dtype != pl.String:
             return False
         if table.has_decimal_points and not table.options.decimal and not cells.head(1000).str.contains(",").any():
             return False
-        return self._conventions.decimal_mark == "comma"
+        return self.decimal_mark == "comma"
 
     def _number(self, text: str, cells: pl.Series) -> Decimal:
         if cells.dtype.is_numeric() or not re.search("[.,]", text):
             return parse_number(text, "point", is_stated=True)
-        return parse_number(text, self._conventions.decimal_mark, is_stated=self._table.options.decimal is not None)
+        return parse_number(text, self.decimal_mark, is_stated=self.table.options.decimal is not None)
 
 
 def _read(cells: pl.Series, plain: pl.Expr, unusual: Callable[[str], object]) -> Parsed:
