@@ -34,7 +34,7 @@ class ThreeBrokers:
 
     def start(self) -> None:
         with ThreadPoolExecutor() as threads:
-            list(threads.map(LocalKafka.start, [broker for broker in self._brokers if not broker.child.running]))
+            list(threads.map(LocalKafka.start, [broker for broker in self._brokers if not broker.running]))
 
     def kill(self) -> None:
         self._draw.choice(self._brokers).kill()
