@@ -26,7 +26,7 @@ Page = Callable[[StackFigures, date | None], str]
 log = logging.getLogger(__name__)
 
 
-class _Reply(NamedTuple):
+class _HttpReply(NamedTuple):
     status: HTTPStatus
     content_type: str
     body: bytes
@@ -104,7 +104,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
         return reply.body
 
-    def _reply(self) -> _Reply:
+    def _reply(self) -> _HttpReply:
         path, _, parameters = self.path.partition("?")
         query = dict(parse_qsl(parameters, keep_blank_values=True))
         try:
@@ -117,7 +117,7 @@ class _Handler(BaseHTTPRequestHandler):
             log.exception("could not answer a request for %s", path)
             return _error(HTTPStatus.INTERNAL_SERVER_ERROR, "The worker's log has the cause.")
 
-    def _probe(self, path: str) -> _Reply | None:
+    def _probe(self, path: str) -> _HttpReply | None:
         """Probes need no token: they say nothing about the market."""
         monitor = self.server.monitor
         passed = {"/health": monitor.healthy, "/ready": monitor.healthy and monitor.ready}.get(path)
@@ -125,7 +125,7 @@ class _Handler(BaseHTTPRequestHandler):
             return None
         return _json({"role": monitor.role, "ok": passed}, HTTPStatus.OK if passed else HTTPStatus.SERVICE_UNAVAILABLE)
 
-    def _refusal(self) -> _Reply | None:
+    def _refusal(self) -> _HttpReply | None:
         token = self.server.token
         if token and not access.carries_token(self.headers.get("Authorization", ""), token):
             return _error(HTTPStatus.UNAUTHORIZED, "Send the console's token as a bearer token, or as the password.")
@@ -133,15 +133,15 @@ class _Handler(BaseHTTPRequestHandler):
             return _error(HTTPStatus.FORBIDDEN, "Without a token, ask for localhost or 127.0.0.1.")
         return None
 
-    def _content(self, path: str, query: dict[str, str]) -> _Reply:
+    def _content(self, path: str, query: dict[str, str]) -> _HttpReply:
         source, table = self.server.source, path.removeprefix(f"{api.ROOT}/")
         if path == "/metrics":
-            return _Reply(HTTPStatus.OK, CONTENT_TYPE_LATEST, self.server.monitor.metrics() + lag_metrics(source))
+            return _HttpReply(HTTPStatus.OK, CONTENT_TYPE_LATEST, self.server.monitor.metrics() + lag_metrics(source))
         if source is None:
             return _error(HTTPStatus.NOT_FOUND, "This worker has /health, /ready and /metrics.")
         if path == "" and self.server.page:
             page = self.server.page(source.figures(), api.day("day", query["day"]) if "day" in query else None)
-            return _Reply(HTTPStatus.OK, "text/html; charset=utf-8", page.encode())
+            return _HttpReply(HTTPStatus.OK, "text/html; charset=utf-8", page.encode())
         if path == api.ROOT:
             return _json(api.index(source.figures()))
         if table in TABLES:
@@ -149,9 +149,9 @@ class _Handler(BaseHTTPRequestHandler):
         return _error(HTTPStatus.NOT_FOUND, f"There is nothing here. {api.ROOT} lists the tables.")
 
 
-def _json(content: object, status: HTTPStatus = HTTPStatus.OK) -> _Reply:
-    return _Reply(status, "application/json", msgspec.json.encode(content))
+def _json(content: object, status: HTTPStatus = HTTPStatus.OK) -> _HttpReply:
+    return _HttpReply(status, "application/json", msgspec.json.encode(content))
 
 
-def _error(status: HTTPStatus, message: str) -> _Reply:
+def _error(status: HTTPStatus, message: str) -> _HttpReply:
     return _json({"error": message}, status)
