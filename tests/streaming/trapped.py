@@ -38,7 +38,7 @@ LONG_STEPS = [("ledger", "slice"), ("ledger", "snapshot"), ("ledger", "fetch"), 
 HOLDS = {
     "slice": (background.Background, "_slices"),
     "snapshot": (snapshots.Snapshots, "upload"),
-    "fetch": (background, "_fetch_the_rest"),
+    "fetch": (background, "_fetch_behind"),
     "audit": (answers.ANSWERS, Recount),
 }
 """Work beside the loop, which waits after its first step for as long as there is a file of its name."""

@@ -79,6 +79,8 @@ class Answering:
         if isinstance(asked.question, InputError):
             raise asked.question
         if isinstance(asked.question, Live):
+            while not self._background.has_latest_days:
+                yield None
             yield from (None for _ in store.ledger.refresh_live_figures())
             yield from store.ledger.answer(asked.question)
             return

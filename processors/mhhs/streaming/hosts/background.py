@@ -7,6 +7,8 @@ from functools import partial
 
 from mhhs.blocks import Block
 from mhhs.errors import DamagedDataError
+from mhhs.ledger.answers.live import LATEST_DAYS
+from mhhs.ledger.storage.pieces import Piece, PieceIndex
 from mhhs.streaming.hosts.ledger_store import LedgerStore, SavedStore
 from mhhs.streaming.hosts.tasks import Result, Task
 from mhhs.streaming.kafka.batches import ledger_records, records_of
@@ -29,7 +31,9 @@ class Background:
         self._begun: set[tuple[int, str]] = set()
         self._snapshot: Task | None = None
         self._fetch: Task | None = None
-        self._unfetched = list(stores)
+        self._unfetched = [(store, only_latest) for only_latest in (True, False) for store in stores]
+        self.has_latest_days = False
+        """Whether the days that the live figures show need no fetching."""
         self.snapshots_wanted: set[LedgerStore] = set()
 
     def tasks(self) -> list[Task]:
@@ -42,10 +46,18 @@ class Background:
         if not self._snapshot or self._snapshot.has_ended:
             due = next(filter(self._snapshot_is_due, self._stores), None)
             self._snapshot = Task(due, partial(self._take_snapshot, due)) if due else None
-        if (not self._fetch or self._fetch.has_ended) and self._unfetched and self._unfetched[0].caught_up:
-            store = self._unfetched.pop(0)
-            if store.recovery.lacking(store.ledger.store.index.files()):
-                self._fetch = Task(store, partial(_fetch_the_rest, store))
+        if not self._fetch or self._fetch.has_ended:
+            self._begin_fetching()
+
+    def _begin_fetching(self) -> None:
+        """Every partition's latest days come before any partition's older ones."""
+        while self._unfetched and self._unfetched[0][0].caught_up:
+            store, only_latest = self._unfetched.pop(0)
+            self.has_latest_days = not only_latest
+            sections = list(store.ledger.store.index.sections.items())[-LATEST_DAYS - 1 if only_latest else 0 :]
+            if lacking := store.recovery.lacking(PieceIndex(sections=dict(sections)).files()):
+                self._fetch = Task(store, partial(_fetch_behind, store, lacking), only_for_runs=True)
+                return
 
     def _begin_long_work(self) -> None:
         for name, task in self._long_work.items():
@@ -95,11 +107,12 @@ class Background:
         _log.info("ledger %d has a snapshot at offset %d, and sent %.1f MB for it", store.partition, position, sent_mb)
 
 
-def _fetch_the_rest(store: LedgerStore, saved: SavedStore) -> Iterator[None]:
+def _fetch_behind(store: LedgerStore, pieces: dict[str, Piece], saved: SavedStore) -> Iterator[None]:
     """A failure here can wait: the snapshot may have been replaced, and a day that is needed is fetched again."""
     try:
-        for _ in store.recovery.fetching(store.recovery.lacking(saved.index.files())):
+        for _ in store.recovery.fetching(pieces):
             yield
-        _log.info("ledger %d has fetched all its days", store.partition)
+        if not store.recovery.lacking(saved.index.files()):
+            _log.info("ledger %d has fetched all its days", store.partition)
     except DamagedDataError as error:
         _log.warning("ledger %d has not fetched all its days: %s", store.partition, error)
