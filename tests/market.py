@@ -10,8 +10,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from mhhs.formats.catalogue import frame_schema
-from mhhs.formats.output.tables import TABLES
+from mhhs.formats.catalogue import OUTPUT_FILES, frame_schema
 from mhhs.settling import PlayOptions, playing
 
 DAY = date(2025, 1, 15)
@@ -111,13 +110,13 @@ class Outcome:
 
     def rows(self, table, *columns, run=None, **wanted) -> list:
         """These columns of an output file, where it has the wanted values. Figures are text, as in the file."""
-        messages = self._messages(TABLES[table].batch)
+        messages = self._messages(OUTPUT_FILES[table].topic)
         if table == "dce_assessments":
             messages = messages.unique("event_id", keep="last")
         if "run" in messages:
             manifest = [m for m in self.manifests if run in (None, f"{m['run']}-{m['number']}")][-1]
             messages = messages.filter(**{name: manifest[name] for name in ("settlement_day", "run", "number")})
-        rows = TABLES[table].rows(messages).filter(True, **wanted).select(columns)
+        rows = OUTPUT_FILES[table].rows(messages).filter(True, **wanted).select(columns)
         rows = rows.with_columns(pl.col(pl.Decimal).cast(pl.String))
         return rows.to_series().to_list() if len(columns) == 1 else rows.rows()
 

@@ -19,7 +19,7 @@ from mhhs.protocol.runs import Partial
 from mhhs.runs import MemoryState, Runs, State, Trigger
 
 
-class Positions(msgspec.Struct):
+class EnginePositions(msgspec.Struct):
     """How far an engine has got."""
 
     offsets: list[int]
@@ -31,7 +31,9 @@ class Positions(msgspec.Struct):
 
 
 class Engine:
-    def __init__(self, ledgers: list[Ledger], state: State, positions: Positions, check_clock: bool = True) -> None:
+    def __init__(
+        self, ledgers: list[Ledger], state: State, positions: EnginePositions, check_clock: bool = True
+    ) -> None:
         self.ledgers, self.state, self.positions = ledgers, state, positions
         self.runs = Runs(state, len(ledgers))
         self._intake = Intake(len(ledgers), check_clock)
@@ -40,7 +42,7 @@ class Engine:
     def new(cls, work_dir: Path, partitions: int = 1, check_clock: bool = True) -> Self:
         """One that remembers nothing."""
         ledgers = [Ledger(work_dir / f"ledger-{n}", n, partitions, durable=False) for n in range(partitions)]
-        return cls(ledgers, MemoryState(), Positions([0] * partitions), check_clock)
+        return cls(ledgers, MemoryState(), EnginePositions([0] * partitions), check_clock)
 
     def __enter__(self) -> Self:
         return self

@@ -3,6 +3,7 @@
 After raising a format's version, `python -m tests.ledger.releases` adds a folder for it. Never change an earlier one.
 """
 
+import shutil
 import tempfile
 import zipfile
 from pathlib import Path
@@ -74,6 +75,6 @@ if __name__ == "__main__":
         for step in read_folder(_history(Path(work, "input"))).steps():
             list(engine.play(step))
         engine.ledgers[0].commit(len(engine.log))
-        engine.ledgers[0].snapshot(present() / "ledger.store")
+        shutil.make_archive(present() / "ledger", "tar", engine.ledgers[0].store.path)
         _write(present() / "log.zip", {f"{offset:04}": record for offset, record in enumerate(engine.log)})
         _write(present() / "run-state.zip", {key: engine.state.get(key) for key in engine.state.keys("")})

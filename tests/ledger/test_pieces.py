@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mhhs.errors import DamagedDataError, StoredDataError
-from mhhs.ledger.storage import archives, section
+from mhhs.ledger.storage import section
 from mhhs.ledger.storage.arrays import DistinctRows
 from mhhs.ledger.storage.pages import PageStore
 
@@ -55,7 +55,7 @@ def test_a_commit_leaves_other_days_alone_and_retention_deletes_a_folder(tmp_pat
 
 
 @pytest.mark.parametrize("damage", ["first byte", "last byte", "cut short", "deleted"])
-def test_damage_to_a_piece_is_noticed_when_it_is_read_or_copied(tmp_path, damage):
+def test_damage_to_a_piece_is_noticed_when_it_is_read(tmp_path, damage):
     with closing(PageStore(tmp_path / "store", durable=False)) as store:
         store.put_pages("day/2025-01-15/a", [(0, bytes(range(256)))], replaceable=True)
         store.commit()
@@ -66,8 +66,6 @@ def test_damage_to_a_piece_is_noticed_when_it_is_read_or_copied(tmp_path, damage
         file.unlink()
     with pytest.raises(DamagedDataError, match="2025-01-15"):
         PageStore(tmp_path / "store", durable=False).pages("day/2025-01-15/a", [0])
-    with pytest.raises(DamagedDataError):
-        archives.pack(store.path, store.index, tmp_path / "copy")
 
 
 def test_rows_open_with_an_added_item_and_are_refused_with_a_lost_one(tmp_path):

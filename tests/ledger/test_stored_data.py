@@ -14,7 +14,7 @@ from mhhs.blocks import Block
 from mhhs.errors import DamagedDataError, StoredDataError
 from mhhs.formats.catalogue import frame_schema
 from mhhs.ledger import Ledger
-from mhhs.ledger.storage import archives, pieces
+from mhhs.ledger.storage import format_1, pieces
 from mhhs.local import Engine
 from mhhs.protocol.ledger_topic import LEDGER_RECORDS
 from mhhs.protocol.runs import RunId
@@ -36,8 +36,10 @@ def test_the_present_formats_have_a_fixture():
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 @pytest.mark.parametrize("start_from", ["store", "log"])
 def test_what_a_release_stored_still_explains_its_runs_and_makes_new_ones(release, start_from, tmp_path):
-    if start_from == "store":
-        archives.unpack(Path(shutil.copy(next(release.glob("ledger.*")), tmp_path)), tmp_path / "ledger-0")
+    if start_from == "store" and (release / "ledger.sqlite").exists():
+        format_1.unpack(Path(shutil.copy(release / "ledger.sqlite", tmp_path)), tmp_path / "ledger-0")
+    elif start_from == "store":
+        shutil.unpack_archive(release / "ledger.tar", tmp_path / "ledger-0")
     with Engine.new(tmp_path) as engine:
         for key, value in releases.stored(release / "run-state.zip").items():
             engine.state.put(key, value)

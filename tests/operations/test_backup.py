@@ -12,7 +12,7 @@ from confluent_kafka.admin import NewPartitions
 from mhhs import Client
 from mhhs.analysis.audit import audit
 from mhhs.backups.index import read_index
-from mhhs.backups.writing import Written
+from mhhs.backups.writing import BackupMade
 from mhhs.errors import InputError, ServiceError, StoredDataError
 from mhhs.formats.history import Step
 from mhhs.generator.portfolio import Portfolio
@@ -45,7 +45,7 @@ class Original:
     after_idle: list[Step]
     busy: Path
     after_busy: list[Step]
-    second: Written
+    second: BackupMade
 
 
 @pytest.fixture(scope="module")

@@ -21,11 +21,11 @@ LOCK = "backup.lock"
 _DRAFTS = ".drafts"
 _PRIVATE = 0o700
 
-Fetch = Callable[[dict[str, Piece], Path], None]
+CopyPieces = Callable[[dict[str, Piece], Path], None]
 """Puts pieces of a ledger partition in a folder, each under the name that its index gives."""
 
 
-class Written(NamedTuple):
+class BackupMade(NamedTuple):
     backup: BackupIndex
     copied_bytes: int
 
@@ -91,7 +91,7 @@ class BackupWriter:
         draft.unlink(missing_ok=True)
         return piece
 
-    def add_ledger(self, partition: int, index: PieceIndex, fetch: Fetch) -> None:
+    def add_ledger(self, partition: int, index: PieceIndex, fetch: CopyPieces) -> None:
         within, fetched = f"{LEDGER}/{partition}", self.draft()
         lacking = {name: piece for name, piece in index.files().items() if not self._has(f"{within}/{name}", piece)}
         fetch(lacking, fetched)
@@ -100,13 +100,13 @@ class BackupWriter:
                 raise DamagedDataError(f"{within}/{name} is missing or damaged, so no backup was made.")
             self._place(fetched / name, f"{within}/{name}", piece)
 
-    def finish(self, index: BackupIndex) -> Written:
+    def finish(self, index: BackupIndex) -> BackupMade:
         assert index.files().keys() <= self._whole, "the index names a file that was neither found nor added"
         for folder in self._changed_folders:
             files.flush(folder)
         files.replace_whole(self.folder / INDEX, msgspec.json.encode(index))
         files.flush(self.folder.absolute().parent)
-        return Written(index, self._copied_bytes)
+        return BackupMade(index, self._copied_bytes)
 
     def _has(self, name: str, piece: Piece) -> bool:
         path = self.folder / name
@@ -138,7 +138,7 @@ class BackupWriter:
 
 
 def copy_pieces(source: Path, pieces: dict[str, Piece], target: Path) -> None:
-    """A `Fetch` from a partition's folder."""
+    """A `CopyPieces` from a partition's folder."""
     for name in pieces:
         (target / name).parent.mkdir(parents=True, exist_ok=True)
         try:

@@ -13,7 +13,7 @@ from mhhs.cli._reading import read_options
 from mhhs.cli._service import StoreFolder
 from mhhs.reporting.wording import printable
 
-Folder = Annotated[
+FolderArgument = Annotated[
     Path | None,
     typer.Argument(help="The settlement folder. Leave it out to ask a store or a stack.", show_default=False),
 ]

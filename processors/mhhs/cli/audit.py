@@ -12,7 +12,7 @@ from mhhs.terminal.printing import say
 
 @_source.with_where()
 def audit(
-    folder: _source.Folder = None,
+    folder: _source.FolderArgument = None,
     run: Annotated[str | None, typer.Option(help="Such as 2025-01-15 or 2025-01-15/SF-2. Without it, all.")] = None,
     results: Annotated[
         Path | None, typer.Option(help="Confirm every file of this earlier settlement, with its own options.")

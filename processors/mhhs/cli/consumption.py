@@ -19,7 +19,7 @@ Out = Annotated[Path | None, typer.Option(help="The CSV or Parquet file to write
 
 @_source.with_where("day")
 def consumption(
-    folder: _source.Folder = None,
+    folder: _source.FolderArgument = None,
     day: _source.Day = None,
     run: _source.Run = None,
     now: _source.Now = False,
@@ -43,7 +43,7 @@ def consumption(
 @_source.with_where("day", "derive_load_shapes")
 def annual_consumption(
     day: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="The last of the 365 days.")],
-    folder: _source.Folder = None,
+    folder: _source.FolderArgument = None,
     out: Out = None,
     *,
     where: _source.Where,

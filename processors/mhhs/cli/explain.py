@@ -17,7 +17,7 @@ from mhhs.terminal import explanations
 
 @_source.with_where("day")
 def explain(
-    folder: _source.Folder = None,
+    folder: _source.FolderArgument = None,
     mpan: Annotated[str | None, typer.Option(help="Explain this MPAN's day.")] = None,
     bm_unit: Annotated[str | None, typer.Option(help="Explain one figure of this BM Unit.")] = None,
     ccc_id: Annotated[str | None, typer.Option("--class", "--ccc-id", help="The figure's class.")] = None,

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import polars as pl
 
-from mhhs.backups.writing import Written
+from mhhs.backups.writing import BackupMade
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import row_schema
 from mhhs.formats.validation import normalised
@@ -39,7 +39,7 @@ class Installation(Protocol):
     def trigger(self, entry: Trigger, *, wait: bool, derive_load_shapes: bool) -> list[MadeRun]:
         """Returns the runs that are known to have been made, with the entry's among them if it is waited for."""
 
-    def back_up(self, folder: Path, *, verify: bool, on_cut: Callable[[], None]) -> Written: ...
+    def back_up(self, folder: Path, *, verify: bool, on_cut: Callable[[], None]) -> BackupMade: ...
 
     def restore(self, folder: Path, partitions: int | None, replicas: int | None) -> list[str]:
         """Returns what to tell the operator."""

@@ -7,7 +7,7 @@ import polars as pl
 
 from mhhs.analysis.shapes import derived_shapes
 from mhhs.backups.index import StorePart
-from mhhs.backups.writing import Written
+from mhhs.backups.writing import BackupMade
 from mhhs.installations.interface import MadeRun
 from mhhs.runs import Trigger
 from mhhs.streaming.client.client import Client
@@ -45,7 +45,7 @@ class StackInstallation:
         failures = [] if made.completed else made.report("findings").filter("fails_run")["message"].to_list()
         return [MadeRun(made.manifest, failures)]
 
-    def back_up(self, folder: Path, *, verify: bool, on_cut: Callable[[], None]) -> Written:
+    def back_up(self, folder: Path, *, verify: bool, on_cut: Callable[[], None]) -> BackupMade:
         return back_up(Cluster(self._settings), folder, verify=verify, on_cut=on_cut)
 
     def restore(self, folder: Path, partitions: int | None, replicas: int | None) -> list[str]:

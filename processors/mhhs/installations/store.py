@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from mhhs.analysis.shapes import derived_shapes
-from mhhs.backups.writing import Written
+from mhhs.backups.writing import BackupMade
 from mhhs.errors import InputError
 from mhhs.formats.avro.registry import SchemaRegistry
 from mhhs.formats.catalogue import frame_schema
@@ -47,7 +47,7 @@ class StoreInstallation:
             runs.take("calendar", pl.DataFrame([vars(entry)], frame_schema("calendar")))
             return _delivered(store)
 
-    def back_up(self, folder: Path, *, verify: bool, on_cut: Callable[[], None]) -> Written:
+    def back_up(self, folder: Path, *, verify: bool, on_cut: Callable[[], None]) -> BackupMade:
         return back_up(self._path, folder, verify=verify, on_cut=on_cut)
 
     def restore(self, folder: Path, partitions: int | None, replicas: int | None) -> list[str]:

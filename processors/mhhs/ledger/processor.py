@@ -14,7 +14,6 @@ from mhhs.ledger.partition import Partition
 from mhhs.ledger.registry import Registry
 from mhhs.ledger.slices import Slice, slices
 from mhhs.ledger.split import Split
-from mhhs.ledger.storage import archives
 from mhhs.ledger.storage.pages import Fetch, PageStore
 from mhhs.ledger.storage.pieces import PieceIndex
 from mhhs.protocol.inputs import MessageCounts, PackedReadings, ParameterRows, ParticipantRows, RegistrationChanges
@@ -114,13 +113,6 @@ class Ledger:
         self.store.put_fact("position", position)
         self.store.commit()
         self.position, self._uncommitted_rows = position, 0
-
-    def snapshot(self, to: Path) -> None:
-        """Copy the store to a file, which `archives.unpack` makes a ledger at `position` again. Commit first."""
-        if self._uncommitted_rows:
-            raise RuntimeError("a snapshot was asked for with records applied and not committed")
-        self.commit(self.position)
-        archives.pack(self.store.path, self.store.index, to)
 
     def split_off(self, target: Path, partition: int, partitions: int) -> None:
         """Write a new store of one of the partitions into which this one divides, when there are a multiple as many."""

@@ -7,8 +7,7 @@ from datetime import date
 from itertools import count
 from pathlib import Path
 
-from mhhs.formats.catalogue import RUN_REPORTS
-from mhhs.formats.output.tables import TABLES
+from mhhs.formats.catalogue import OUTPUT_FILES, RUN_REPORTS
 from mhhs.pages.breakdowns import Breakdown, breakdowns
 from mhhs.pages.charts import Chart, Series, clock_ticks, energy_chart
 from mhhs.pages.events import EventView, demand_chart, threshold_charts
@@ -23,7 +22,7 @@ from mhhs.reporting.runs import Energy, NamedRow, RunSummary
 from mhhs.rules.days import LONDON, moment
 
 _MOST_LISTED = 200
-_RUN_TABLES = [name for name, layout in TABLES.items() if layout.batch in RUN_REPORTS]
+_RUN_TABLES = [name for name, layout in OUTPUT_FILES.items() if layout.topic in RUN_REPORTS]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from mhhs.reporting.runs import Energy
 from mhhs.rules.codes import RUN_TYPES
 
 
-class Movement(NamedTuple):
+class RunMovement(NamedTuple):
     name: str
     """Such as "SF to R1"."""
     runs: int
@@ -18,7 +18,7 @@ class Movement(NamedTuple):
     moved_wh: int
 
 
-def movements(history: History, runs: Iterable[PastRun]) -> list[Movement]:
+def movements(history: History, runs: Iterable[PastRun]) -> list[RunMovement]:
     """In the order of the timetable. A day's first run moves nothing."""
     steps: defaultdict[tuple[str, str], list[tuple[PastRun, PastRun]]] = defaultdict(list)
     for run in runs:
@@ -26,7 +26,7 @@ def movements(history: History, runs: Iterable[PastRun]) -> list[Movement]:
             steps[run.id.run, previous.id.run].append((previous, run))
     moved_wh = history.moved_wh
     return [
-        Movement(
+        RunMovement(
             f"{earlier} to {later}",
             len(pairs),
             Energy.summed(previous.energy for previous, _ in pairs),

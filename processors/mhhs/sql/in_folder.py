@@ -11,11 +11,10 @@ import polars as pl
 import pyarrow as pa
 
 from mhhs.errors import DamagedDataError, InputError
-from mhhs.formats.catalogue import frame_schema
+from mhhs.formats.catalogue import OUTPUT_FILES, frame_schema
 from mhhs.formats.folder.listing import STORE_DATABASE
 from mhhs.formats.output.runs_table import run_rows, with_latest
 from mhhs.formats.output.staging import MANIFEST, contents_of
-from mhhs.formats.output.tables import TABLES
 from mhhs.formats.run_id import RunId
 from mhhs.sql.files import rows_of
 from mhhs.sql.tables import OF_RUN
@@ -81,7 +80,7 @@ class InFolder:
 
     def of_runs(self, name: str, runs: list[RunId], columns: list[str]) -> Iterator[tuple[RunId, pa.Table]]:
         for run in runs:
-            if any(each.name == TABLES[name].batch and each.messages for each in self._outlines[run].reports):
+            if any(each.name == OUTPUT_FILES[name].topic and each.messages for each in self._outlines[run].reports):
                 path = self._folder / run.key / f"{name}.parquet"
                 path = path if path.exists() else path.with_suffix(".csv")
                 yield from ((run, rows) for rows in rows_of(path, name, columns, _REMEDY))

@@ -6,9 +6,9 @@ from itertools import chain, starmap
 import polars as pl
 import pyarrow as pa
 
-from mhhs.formats.catalogue import frame_schema, topic
+from mhhs.formats.catalogue import OUTPUT_FILES, frame_schema, topic
 from mhhs.formats.output.runs_table import run_rows, with_latest
-from mhhs.formats.output.tables import TABLES, flat_table
+from mhhs.formats.output.tables import flat_table
 from mhhs.formats.run_id import RUN_COLUMNS, RunId, by_run
 from mhhs.formats.wording import counted
 from mhhs.sql.tables import arrow
@@ -38,7 +38,7 @@ class OnStack:
         return self._runs.drop("latest")
 
     def of_runs(self, name: str, runs: list[RunId], columns: list[str]) -> Iterator[tuple[RunId, pa.Table]]:
-        batch = TABLES[name].batch
+        batch = OUTPUT_FILES[name].topic
         starts = self._cluster.starts(self._cluster.places(batch))
         ranges = {run: report_ranges(self._records[run], batch) for run in runs}
         held = {run: own for run, own in ranges.items() if all(start >= starts[place] for place, start, _ in own)}
@@ -51,7 +51,7 @@ class OnStack:
                         yield run, arrow(flat_table(name, own).select(columns))
 
     def of_no_run(self, name: str, columns: list[str]) -> Iterator[pa.Table]:
-        batch = TABLES[name].batch
+        batch = OUTPUT_FILES[name].topic
         starts = self._cluster.starts(places := self._cluster.places(batch))
         batches = self._read(batch, starts, self._ends(places))
         if name == "dce_assessments":

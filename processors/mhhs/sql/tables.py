@@ -7,9 +7,9 @@ from typing import Protocol
 import polars as pl
 import pyarrow as pa
 
-from mhhs.formats.catalogue import frame_schema
+from mhhs.formats.catalogue import OUTPUT_FILES, frame_schema
 from mhhs.formats.output.runs_table import run_rows
-from mhhs.formats.output.tables import TABLES
+from mhhs.formats.output.tables import flat_table
 from mhhs.formats.run_id import RUN_COLUMNS, RunId
 
 RUNS = "runs"
@@ -18,7 +18,7 @@ OF_RUN = pl.Schema({**{name: frame_schema("manifests")[name] for name in RUN_COL
 
 ON_REQUEST = ("mpan_consumption",)
 """No run publishes it, so its table would be empty and mislead."""
-NAMES = (RUNS, *sorted(set(TABLES) - set(ON_REQUEST)))
+NAMES = (RUNS, *sorted(set(OUTPUT_FILES) - set(ON_REQUEST)))
 
 BATCH_ROWS = 65_536
 
@@ -40,7 +40,7 @@ class Kept(Protocol):
 
 
 def belongs_to_runs(name: str) -> bool:
-    return name == RUNS or set(RUN_COLUMNS) <= set(frame_schema(TABLES[name].batch))
+    return name == RUNS or set(RUN_COLUMNS) <= set(frame_schema(OUTPUT_FILES[name].topic))
 
 
 @cache
@@ -48,7 +48,7 @@ def file_schema(name: str) -> pa.Schema:
     """The columns of a table's file."""
     if name == RUNS:
         return arrow(run_rows(frame_schema("manifests").to_frame()).drop(RUN_COLUMNS)).schema
-    return arrow(TABLES[name].rows(frame_schema(TABLES[name].batch).to_frame())).schema
+    return arrow(flat_table(name, frame_schema(OUTPUT_FILES[name].topic).to_frame())).schema
 
 
 @cache

@@ -10,13 +10,13 @@ import polars as pl
 
 from mhhs.backups.index import RESULTS, BackupIndex, Result, StorePart
 from mhhs.backups.rows import Row, add_rows, add_state
-from mhhs.backups.writing import BackupWriter, Written, copy_pieces
+from mhhs.backups.writing import BackupMade, BackupWriter, copy_pieces
 from mhhs.errors import DamagedDataError, InputError
 from mhhs.store.database import FORMAT_VERSION, Database
 from mhhs.store.store import Store
 
 
-def back_up(path: Path, folder: Path, *, verify: bool = True, on_cut: Callable[[], None] = lambda: None) -> Written:
+def back_up(path: Path, folder: Path, *, verify: bool = True, on_cut: Callable[[], None] = lambda: None) -> BackupMade:
     if folder.resolve().is_relative_to(path.resolve()):
         raise InputError(f"{folder} is within the store, and would be lost with it. Give another folder.")
     with Store.reading(path) as store, BackupWriter.into(folder, store.memory.identity, verify=verify) as writer:

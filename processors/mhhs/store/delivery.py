@@ -26,7 +26,7 @@ from mhhs.rules import findings
 from mhhs.runs import Trigger
 from mhhs.runs.volumes import RunVolumes
 from mhhs.settling import Playing, PlayOptions
-from mhhs.store.inbox import Inbox
+from mhhs.store.inbox import NewFiles
 from mhhs.store.news import News
 from mhhs.store.store import Store
 
@@ -53,7 +53,7 @@ def deliver(
     if recalled := [flag for flag in remembered.flags() if flag in memory.options.flags()]:
         delivery.notes.append(f"The store remembers {' '.join(recalled)}. --forget-options drops them.")
     with tempfile.TemporaryDirectory(prefix="mhhs-") as work:
-        inbox = Inbox(store, folder, Path(work)) if folder else None
+        inbox = NewFiles(store, folder, Path(work)) if folder else None
         parameters = store.engine.runs.standing_data.parameters()
         continuing = Continuation(inbox.entries if inbox else [], parameters, partial(_due, store, delivery.notes))
         read = Folder(folder or store.path, options.reading, Path(work), partial(given.progress, "Reading"), continuing)

@@ -19,7 +19,7 @@ from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.history import Step
 from mhhs.formats.wording import agreeing
 from mhhs.intake import Intake
-from mhhs.local import Positions
+from mhhs.local import EnginePositions
 from mhhs.protocol.ledger_topic import LEDGER_RECORDS, Progress
 from mhhs.protocol.runs import Partial, RunId
 from mhhs.rules.days import instant
@@ -56,7 +56,7 @@ class FromStack:
         """Returns remarks on what was left out."""
         store, index = self._store, self._backup.index
         ends = [self._logs["ledger", partition].end for partition in range(index.partitions)]
-        store.memory.positions = Positions(ends, received_at=index.received_by + 1)
+        store.memory.positions = EnginePositions(ends, received_at=index.received_by + 1)
         store.memory.ledgers, store.memory.has_calendar = list(index.ledgers), True
         store.state.delete(run_state.OFFSETS_KEY)
         for outputs in (self._published(), self._open_work(), self._waiting_input(), self._due_runs()):

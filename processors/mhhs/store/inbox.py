@@ -19,7 +19,7 @@ class _Seen(NamedTuple):
     sha256: str
 
 
-class Inbox:
+class NewFiles:
     """A file is known by its name and content. The content is read only if the file's size or times have changed."""
 
     def __init__(self, store: Store, folder: Path, work_dir: Path) -> None:

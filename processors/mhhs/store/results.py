@@ -14,8 +14,8 @@ import polars as pl
 from mhhs import files
 from mhhs.blocks import Output
 from mhhs.errors import DamagedDataError
+from mhhs.formats.catalogue import OUTPUT_FILES
 from mhhs.formats.output import flat
-from mhhs.formats.output.tables import TABLES
 from mhhs.formats.run_id import RUN_COLUMNS, RunId, by_run
 from mhhs.store.database import Database
 
@@ -48,7 +48,7 @@ class StoredResults:
     def batches(self, run: RunId, *names: str) -> Iterator[Output]:
         """A run's messages of these reports, or of all, as they were published."""
         for each in self._listed("run = ?", run.key):
-            if TABLES[each.name].batch == each.name and each.name in (names or TABLES):
+            if OUTPUT_FILES[each.name].topic == each.name and each.name in (names or OUTPUT_FILES):
                 yield each.name, self.messages(each)
 
     def rejections(self, after: int = 0, up_to: int = sys.maxsize) -> Iterator[Output]:
@@ -105,7 +105,7 @@ class StoredResults:
     def discard(self) -> None:
         """Delete the files that the database does not name."""
         named = {file for (file,) in self._database.rows("SELECT file FROM results")}
-        for name in TABLES:
+        for name in OUTPUT_FILES:
             for path in (self.folder / name).glob("*.parquet"):
                 if f"{name}/{path.name}" not in named:
                     path.unlink()
@@ -114,11 +114,13 @@ class StoredResults:
     def _write(self, keys: list[tuple[RunId | None, str]], delivery: int) -> None:
         for run, batch in keys:
             messages = pl.concat(self._waiting.pop((run, batch)))
-            for name in (name for name, table in TABLES.items() if table.batch == batch):
+            for name in (name for name, table in OUTPUT_FILES.items() if table.topic == batch):
                 if name == batch:
                     rows = flat.flattened(name, messages)
                 else:
-                    rows = flat.flattened(name, messages.drop("periods")).select(*RUN_COLUMNS, *TABLES[name].columns)
+                    rows = flat.flattened(name, messages.drop("periods")).select(
+                        *RUN_COLUMNS, *OUTPUT_FILES[name].columns
+                    )
                 key = run.key if run else None
                 part = len(self._listed("name = ? AND run IS ? AND delivery = ?", name, key, delivery)) + 1
                 stem = key.replace("/", "_") if key else f"delivery-{delivery:06}"

@@ -33,7 +33,7 @@ from mhhs.formats.output.staging import Options
 from mhhs.formats.run_id import RUN_COLUMNS, RunId
 from mhhs.ledger import Ledger
 from mhhs.ledger.storage.pieces import PieceIndex
-from mhhs.local import Engine, Positions
+from mhhs.local import Engine, EnginePositions
 from mhhs.reporting.history import History
 from mhhs.runs.state import StoredBlocks
 from mhhs.store import tallies
@@ -49,7 +49,7 @@ class Memory(msgspec.Struct):
 
     identity: str = msgspec.field(default_factory=lambda: uuid.uuid4().hex)
     deliveries: int = 0
-    positions: Positions = msgspec.field(default_factory=lambda: Positions([0]))
+    positions: EnginePositions = msgspec.field(default_factory=lambda: EnginePositions([0]))
     ledgers: list[PieceIndex] = msgspec.field(default_factory=lambda: [PieceIndex()])
     options: Options = Options()
     has_calendar: bool = False

@@ -5,7 +5,7 @@ from rich.console import Console
 from mhhs.formats.wording import some
 from mhhs.reporting.attention import notices
 from mhhs.reporting.delivery import Delivery
-from mhhs.reporting.movement import Movement, movements
+from mhhs.reporting.movement import RunMovement, movements
 from mhhs.reporting.wording import change, counted, energy, share
 from mhhs.terminal.printing import say
 from mhhs.terminal.summary import print_notices, print_runs, print_total
@@ -37,7 +37,7 @@ def _rows(name: str, count: int) -> str:
     return f"{counted(count, 'period' if name == 'readings' else 'row')} of {name}"
 
 
-def _moved(movement: Movement) -> str:
+def _moved(movement: RunMovement) -> str:
     name, runs, before, after, moved_wh = movement
     return (
         f"{name}, {counted(runs, 'run')}: {energy(moved_wh)} moved. Import {change(after.imported - before.imported)}, "

@@ -34,7 +34,7 @@ class Sender(Struct, gc=False):
     correlation_id: str | None = field(name="senderCorrelationID", default=None)
 
 
-class Delivery(Struct, gc=False):
+class DipReceipt(Struct, gc=False):
     received_at: str | None = field(name="transactionTimestamp", default=None)
 
 
@@ -55,7 +55,7 @@ class _Addressees(Struct):
 class Common(Struct, gc=False):
     interface: Interface = field(name="S0")
     sender: Sender = field(name="S1")
-    delivery: Delivery | None = field(name="D0", default=None)
+    delivery: DipReceipt | None = field(name="D0", default=None)
     site: MeteringPoint | None = field(name="M0", default=None)
     response: Response | None = field(name="R0", default=None)
     addressees: Raw = field(name="A0", default=_ABSENT)

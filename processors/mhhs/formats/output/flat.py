@@ -9,15 +9,15 @@ from typing import Any
 
 import polars as pl
 
-from mhhs.formats.catalogue import FIGURES, frame_schema
-from mhhs.formats.output.tables import TABLES, scaled
+from mhhs.formats.catalogue import FIGURES, OUTPUT_FILES, frame_schema
+from mhhs.formats.output.tables import scaled
 from mhhs.formats.run_id import RUN_COLUMNS
 
 NUMBER = "message_number"
 
 
 def flattened(name: str, messages: pl.DataFrame) -> pl.DataFrame:
-    table, rows = TABLES[name], messages.with_row_index(NUMBER)
+    table, rows = OUTPUT_FILES[name], messages.with_row_index(NUMBER)
     if table.row_per_period:
         rows = rows.lazy().explode("periods", empty_as_null=False).unnest("periods").collect()
     energy = _energy_fields(name)
@@ -33,7 +33,7 @@ def nested(name: str, rows: pl.DataFrame) -> pl.DataFrame:
     schema = frame_schema(name)
     energy = {field: pl.col(column).to_physical().cast(pl.Int64) for column, (field, _) in _energy_fields(name).items()}
     rows = rows.with_columns(**energy)
-    if not TABLES[name].row_per_period:
+    if not OUTPUT_FILES[name].row_per_period:
         return rows.select(_columns(rows, schema.items()))
     of_period: Any = schema["periods"]
     periods = rows.select(
@@ -50,4 +50,6 @@ def _columns(rows: pl.DataFrame, wanted: Iterable[tuple[str, pl.DataType]]) -> l
 
 def _energy_fields(name: str) -> dict[str, tuple[str, int]]:
     """For each of the file's columns of energy, its field in watt-hours and its decimal places."""
-    return {column: (it.of, it.decimals) for column, it in FIGURES.items() if it.of and column in TABLES[name].columns}
+    return {
+        column: (it.of, it.decimals) for column, it in FIGURES.items() if it.of and column in OUTPUT_FILES[name].columns
+    }

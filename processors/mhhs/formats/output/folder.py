@@ -1,6 +1,7 @@
 """The output folder, written from the batches that the processors give."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -8,10 +9,10 @@ import msgspec
 import polars as pl
 
 from mhhs.errors import StoredDataError
-from mhhs.formats.catalogue import frame_schema
+from mhhs.formats.catalogue import OUTPUT_FILES, frame_schema
 from mhhs.formats.output.spool import SortingSpool
 from mhhs.formats.output.staging import FORMAT_VERSION, MANIFEST, Options, Staging
-from mhhs.formats.output.tables import TABLES
+from mhhs.formats.output.tables import flat_table
 from mhhs.formats.output.writing import write_table
 from mhhs.formats.run_id import RunId, by_run
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
@@ -23,7 +24,7 @@ _TOP_LEVEL = ("rejections", "dce_assessments", "dead_letters")
 _IF_ANY = ("dead_letters", "mpan_consumption")
 _OF_FAILED_RUN = ("findings",)
 _OF_ANNUAL_RUN = ("annual_consumption", "findings")
-_OF_COMPLETED_RUN = tuple(name for name in TABLES if name not in (*_TOP_LEVEL, *_IF_ANY, "annual_consumption"))
+_OF_COMPLETED_RUN = tuple(name for name in OUTPUT_FILES if name not in (*_TOP_LEVEL, *_IF_ANY, "annual_consumption"))
 
 
 class OutputFolder:
@@ -71,7 +72,7 @@ class OutputFolder:
                 self._spool(run, name, messages)
 
     def _spool(self, run: RunId | None, name: str, frame: pl.DataFrame) -> None:
-        spool = self._spools.setdefault((run, name), SortingSpool(TABLES[name].columns[0], self._staging.scratch))
+        spool = self._spools.setdefault((run, name), SortingSpool(OUTPUT_FILES[name].columns[0], self._staging.scratch))
         self._bytes_held -= spool.bytes_held
         spool.add(frame)
         self._bytes_held += spool.bytes_held
@@ -113,12 +114,12 @@ class OutputFolder:
                 )
 
     def _write(self, run: RunId | None, name: str) -> None:
-        table = TABLES[name]
+        table = OUTPUT_FILES[name]
         folder = self.path / _folder(run) if run else self.path
         folder.mkdir(parents=True, exist_ok=True)
-        spool = self._spools.get((run, table.batch))
-        pieces = spool.pieces() if spool else [frame_schema(table.batch).to_frame()]
-        write_table(map(table.rows, pieces), *(folder / f"{name}{suffix}" for suffix in self._suffixes))
+        spool = self._spools.get((run, table.topic))
+        pieces = spool.pieces() if spool else [frame_schema(table.topic).to_frame()]
+        write_table(map(partial(flat_table, name), pieces), *(folder / f"{name}{suffix}" for suffix in self._suffixes))
 
 
 def _folder(run: RunId) -> Path:

@@ -1,6 +1,5 @@
 """Each output file as a flat table: which batches it comes from, its columns, and the order of its rows."""
 
-from dataclasses import dataclass
 from decimal import Decimal
 from itertools import takewhile
 
@@ -33,26 +32,20 @@ _COMPUTED = {
 }
 
 
-@dataclass(frozen=True)
-class OutputTable:
-    """Rows are in the order of their columns, left to right. The first column is a field of the message."""
-
-    batch: str
-    columns: tuple[str, ...]
-    row_per_period: bool
-
-    def rows(self, messages: pl.DataFrame) -> pl.DataFrame:
-        columns = [_COMPUTED.get(name, pl.col(name)).alias(name) for name in self.columns]
-        if not self.row_per_period:
-            return messages.select(columns).sort(self.columns)
-        # A field of the period hides one of the message that has the same name.
-        fields = messages.head(0)["periods"].explode().struct.fields
-        leading = list(takewhile(lambda name: name not in fields, self.columns))
-        following = self.columns[len(leading) :]
-        ranked = messages.drop(fields, strict=False).filter(pl.col("periods").list.len() > 0).sort(leading)
-        ranked = ranked.with_columns(rank=pl.struct(leading).rle_id())
-        rows = ranked.lazy().explode("periods").unnest("periods").select("rank", *columns).collect()
-        return _in_order(rows, following).drop("rank")
+def flat_table(name: str, messages: pl.DataFrame) -> pl.DataFrame:
+    """The rows of the file `name` for a batch of messages, in order, with energy as exact decimals."""
+    file = OUTPUT_FILES[name]
+    columns = [_COMPUTED.get(name, pl.col(name)).alias(name) for name in file.columns]
+    if not file.row_per_period:
+        return messages.select(columns).sort(file.columns)
+    # A field of the period hides one of the message that has the same name.
+    fields = messages.head(0)["periods"].explode().struct.fields
+    leading = list(takewhile(lambda name: name not in fields, file.columns))
+    following = file.columns[len(leading) :]
+    ranked = messages.drop(fields, strict=False).filter(pl.col("periods").list.len() > 0).sort(leading)
+    ranked = ranked.with_columns(rank=pl.struct(leading).rle_id())
+    rows = ranked.lazy().explode("periods").unnest("periods").select("rank", *columns).collect()
+    return _in_order(rows, following).drop("rank")
 
 
 def _in_order(rows: pl.DataFrame, following: tuple[str, ...]) -> pl.DataFrame:
@@ -65,11 +58,3 @@ def _in_order(rows: pl.DataFrame, following: tuple[str, ...]) -> pl.DataFrame:
     order, places = np.arange(len(rows)), untidy.arg_true().to_numpy()
     order[places] = places[rows[places].select(pl.arg_sort_by("rank", *following)).to_series().to_numpy()]
     return rows[order]
-
-
-TABLES = {name: OutputTable(file.topic, file.columns, file.row_per_period) for name, file in OUTPUT_FILES.items()}
-
-
-def flat_table(name: str, messages: pl.DataFrame) -> pl.DataFrame:
-    """The sorted rows of the file `name` for a batch of messages, with energy as exact decimals."""
-    return TABLES[name].rows(messages)

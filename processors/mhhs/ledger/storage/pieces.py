@@ -12,7 +12,7 @@ from mhhs import blocks
 from mhhs.blocks import Block
 from mhhs.columns.arrays import Ints
 from mhhs.errors import DamagedDataError
-from mhhs.files import digest_of, require_version
+from mhhs.files import require_version
 
 FORMAT_VERSION = 2
 INDEX = "index.json"
@@ -89,8 +89,3 @@ def directory_of(path: Path, piece: Piece) -> Directory:
         raise DamagedDataError(f"{path} is missing") from None
     except DamagedDataError as error:
         raise DamagedDataError(f"{path} is damaged: {error}") from error
-
-
-def verify(path: Path, piece: Piece) -> None:
-    if not path.is_file() or digest_of(path) != piece.sha256:
-        raise DamagedDataError(f"{path} is missing or damaged")

@@ -14,7 +14,7 @@ from mhhs.ledger.answers import ANSWERS
 from mhhs.protocol.questions import AboutARun, Live, Movement, Question, SnapshotTaken, TakeSnapshot
 from mhhs.streaming.hosts.background import Background
 from mhhs.streaming.hosts.ledger_store import LedgerStore, SavedStore
-from mhhs.streaming.hosts.tasks import Result, Steps, Task
+from mhhs.streaming.hosts.tasks import LoopTask, Task, TaskResult
 from mhhs.streaming.kafka.assignment import Assignment
 from mhhs.streaming.kafka.cluster import Offsets
 from mhhs.streaming.topics import questions
@@ -29,7 +29,7 @@ class _Asked:
     message: Message
     store: LedgerStore
     question: Question[Any] | InputError
-    work: Task | Steps | None = None
+    work: Task | LoopTask | None = None
 
 
 class Answering:
@@ -43,7 +43,7 @@ class Answering:
         self._parts = Assembler[Question[Any]](TakeSnapshot, *ANSWERS)
         self._asked: list[_Asked] = []
 
-    def tasks(self) -> list[Task | Steps]:
+    def tasks(self) -> list[Task | LoopTask]:
         return [asked.work for asked in self._asked if asked.work and not asked.work.has_ended]
 
     def offsets(self) -> Offsets:
@@ -61,7 +61,7 @@ class Answering:
             if asked.work or not asked.store.caught_up:
                 continue
             if isinstance(asked.question, Live | TakeSnapshot | InputError):
-                asked.work = Steps(asked.store, _reply(asked.message, self._in_the_loop(asked)))
+                asked.work = LoopTask(asked.store, _reply(asked.message, self._in_the_loop(asked)))
             elif asked.message.key() not in in_threads and len(in_threads) < QUESTIONS_AT_ONCE:
                 in_threads.add(asked.message.key())
                 work = partial(_beside_the_loop, asked.message, asked.question)
@@ -95,19 +95,19 @@ def _is_about_runs(question: Question[Any]) -> bool:
     return isinstance(question, Movement) or (isinstance(question, AboutARun) and question.now is None)
 
 
-def _beside_the_loop(message: Message, question: Question[Any], saved: SavedStore) -> Iterator[Result | None]:
+def _beside_the_loop(message: Message, question: Question[Any], saved: SavedStore) -> Iterator[TaskResult | None]:
     with saved.ledger() as ledger:
         yield from _reply(message, ledger.answer(question))
 
 
-def _reply(message: Message, answers: Iterator[Block | None]) -> Iterator[Result | None]:
+def _reply(message: Message, answers: Iterator[Block | None]) -> Iterator[TaskResult | None]:
     """A question changes nothing, so one that cannot be answered is the asker's problem and not the partition's."""
     reply = questions.reply_to(message)
     try:
         for answer in answers:
-            yield None if answer is None else Result(reply.block(answer))
-        yield Result(reply.end())
+            yield None if answer is None else TaskResult(reply.block(answer))
+        yield TaskResult(reply.end())
     except (ServiceError, DamagedDataError, OSError):
         raise
     except Exception as error:
-        yield Result([questions.refusal(message, error)])
+        yield TaskResult([questions.refusal(message, error)])

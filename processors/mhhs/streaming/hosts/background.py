@@ -10,7 +10,7 @@ from mhhs.errors import DamagedDataError
 from mhhs.ledger.answers.live import LATEST_DAYS
 from mhhs.ledger.storage.pieces import Piece, PieceIndex
 from mhhs.streaming.hosts.ledger_store import LedgerStore, SavedStore
-from mhhs.streaming.hosts.tasks import Result, Task
+from mhhs.streaming.hosts.tasks import Task, TaskResult
 from mhhs.streaming.kafka.batches import ledger_records, records_of
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.topics import partials
@@ -71,7 +71,7 @@ class Background:
                     self._begun.add((store.partition, name))
                     self._long_work[name] = Task(store, partial(self._slices, store, name))
 
-    def _slices(self, store: LedgerStore, name: str, saved: SavedStore) -> Iterator[Result]:
+    def _slices(self, store: LedgerStore, name: str, saved: SavedStore) -> Iterator[TaskResult]:
         with saved.ledger() as ledger:
             for each in ledger.slices(name):
                 records = list(ledger_records([(store.partition, each.progress)], store.partitions))
@@ -84,7 +84,7 @@ class Background:
                 said = partial(
                     _log.info, "ledger %d has done %.0f%% of %s", store.partition, 100 * each.share_done, name
                 )
-                yield Result(records, said)
+                yield TaskResult(records, said)
 
     def _snapshot_is_due(self, store: LedgerStore) -> bool:
         """Whether one is wanted, or the clock has passed a multiple of the interval and there is something new."""
@@ -94,10 +94,10 @@ class Background:
         last_s, covered = (last.taken_at_s, last.position) if last else (self._opened_at_s, 0)
         return bool(interval_s) and store.position > covered and time.time() // interval_s > last_s // interval_s
 
-    def _take_snapshot(self, store: LedgerStore, saved: SavedStore) -> Iterator[Result | None]:
+    def _take_snapshot(self, store: LedgerStore, saved: SavedStore) -> Iterator[TaskResult | None]:
         recovery = store.recovery
         for upload in recovery.snapshots.upload(recovery.path, saved.index, saved.position, recovery.in_kafka):
-            yield Result(upload.records, partial(self._note_snapshot, store, upload)) if upload else None
+            yield TaskResult(upload.records, partial(self._note_snapshot, store, upload)) if upload else None
 
     def _note_snapshot(self, store: LedgerStore, upload: Upload) -> None:
         store.recovery.latest, store.recovery.in_kafka = upload.snapshot, upload.contents.sent

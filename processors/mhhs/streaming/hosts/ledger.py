@@ -16,8 +16,8 @@ from mhhs.streaming.hosts.background import Background
 from mhhs.streaming.hosts.dip import OutputEncoder
 from mhhs.streaming.hosts.ledger_store import LedgerStore
 from mhhs.streaming.hosts.store_folder import claimed_folder, folder_of
-from mhhs.streaming.hosts.tasks import Result, Steps, Task
-from mhhs.streaming.kafka.assignment import Assignment, Slice
+from mhhs.streaming.hosts.tasks import LoopTask, Task, TaskResult
+from mhhs.streaming.kafka.assignment import Assignment, ShortTransaction
 from mhhs.streaming.kafka.cluster import Offsets
 from mhhs.streaming.kafka.layout import ledger_partitions, require_offsets
 from mhhs.streaming.kafka.reader import offset_of
@@ -53,7 +53,7 @@ class LedgerHost:
         self._log = assignment.reader(self._positions)
         self._unapplied = deque[Message]()
         self._applying: Iterator[bool] | None = None
-        self._slice = Slice()
+        self._slice = ShortTransaction()
         self._background = Background(self._cluster, list(self._stores.values()))
         self._answering = Answering(assignment, self._stores, self._background)
         self._committed |= self._answering.offsets()
@@ -77,7 +77,7 @@ class LedgerHost:
         if not self._unapplied:
             self._unapplied.extend(self._log.take(BATCH_RECORDS, _BUSY_S if self._tasks() else _IDLE_S))
             self._assignment.monitor.took("ledger", len(self._unapplied))
-        self._slice = Slice()
+        self._slice = ShortTransaction()
         while self._unapplied and not self._slice.is_full:
             message = self._unapplied[0]
             self._applying = self._applying or self._apply_in_steps(message)
@@ -104,7 +104,7 @@ class LedgerHost:
                     self._slice.add(self._encoder.records([output]))
 
     def _commit_results(self) -> None:
-        results, together = list[Result](), Slice()
+        results, together = list[TaskResult](), ShortTransaction()
         for task in self._tasks():
             with self._rebuilt_if_damaged(task.store):
                 while not together.is_full and (result := task.take()):
@@ -120,7 +120,7 @@ class LedgerHost:
             self._assignment.commit(records, offsets)
             self._committed = offsets
 
-    def _tasks(self) -> list[Task | Steps]:
+    def _tasks(self) -> list[Task | LoopTask]:
         return [*self._background.tasks(), *self._answering.tasks()]
 
     def _stop_tasks(self) -> None:

@@ -7,7 +7,7 @@ from mhhs.blocks import Output
 from mhhs.runs.pieces import in_pieces
 from mhhs.runs.publication import Opening
 from mhhs.streaming.hosts.dip import OutputEncoder
-from mhhs.streaming.kafka.assignment import Assignment, Slice
+from mhhs.streaming.kafka.assignment import Assignment, ShortTransaction
 from mhhs.streaming.kafka.writer import RecordBatch
 from mhhs.streaming.topics import completed
 from mhhs.streaming.topics.run_state import RunProgress
@@ -35,7 +35,7 @@ class Publishing:
 
     def next_slice(self) -> list[RecordBatch]:
         """It is empty if all the time went on passing what is already published."""
-        some, progress = Slice(), self._progress
+        some, progress = ShortTransaction(), self._progress
         while not (some.is_full or self.status):
             number, piece = next(self._pieces)
             if isinstance(piece, list):

@@ -10,12 +10,12 @@ import msgspec
 from mhhs import files
 from mhhs.errors import DamagedDataError
 from mhhs.ledger import Ledger
-from mhhs.ledger.storage import archives
+from mhhs.ledger.storage import format_1
 from mhhs.ledger.storage.pieces import INDEX, Piece, PieceIndex
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.failures import records_deleted
 from mhhs.streaming.topics.snapshot_pieces import Sent
-from mhhs.streaming.topics.snapshots import Contents, Snapshot, Snapshots
+from mhhs.streaming.topics.snapshots import Snapshot, SnapshotContents, Snapshots
 
 _log = logging.getLogger(__name__)
 
@@ -83,7 +83,7 @@ class Recovery:
     def _mark_of_damage(self, snapshot: Snapshot) -> Path:
         return self.path.with_name(f"damaged-{snapshot.sha256[:16]}")
 
-    def _usable(self) -> Iterator[tuple[Snapshot, Contents | None]]:
+    def _usable(self) -> Iterator[tuple[Snapshot, SnapshotContents | None]]:
         for snapshot in self.snapshots.kept():
             try:
                 if not self._mark_of_damage(snapshot).exists():
@@ -92,7 +92,7 @@ class Recovery:
                 _log.warning("ledger %d cannot use its snapshot: %s", self._partition, error)
 
     def _opened_within(
-        self, followed: range, snapshot: Snapshot | None = None, contents: Contents | None = None
+        self, followed: range, snapshot: Snapshot | None = None, contents: SnapshotContents | None = None
     ) -> Ledger | None:
         """The store on disk, made first from the snapshot if one is given."""
         try:
@@ -110,7 +110,7 @@ class Recovery:
         _log.warning("ledger %d is rebuilt from Kafka, whose log does not join its store", self._partition)
         return None
 
-    def _lay_out(self, snapshot: Snapshot | None, contents: Contents | None) -> None:
+    def _lay_out(self, snapshot: Snapshot | None, contents: SnapshotContents | None) -> None:
         one_file = self.path.with_suffix(".sqlite")
         if snapshot:
             self.discard()
@@ -121,7 +121,7 @@ class Recovery:
                 self.snapshots.download(snapshot, fetched := self.path.with_suffix(".fetched"))
                 fetched.replace(one_file)
         if one_file.exists():  # as release 0.1 kept it
-            archives.unpack(one_file, self.path)
+            format_1.unpack(one_file, self.path)
             one_file.unlink()
 
     def _ledger(self) -> Ledger:

@@ -28,7 +28,7 @@ _OFFSETS_SECONDS = 10.0
 _ABORT_SECONDS = 2.0
 
 
-class Slice:
+class ShortTransaction:
     """The records for one short transaction."""
 
     def __init__(self) -> None:

@@ -17,7 +17,7 @@ from mhhs.backups.rows import add_rows
 from mhhs.backups.writing import BackupWriter, copy_pieces
 from mhhs.errors import StoredDataError
 from mhhs.formats import catalogue
-from mhhs.ledger.storage import archives, pieces
+from mhhs.ledger.storage import format_1, pieces
 from mhhs.ledger.storage.pieces import PieceIndex
 from mhhs.rules.days import instant
 from mhhs.streaming.topics import run_state
@@ -81,7 +81,7 @@ def _converted(folder: Path, old: _FirstIndex, writer: BackupWriter) -> BackupIn
 def _ledger(folder: Path, partition: int, writer: BackupWriter) -> PieceIndex:
     copy, unpacked = writer.draft(), writer.draft()
     shutil.copyfile(folder / f"ledger-{partition}.sqlite", copy)  # opening it may change it
-    archives.unpack(copy, unpacked, durable=False)
+    format_1.unpack(copy, unpacked, durable=False)
     copy.unlink()
     index = PieceIndex.of((unpacked / pieces.INDEX).read_bytes(), unpacked)
     writer.add_ledger(partition, index, partial(copy_pieces, unpacked))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from mhhs.backups.index import BackupIndex, StackPart
 from mhhs.backups.rows import add_state
-from mhhs.backups.writing import BackupWriter, Written
+from mhhs.backups.writing import BackupMade, BackupWriter
 from mhhs.errors import DamagedDataError, ServiceError
 from mhhs.formats import catalogue
 from mhhs.ledger.storage.pieces import PieceIndex
@@ -18,8 +18,8 @@ from mhhs.streaming.kafka.failures import records_deleted
 from mhhs.streaming.kafka.groups import CHANGES, GROUPS, LEDGER, POSITIONS, READINGS, SUBSCRIPTIONS
 from mhhs.streaming.kafka.layout import original_partitions, require_offsets
 from mhhs.streaming.kafka.subscribers import subscribers
+from mhhs.streaming.operations.kept_snapshots import KeptSnapshots
 from mhhs.streaming.operations.log_copies import LogCopier, timestamps_at
-from mhhs.streaming.operations.snapshot_pieces import KeptSnapshots
 from mhhs.streaming.topics import run_state
 
 PAUSE_PATIENCE_S = 60.0
@@ -36,7 +36,7 @@ class _Cut(NamedTuple):
 
 def back_up(
     cluster: Cluster, folder: Path, *, verify: bool = True, on_cut: Callable[[], None] = lambda: None
-) -> Written:
+) -> BackupMade:
     """`on_cut` is called when the moment has been fixed, and the copying begins."""
     for group in (CHANGES, READINGS, LEDGER):
         require_offsets(cluster, group)

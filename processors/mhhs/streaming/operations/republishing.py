@@ -8,8 +8,8 @@ import polars as pl
 from mhhs.backups.index import RESULTS, Result
 from mhhs.backups.reading import Backup
 from mhhs.blocks import Output
+from mhhs.formats.catalogue import OUTPUT_FILES
 from mhhs.formats.output import flat
-from mhhs.formats.output.tables import TABLES
 from mhhs.formats.run_id import RunId
 from mhhs.runs import Runs
 from mhhs.streaming.kafka.batches import records_of
@@ -22,7 +22,7 @@ def republish(cluster: Cluster, backup: Backup, results: list[Result], runs: Run
     """Returns the ends of the inputs that it wrote, which count as taken in. DIP messages need the participants."""
     writer, of_run = Writer(cluster), defaultdict[str | None, list[Result]](list)
     for result in results:
-        if result.name in TABLES and TABLES[result.name].batch == result.name:
+        if result.name in OUTPUT_FILES and OUTPUT_FILES[result.name].topic == result.name:
             of_run[result.run].append(result)
     standing = [("participants", runs.standing_data.participants()), ("dce_assessments", runs.assessments())]
     writer.send(records_of(cluster, standing))

@@ -24,7 +24,7 @@ from mhhs.streaming.kafka.cluster import REQUEST_SECONDS, Cluster
 from mhhs.streaming.kafka.groups import CHANGES, GROUPS, LEDGER, POSITIONS, READINGS, RUNS, Group
 from mhhs.streaming.kafka.layout import create_topics, widen
 from mhhs.streaming.kafka.writer import Writer
-from mhhs.streaming.operations import archive, snapshot_pieces
+from mhhs.streaming.operations import archive, kept_snapshots
 from mhhs.streaming.operations.refilling import AFTER_THE_GAP, ForeignWritesError, Refilling
 from mhhs.streaming.operations.republishing import republish
 from mhhs.streaming.topics import partials, run_state
@@ -93,14 +93,14 @@ def _upload_ledger(cluster: Cluster, backup: Backup, partition: int, partitions:
         with closing(Ledger(whole, partition, index.partitions, False, index=index.ledgers[partition])) as ledger:
             if partitions == index.partitions:
                 ledger.commit(AFTER_THE_GAP)
-                snapshot_pieces.upload(cluster, partition, whole, ledger.store.index, AFTER_THE_GAP)
+                kept_snapshots.upload(cluster, partition, whole, ledger.store.index, AFTER_THE_GAP)
                 return
             _replay(ledger, backup, partition)
             ledger.commit(AFTER_THE_GAP)
             for number in range(partition, partitions, index.partitions):
                 ledger.split_off(part, number, partitions)
                 with closing(Ledger(part, number, partitions, durable=False)) as share:
-                    snapshot_pieces.upload(cluster, number, part, share.store.index, AFTER_THE_GAP)
+                    kept_snapshots.upload(cluster, number, part, share.store.index, AFTER_THE_GAP)
                 shutil.rmtree(part)
 
 

@@ -25,7 +25,7 @@ KEPT = 2
 
 
 class Snapshot(msgspec.Struct, frozen=True):
-    """A record of the index, written once Kafka has all the rest. It says where the snapshot's `Contents` lie.
+    """A record of the index, written once Kafka has all the rest. It says where the snapshot's `SnapshotContents` lie.
 
     In version 1, it says where a copy of the whole store lies, in the topic `snapshots`.
     """
@@ -49,7 +49,7 @@ class Snapshot(msgspec.Struct, frozen=True):
         return Sent(self.key, self.parts, self.start, self.end)
 
 
-class Contents(msgspec.Struct):
+class SnapshotContents(msgspec.Struct):
     index: PieceIndex
     sent: dict[str, Sent]
     """By each piece's path."""
@@ -60,7 +60,7 @@ class Upload:
     """A snapshot whose pieces are in Kafka. Its `records` make it count, and delete what it makes needless."""
 
     snapshot: Snapshot
-    contents: Contents
+    contents: SnapshotContents
     records: list[RecordBatch]
     sent_bytes: int
 
@@ -79,9 +79,9 @@ class Snapshots:
         """The latest ones, newest first."""
         return list(self._kept_by_offset().values())
 
-    def contents(self, snapshot: Snapshot) -> Contents:
+    def contents(self, snapshot: Snapshot) -> SnapshotContents:
         return msgspec.json.decode(
-            zstandard.decompress(self._pieces.read(snapshot.sent, snapshot.sha256)), type=Contents
+            zstandard.decompress(self._pieces.read(snapshot.sent, snapshot.sha256)), type=SnapshotContents
         )
 
     def upload(self, folder: Path, index: PieceIndex, position: int, held: dict[str, Sent]) -> Iterator[Upload | None]:
@@ -96,7 +96,7 @@ class Snapshots:
                 sent[name] = self._pieces.send(writer, file, piece.sha256, end)
             end, sent_bytes = sent[name].end, sent_bytes + piece.size
             yield None
-        contents = Contents(index, sent)
+        contents = SnapshotContents(index, sent)
         data = zstandard.compress(msgspec.json.encode(contents))
         own = self._pieces.send(writer, BytesIO(data), sha256 := hashlib.sha256(data).hexdigest(), end)
         snapshot = Snapshot(FORMAT_VERSION, own.key, position, own.start, own.end, sha256, time.time(), own.parts)

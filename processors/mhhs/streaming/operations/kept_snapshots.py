@@ -7,20 +7,20 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from mhhs.backups.writing import Fetch, copy_pieces
+from mhhs.backups.writing import CopyPieces, copy_pieces
 from mhhs.errors import DamagedDataError
-from mhhs.ledger.storage import archives
+from mhhs.ledger.storage import format_1
 from mhhs.ledger.storage.pieces import INDEX, Piece, PieceIndex
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.writer import Writer
 from mhhs.streaming.topics.snapshots import Snapshot, Snapshots
 
 
-class SnapshotPieces(NamedTuple):
+class CopiedSnapshot(NamedTuple):
     pieces: PieceIndex
     position: int
     """It holds the ledger's records before this offset."""
-    fetch: Fetch
+    fetch: CopyPieces
 
 
 class KeptSnapshots:
@@ -30,7 +30,7 @@ class KeptSnapshots:
         self._snapshots = Snapshots(cluster, partition)
         self._kept = self._snapshots.kept()
 
-    def newest_first(self, scratch: Path) -> Iterator[SnapshotPieces]:
+    def newest_first(self, scratch: Path) -> Iterator[CopiedSnapshot]:
         """Each can be fetched from until the next is asked for. `scratch` is a name that this may use meanwhile."""
         for snapshot in self._kept:
             try:
@@ -40,20 +40,20 @@ class KeptSnapshots:
             finally:
                 shutil.rmtree(scratch, ignore_errors=True)
 
-    def _in_kafka(self, snapshot: Snapshot, scratch: Path) -> SnapshotPieces:
+    def _in_kafka(self, snapshot: Snapshot, scratch: Path) -> CopiedSnapshot:
         contents = self._snapshots.contents(snapshot)
 
         def fetch(wanted: dict[str, Piece], folder: Path) -> None:
             deque(self._snapshots.fetch(contents.sent, wanted, folder, scratch), maxlen=0)
 
-        return SnapshotPieces(contents.index, snapshot.position, fetch)
+        return CopiedSnapshot(contents.index, snapshot.position, fetch)
 
-    def _unpacked(self, snapshot: Snapshot, scratch: Path) -> SnapshotPieces:
+    def _unpacked(self, snapshot: Snapshot, scratch: Path) -> CopiedSnapshot:
         self._snapshots.download(snapshot, file := scratch.with_suffix(".snapshot"))
-        archives.unpack(file, scratch, durable=False)
+        format_1.unpack(file, scratch, durable=False)
         file.unlink()
         index = PieceIndex.of((scratch / INDEX).read_bytes(), scratch)
-        return SnapshotPieces(index, snapshot.position, partial(copy_pieces, scratch))
+        return CopiedSnapshot(index, snapshot.position, partial(copy_pieces, scratch))
 
 
 def upload(cluster: Cluster, partition: int, folder: Path, index: PieceIndex, position: int) -> None:

@@ -1,10 +1,8 @@
-"""A partition as one file, for a snapshot or a backup: a tar of its index and pieces, or release 0.1's SQLite file."""
+"""A partition as release 0.1 kept it, and its snapshots: one SQLite file."""
 
 import shutil
 import sqlite3
-import tarfile
 from contextlib import closing
-from io import BytesIO
 from pathlib import Path
 
 import msgspec
@@ -12,64 +10,26 @@ import zstandard
 
 from mhhs import files
 from mhhs.errors import DamagedDataError
-from mhhs.ledger.storage import pieces
 from mhhs.ledger.storage.pages import PageStore
-from mhhs.ledger.storage.pieces import INDEX, PieceIndex
 
-_SQLITE = b"SQLite format 3\0"
 _SQLITE_PAGE_BYTES = 32768
 _PAGES_IN_SERIES = 1 << 32
-
-
-def pack(folder: Path, index: PieceIndex, archive: Path) -> None:
-    """Every piece is checked on the way."""
-    text = msgspec.json.encode(index)
-    with tarfile.open(archive, "w") as tar:
-        tar.addfile(_member(INDEX, len(text)), BytesIO(text))
-        for name, piece in index.files().items():
-            pieces.verify(folder / name, piece)
-            with (folder / name).open("rb") as file:
-                tar.addfile(_member(name, piece.size), file)
 
 
 def unpack(archive: Path, folder: Path, durable: bool = True) -> None:
     """Make a partition's folder, which appears whole or not at all, in place of any that is there."""
     draft = folder.with_name(f"{folder.name}.new")
     shutil.rmtree(draft, ignore_errors=True)
-    with archive.open("rb") as file:
-        is_sqlite = file.read(len(_SQLITE)) == _SQLITE
     try:
-        (_from_sqlite if is_sqlite else _from_tar)(archive, draft, durable)
+        _from_sqlite(archive, draft, durable)
         shutil.rmtree(folder, ignore_errors=True)
         draft.replace(folder)
-    except (tarfile.TarError, KeyError, sqlite3.DatabaseError, zstandard.ZstdError) as error:
+    except (sqlite3.DatabaseError, zstandard.ZstdError) as error:
         raise DamagedDataError(f"{archive} is damaged: {error}") from error
     finally:
         shutil.rmtree(draft, ignore_errors=True)
     if durable:
         files.flush(folder.parent)
-
-
-def _member(name: str, size: int) -> tarfile.TarInfo:
-    member = tarfile.TarInfo(name)
-    member.size = size
-    return member
-
-
-def _from_tar(archive: Path, folder: Path, durable: bool) -> None:
-    """Only the files that the index names are taken out, so an archive cannot write anywhere else."""
-    with tarfile.open(archive, "r:") as tar:
-        members = {member.name: member for member in tar}
-        text = (tar.extractfile(members[INDEX]) or BytesIO()).read()
-        folder.mkdir(parents=True)
-        for name, piece in PieceIndex.of(text, archive).files().items():
-            (folder / name).parent.mkdir(exist_ok=True)
-            with (folder / name).open("wb") as file:
-                shutil.copyfileobj(tar.extractfile(members[name]) or BytesIO(), file)
-            pieces.verify(folder / name, piece)
-            if durable:
-                files.flush(folder / name)
-    files.replace_whole(folder / INDEX, text, durable)
 
 
 def _from_sqlite(archive: Path, folder: Path, durable: bool) -> None:
