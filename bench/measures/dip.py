@@ -29,7 +29,7 @@ from mhhs.rules.days import DAY, SettlementDay
 from tests.generator.totals import expected_totals
 
 DISK_BYTES_A_METER = 1_200
-"""As for Avro, but lz4 leaves about 350 bytes of a message."""
+"""As for Avro, but lz4 leaves about 700 bytes of a message."""
 FILED_BYTES_A_METER = 6_000
 BATCH_ROWS = 5_000
 OUTPUTS = {

@@ -97,7 +97,7 @@ def is_estimate(quality: str) -> bool:
 
 
 class PeriodColumns(NamedTuple):
-    messages: Ints
+    messages: Array
     ends: Ints
     minutes: Array
     qualities: Array

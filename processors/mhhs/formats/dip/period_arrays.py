@@ -88,36 +88,34 @@ class _Half(NamedTuple):
 _NO_HALF = _Half(int(_Has.FAULT))
 
 
-def read_periods(arrays: Sequence[bytes | memoryview]) -> Periods:
+def read_periods(arrays: Sequence[bytes]) -> Periods:
     """Each array runs from a `[` to the first `]` after it."""
     text = _BETWEEN.join([b"", *arrays, bytes(_LONGEST_VALUE + _WINDOW)])
     array_starts = offsets(np.fromiter(map(len, arrays), np.int64, len(arrays)) + len(_BETWEEN))
     cuts = _cuts(np.frombuffer(text, np.uint8), array_starts[-1])
     pieces = pa.Array.from_buffers(pa.large_binary(), len(cuts) - 1, [None, pa.py_buffer(cuts), pa.py_buffer(text)])
     coded = pc.dictionary_encode(pieces)
-    values, gaps = coded.indices.to_numpy().reshape(-1, 2).T
+    which = coded.indices.to_numpy().astype(np.intp)
     firsts = np.searchsorted(cuts[::2], array_starts)
-    is_period = np.ones(len(values), bool)
-    is_period[firsts[:-1]] = False
-    values = values[is_period].astype(np.intp)
-    before, after = gaps[:-1][is_period[1:]].astype(np.intp), gaps[is_period].astype(np.intp)
+    places = 2 * np.delete(np.arange(firsts[-1]), firsts[:-1])
+    before, values, after = which.take(places - 1), which.take(places), which.take(places + 1)
 
     wh, is_blank, is_value = _values(coded.dictionary, _used(values, len(coded.dictionary)))
-    tails, heads, flags = _halves(coded.dictionary, _used(gaps, len(coded.dictionary)))
-    head, tail = heads.has[before], tails.has[after]
+    tails, heads, flags = _halves(coded.dictionary, _used(which[1::2], len(coded.dictionary)))
+    head, tail = heads.has.take(before), tails.has.take(after)
     has, needed = head | tail, np.uint8(_Has.END | _Has.QUALITY)
-    fits = ((head & tail) == 0) & (has & (needed | np.uint8(_Has.FAULT)) == needed) & is_value[values]
+    fits = ((head & tail) == 0) & (has & (needed | np.uint8(_Has.FAULT)) == needed) & is_value.take(values)
     counts = np.diff(firsts) - 1
     proved = counts > 0
     proved[np.searchsorted(np.cumsum(counts), np.flatnonzero(~fits), side="right")] = False
     return Periods(
         counts,
         proved,
-        heads.ends[before] + tails.ends[after],
-        np.maximum(heads.qualities[before], tails.qualities[after]),
+        heads.ends.take(before) + tails.ends.take(after),
+        np.maximum(heads.qualities.take(before), tails.qualities.take(after)),
         flags,
-        wh[values],
-        is_blank[values],
+        wh.take(values),
+        is_blank.take(values),
         has & np.uint8(_Has.ESTIMATE | _Has.ESTIMATION_REASON) == np.uint8(_Has.ESTIMATE),
         has & np.uint8(_Has.AMENDMENT_REASON) == 0,
     )

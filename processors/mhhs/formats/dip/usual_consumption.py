@@ -27,7 +27,7 @@ _RARE_BYTE = b"\x7f"
 _LIFTED = b'"' + _RARE_BYTE + b'"'
 """Takes an array's place. No body that is read here has that byte, so to find this is to know where the array was."""
 _IS_LIFTED = Raw(_LIFTED)
-_BYTES_AT_ONCE = 8_000_000
+_BYTES_AT_ONCE = 12_000_000
 
 
 class _Day(Struct, gc=False):
@@ -37,7 +37,7 @@ class _Day(Struct, gc=False):
 
 class _Consumption(Struct, gc=False):
     quantity: Quantity = field(name="MQID")
-    days: list[_Day] = field(name="settlementDayConsumptionPeriods")
+    days: tuple[_Day, ...] = field(name="settlementDayConsumptionPeriods")
 
 
 class _Blocks(Struct, gc=False):
@@ -85,7 +85,7 @@ class _Payloads:
         self._origins: list[int] = []
         self._commons: list[_Common] = []
         self._consumptions: list[_Consumption] = []
-        self.arrays: list[memoryview] = []
+        self.arrays: list[bytes] = []
 
     def add(self, origin: int, body: bytes) -> None:
         """All of the body, or none of it."""
@@ -112,21 +112,22 @@ class _Payloads:
         days = [day for consumption in self._consumptions for day in consumption.days]
         payload_of_day = np.repeat(np.arange(len(origins)), [len(one.days) for one in self._consumptions])
         periods = read_periods(self.arrays)
-        payloads = np.repeat(payload_of_day, periods.counts)
+        payloads = np.repeat(payload_of_day.astype(np.int32), periods.counts)
         minutes = np.repeat(np.array([day.date.minutes for day in days], np.int32), periods.counts)
         columns = PeriodColumns(payloads, periods.ends, minutes, periods.qualities, periods.wh)
+        sent_at = _each(instant, [sender.sent_at for sender in senders])
         headings = (
             [common.site.mpan for common in self._commons],
             [consumption.quantity.id for consumption in self._consumptions],
             [sender.dip_id for sender in senders],
-            _each(instant, [sender.sent_at for sender in senders]),
+            sent_at,
             _each(event_named, [common.interface.event_code for common in self._commons]),
             _each(dispute_named, [sender.note or "" for sender in senders]),
         )
         frame = messages_frame(headings, columns.without(periods.is_blank), periods.flags)
 
         interfaces = _each(interface_named, [common.interface.id for common in self._commons])
-        usual = np.array([name == "IF-021" for name in interfaces]) & frame["sent_at"].is_not_null().to_numpy()
+        usual = np.array([name == "IF-021" and at is not None for name, at in zip(interfaces, sent_at, strict=True)])
         was_lifted = np.array([day.periods == _IS_LIFTED for day in days])
         at_midnight = np.array(_each(is_midnight, [day.date.start for day in days]), bool)
         usual[payload_of_day[~(periods.proved & was_lifted & at_midnight)]] = False
@@ -136,8 +137,10 @@ class _Payloads:
         if with_receipt:
             times = pl.Series(_each(instant, [common.received_at for common in self._commons]), dtype=pl.Int64)
             frame, usual = frame.with_columns(received_at=times.cast(INSTANT)), usual & times.is_not_null().to_numpy()
+        if usual.all():
+            return Decoded(frame, origins, [])
         kept = ~np.isin(origins, origins[~usual])
-        return Decoded(frame if kept.all() else frame.filter(kept), origins[kept], [])
+        return Decoded(frame.filter(kept), origins[kept], [])
 
 
 def _each(read: Callable[[str], Value], texts: list[str]) -> list[Value | None]:
@@ -159,18 +162,18 @@ def _entries(body: bytes) -> Sequence[_Entry]:
     return found if isinstance(found, list) else (found,)
 
 
-def _lifted(body: bytes) -> tuple[bytes, list[memoryview]]:
+def _lifted(body: bytes) -> tuple[bytes, list[bytes]]:
     """The body without what look like its arrays of periods, and those arrays."""
     if _RARE_BYTE in body:
         return body, []
-    kept, arrays, done, view = [], [], 0, memoryview(body)
+    kept, arrays, done = [], [], 0
     while (key := body.find(_KEY, done)) >= 0:
         start = body.find(b"[", key)
         stop = body.find(b"]", start) + 1
         if start < 0 or not stop:
             break
         kept.append(body[done:start])
-        arrays.append(view[start:stop])
+        arrays.append(body[start:stop])
         done = stop
     kept.append(body[done:])
     return _LIFTED.join(kept), arrays
