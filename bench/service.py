@@ -21,7 +21,6 @@ from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.groups import CHANGES, GROUPS, LEDGER, READINGS, RUNS, Group
 from mhhs.streaming.kafka.layout import create_topics
 from mhhs.streaming.kafka.reader import Reader
-from mhhs.streaming.operations.status import wait_until_ready
 from mhhs.streaming.settings import Settings
 from mhhs.streaming.topics.completed import MANIFESTS, PublishedRun, published_run
 from mhhs.streaming.topics.questions import Asker
@@ -40,7 +39,7 @@ def service(bench: Bench, workers: int | None = None, *, started: bool = True, *
         try:
             if started:
                 running.start()
-                wait_until_ready(running.settings, START_SECONDS, workers=len(running.workers))
+                wait_until_ready(running)
             yield running
         finally:
             for worker in running.workers:
@@ -182,3 +181,8 @@ class Service:
     def _batches(self, name: str) -> Iterator[pl.DataFrame]:
         for records in self.topics.read_all(self.topics.name(name)):
             yield decode(name, [record.value() for record in records]).frame
+
+
+def wait_until_ready(ours: Service) -> None:
+    """Until Kafka has shared out the partitions of every role among all the workers."""
+    wait_until(lambda: all(ours.cluster.members(it, settled=True) == len(ours.workers) for it in GROUPS), *ours.workers)

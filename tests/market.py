@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from mhhs.formats.catalogue import OUTPUT_FILES, frame_schema
+from mhhs.formats.output.tables import flat_table
 from mhhs.settling import PlayOptions, playing
 
 DAY = date(2025, 1, 15)
@@ -116,7 +117,7 @@ class Outcome:
         if "run" in messages:
             manifest = [m for m in self.manifests if run in (None, f"{m['run']}-{m['number']}")][-1]
             messages = messages.filter(**{name: manifest[name] for name in ("settlement_day", "run", "number")})
-        rows = OUTPUT_FILES[table].rows(messages).filter(True, **wanted).select(columns)
+        rows = flat_table(table, messages).filter(True, **wanted).select(columns)
         rows = rows.with_columns(pl.col(pl.Decimal).cast(pl.String))
         return rows.to_series().to_list() if len(columns) == 1 else rows.rows()
 

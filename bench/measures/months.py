@@ -10,7 +10,7 @@ from itertools import chain
 import polars as pl
 
 from bench.harness import Bench, Cost, Stopwatch, check, time_command
-from bench.service import START_SECONDS, Service, service
+from bench.service import Service, service, wait_until_ready
 from bench.topics import avro, readings
 from mhhs.analysis.audit import audit
 from mhhs.analysis.source import RunPattern
@@ -23,7 +23,6 @@ from mhhs.rules.days import SettlementDay
 from mhhs.streaming.client.remote import Remote
 from mhhs.streaming.kafka.groups import READINGS
 from mhhs.streaming.kafka.reader import read_between
-from mhhs.streaming.operations.status import wait_until_ready
 from tests.generator import steps
 from tests.generator.totals import expected_totals
 
@@ -47,7 +46,7 @@ def months(bench: Bench, meters: int) -> None:
             bench.input_is_ready()
             for each in (old, young):
                 each.start()
-                wait_until_ready(each.settings, START_SECONDS, len(each.workers))
+                wait_until_ready(each)
             _compare(bench, portfolio, (young, days[WEEK : 2 * WEEK]), (old, days[DAYS - WEEK : DAYS]))
         _annual(bench, old, portfolio)
 

@@ -1,17 +1,14 @@
 """How a stack stands: its workers, their lag and the runs."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mhhs.errors import ServiceError
 from mhhs.reporting.status import RunsStatus, runs_shown
 from mhhs.runs import Runs
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.groups import GROUPS, Group
 from mhhs.streaming.kafka.layout import ledger_partitions
 from mhhs.streaming.kafka.reader import read_between
-from mhhs.streaming.settings import Settings
 from mhhs.streaming.topics.run_state import ReadOffsets, published_state
 
 
@@ -58,12 +55,3 @@ def group_status(cluster: Cluster, group: Group) -> GroupStatus:
     for place, end in cluster.ends(places).items():
         lag[place[0]] += end - committed.get(place, 0)
     return GroupStatus(group.name, group.role, cluster.members(group), lag)
-
-
-def wait_until_ready(settings: Settings, timeout_s: float, workers: int = 1) -> None:
-    """Return when every role has this many workers, and Kafka has shared out the partitions among them."""
-    deadline, cluster = time.monotonic() + timeout_s, Cluster(settings)
-    while missing := [group.name for group in GROUPS if cluster.members(group, settled=True) < workers]:
-        if time.monotonic() > deadline:
-            raise ServiceError(f"the workers were not ready after {timeout_s:.0f} seconds: {', '.join(missing)}.")
-        time.sleep(0.1)
