@@ -24,7 +24,7 @@ from mhhs.streaming.client.publisher import Publisher
 from mhhs.streaming.client.remote import Remote
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
-from mhhs.streaming.operations import backup, snapshot_pieces
+from mhhs.streaming.operations import backup, kept_snapshots
 from mhhs.streaming.operations.dead_letters import DeadLetter, dead_letters
 from mhhs.streaming.operations.restore import restore
 from mhhs.streaming.operations.status import stack_status
@@ -174,7 +174,7 @@ def test_a_restore_that_fails_removes_its_topics(original, nowhere, monkeypatch)
     def no_room(*_):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(snapshot_pieces, "upload", no_room)
+    monkeypatch.setattr(kept_snapshots, "upload", no_room)
     with pytest.raises(OSError, match="No space"):
         restore(nowhere, original.idle)
     original.rig.wait_until(lambda: nowhere.refresh() == {})
