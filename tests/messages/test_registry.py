@@ -19,7 +19,9 @@ READINGS = pl.DataFrame([reading([1]), reading([2])], catalogue.frame_schema("re
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         index = int(self.path.removeprefix("/schemas/ids/")) - 1
-        if 0 <= index < len(self.server.schemas):
+        if status := self.server.failing.get(index + 1):
+            self.answer(status, {"error_code": status * 100 + 1, "message": "Not this one"})
+        elif 0 <= index < len(self.server.schemas):
             self.answer(200, {"schema": self.server.schemas[index]})
         else:
             self.answer(404, {"error_code": 40403, "message": "Schema not found"})
@@ -43,7 +45,7 @@ class Handler(BaseHTTPRequestHandler):
 @pytest.fixture
 def server():
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.schemas, server.paths = [], []
+        server.schemas, server.paths, server.failing = [], [], {}
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
@@ -98,6 +100,34 @@ def test_a_refusal_is_an_error_without_the_password_and_kills_no_message(server)
     with pytest.raises(ServiceError, match="Unauthorized") as refusal:
         decode("readings", [b"\x00\x00\x00\x00\x01\x02"], registry=client(server, "hunter2"))
     assert "hunter2" not in str(refusal.value)
+
+
+def test_one_forbidden_schema_kills_only_its_own_messages(server):
+    registry, forbidden = client(server), b"\x00\x00\x00\x00\x63\x02"
+    server.failing[99] = 403
+    assert "did not give schema 99: Not this one" in decode("readings", [forbidden], registry=registry).dead[0][1]
+    decoded = decode(
+        "readings", [*encode("readings", READINGS, registry=registry).values, forbidden], registry=registry
+    )
+    assert decoded.frame.equals(READINGS) and [index for index, _ in decoded.dead] == [2]
+
+
+def test_a_registry_that_forbids_every_schema_kills_no_message(server):
+    registry = client(server)
+    values = encode("readings", READINGS, registry=registry).values
+    decode("readings", values, registry=registry)
+    server.failing = dict.fromkeys(range(100), 403)
+    with pytest.raises(ServiceError, match="did not give schema 99"):
+        decode("readings", [b"\x00\x00\x00\x00\x63\x02"], registry=registry)
+
+
+def test_any_other_failure_for_one_schema_is_waited_for_but_not_for_ever(server, monkeypatch):
+    registry, values = client(server), [b"\x00\x00\x00\x00\x63\x02"]
+    server.failing[99] = 500
+    with pytest.raises(ServiceError, match="did not give schema 99"):
+        decode("readings", values, registry=registry)
+    monkeypatch.setattr("mhhs.formats.avro.registry.PATIENCE_S", 0)
+    assert "It gives other schemas" in decode("readings", values, registry=registry).dead[0][1]
 
 
 @pytest.mark.parametrize(("status", "content"), [(200, {}), (200, []), (200, {"schema": 1, "id": "x"}), (502, "down")])

@@ -8,6 +8,7 @@ from typing import Literal
 import polars as pl
 
 from mhhs.rules import codes
+from mhhs.rules.days import EPOCH
 from mhhs.rules.losses import loss_factor_id
 from mhhs.rules.parameters import DEFAULTS, HIGHEST_MAX_KWH
 
@@ -103,9 +104,18 @@ def _days(first: int, last: int) -> Field:
     return _between("day", date(first, 1, 1), date(last, 12, 31), f"is outside the years {first} to {last}.")
 
 
+_IN_ANOTHER_UNIT: dict[str, Transform] = {
+    "is early in 1970, where seconds or milliseconds land if they are read as microseconds. Send microseconds.": (
+        lambda value: value.is_between(EPOCH, datetime(1970, 3, 1, tzinfo=UTC), closed="none")
+    )
+}
+"""The first instant of 1970 is the same in any unit, and some senders mean "always" by it."""
+
+
 def _times(first: int, last: int, bare_date: BareDate = "refused") -> Field:
     start, end = datetime(first, 1, 1, tzinfo=UTC), datetime(last, 12, 31, 23, 59, 59, tzinfo=UTC)
-    return replace(_between("time", start, end, f"is outside the years {first} to {last}."), bare_date=bare_date)
+    within = _between("time", start, end, f"is outside the years {first} to {last}.")
+    return replace(within, faults={**_IN_ANOTHER_UNIT, **within.faults}, bare_date=bare_date)
 
 
 def mpan_field(advice: str = "Give the MPAN's core alone.") -> Field:

@@ -86,7 +86,7 @@ class _Cursors:
                 columns = [self.read(field.type, rows) for field in expected.fields]
                 return pa.StructArray.from_arrays(columns, fields=list(expected.arrow))
             case "union":
-                return self._optional(expected.inner, rows)
+                return self._optional(expected, rows)
             case "array":
                 return self._array(expected, rows)
             case "string" | "bytes":
@@ -143,10 +143,10 @@ class _Cursors:
         buffers = [None, pa.py_buffer(offsets(lengths)), pa.py_buffer(content)]
         return pa.Array.from_buffers(expected.arrow, len(rows), buffers)
 
-    def _optional(self, inner: Type, rows: Ints) -> pa.Array:
-        branch = self._numbers(rows)
-        present = branch == 1
-        self._decline(rows, ~present & (branch != 0))
+    def _optional(self, union: Type, rows: Ints) -> pa.Array:
+        inner, branch = union.inner, self._numbers(rows)
+        present = branch == union.members.index(inner)
+        self._decline(rows, ~present if union.needs_value else (branch != 0) & (branch != 1))
         if not present.any():
             return pa.nulls(len(rows), inner.arrow)
         values = self.read(inner, rows[present])

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from mhhs.errors import InputError
 from mhhs.formats import catalogue
-from mhhs.formats.avro.registry import SchemaRegistry
-from mhhs.formats.avro.schemas import Schema, incompatibilities
+from mhhs.formats.avro.registry import SchemaRegistry, subject_of
+from mhhs.formats.avro.schemas import Schema
 from mhhs.formats.limits import UnusableMessageError
 
 SINGLE_OBJECT, CONFLUENT = b"\xc3\x01", b"\x00"
@@ -37,8 +37,7 @@ def coded_readings() -> Schema:
 def own_header(name: str, registry: SchemaRegistry | None = None, prefix: str = catalogue.DEFAULT_PREFIX) -> bytes:
     if registry is None:
         return SINGLE_OBJECT + own_schema(name).fingerprint
-    subject = f"{catalogue.topic(name).kafka_name(prefix)}-value"
-    return CONFLUENT + registry.register(subject, own_schema(name)).to_bytes(4)
+    return CONFLUENT + registry.register(subject_of(name, prefix), own_schema(name)).to_bytes(4)
 
 
 def header_of(value: bytes) -> bytes | None:
@@ -48,19 +47,13 @@ def header_of(value: bytes) -> bytes | None:
 
 
 def writer_schema(name: str, header: bytes, registry: SchemaRegistry | None) -> Schema:
-    """The schema behind a header, if ours can read it."""
-    own = own_schema(name)
     if header == own_header(name):
-        return own
+        return own_schema(name)
     if header.startswith(SINGLE_OBJECT):
-        writer = _by_fingerprint(header.removeprefix(SINGLE_OBJECT))
-    elif registry is None:
+        return _by_fingerprint(header.removeprefix(SINGLE_OBJECT))
+    if registry is None:
         raise UnusableMessageError("it has Confluent framing, but no Schema Registry is configured")
-    else:
-        writer = registry.schema(int.from_bytes(header))
-    if reason := next(incompatibilities(own.type, writer.type), None):
-        raise UnusableMessageError(f"its schema is not compatible with {catalogue.topic(name).schema}.avsc: {reason}")
-    return writer
+    return registry.schema(int.from_bytes(header))
 
 
 def _by_fingerprint(fingerprint: bytes) -> Schema:

@@ -12,7 +12,7 @@ from mhhs.formats import catalogue
 from mhhs.formats.avro.column_reader import read_columns
 from mhhs.formats.avro.framing import coded_readings, own_schema, writer_schema
 from mhhs.formats.avro.registry import SchemaRegistry
-from mhhs.formats.avro.resolution import resolved
+from mhhs.formats.avro.resolution import in_columns, resolved
 from mhhs.formats.avro.schemas import Schema
 from mhhs.formats.avro.strict import read_one
 from mhhs.formats.decoded import Decoded, merged
@@ -46,10 +46,10 @@ def _read_slice(name: str, values: Sequence[bytes], header_length: int, writer: 
     reader = writer if writer is coded_readings() else own_schema(name)
     declined = np.arange(len(values))
     # A table comes as a few long messages, which gain nothing from being read side by side.
-    if writer.type.is_columnar and name not in catalogue.STANDING:
-        rows, sound = read_columns(values, header_length, writer.type)
+    if name not in catalogue.STANDING and (written := in_columns(reader.type, writer.type)):
+        rows, sound = read_columns(values, header_length, written)
         declined = np.flatnonzero(~sound)
-        rows = resolved(rows.filter(sound) if len(declined) else rows, reader.type, writer.type)
+        rows = resolved(rows.filter(sound) if len(declined) else rows, reader.type, written)
         yield _decoded(name, rows, np.flatnonzero(sound), [])
     if not len(declined):
         return

@@ -1,7 +1,6 @@
-"""Avro schemas as trees of types, and whether one can read what another wrote."""
+"""Avro schemas as trees of types."""
 
 import itertools
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +20,18 @@ _ARROW_TYPES = {
     ("long", ""): pa.int64(),
     ("string", ""): pa.large_string(),
     ("long", "timestamp-micros"): pa.timestamp("us", "UTC"),
+    ("long", "timestamp-millis"): pa.timestamp("ms", "UTC"),
+    ("long", "timestamp-nanos"): pa.timestamp("ns", "UTC"),
 }
+_MEANINGS = {
+    "bytes": ("decimal", "big-decimal"),
+    "int": ("date", "time-millis"),
+    "long": (
+        "time-micros",
+        *(f"{zone}timestamp-{unit}s" for zone in ("", "local-") for unit in ("milli", "micro", "nano")),
+    ),
+}
+"""The logical types that change what a value means. Avro has a reader ignore any other, and a uuid is its text."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +53,13 @@ class Type:
     """A union's branches, or the one type that an array or map holds."""
     size: int = 0
     """A fixed's bytes, or an enum's symbols."""
+    needs_value: bool = False
+    """Of a sender's union with null, where our schema allows none."""
 
     @property
     def inner(self) -> "Type":
-        """What an array holds, or the branch of one of our own unions that is not null."""
-        return self.members[-1]
+        """What an array holds, or the branch of an optional type that is not null."""
+        return self.members[self.members[0].kind == "null" and len(self.members) > 1]
 
     @cached_property
     def is_columnar(self) -> bool:
@@ -55,7 +67,7 @@ class Type:
         if self.kind == "record":
             return bool(self.fields) and all(field.type.is_columnar for field in self.fields)
         if self.kind == "union":
-            return len(self.members) == 2 and self.members[0].kind == "null" and self.inner.is_columnar
+            return len(self.members) == 2 and Type("null") in self.members and self.inner.is_columnar
         if self.kind == "array":
             return self.inner.is_columnar
         return (self.kind, self.name) in _ARROW_TYPES
@@ -76,15 +88,13 @@ class Schema:
     def __init__(self, definition: Any) -> None:
         try:
             named: dict[str, Any] = {}
-            self.parsed = fastavro.parse_schema(definition, named)
+            parsed = fastavro.parse_schema(definition, named)
             canonical = fastavro.schema.to_parsing_canonical_form(definition)
         except Exception as error:  # fastavro has no one class of error for a malformed schema.
             raise UnusableMessageError(f"its schema is not valid Avro: {error!r:.200}") from error
         self.definition = definition
-        self.type = _tree(self.parsed, named, 0, itertools.count())
+        self.type = _tree(parsed, named, 0, itertools.count())
         self.fingerprint = bytes.fromhex(fastavro.schema.fingerprint(canonical, "CRC-64-AVRO"))
-        self.physical = fastavro.parse_schema(json.loads(canonical))
-        """Without its logical types, so that fastavro leaves dates and times as numbers."""
 
 
 def _tree(node: Any, named: dict[str, Any], depth: int, counter: Iterator[int]) -> Type:
@@ -109,30 +119,5 @@ def _tree(node: Any, named: dict[str, Any], depth: int, counter: Iterator[int]) 
         case {"type": "fixed", "size": int(size)} if size >= 0:
             return Type("fixed", size=size)
         case {"type": str(kind)} if kind in _PRIMITIVES:
-            return Type(kind, str(node.get("logicalType", "")))
+            return Type(kind, node["logicalType"] if node.get("logicalType") in _MEANINGS.get(kind, ()) else "")
     raise UnusableMessageError(f"its schema holds a type that is not valid Avro: {node!r:.100}")
-
-
-def incompatibilities(reader: Type, writer: Type, place: str = "the message") -> Iterator[str]:
-    """Why a reader of one of our schemas could not read everything that the writer's schema allows.
-
-    This is Avro's schema resolution, but for one more demand: logical types must agree, or else milliseconds would be
-    read as microseconds.
-    """
-    if writer.kind == "union":
-        for branch in writer.members:
-            yield from incompatibilities(reader, branch, place)
-    elif reader.kind == "union":
-        if writer.kind != "null":
-            yield from incompatibilities(reader.inner, writer, place)
-    elif reader.name != writer.name or (reader.kind != writer.kind and (writer.kind, reader.kind) != ("int", "long")):
-        yield f"{place} is {writer.name or writer.kind} where {reader.name or reader.kind} is expected"
-    elif reader.kind == "array":
-        yield from incompatibilities(reader.inner, writer.inner, place)
-    elif reader.kind == "record":
-        written = {field.name: field.type for field in writer.fields}
-        for field in reader.fields:
-            if field.name in written:
-                yield from incompatibilities(field.type, written[field.name], f"the field {field.name}")
-            elif not field.has_default:
-                yield f"the field {field.name} is missing and has no default"

@@ -48,7 +48,7 @@ class Topics:
     @cached_property
     def registry(self) -> SchemaRegistry | None:
         """The schema registry, where messages use Confluent framing."""
-        return SchemaRegistry(url) if (url := self.settings.schema_registry) else None
+        return SchemaRegistry(url, prefix=self.settings.prefix) if (url := self.settings.schema_registry) else None
 
     def topic(self, name: str) -> str:
         return catalogue.topic(name).kafka_name(self.settings.prefix)
