@@ -5,7 +5,7 @@ from urllib.parse import quote
 import pytest
 
 import mhhs
-from mhhs.errors import MhhsError
+from mhhs.errors import InputError, MhhsError
 from mhhs.streaming.settings import Settings
 from mhhs.streaming.topics import run_state
 
@@ -55,3 +55,11 @@ def test_nothing_is_unpickled_or_evaluated():
                     used.add(name)
     assert "msgspec" in used
     assert used.isdisjoint({"pickle", "shelve", "marshal", "allow_pickle", "eval", "exec"})
+
+
+@pytest.mark.parametrize(
+    "url", ["http://login.example/token", "http://localhost.example/", "https://a:b@login.example/"]
+)
+def test_a_clients_secret_is_never_sent_in_the_clear_or_put_in_a_url(url):
+    with pytest.raises(InputError, match="the token URL must look like"):
+        Settings(sasl_mechanism="OAUTHBEARER", sasl_user="me", sasl_password=SECRET, sasl_token_url=url)

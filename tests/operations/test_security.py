@@ -20,7 +20,8 @@ from mhhs.stack import Child, LocalKafka, LocalRedis
 from mhhs.streaming.client.publisher import Publisher
 from mhhs.streaming.client.remote import Remote
 from mhhs.streaming.kafka.cluster import Cluster
-from mhhs.streaming.kafka.layout import create_topics
+from mhhs.streaming.kafka.layout import check_topics, create_topics
+from mhhs.streaming.kafka.topic_settings import change_setting
 from mhhs.streaming.kafka.trimming import trim_inputs
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from mhhs.streaming.operations.backup import back_up
@@ -32,7 +33,8 @@ from tests.conftest import available
 from tests.generator.steps import history
 from tests.operations.acls import documented_acls
 from tests.operations.playing import snapshot
-from tests.streaming.rig import PATIENCE_SECONDS, ROOT, Rig, environment, run_mhhs
+from tests.operations.token_endpoint import token_endpoint
+from tests.streaming.rig import PATIENCE_SECONDS, ROOT, Rig, delete_topics, environment, run_mhhs
 
 pytestmark = pytest.mark.kafka
 
@@ -50,7 +52,11 @@ def broker(certificate, tmp_path_factory):
     settings = {
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
         "super.users": "User:ANONYMOUS",  # the broker itself, and these tests' set-up
-        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
+        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER",
+        "listener.name.sasl_ssl.oauthbearer.sasl.jaas.config": (
+            "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required "
+            'unsecuredLoginStringClaim_sub="broker" unsecuredValidatorRequiredScope="kafka";'
+        ),
         "listener.name.sasl_ssl.plain.sasl.jaas.config": users,
         "listener.name.sasl_ssl.scram-sha-256.sasl.jaas.config": scram,
         "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": scram,
@@ -95,9 +101,19 @@ def as_role(broker, secured_redis, certificate):
     return settings
 
 
-def test_each_role_does_its_work_with_the_documented_acls_and_no_secret_is_written(as_role, tmp_path):
+@pytest.fixture(scope="module")
+def oauth():
+    with token_endpoint({role: f"{SECRET}-{role}" for role in ROLES}) as url:
+        extras = {"sasl_scope": "kafka other", "sasl_extensions": "logicalCluster=lkc-1,identityPoolId=pool-1"}
+        yield {"sasl_mechanism": "OAUTHBEARER", "sasl_token_url": url, **extras}
+
+
+def test_each_role_does_its_work_with_the_documented_acls_and_no_secret_is_written(as_role, oauth, tmp_path):
     with Rig(as_role("operator", dip=True), tmp_path) as rig:
-        workers = [rig.add_worker(role, sasl_user=role, sasl_password=f"{SECRET}-{role}") for role in ROLES[2:5]]
+        workers = [
+            rig.add_worker(role, sasl_user=role, sasl_password=f"{SECRET}-{role}", **login)
+            for role, login in (("intake", {}), ("ledger", {}), ("runs", oauth))
+        ]
         rig.wait_until(lambda: all(worker.at_work for worker in workers))
         sender = Cluster(as_role("sender"))
         Writer(sender).send(RecordBatch(name, [None], [b"garbage"]) for name in ("readings", "load_shapes"))
@@ -136,14 +152,14 @@ def test_a_sender_cannot_write_to_the_ledger_or_read_the_results(as_role):
         next(Client(as_role("sender")).runs(wait_s=PATIENCE_SECONDS))
 
 
-@pytest.mark.parametrize("login", ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "certificate"])
-def test_both_clients_log_in(as_role, broker, certificate, tmp_path, login):
+@pytest.mark.parametrize("login", ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "certificate"])
+def test_both_clients_log_in(as_role, broker, certificate, oauth, tmp_path, login):
     """A worker's timer would hide a Faust that had not logged in, so this waits for an agent to be handed an event."""
     if login == "certificate":
         identity = {"kafka": broker.address_of("SSL"), "tls_certificate": certificate[0], "tls_key": certificate[1]}
         settings = as_role("runs", sasl_user=None, **identity)
     else:
-        settings = as_role("runs", sasl_mechanism=login)
+        settings = as_role("runs", **oauth if login == "OAUTHBEARER" else {"sasl_mechanism": login})
     command = [sys.executable, "-m", "tests.operations.first_event"]
     variables = environment(replace(settings, state_dir=tmp_path))
     listener = Child("Faust", command, tmp_path / "log", variables, folder=ROOT)
@@ -172,3 +188,22 @@ def test_a_wrong_login_is_one_line_without_the_secret(as_role, tmp_path, mistake
     done = run_mhhs("worker", "--role=runs", "--http-port=0", settings=as_role("runs", state_dir=tmp_path, **mistake))
     assert done.returncode == 2 and re.search(message, done.stderr.splitlines()[-1]), done.stderr
     assert SECRET not in done.stderr and "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("mistake", [{"sasl_password": f"{SECRET}-wrong"}, {"sasl_scope": "other"}])
+def test_a_token_that_is_not_given_or_not_accepted_is_a_refused_login(as_role, oauth, mistake):
+    with pytest.raises(InputError, match="cannot log in to Kafka") as refusal:
+        Cluster(as_role("runs", **oauth | mistake))
+    assert SECRET not in str(refusal.value)
+
+
+def test_a_worker_that_may_not_mend_or_make_a_topic_says_who_can(as_role):
+    operator, worker = Cluster(as_role("operator")), Cluster(as_role("ledger"))
+    change_setting(operator, ["snapshots"], "retention.ms", "604800000")
+    with pytest.raises(InputError, match=r"relies on retention.ms=-1 on mhhs.snapshots.*Run `mhhs topics create`"):
+        check_topics(worker)
+    delete_topics(operator, "subscriptions")
+    with pytest.raises(InputError, match=r"refused to make the topic mhhs.subscriptions.*Run `mhhs topics create`"):
+        check_topics(worker)
+    create_topics(operator)
+    check_topics(worker)

@@ -11,6 +11,7 @@ import yaml
 
 from mhhs.stack import jars, kafka
 from mhhs.streaming.settings import Settings, variable
+from tests.conftest import KAFKA_CONTAINER_SETTINGS
 from tests.stack.docker import instructions
 from tests.stack.installation import ROOT
 
@@ -23,6 +24,13 @@ def test_the_broker_is_the_release_that_is_tested_and_keeps_offsets_as_long():
     for name, value in kafka.SETTINGS.items():
         if name.startswith(("offsets.", "transaction.", "group.", "auto.")):
             assert given[f"KAFKA_{name.upper().replace('.', '_')}"] == value
+
+
+def test_the_test_container_can_hold_transactions_on_its_one_broker():
+    """Testcontainers sees to the offsets topic, and leaves the transaction log wanting three brokers."""
+    for name, value in kafka.SETTINGS.items():
+        if name.startswith("transaction.state.log."):
+            assert KAFKA_CONTAINER_SETTINGS[f"KAFKA_{name.upper().replace('.', '_')}"] == str(value)
 
 
 def test_the_workers_variables_are_ones_that_they_read_and_name_the_brokers_listener():

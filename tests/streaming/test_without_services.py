@@ -44,6 +44,8 @@ def test_a_flag_wins_over_its_variable_which_wins_over_the_default(monkeypatch):
         ("MHHS_PREFIX", "../up", "letters, digits"),
         ("MHHS_KEEP_DAYS", "many", "MHHS_KEEP_DAYS cannot be read"),
         ("MHHS_SASL_USER", "ann", "MHHS_SASL_PASSWORD"),
+        ("MHHS_SASL_MECHANISM", "OAUTHBEARER", "MHHS_SASL_TOKEN_URL"),
+        ("MHHS_SASL_TOKEN_URL", "https://login.example/token", "MHHS_SASL_MECHANISM=OAUTHBEARER"),
         ("MHHS_REDIS", "localhost:6379", "must be a URL"),
         ("MHHS_TLS_CA", "absent.pem", "does not exist"),
     ],

@@ -51,8 +51,11 @@ _CONNECTION_OPTIONS = (
     _option("tls_ca", Path, "The PEM file of the authority to trust. Implies TLS.", _CONNECTION),
     _option("tls_certificate", Path, "Our own certificate, as PEM. Implies TLS.", _CONNECTION),
     _option("tls_key", Path, "The certificate's key, as PEM.", _CONNECTION),
-    _option("sasl_mechanism", str, "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.", _CONNECTION, "PLAIN"),
+    _option("sasl_mechanism", str, "PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER.", _CONNECTION, "PLAIN"),
     _option("sasl_user", str, "Log in as this user, with the password in MHHS_SASL_PASSWORD.", _CONNECTION),
+    _option("sasl_token_url", str, "Where OAUTHBEARER gets tokens, with the user as the client's id.", _CONNECTION),
+    _option("sasl_scope", str, "The scope to ask for in a token.", _CONNECTION),
+    _option("sasl_extensions", str, "What to send with a token, as NAME=VALUE,NAME=VALUE.", _CONNECTION),
 )
 _WORKER_OPTIONS = (
     _option(

@@ -6,16 +6,20 @@ import ssl
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
+from urllib.parse import quote
 
 import msgspec
 
 from mhhs.errors import InputError
 
-SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+OAUTH = "OAUTHBEARER"
+SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", OAUTH)
 
 _ALSO_TAKEN: dict[object, Any] = {float: float | int, bool: int, Path: Path | str, Path | None: Path | str | None}
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,99}")
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:]+\]|[\w.-]+):\d{1,5}")
+_TOKEN_URL = re.compile(r"(https://[\w.-]+|http://(localhost|127\.0\.0\.1))(:\d{1,5})?(/[!-~]*)?")
+_EXTENSIONS = re.compile(r"[A-Za-z]+=[^,\s\\]+(,[A-Za-z]+=[^,\s\\]+)*")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +36,9 @@ class Settings:
     sasl_mechanism: str = "PLAIN"
     sasl_user: str | None = None
     sasl_password: str | None = field(default=None, repr=False)
+    sasl_token_url: str | None = None
+    sasl_scope: str | None = None
+    sasl_extensions: str | None = None
 
     redis: str = field(default="redis://127.0.0.1:6379", repr=False)
     redis_password: str | None = field(default=None, repr=False)
@@ -51,10 +58,7 @@ class Settings:
         if not all(_ADDRESS.fullmatch(address) for address in self.brokers):
             raise InputError("the Kafka address must be HOST:PORT, or several of those with commas between them.")
         require_name(self.prefix, "prefix")
-        if self.sasl_mechanism not in SASL_MECHANISMS:
-            raise InputError(f"the SASL mechanism must be one of {', '.join(SASL_MECHANISMS)}.")
-        if self.sasl_user and not self.sasl_password:
-            raise InputError("a SASL user needs a password. Set MHHS_SASL_PASSWORD.")
+        self._check_login()
         if not self.redis.startswith(("redis://", "rediss://", "unix://")):
             raise InputError("the Redis address must be a URL: redis://HOST:PORT, or rediss://HOST:PORT for TLS.")
         if not 1 <= self.session_seconds <= 300:
@@ -64,6 +68,21 @@ class Settings:
         for file in (self.tls_ca, self.tls_certificate, self.tls_key):
             if file and not Path(file).is_file():
                 raise InputError(f"the TLS file {file} does not exist.")
+
+    def _check_login(self) -> None:
+        if self.sasl_mechanism not in SASL_MECHANISMS:
+            raise InputError(f"the SASL mechanism must be one of {', '.join(SASL_MECHANISMS)}.")
+        if self.sasl_user and not self.sasl_password:
+            raise InputError("a SASL user needs a password. Set MHHS_SASL_PASSWORD.")
+        if self.sasl_mechanism != OAUTH:
+            if self.sasl_token_url:
+                raise InputError(f"a token URL is only for OAuth. Set MHHS_SASL_MECHANISM={OAUTH}.")
+        elif not (self.sasl_user and self.sasl_token_url):
+            raise InputError(f"{OAUTH} needs MHHS_SASL_TOKEN_URL, and the client's id in MHHS_SASL_USER.")
+        elif not _TOKEN_URL.fullmatch(self.sasl_token_url):
+            raise InputError("the token URL must look like https://HOST/PATH. Plain http is only for this machine.")
+        elif self.sasl_extensions and not _EXTENSIONS.fullmatch(self.sasl_extensions):
+            raise InputError("the SASL extensions must look like logicalCluster=lkc-1,identityPoolId=pool-1.")
 
     @classmethod
     def from_environment(cls, **given: Any) -> Self:
@@ -98,7 +117,18 @@ class Settings:
             "ssl.certificate.location": self.tls_certificate,
             "ssl.key.location": self.tls_key,
         }
-        if self.sasl_user:
+        if self.sasl_mechanism == OAUTH:
+            # The client fetches its own tokens. With a callback of ours, it would sleep for a second as it starts.
+            config |= {
+                "sasl.mechanism": OAUTH,
+                "sasl.oauthbearer.method": "oidc",
+                "sasl.oauthbearer.token.endpoint.url": self.sasl_token_url,
+                "sasl.oauthbearer.client.id": self.sasl_user,
+                "sasl.oauthbearer.client.secret": self.sasl_password,
+                "sasl.oauthbearer.scope": self.sasl_scope and quote(self.sasl_scope),
+                "sasl.oauthbearer.extensions": self.sasl_extensions,
+            }
+        elif self.sasl_user:
             config["sasl.mechanism"] = self.sasl_mechanism
             config["sasl.username"] = self.sasl_user
             config["sasl.password"] = self.sasl_password

@@ -15,10 +15,13 @@ from pathlib import Path
 from typing import Any
 
 import faust
+from faust.auth import Credentials, OAuthCredentials
 
 from mhhs.streaming.hosts.runs import RunsHost
 from mhhs.streaming.kafka.cluster import Cluster, Offsets
 from mhhs.streaming.kafka.groups import RUNS
+from mhhs.streaming.kafka.tokens import Tokens
+from mhhs.streaming.settings import OAUTH
 
 Work = Callable[[RunsHost], None]
 Dispatch = Callable[[Work], Awaitable[None]]
@@ -131,8 +134,10 @@ def _connected_app(cluster: Cluster, folder: Path) -> faust.App:
     )
 
 
-def _credentials(cluster: Cluster) -> faust.SASLCredentials | faust.SSLCredentials | None:
+def _credentials(cluster: Cluster) -> Credentials | None:
     settings, context = cluster.settings, cluster.settings.tls_context()
+    if settings.sasl_mechanism == OAUTH:
+        return OAuthCredentials(oauth_cb=Tokens(settings), ssl_context=context)
     if settings.sasl_user:
         return faust.SASLCredentials(
             username=settings.sasl_user,
