@@ -7,7 +7,7 @@ import polars as pl
 
 from mhhs.runs import Runs, Trigger
 
-_RUNS_SHOWN = 5
+RUNS_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,10 @@ class RunsStatus:
 
 def runs_shown(runs: Runs, finished: pl.DataFrame) -> tuple[list[str], list[str], list[str]]:
     """The fields of a `RunsStatus`. `finished` has a row for each run, in the order in which they ran."""
-    latest = finished.tail(_RUNS_SHOWN).select("settlement_day", "run", "number", "status")
+    latest = finished.tail(RUNS_SHOWN).select("settlement_day", "run", "number", "status")
     return (
         [run.key for run in runs.open_runs()],
-        [_described(trigger) for trigger in runs.upcoming()[:_RUNS_SHOWN]],
+        [_described(trigger) for trigger in runs.upcoming()[:RUNS_SHOWN]],
         [f"{day}/{run}-{number} {status}" for day, run, number, status in latest.iter_rows()],
     )
 

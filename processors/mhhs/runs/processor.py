@@ -171,7 +171,15 @@ class Runs:
         """Of every finished run in the order opened, or of one day's that retention has not dropped."""
         if day is None:
             return self._stored.rows("manifests/", frame_schema("manifests"))
-        orders = sorted(opening.order for opening in self._stored.under(f"runs/{day}/", Opening))
+        return self.manifests_of(sorted(opening.order for opening in self._stored.under(f"runs/{day}/", Opening)))
+
+    @property
+    def opened(self) -> range:
+        """The place of each run in the order opened."""
+        return range(1, self._stored.count("runs") + 1)
+
+    def manifests_of(self, orders: Iterable[int]) -> pl.DataFrame:
+        """Of the runs at these places that have finished."""
         return self._stored.rows_at((f"manifests/{order:012}" for order in orders), frame_schema("manifests"))
 
     def assessments(self) -> pl.DataFrame:

@@ -4,13 +4,12 @@ import time
 from collections import Counter
 from dataclasses import astuple, field
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import polars as pl
 import redis
 
 from mhhs.blocks import Block, Tables
-from mhhs.errors import ServiceError
 from mhhs.formats import messages
 from mhhs.monitoring.figures import MOST_DEAD_LETTERS, table_schema
 from mhhs.protocol.questions import Live
@@ -21,6 +20,7 @@ from mhhs.streaming.kafka.reader import read_between
 from mhhs.streaming.operations.status import group_status
 from mhhs.streaming.topics import run_state
 from mhhs.streaming.topics.questions import Asker
+from mhhs.streaming.topics.state_copy import RedisCopy
 
 _KEYS = {"periods": ("settlement_day", "minutes", "period"), "coverage": ("settlement_day", "supplier", "data_service")}
 
@@ -37,7 +37,8 @@ class Measurement(Block):
 class Measurer:
     def __init__(self, cluster: Cluster, client: redis.Redis) -> None:
         self._cluster = cluster
-        self._state = _WorkingCopy(client, run_state.hash_name(cluster.settings.prefix))
+        self._state = RedisCopy(client, run_state.hash_name(cluster.settings.prefix))
+        self._manifests: dict[int, pl.DataFrame] = {}
         self._letters = _table("dead-letters", [])
         self._letters_read: Offsets = {}
 
@@ -53,16 +54,14 @@ class Measurer:
             tables[name] = rows.group_by(keys).sum().sort(keys)
         return Measurement(tables, dict(tallies))
 
-    @run_state.redis_errors()
     def runs(self) -> Measurement:
-        self._state.require_present()
         runs = Runs(self._state, self._cluster.partitions("ledger"))
         progress = run_state.ReadOffsets.of(self._state).described()
         upcoming = [(each.settlement_day, each.run, each.run_at, each.id) for each in runs.upcoming()]
         tables = {
             "upcoming-runs": _table("upcoming-runs", upcoming).sort("run_at", maintain_order=True),
             "open-runs": _table("open-runs", [(*astuple(RunId.of(run)), said) for run, said in progress.items()]),
-            "runs": runs.manifests().reverse(),
+            "runs": self._finished(runs),
             "events": runs.assessments().sort("start", "event_id", descending=True, nulls_last=True),
         }
         return Measurement(tables)
@@ -91,33 +90,16 @@ class Measurer:
         self._letters, self._letters_read = letters.head(MOST_DEAD_LETTERS), ends
         return Measurement({"dead-letters": self._letters})
 
+    def _finished(self, runs: Runs) -> pl.DataFrame:
+        """Newest first. A manifest never changes, so each is read once."""
+        for order in runs.opened:
+            if order not in self._manifests and len(manifest := runs.manifests_of([order])):
+                self._manifests[order] = manifest
+        return pl.concat([runs.manifests_of([]), *(rows for _, rows in sorted(self._manifests.items(), reverse=True))])
+
     @cached_property
     def _asker(self) -> Asker:
         return Asker(self._cluster)
-
-
-class _WorkingCopy:
-    """The runs processor's state as Redis has it, for reading only."""
-
-    def __init__(self, client: redis.Redis, name: str) -> None:
-        self._redis, self._name = client, name
-
-    def require_present(self) -> None:
-        if not self._redis.exists(self._name):
-            raise ServiceError("Redis is empty until the runs worker has rebuilt it from Kafka.")
-
-    def get(self, key: str) -> bytes | None:
-        return cast(bytes | None, self._redis.hget(self._name, key))
-
-    def keys(self, prefix: str) -> list[str]:
-        stored = (key.decode() for key in cast(list[bytes], self._redis.hkeys(self._name)))
-        return sorted(key for key in stored if key.startswith(prefix))
-
-    def put(self, key: str, value: bytes) -> None:
-        raise TypeError("the console must not change the state")
-
-    def delete(self, key: str) -> None:
-        raise TypeError("the console must not change the state")
 
 
 def _table(name: str, rows: list[Any]) -> pl.DataFrame:

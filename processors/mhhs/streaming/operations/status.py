@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mhhs.reporting.status import RunsStatus, runs_shown
+from mhhs.reporting.status import RUNS_SHOWN, RunsStatus, runs_shown
 from mhhs.runs import Runs
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.groups import GROUPS, Group
@@ -41,7 +41,7 @@ def stack_status(cluster: Cluster) -> Status:
     runs = Runs(state := published_state(cluster), ledger_partitions(cluster))
     letters = cluster.places("dead_letters")
     return Status(
-        *runs_shown(runs, runs.manifests()),
+        *runs_shown(runs, runs.manifests_of(runs.opened[-RUNS_SHOWN - len(runs.open_runs()) :])),
         progress=ReadOffsets.of(state).described(),
         groups=[group_status(cluster, group) for group in GROUPS],
         dead_letters=sum(map(len, read_between(cluster, cluster.starts(letters), cluster.stable_ends(letters)))),
