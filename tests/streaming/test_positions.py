@@ -13,9 +13,9 @@ UNREGISTERED = Reading("1200000000020", datetime(2025, 1, 15, 0, 30, tzinfo=UTC)
 
 
 def forget(rig, *groups):
-    for answer in rig.cluster.admin.delete_consumer_groups(
-        [g.kafka_name(rig.settings.prefix) for g in groups]
-    ).values():
+    rig.wait_until(lambda: not any(map(rig.cluster.members, groups)))
+    names = [group.kafka_name(rig.settings.prefix) for group in groups]
+    for answer in rig.cluster.admin.delete_consumer_groups(names).values():
         answer.result()
 
 
