@@ -158,7 +158,7 @@ def test_consumption_by_mpan_comes_on_request_and_sums_to_the_runs_volumes(stack
     client = Client(stack.settings)
     run = next(client.runs())
     client.request_consumption(run)
-    stack.catch_up()
+    stack.wait_until(lambda: stack.whole_logs().count("100% of consumption request 1") >= stack.partitions)
     assert consumed_wh(stack.published("mpan_consumption")) == consumed_wh(run.report("bm_unit_volumes")) > 0
 
 
