@@ -14,7 +14,7 @@ import numpy as np
 from confluent_kafka import Message
 
 from bench.harness import Bench, BenchError, Cost, Stopwatch, check, wait_until
-from bench.topics import Offsets, Records, Topics, avro, readings
+from bench.topics import Form, Records, Topics, avro, readings
 from mhhs.generator.portfolio import Portfolio
 from mhhs.stack import Child, jars
 from tests.generator import steps
@@ -23,25 +23,25 @@ from tests.generator.totals import ExpectedTotals, expected_totals
 PEERS = Path(__file__).parent / "peers"
 
 
-def kafka_streams_costs(bench: Bench, portfolio: Portfolio) -> list[Cost]:
+def kafka_streams_costs(bench: Bench, portfolio: Portfolio, form: Form = avro) -> list[Cost]:
     """The cost of a message, on each of the portfolio's days."""
-    with _peer(bench, "Kafka Streams", _kafka_streams_command()) as (child, topics):
-        costs = _costs(portfolio, child, topics, topics.stage, topics.release)
-        _check_sums(portfolio, topics, lambda stored: np.frombuffer(stored, ">i8").reshape(-1, 2).sum(axis=0))
-    return costs
+    with _kafka_streams(bench) as (child, topics):
 
+        def take(records: Iterable[Records]) -> Cost:
+            ends = topics.stage(records)
+            watch = Stopwatch(child)
+            topics.release()
+            wait_until(lambda: topics.has_read(ends), child)
+            moved = {place: end - 1 for place, end in topics.ends(topics.name("ledger")).items() if end}
+            wait_until(lambda: topics.has_read(moved), child)  # the last offset is a transaction's marker
+            return watch.read()
 
-def faust_costs(bench: Bench, portfolio: Portfolio) -> list[Cost]:
-    with _peer(bench, "Faust", [sys.executable, "-m", "bench.peers.faust_agent"]) as (child, topics):
-
-        def stage(records: Iterable[Records]) -> Offsets:
-            """Faust reads uncommitted records, so it is paused instead. Its client needs no extra library for gzip."""
-            child.send(signal.SIGSTOP)
-            return topics.write(records, "gzip")
-
-        costs = _costs(portfolio, child, topics, stage, lambda: child.send(signal.SIGCONT))
-        child.stop()
-        _check_sums(portfolio, topics, lambda stored: np.sum(json.loads(stored), axis=1))
+        take(avro(steps.registrations(portfolio)))
+        costs = [
+            take(form(readings(portfolio, day))).each(expected_totals(portfolio, day).messages)
+            for day in portfolio.settled_days
+        ]
+        _check_sums(portfolio, topics)
     return costs
 
 
@@ -88,11 +88,12 @@ def _kafka_streams_command() -> list[str]:
 
 
 @contextmanager
-def _peer(bench: Bench, name: str, command: list[str]) -> Iterator[tuple[Child, Topics]]:
+def _kafka_streams(bench: Bench) -> Iterator[tuple[Child, Topics]]:
+    command = _kafka_streams_command()
     with bench.scratch() as folder:
         topics = Topics(bench.kafka, folder.name)
-        topics.create("readings", "registrations")
-        child = Child(name, [*command, bench.kafka, topics.prefix, str(folder / "state")], folder / "log")
+        topics.create("readings", "registrations", "ledger")
+        child = Child("Kafka Streams", [*command, bench.kafka, topics.prefix, str(folder / "state")], folder / "log")
         child.start()
         try:
             yield child, topics
@@ -101,30 +102,10 @@ def _peer(bench: Bench, name: str, command: list[str]) -> Iterator[tuple[Child, 
         topics.delete()
 
 
-def _costs(
-    portfolio: Portfolio,
-    child: Child,
-    topics: Topics,
-    stage: Callable[[Iterable[Records]], Offsets],
-    release: Callable[[], None],
-) -> list[Cost]:
-    def take(records: Iterable[Records]) -> Cost:
-        ends = stage(records)
-        watch = Stopwatch(child)
-        release()
-        wait_until(lambda: topics.has_read(ends), child)
-        return watch.read()
-
-    take(avro(steps.registrations(portfolio)))
-    return [
-        take(avro(readings(portfolio, day))).each(expected_totals(portfolio, day).messages)
-        for day in portfolio.settled_days
-    ]
-
-
-def _check_sums(portfolio: Portfolio, topics: Topics, wh_and_count: Callable[[bytes], np.ndarray]) -> None:
+def _check_sums(portfolio: Portfolio, topics: Topics) -> None:
     changelog = topics.read_all(f"{topics.prefix}-sums-changelog")
     latest = {(record.partition(), record.key()): record.value() for batch in changelog for record in batch}
+    found = sum(np.frombuffer(stored, ">i8").reshape(-1, 2).sum(axis=0) for stored in latest.values())
     days = [expected_totals(portfolio, day) for day in portfolio.settled_days]
     expected = [sum(day.held_wh for day in days), sum(day.held_values for day in days)]
-    check("the peer's watt-hours and count", sum(map(wh_and_count, latest.values())).tolist(), expected)
+    check("the peer's watt-hours and count", found.tolist(), expected)

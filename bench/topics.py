@@ -1,6 +1,6 @@
 """Publishing the load, and seeing how far a consumer group has read it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
 from functools import cached_property
 
@@ -8,7 +8,7 @@ from confluent_kafka import Consumer, KafkaException, Message, Producer, TopicPa
 from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec
 
 from bench.harness import STAGING_MS, wait_until
-from mhhs.formats.catalogue import DEFAULT_PARTITIONS, topic
+from mhhs.formats.catalogue import topic
 from mhhs.formats.history import Step
 from mhhs.formats.messages import Encoded, encode
 from mhhs.generator.portfolio import Portfolio
@@ -17,6 +17,7 @@ from tests.generator import steps
 
 Offsets = dict[tuple[str, int], int]
 Records = tuple[str, Encoded]
+Form = Callable[[Iterable[Step]], Iterator[Records]]
 
 _PRODUCER = {
     "partitioner": "murmur2_random",
@@ -53,7 +54,7 @@ class Topics:
 
     def create(self, *names: str) -> None:
         """For a peer, with as many partitions as ours have."""
-        wanted = [NewTopic(self.name(name), DEFAULT_PARTITIONS) for name in names]
+        wanted = [NewTopic(self.name(name), topic("readings").partitions) for name in names]
         for created in self._admin.create_topics(wanted).values():
             created.result()
         self.wait_for_leaders()
@@ -77,20 +78,15 @@ class Topics:
     def stage(self, records: Iterable[Records]) -> Offsets:
         """Write a backlog that no consumer can see until `release`, so that the clock never times the producer."""
         self._producer.begin_transaction()
-        return self._produce(self._producer, records)
+        return self._produce(records)
 
     def release(self) -> None:
         self._producer.commit_transaction()
 
-    def write(self, records: Iterable[Records], compression: str = "lz4") -> Offsets:
-        """Write with no transaction, for a contender that is not running."""
-        settings = {"bootstrap.servers": self.broker, "enable.idempotence": True, "compression.type": compression}
-        return self._produce(Producer(_PRODUCER | settings), records)
-
-    def _produce(self, producer: Producer, records: Iterable[Records]) -> Offsets:
+    def _produce(self, records: Iterable[Records]) -> Offsets:
         """Returns where the partitions that were written to now end."""
         before = self.ends(*self._names("."))
-        names = set()
+        producer, names = self._producer, set()
         for batch_name, (keys, values) in records:
             names.add(name := self.name(batch_name))
             for key, value in zip(keys, values, strict=True):

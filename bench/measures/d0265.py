@@ -29,8 +29,8 @@ def d0265(bench: Bench, meters: int) -> None:
         bench.record(f"the {'real' if REAL_FILE.exists() else 'made-up'} file", "lines", text.count(b"\n"))
         samples = [_load(folder, scratch / f"{repeat}.log", factors) for repeat in range(bench.repeats)]
     seconds, peaks_mb = zip(*samples, strict=True)
-    bench.record("one day loaded (target: under 20)", "s", *seconds)
-    bench.record("peak memory (target: under 1,000)", "MB", *peaks_mb)
+    bench.record("one day loaded", "s", *seconds)
+    bench.record("peak memory", "MB", *peaks_mb)
 
 
 def _load(folder: Path, log: Path, factors: int) -> tuple[float, float]:

@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from bench import rivals
 from bench.dip_json import MIXED, ON_ONE_LINE, dip_json
 from bench.harness import Bench, Cost, check, folder_bytes
 from bench.measures import folders, size
 from bench.service import service
-from bench.topics import Records, avro, readings
+from bench.topics import Form, avro, readings
 from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.dip import DipOutbox
 from mhhs.formats.folder.spans import lists
@@ -42,13 +43,15 @@ OUTPUTS = {
 
 
 def dip(bench: Bench, meters: int) -> None:
-    """Intake of DIP JSON (IF-021) in five layouts, beside the same readings as Avro."""
+    """Intake of DIP JSON (IF-021) in five layouts, beside the same readings as Avro, and beside Kafka Streams."""
     portfolio = Portfolio(meters, days=bench.repeats)
     as_json, as_avro = intake_costs(bench, portfolio, dip_json), intake_costs(bench, portfolio, avro)
-    bench.record_rate("DIP JSON", as_json)
+    ours = bench.record_rate("DIP JSON", as_json)
     bench.record_rate("Avro", as_avro)
     ratios = (ours.cpu_seconds / other.cpu_seconds for ours, other in zip(as_json, as_avro, strict=True))
     bench.record("DIP JSON's CPU time over Avro's", "×", *ratios)
+    streams = bench.record_rate("Kafka Streams", rivals.kafka_streams_costs(bench, portfolio, dip_json))
+    bench.record("mhhs over Kafka Streams", "×", ours / streams)
 
 
 def dip_national(bench: Bench, meters: int) -> None:
@@ -84,7 +87,7 @@ def dip_out(bench: Bench, meters: int) -> None:
         bench.record(f"{name} as Avro", "MPANs a CPU second", *(meters / as_avro for _, as_avro in samples))
 
 
-def intake_costs(bench: Bench, portfolio: Portfolio, form: Callable[[Iterable[Step]], Iterator[Records]]) -> list[Cost]:
+def intake_costs(bench: Bench, portfolio: Portfolio, form: Form) -> list[Cost]:
     """For each day, the cost of one MPAN's message, however many share a record."""
     with service(bench) as ours:
         ours.register(portfolio)

@@ -33,7 +33,7 @@ def _compare(bench: Bench, portfolio: Portfolio, file_format: Format) -> None:
     seconds, peaks_mb = zip(*ours, strict=True)
     bench.record("mhhs settle, peak memory", "MB", *peaks_mb)
     ratio = bench.record("mhhs settle", "s", *seconds) / bench.record("DuckDB", "s", *theirs)
-    bench.record("mhhs's time over DuckDB's (target: 2 or less)", "×", ratio)
+    bench.record("mhhs's time over DuckDB's", "×", ratio)
 
 
 def settle(folder: Path, out: Path, expected: ExpectedTotals) -> tuple[float, float]:

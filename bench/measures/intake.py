@@ -5,19 +5,13 @@ from bench.harness import Bench, Cost
 from bench.service import service
 from mhhs.generator.portfolio import Portfolio
 
-FAUST_SHARE = 0.02
-"""Faust would take minutes over a day of the full load."""
-
 
 def intake(bench: Bench, meters: int) -> None:
-    """Intake beside Kafka Streams, a plain Faust agent and bare consuming."""
+    """Intake beside Kafka Streams and bare consuming."""
     portfolio = Portfolio(meters, days=bench.repeats)
     ours = bench.record_rate("mhhs", _our_costs(bench, portfolio))
     streams = bench.record_rate("Kafka Streams", rivals.kafka_streams_costs(bench, portfolio))
-    bench.record("mhhs over Kafka Streams (target: 2 or more)", "×", ours / streams)
-    fewer = Portfolio(max(int(meters * FAUST_SHARE), 1), days=bench.repeats)
-    faust = bench.record_rate(f"Faust agent, on {fewer.meters:,} MPANs", rivals.faust_costs(bench, fewer))
-    bench.record("mhhs over Faust (target: 10 or more)", "×", ours / faust)
+    bench.record("mhhs over Kafka Streams", "×", ours / streams)
     bare = bench.record_rate("bare consuming", rivals.bare_costs(bench, portfolio))
     bench.record("mhhs over bare consuming", "×", ours / bare)
 

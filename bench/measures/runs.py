@@ -29,7 +29,7 @@ def run(bench: Bench, meters: int) -> None:
     with bench.scratch() as folder:
         write_folder(portfolio, folder / "in", "parquet")
         samples = [rivals.duckdb_seconds(folder / "in", "parquet", folder / "out.csv", expected)[0] for _ in samples]
-    bench.record("DuckDB over mhhs (target: 5 or more)", "×", bench.record("DuckDB's query", "s", *samples) / seconds)
+    bench.record("DuckDB over mhhs", "×", bench.record("DuckDB's query", "s", *samples) / seconds)
 
 
 def disconnections(bench: Bench, meters: int) -> None:
@@ -46,7 +46,7 @@ def disconnections(bench: Bench, meters: int) -> None:
         taking = ours.take(avro(step for step in standing if step.name == "disconnections"))
         samples = [ours.checked_run(day, expected) for _ in samples]
     bench.record_time("taking in the list", taking)
-    bench.record("added to a run (target: under 30)", "s", bench.record_time("a run with it", *samples) - without)
+    bench.record("added to a run", "s", bench.record_time("a run with it", *samples) - without)
 
 
 def backdating(bench: Bench, meters: int) -> None:

@@ -3,6 +3,8 @@ package mhhs.bench;
 import java.util.Map;
 import java.util.Properties;
 import org.apache.kafka.common.serialization.Serdes;
+import org.apache.kafka.common.serialization.StringDeserializer;
+import org.apache.kafka.common.serialization.StringSerializer;
 import org.apache.kafka.streams.KafkaStreams;
 import org.apache.kafka.streams.StreamsConfig;
 import org.apache.kafka.streams.Topology;
@@ -22,6 +24,8 @@ public final class Peer {
     static final String REGISTERED = "registered";
     static final String HELD = "held";
     static final String SUMS = "sums";
+    static final String AGGREGATE = "aggregate";
+    static final String ELSEWHERE = "elsewhere";
 
     public static void main(String[] arguments) {
         KafkaStreams streams = new KafkaStreams(topology(arguments[1]), settings(arguments));
@@ -34,16 +38,20 @@ public final class Peer {
         streams.start();
     }
 
-    /** Each task keeps its own sums, so no reading is repartitioned. Their changelog is the output. */
+    /** Each task keeps its own sums, so they are not repartitioned. Their changelog is the output. */
     private static Topology topology(String prefix) {
+        String moved = prefix + ".ledger";
         return new Topology()
                 .addSource("registrations", prefix + ".registrations")
                 .addSource("readings", prefix + ".readings")
+                .addSource("moved", new StringDeserializer(), (topic, packed) -> Values.unpack(packed), moved)
                 .addProcessor("register", Register::new, "registrations")
-                .addProcessor("aggregate", Aggregate::new, "readings")
-                .addStateStore(store(REGISTERED), "register", "aggregate")
-                .addStateStore(store(HELD), "aggregate")
-                .addStateStore(store(SUMS).withCachingEnabled(), "aggregate");
+                .addProcessor("decode", Decode::new, "readings")
+                .addSink(ELSEWHERE, moved, new StringSerializer(), (String topic, Values values) -> values.packed(), "decode")
+                .addProcessor(AGGREGATE, Aggregate::new, "decode", "moved")
+                .addStateStore(store(REGISTERED), "register", AGGREGATE)
+                .addStateStore(store(HELD), AGGREGATE)
+                .addStateStore(store(SUMS).withCachingEnabled(), AGGREGATE);
     }
 
     private static StoreBuilder<?> store(String name) {
@@ -62,7 +70,9 @@ public final class Peer {
         settings.put(StreamsConfig.DEFAULT_KEY_SERDE_CLASS_CONFIG, Serdes.StringSerde.class);
         settings.put(StreamsConfig.DEFAULT_VALUE_SERDE_CLASS_CONFIG, Serdes.ByteArraySerde.class);
         settings.put(StreamsConfig.ROCKSDB_CONFIG_SETTER_CLASS_CONFIG, TunedRocksDb.class);
+        settings.put(StreamsConfig.MAX_TASK_IDLE_MS_CONFIG, -1);
         settings.put(StreamsConfig.consumerPrefix("max.poll.records"), 5000);
+        settings.put(StreamsConfig.consumerPrefix("max.partition.fetch.bytes"), 4 << 20);
         settings.put(StreamsConfig.producerPrefix("compression.type"), "lz4");
         settings.put(StreamsConfig.producerPrefix("batch.size"), 256 << 10);
         settings.put(StreamsConfig.producerPrefix("transaction.timeout.ms"), 60_000);
