@@ -26,6 +26,12 @@ def ranges(starts: Array, counts: Array) -> Ints:
     return numbers
 
 
+def within(starts: Array, counts: Array, length: int) -> Mask:
+    """Which of `length` places are in `ranges(starts, counts)`, for ranges that are in order and do not overlap."""
+    edges = np.column_stack([starts, starts + counts]).ravel()
+    return np.repeat(np.arange(len(edges) + 1) % 2 == 1, np.diff(edges, prepend=0, append=length))
+
+
 def offsets(counts: Array) -> Ints:
     """Where each of these many items starts when they are laid end to end, and where the last of them ends."""
     return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])

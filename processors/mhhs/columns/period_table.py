@@ -25,13 +25,19 @@ def row_of(keys: pl.DataFrame, table: pl.DataFrame) -> Ints:
     return found["_row"].cast(pl.Int64).fill_null(-1).to_numpy()
 
 
-def looked_up(keys: pl.DataFrame, rows: pl.DataFrame, figure: pl.Expr, periods: int) -> Ints:
-    """For each row of `keys` and each period, the figure in `rows` that has the same keys and that `period`, or −1."""
-    rows = rows.filter(pl.col("period") <= periods)
-    distinct, group = groups(rows.select(keys.columns))
-    table = np.full((len(distinct) + 1, periods), -1)
-    table[group, rows["period"].to_numpy() - 1] = rows.select(figure).to_series().to_numpy()
-    return table[row_of(keys, distinct)]
+def by_period(rows: pl.DataFrame, keys: Sequence[str], figure: pl.Expr, periods: int) -> "PeriodTable":
+    """Rows that have a `period`, as a table whose `figure` is −1 where there is no row."""
+    rows = rows.lazy().filter(pl.col("period") <= periods).select(*keys, "period", figure=figure).collect()
+    distinct, group = groups(rows[list(keys)])
+    matrix = np.full((len(distinct), periods), -1)
+    matrix[group, rows["period"].to_numpy() - 1] = rows["figure"].to_numpy()
+    return PeriodTable(distinct, {"figure": matrix})
+
+
+def looked_up(keys: pl.DataFrame, table: "PeriodTable") -> Ints:
+    """For each row of `keys` and each period, the figure of a table from `by_period`, or −1."""
+    matrix: Ints = np.pad(table["figure"], ((0, 1), (0, 0)), constant_values=-1)
+    return matrix[row_of(keys[table.keys.columns], table.keys)]
 
 
 def in_any_period(figure: Array) -> Mask:
@@ -59,6 +65,9 @@ class PeriodTable:
 
     def mask(self, condition: pl.Expr) -> Mask:
         """Whether each key meets the condition. Null does not."""
+        if condition.meta.is_column():
+            column = self.keys[condition.meta.output_name()]
+            return (column.fill_null(False) if column.has_nulls() else column).to_numpy()
         return self.keys.select(condition.fill_null(False)).to_series().to_numpy()
 
     def where(self, condition: pl.Expr | Mask) -> "PeriodTable":
@@ -70,7 +79,8 @@ class PeriodTable:
         return self.where(in_any_period(self["count"]))
 
     def take(self, rows: Ints) -> "PeriodTable":
-        return PeriodTable(self.keys[rows], {name: matrix.take(rows, axis=0) for name, matrix in self.figures.items()})
+        keys = self.keys[rows] if len(rows) else self.keys.head(0)
+        return PeriodTable(keys, {name: matrix.take(rows, axis=0) for name, matrix in self.figures.items()})
 
     def rows_or_zero(self, figure: str, rows: Ints) -> Array:
         """A figure for each of these rows, and zeros for a row of −1."""
@@ -102,6 +112,8 @@ class PeriodTable:
         return PeriodTable(keys, sums)
 
     def sorted(self) -> "PeriodTable":
+        if len(self) < 2:
+            return self
         return self.take(self.keys.select(pl.arg_sort_by(self.keys.columns)).to_series().to_numpy())
 
     def total(self, figure: str, condition: pl.Expr | None = None) -> Ints:

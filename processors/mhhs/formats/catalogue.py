@@ -68,11 +68,13 @@ def released_schemas() -> list[dict[str, Any]]:
     return [json.loads(line) for line in (_CONTRACT / "avro_schemas" / "released.jsonl").read_bytes().splitlines()]
 
 
+@cache
 def frame_schema(name: str) -> pl.Schema:
-    """The columns of a frame that has a row for each message."""
+    """The columns of a frame that has a row for each message. Do not change it."""
     return _columns(avro_schema(name))
 
 
+@cache
 def row_schema(name: str) -> pl.Schema:
     """The columns of a batch: the rows of a standing table, or else the messages."""
     record = avro_schema(name)

@@ -45,5 +45,8 @@ class RunId:
 
 
 def by_run(messages: pl.DataFrame, *, include_key: bool = True) -> dict[RunId, pl.DataFrame]:
+    if len(messages) and all(messages[column].n_unique() == 1 for column in RUN_COLUMNS):  # spares a copy
+        run = RunId(*(messages[column][0] for column in RUN_COLUMNS))
+        return {run: messages if include_key else messages.drop(RUN_COLUMNS)}
     parts = messages.partition_by(RUN_COLUMNS, as_dict=True, include_key=include_key)
     return {RunId(*run): part for run, part in parts.items()}

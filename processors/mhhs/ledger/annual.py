@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 
-from mhhs.columns.arrays import Ints, Mask, chunks, ranges
+from mhhs.columns.arrays import Array, Ints, Mask, chunks, offsets
 from mhhs.columns.period_table import groups
 from mhhs.columns.spans import Spans
 from mhhs.ledger.cuts import Cut
@@ -95,14 +95,19 @@ class Year:
         values = values.where(~other_way)
 
         category = self._category[last_profile[values["owner"]]]
-        place = ranges(category * day.periods + day.index(values.first_end), values.count)
+        first = category * day.periods + day.index(values.first_end)
+
+        def over_each_span(by_period: Array) -> Ints:
+            running = offsets(by_period.reshape(-1))
+            return running[first + values.count] - running[first]
+
         figures = {
             "held_wh": values.sums(values.wh),
             "periods_with_data": values.count,
             "periods_actual": values.count * flagged(values, ACTUAL_FLAGS),
             "minutes_with_data": values.count * day.minutes,
-            "shape_wh_with_data": values.sums(shapes.wh.reshape(-1)[place]),
-            "shaped_minutes_with_data": values.sums(shapes.found.reshape(-1)[place]) * day.minutes,
+            "shape_wh_with_data": over_each_span(shapes.wh),
+            "shaped_minutes_with_data": over_each_span(shapes.found) * day.minutes,
         }
         for name, figure in figures.items():
             np.add.at(sums[name], values["owner"], figure)

@@ -6,7 +6,7 @@ read by following a chain from its latest entry. Values are stored as 16-bit wor
 
 import numpy as np
 
-from mhhs.columns.arrays import Array, Ints, ranges, run_starts
+from mhhs.columns.arrays import Array, Ints, ranges, run_starts, within
 from mhhs.columns.spans import Spans
 from mhhs.ledger.storage.pages import PageStore
 from mhhs.rules.days import SettlementDay
@@ -102,8 +102,8 @@ class Journal:
         words = np.frombuffer(b"".join(data), "<u2")
         page_starts = np.cumsum([0, *map(len, data)]) // 2
         first_word, count = page_starts[which] + entries["first_word"], entries["count"].astype(np.int64)
-        wh: Ints = words[ranges(first_word, count)].astype(np.int64)
-        for place in (1, 2):
+        wh: Ints = words[within(first_word, count, len(words))].astype(np.int64)
+        for place in range(1, entries["width"].max()):
             wide = entries["width"] > place
             high = words[ranges((first_word + place * count)[wide], count[wide])].astype(np.int64)
             wh[ranges((np.cumsum(count) - count)[wide], count[wide])] += high << 16 * place

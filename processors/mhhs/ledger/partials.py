@@ -25,6 +25,8 @@ from mhhs.rules import controls, duos, findings, mpan_reports, volumes
 from mhhs.rules.settlement import settled
 from mhhs.rules.standing import Standing
 
+_CELLS_AT_ONCE = 10_000
+
 
 def partials(partition: Partition, number: int, cut: Cut) -> Iterator[Partial]:
     """The MPAN-level reports as they are made, then the partition's totals."""
@@ -49,16 +51,31 @@ def work(partition: Partition, cut: Cut) -> Iterator[Tables | Totals]:
         if event.reference_day.date in days.forgotten:
             found.append(findings.event_left_out(event.event_id, "Retention has dropped the reference day."))
     yield Totals(findings.listed(found))
-    yield from _volumes(partition.view(day), cut.barrier)
+    yield from _with_cells_summed(_volumes(partition.view(day), cut.barrier), standing)
     yield from disconnection_totals(partition.view, standing, partition.views_at_closure(cut))
 
 
-def _volumes(view: DayView, barrier: Barrier) -> Iterator[Tables | Totals]:
+def _with_cells_summed(parts: Iterator[Tables | Totals | PeriodTable], standing: Standing) -> Iterator[Tables | Totals]:
+    """Summing has a fixed cost, so settled cells wait until there are many."""
+    waiting: list[PeriodTable] = []
+    for part in parts:
+        if not isinstance(part, PeriodTable):
+            yield part
+            continue
+        waiting.append(part)
+        if sum(map(len, waiting)) >= _CELLS_AT_ONCE:
+            yield totals_of(PeriodTable.concatenated(waiting), standing)
+            waiting = []
+    if waiting:
+        yield totals_of(PeriodTable.concatenated(waiting), standing)
+
+
+def _volumes(view: DayView, barrier: Barrier) -> Iterator[Tables | Totals | PeriodTable]:
     standing = barrier.standing
     no_one = np.zeros(view.day.periods, np.int64)
     held = controls.of_periods(registered=no_one, not_energised=no_one, held_wh=view.state.held_wh)
     yield Totals(register_scan.guessed_dates(view), register=held)
-    yield totals_of(settled(unlisted(view.state.aggregates.cells()), standing), standing)
+    yield settled(unlisted(view.state.aggregates.cells()), standing)
 
     listed = pl.concat([standing[table]["mpan"] for table in ("additional_bm_units", "storage_register")])
     listed_rows = view.registry.rows_of(mpan_numbers(listed))
@@ -91,7 +108,7 @@ def totals_of(cells: PeriodTable, standing: Standing) -> Totals:
 
 def _beyond_the_aggregates(
     view: DayView, barrier: Barrier, mpan_rows: Ints, to_read: Mask
-) -> Iterator[Tables | Totals]:
+) -> Iterator[Tables | Totals | PeriodTable]:
     standing = barrier.standing
     read, unread = mpan_rows[to_read], mpan_rows[~to_read]
     gaps = view.gaps(view.state.covered(unread), view.stretches(unread))
@@ -102,8 +119,9 @@ def _beyond_the_aggregates(
     mpan_cells = settled(with_lists(cells, standing), standing)
     is_held = cells.mask(pl.col("quality").is_not_null())
     moved = is_held & mpan_cells.mask(pl.col("mapped_unit").is_not_null() | pl.col("storage"))
-    corrections = [mpan_cells.where(moved | ~is_held), settled(unlisted(cells.where(moved)).negated(), standing)]
-    yield totals_of(PeriodTable.concatenated(corrections), standing)
+    yield mpan_cells.where(moved | ~is_held)
+    if moved.any():
+        yield settled(unlisted(cells.where(moved)).negated(), standing)
 
     yield Totals(findings=pl.concat([findings.unsettled_energy(mpan_cells), findings.stale_mappings(mpan_cells)]))
     reports = {"de_energised_consumption": mpan_reports.de_energised_consumption(mpan_cells)}

@@ -52,6 +52,8 @@ class Barrier(Block):
 
     def share(self, partition: int, partitions: int) -> Self:
         """The barrier with only one partition's MPANs in its lists."""
+        if partitions == 1:
+            return self
         lists = {name: rows for name, rows in self.tables.items() if "mpan" in rows}
         own = {
             n: rows.filter(partition_of(mpan_numbers(rows["mpan"]), partitions) == partition)

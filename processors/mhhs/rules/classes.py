@@ -1,5 +1,6 @@
 """Consumption component classes."""
 
+from functools import cache
 from itertools import product
 
 import polars as pl
@@ -25,6 +26,7 @@ def with_classes(values: pl.DataFrame, classes: pl.DataFrame) -> pl.DataFrame:
     return values
 
 
+@cache
 def illustrative_classes() -> pl.DataFrame:
     """A complete table for users who lack Elexon's. Its ids are not real: X-S-AI-W-ACT-C reads as its columns do."""
     kinds = {"ACT": ACTUAL_FLAGS, "EST": tuple(flag for flag in FLAGS if flag not in ACTUAL_FLAGS)}

@@ -64,8 +64,8 @@ def imbalances(controls: pl.DataFrame) -> list[Finding]:
         for subject, (left, right) in _BALANCES.items()
         for finding in imbalance(
             subject,
-            (" + ".join(left), controls.select(left).sum_horizontal().to_numpy()),
-            (" + ".join(right), controls.select(right).sum_horizontal().to_numpy()),
+            (" + ".join(left), np.sum([controls[name].to_numpy() for name in left], axis=0)),
+            (" + ".join(right), np.sum([controls[name].to_numpy() for name in right], axis=0)),
         )
     ]
 

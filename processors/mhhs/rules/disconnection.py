@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.columns.arrays import Ints, Mask
-from mhhs.columns.period_table import PeriodTable, in_any_period, looked_up, row_of
+from mhhs.columns.period_table import PeriodTable, by_period, in_any_period, looked_up, row_of
 from mhhs.rules.days import SettlementDay
 from mhhs.rules.settlement import energised, takes_a_shape
 from mhhs.rules.shapes import category_name, shaped
@@ -130,5 +130,5 @@ def missing_reference_shapes(
 def _non_bm_stor(cells: PeriodTable, event: Event, standing: Standing) -> Ints:
     """NonBM, which applies to the advanced segment alone."""
     rows = standing["non_bm_stor"].filter(event_id=event.event_id)
-    stor_wh = looked_up(cells.keys.select("mpan"), rows, pl.col("wh"), standing.day.periods)
+    stor_wh = looked_up(cells.keys, by_period(rows, ["mpan"], pl.col("wh"), standing.day.periods))
     return np.where(cells.mask(_advanced)[:, None] & (stor_wh > 0), stor_wh, 0)

@@ -12,16 +12,17 @@ from mhhs.columns.period_table import PeriodTable
 from mhhs.rules.classes import CLASS_OF
 from mhhs.rules.codes import ACTUAL_FLAGS, DE_ENERGISED, DISCONNECTED, UNDEFINED
 from mhhs.rules.days import SettlementDay, moment
-from mhhs.rules.losses import FACTOR_OF, loss_factors
+from mhhs.rules.losses import loss_factors
 from mhhs.rules.registration import NEEDED_ITEMS
 from mhhs.rules.shapes import CATEGORY, category_name, shaped
-from mhhs.rules.standing import Event, Standing
+from mhhs.rules.standing import FACTOR_OF, Event, Standing
 
 DERIVED_SHAPE, EVENT_LEFT_OUT = "derived_load_shape", "event_left_out"
 
 _SCHEMA = pl.Schema(
     {"kind": pl.String, "subject": pl.String, "message": pl.String, "wh": pl.Int64, "fails_run": pl.Boolean}
 )
+_NONE = _SCHEMA.to_frame()
 
 
 class Finding(NamedTuple):
@@ -33,14 +34,16 @@ class Finding(NamedTuple):
 
 
 def listed(findings: Iterable[Finding]) -> pl.DataFrame:
-    return pl.DataFrame(list(findings), _SCHEMA, orient="row")
+    return pl.DataFrame(rows, _SCHEMA, orient="row") if (rows := list(findings)) else _NONE
 
 
 def merged(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
     """The same finding from several partitions becomes one, with their energy summed."""
+    if not (some := [frame for frame in frames if len(frame)]):
+        return _NONE
     total = pl.when(pl.col("wh").is_not_null().any()).then(pl.col("wh").sum())
     same = ["kind", "subject", "message", "fails_run"]
-    return pl.concat([listed([]), *frames]).group_by(same).agg(total).sort(same).select(_SCHEMA.names())
+    return pl.concat(some).group_by(same).agg(total).sort(same)[_SCHEMA.names()]
 
 
 def found(
@@ -48,7 +51,7 @@ def found(
 ) -> pl.DataFrame:
     """A finding for each row."""
     if rows.is_empty():
-        return listed([])
+        return _NONE
     energy = pl.lit(None) if wh is None else pl.Series(wh)
     made = rows.with_columns(kind=pl.lit(kind), subject=subject, message=message, wh=energy, fails_run=fails_run)
     return made.select(_SCHEMA.names()).cast(_SCHEMA)
@@ -62,9 +65,9 @@ def periods_text(indexes: Ints) -> str:
 
 
 def missing_shapes(cells: PeriodTable, standing: Standing) -> pl.DataFrame:
+    if not cells.keys["lacks_shape"].any():
+        return _NONE
     cases = cells.keys.filter("lacks_shape").select(CATEGORY).unique()
-    if cases.is_empty():
-        return listed([])
     lacking = ~shaped(cases, standing["load_shapes"], standing.day).found
     cases = cases.with_columns(
         periods=pl.Series([periods_text(np.flatnonzero(row)) for row in lacking], dtype=pl.String)
@@ -93,7 +96,7 @@ def missing_classes(cells: PeriodTable) -> pl.DataFrame:
 
 
 def missing_loss_factors(volumes: PeriodTable, standing: Standing) -> pl.DataFrame:
-    _, missing = loss_factors(volumes.keys, standing["line_loss_factors"], standing.day)
+    _, missing = loss_factors(volumes.keys, standing)
     rows = np.flatnonzero(missing.any(axis=1))
     lacking = PeriodTable(volumes.keys[rows], {name: volumes[name][rows] * missing[rows] for name in ("wh", "count")})
     lacking = lacking.summed(["gsp_group", *FACTOR_OF]).counted()

@@ -14,7 +14,8 @@ def is_held(accepted: Spans, day: SettlementDay) -> Mask:
     """MDS 4.3: whether each value was sent last or, on a tie, received last. Actual or not makes no difference."""
     rank = np.argsort(np.lexsort((accepted["entry"], accepted["received_at"], accepted["sent_at"]))).astype(np.int32)
     rank = np.repeat(rank, accepted.count)
-    place = ranges(accepted["owner"] * day.periods + day.index(accepted.first_end), accepted.count)
+    _, owner = np.unique(accepted["owner"], return_inverse=True)
+    place = ranges(owner * day.periods + day.index(accepted.first_end), accepted.count)
     highest = np.zeros(place.max(initial=0) + 1, np.int32)
     np.maximum.at(highest, place, rank)
     return np.equal(rank, highest[place])
@@ -22,9 +23,11 @@ def is_held(accepted: Spans, day: SettlementDay) -> Mask:
 
 def held(accepted: Spans, day: SettlementDay) -> Spans:
     """The held periods among all that were accepted for each `owner` on the day."""
-    if np.bincount(accepted["owner"]).max(initial=0) <= 1:
+    rivals = np.flatnonzero(np.bincount(accepted["owner"])[accepted["owner"]] > 1)
+    if not len(rivals):
         return accepted
-    wins = is_held(accepted, day)
+    wins = np.ones(len(accepted.wh), bool)
+    wins[ranges(accepted.offset[rivals], accepted.count[rivals])] = is_held(accepted.take(rivals), day)
     pieces = accepted.split(np.flatnonzero(run_starts(wins)))
     return pieces.where(wins[pieces.offset])
 

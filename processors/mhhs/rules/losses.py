@@ -7,9 +7,7 @@ from mhhs.columns.arrays import Ints, Mask
 from mhhs.columns.period_table import looked_up
 from mhhs.rules.arithmetic import BILLION, product
 from mhhs.rules.codes import ITEM_ENDED, LOSS_FACTOR_OF_TARIFF
-from mhhs.rules.days import SettlementDay
-
-FACTOR_OF = ("distributor", "llf_id")
+from mhhs.rules.standing import Standing
 
 
 def loss_factor_id(written: pl.Expr) -> pl.Expr:
@@ -28,9 +26,9 @@ def with_tariff_ids(values: pl.DataFrame, tariff_loss_factors: pl.DataFrame) -> 
     return values.with_columns(llf_id=pl.when(follows).then(of_tariff).otherwise("llf_id")).drop("listed_id")
 
 
-def loss_factors(cases: pl.DataFrame, factors: pl.DataFrame, day: SettlementDay) -> tuple[Ints, Mask]:
+def loss_factors(cases: pl.DataFrame, standing: Standing) -> tuple[Ints, Mask]:
     """LLF, MDS 11.1: in billionths for each case and period, and where it is missing. A missing factor is 1."""
-    found = looked_up(cases.select(FACTOR_OF), factors, pl.col("billionths"), day.periods)
+    found = looked_up(cases, standing.loss_factors)
     missing = found < 0
     return np.where(missing, BILLION, found), missing
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.columns.arrays import Array, Ints, Mask
-from mhhs.columns.period_table import groups, row_of
+from mhhs.columns.period_table import groups
 from mhhs.rules.days import SettlementDay
 
 CATEGORY = ("market_segment", "connection_type", "quantity", "gsp_group", "domestic")
@@ -42,22 +42,22 @@ def shaped(cases: pl.DataFrame, load_shapes: pl.DataFrame, day: SettlementDay) -
 
     A named group wins first, then a named flag. A derived shape is used only where no published one matches.
     """
-    rows = load_shapes.filter(pl.col("period_end").dt.epoch("us").is_in(day.period_ends))
-    index = day.index(rows["period_end"].dt.epoch("us").to_numpy())
-    categories, category = groups(rows.select(*CATEGORY, "derived"))
-    names, name = groups(
-        rows.select(category_name() + pl.when("derived").then(pl.lit(" (derived)")).otherwise(pl.lit("")))
-    )
+    ends = load_shapes["period_end"].dt.epoch("us").to_numpy()
+    on_day = np.isin(ends, day.period_ends)
+    rows, index = load_shapes if on_day.all() else load_shapes.filter(on_day), day.index(ends[on_day])
+    categories, category = groups(rows[[*CATEGORY, "derived"]])
+    names = categories.select(category_name() + pl.when("derived").then(pl.lit(" (derived)")).otherwise(pl.lit("")))
+    numbers = {key: number for number, key in enumerate(categories.rows())}
     # The extra last row is what a category that is not in the table finds.
     table = np.full((len(categories) + 1, day.periods), NO_SHAPE, np.int32)
     table[category, index] = np.arange(len(rows))
 
-    wanted, case = groups(cases.select(CATEGORY))
-    row = np.full((len(wanted), day.periods), NO_SHAPE, np.int32)
+    wanted, case = groups(cases[list(CATEGORY)])
+    row, named = np.full((len(wanted), day.periods), NO_SHAPE, np.int32), wanted.rows(named=True)
     for derived, blanked in product(sorted(set(categories["derived"])), _BLANKED_BY_PREFERENCE):
-        blanks = (pl.lit(None, pl.String).alias(part) for part in blanked)
-        row = np.where(row == NO_SHAPE, table[row_of(wanted.with_columns(blanks, derived=derived), categories)], row)
-    wh, source = np.append(rows["wh"].to_numpy(), 0)[row], np.append(name, NO_SHAPE).astype(np.int32)[row]
+        keys = ((*(None if part in blanked else each[part] for part in CATEGORY), derived) for each in named)
+        row = np.where(row == NO_SHAPE, table[[numbers.get(key, NO_SHAPE) for key in keys]], row)
+    wh, source = np.append(rows["wh"].to_numpy(), 0)[row], np.append(category, NO_SHAPE).astype(np.int32)[row]
     unflagged = pl.Series("shape_flag", dtype=pl.String).clear(len(rows))  # as in a barrier of release 0.1
     flags = rows.get_column("shape_flag", default=unflagged).extend_constant(None, 1)
     is_derived = np.append(rows["derived"].to_numpy(), False)[row]

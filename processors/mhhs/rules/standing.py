@@ -2,16 +2,20 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 
 import polars as pl
 
+from mhhs.columns.period_table import PeriodTable, by_period
 from mhhs.rules.days import SettlementDay
+
+FACTOR_OF = ("distributor", "llf_id")
 
 
 def covering(rows: pl.DataFrame, day: date) -> pl.DataFrame:
     """The rows whose dates include the day. A blank date is open."""
     in_force = (pl.col("from_day") <= day).fill_null(True) & (pl.col("to_day") >= day).fill_null(True)
-    return rows.filter(in_force).drop("from_day", "to_day")
+    return (rows.filter(in_force) if len(rows) else rows).drop("from_day", "to_day")
 
 
 def latest(rows: pl.DataFrame, *thing: str) -> pl.DataFrame:
@@ -40,5 +44,9 @@ class Standing:
     def __getitem__(self, table: str) -> pl.DataFrame:
         return self.tables[table]
 
+    @cached_property
+    def loss_factors(self) -> PeriodTable:
+        return by_period(self["line_loss_factors"], FACTOR_OF, pl.col("billionths"), self.day.periods)
+
     def on(self, day: SettlementDay) -> "Standing":
-        return replace(self, day=day)
+        return self if day == self.day else replace(self, day=day)

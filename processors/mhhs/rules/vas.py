@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.columns.arrays import Array, Ints, Mask
-from mhhs.columns.period_table import PeriodTable, looked_up, row_of
+from mhhs.columns.period_table import PeriodTable, by_period, looked_up, row_of
 from mhhs.rules.arithmetic import BILLION, billionths, nearest
 from mhhs.rules.controls import imbalance
 from mhhs.rules.disconnection import EVENT_UNIT
@@ -78,8 +78,8 @@ def whole(corrected_value: int) -> int:
 def factors(keys: pl.DataFrame, exports: Mask, standing: Standing) -> tuple[Ints, Mask]:
     """GCFI or GCFE for each row and period, and whether the group has factors for the period."""
     of_export, of_import = (
-        looked_up(keys.select("gsp_group"), standing["correction_factors"], billionths(column), standing.day.periods)
-        for column in (pl.col("export_factor"), pl.col("import_factor"))
+        looked_up(keys, by_period(standing["correction_factors"], ["gsp_group"], factor, standing.day.periods))
+        for factor in (billionths(pl.col("export_factor")), billionths(pl.col("import_factor")))
     )
     factor = np.where(exports[:, None], of_export, of_import)
     return factor, factor >= 0

@@ -11,8 +11,8 @@ import polars as pl
 from mhhs.columns.period_table import PeriodTable
 from mhhs.rules.arithmetic import nearest_wh
 from mhhs.rules.classes import CONSUMPTION, LOSSES
-from mhhs.rules.losses import FACTOR_OF, loss_factors, losses
-from mhhs.rules.standing import Standing
+from mhhs.rules.losses import loss_factors, losses
+from mhhs.rules.standing import FACTOR_OF, Standing
 
 BM_UNIT = ("gsp_group", "supplier", "bm_unit")
 _CLASS = ("ccc_id", "component")
@@ -32,7 +32,7 @@ def by_loss_factor(cells: PeriodTable, by: Sequence[str] = BM_UNIT) -> PeriodTab
 
 def class_totals(volumes: PeriodTable, standing: Standing) -> PeriodTable:
     """Exact, unrounded consumption and losses by class, from the sums of `by_loss_factor`."""
-    factors, _ = loss_factors(volumes.keys, standing["line_loss_factors"], standing.day)
+    factors, _ = loss_factors(volumes.keys, standing)
     loss_wh, loss_billionths = losses(volumes["wh"], factors)
     with_losses = volumes.with_figures(loss_wh=loss_wh, loss_billionths=loss_billionths)
     return with_losses.summed(volumes.keys.drop(FACTOR_OF).columns)

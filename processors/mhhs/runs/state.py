@@ -69,8 +69,10 @@ class StoredBlocks:
 
     def rows_at(self, keys: Iterable[str], schema: pl.Schema) -> pl.DataFrame:
         """A column that older blocks lack is null."""
-        frames = [schema.to_frame(), *(block.rows for key in keys if (block := self.get(key, _Rows)))]
-        return pl.concat(frames, how="diagonal").select(schema.names())
+        frames = [block.rows for key in keys if (block := self.get(key, _Rows))]
+        if len(frames) == 1 and frames[0].schema == schema:
+            return frames[0]
+        return pl.concat([schema.to_frame(), *frames], how="diagonal")[schema.names()]
 
     def drop(self, prefix: str) -> None:
         for key in list(self.state.keys(prefix)):

@@ -12,7 +12,7 @@ from mhhs.errors import StoredDataError
 from mhhs.formats.catalogue import OUTPUT_FILES, frame_schema
 from mhhs.formats.output.spool import SortingSpool
 from mhhs.formats.output.staging import FORMAT_VERSION, MANIFEST, Options, Staging
-from mhhs.formats.output.tables import flat_table
+from mhhs.formats.output.tables import flat_table, no_rows
 from mhhs.formats.output.writing import write_table
 from mhhs.formats.run_id import RunId, by_run
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
@@ -118,8 +118,8 @@ class OutputFolder:
         folder = self.path / _folder(run) if run else self.path
         folder.mkdir(parents=True, exist_ok=True)
         spool = self._spools.get((run, table.topic))
-        pieces = spool.pieces() if spool else [frame_schema(table.topic).to_frame()]
-        write_table(map(partial(flat_table, name), pieces), *(folder / f"{name}{suffix}" for suffix in self._suffixes))
+        pieces = map(partial(flat_table, name), spool.pieces()) if spool else [no_rows(name)]
+        write_table(pieces, *(folder / f"{name}{suffix}" for suffix in self._suffixes))
 
 
 def _folder(run: RunId) -> Path:

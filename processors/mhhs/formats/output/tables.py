@@ -1,12 +1,13 @@
 """Each output file as a flat table: which batches it comes from, its columns, and the order of its rows."""
 
 from decimal import Decimal
+from functools import cache
 from itertools import takewhile
 
 import numpy as np
 import polars as pl
 
-from mhhs.formats.catalogue import FIGURES, OUTPUT_FILES
+from mhhs.formats.catalogue import FIGURES, OUTPUT_FILES, frame_schema
 
 _DIGITS = 38
 
@@ -46,6 +47,11 @@ def flat_table(name: str, messages: pl.DataFrame) -> pl.DataFrame:
     ranked = ranked.with_columns(rank=pl.struct(leading).rle_id())
     rows = ranked.lazy().explode("periods").unnest("periods").select("rank", *columns).collect()
     return _in_order(rows, following).drop("rank")
+
+
+@cache
+def no_rows(name: str) -> pl.DataFrame:
+    return flat_table(name, frame_schema(OUTPUT_FILES[name].topic).to_frame())
 
 
 def _in_order(rows: pl.DataFrame, following: tuple[str, ...]) -> pl.DataFrame:

@@ -46,7 +46,7 @@ def write_table(pieces: Iterable[pl.DataFrame], *paths: Path) -> None:
 
 
 def append_csv(table: pl.DataFrame, file: IO[bytes], header: bool) -> None:
-    if risky := [column.name for column in table.select(_AT_RISK) if column.item()]:
+    if len(table) and (risky := [column.name for column in table.select(_AT_RISK) if column.item()]):
         table = table.with_columns(map(_inert, risky))
     table.write_csv(file, include_header=header, datetime_format=TIME_FORMAT)
 

@@ -15,7 +15,7 @@ def workings(cells: PeriodTable, standing: Standing, period: int | None = None) 
     if period is not None:
         present = present & (np.arange(1, standing.day.periods + 1) == period)
     cell, index = np.nonzero(present)
-    factor, missing = loss_factors(cells.keys, standing["line_loss_factors"], standing.day)
+    factor, missing = loss_factors(cells.keys, standing)
     whole_wh, billionths = losses(cells["wh"][present], factor[present])
     return cells.keys[cell].with_columns(
         **{name: figure[present] for name, figure in cells.figures.items() if name != "count"},
