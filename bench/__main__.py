@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from bench.harness import Bench, BenchError, machine
-from bench.measures import d0265, dip, folders, intake, months, runs, size, store, worst_day
+from bench.measures import d0265, dip, folders, intake, months, releases, runs, size, store, worst_day
 from mhhs.errors import MhhsError
 
 SIZES = {
@@ -24,6 +24,8 @@ SIZES = {
     dip.dip: (500_000,),
     dip.dip_folder: (1_000_000,),
     dip.dip_out: (50_000,),
+    releases.small_runs: (500,),
+    releases.annual: (50_000,),
     runs.backdating: (100_000,),
     runs.recovery: (1_000_000,),
     store.store: (100_000,),

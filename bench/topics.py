@@ -78,15 +78,20 @@ class Topics:
     def stage(self, records: Iterable[Records]) -> Offsets:
         """Write a backlog that no consumer can see until `release`, so that the clock never times the producer."""
         self._producer.begin_transaction()
-        return self._produce(records)
+        return self._produce(self._producer, records)
 
     def release(self) -> None:
         self._producer.commit_transaction()
 
-    def _produce(self, records: Iterable[Records]) -> Offsets:
+    def write(self, records: Iterable[Records], compression: str = "lz4") -> Offsets:
+        """Write with no transaction, for a contender that is not running."""
+        settings = {"bootstrap.servers": self.broker, "enable.idempotence": True, "compression.type": compression}
+        return self._produce(Producer(_PRODUCER | settings), records)
+
+    def _produce(self, producer: Producer, records: Iterable[Records]) -> Offsets:
         """Returns where the partitions that were written to now end."""
         before = self.ends(*self._names("."))
-        producer, names = self._producer, set()
+        names = set()
         for batch_name, (keys, values) in records:
             names.add(name := self.name(batch_name))
             for key, value in zip(keys, values, strict=True):

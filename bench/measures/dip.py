@@ -3,7 +3,6 @@
 import re
 import shutil
 import time
-from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 

@@ -1,12 +1,10 @@
 """How time, memory and disk grow, up to a national day."""
 
-from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
 from bench.harness import Bench, Stopwatch
 from bench.service import service
-from bench.topics import Records, avro, readings
-from mhhs.formats.history import Step
+from bench.topics import Form, avro, readings
 from mhhs.generator.portfolio import Portfolio
 from mhhs.streaming.kafka.groups import CHANGES, LEDGER, RUNS
 from tests.generator import steps
@@ -38,7 +36,7 @@ def national(bench: Bench, meters: int) -> None:
     whole_day(bench, meters, avro, DISK_BYTES_A_METER)
 
 
-def whole_day(bench: Bench, meters: int, form: Callable[[Iterable[Step]], Iterator[Records]], disk_bytes: int) -> None:
+def whole_day(bench: Bench, meters: int, form: Form, disk_bytes: int) -> None:
     """With the readings in this form, which takes so many bytes of disk for each meter."""
     bench.require_disk(meters * disk_bytes / 1e9)
     portfolio = Portfolio(meters)

@@ -44,9 +44,10 @@ class Year:
         shape_days = settlement_days(rows["period_end"].dt.epoch("us").to_numpy())
         shapeless = {day.periods: day for day in cut.days}
         none = {periods: shaped(categories, rows.clear(), day) for periods, day in shapeless.items()}
-        on_day = {day: rows.filter(shape_days == day_number(day.date)) for day in cut.days}
+        on_day = rows.with_columns(_day=shape_days).partition_by("_day", as_dict=True)
+        own = {day: on_day.get((day_number(day.date),)) for day in cut.days}
         self._shapes = {
-            day: shaped(categories, own, day) if len(own) else none[day.periods] for day, own in on_day.items()
+            day: none[day.periods] if its is None else shaped(categories, its, day) for day, its in own.items()
         }
         self._by_category = {
             "shape_wh": np.sum([shapes.wh.sum(axis=1) for shapes in self._shapes.values()], axis=0),

@@ -6,7 +6,7 @@ read by following a chain from its latest entry. Values are stored as 16-bit wor
 
 import numpy as np
 
-from mhhs.columns.arrays import Array, Ints, ranges, run_starts, within
+from mhhs.columns.arrays import Array, Ints, offsets, ranges, run_starts, within
 from mhhs.columns.spans import Spans
 from mhhs.ledger.storage.pages import PageStore
 from mhhs.rules.days import SettlementDay
@@ -63,31 +63,38 @@ class Journal:
         """The chains from these entries, without any from `end` on. A span's `owner` is its place in `latest`."""
         owner, number, entries = self._chains(latest)
         wanted = np.flatnonzero(number < end)
-        wanted = wanted[np.argsort(number[wanted])]
-        owner, number, entries = owner[wanted], number[wanted], entries[wanted]
-        batches = range(0, len(number), _PAGES_AT_ONCE)
-        values = [self._values(number[at:][:_PAGES_AT_ONCE], entries[at:][:_PAGES_AT_ONCE]) for at in batches]
+        wanted = wanted[np.argsort(number[wanted], kind="stable")]
+        owner, number, entries = owner[wanted], number[wanted], entries.take(wanted, axis=0).view(_ENTRY).ravel()
+        count = entries["count"].astype(np.int64)
+        wh, bounds = np.empty(count.sum(), np.int64), offsets(count)
+        for first in range(0, len(number), _PAGES_AT_ONCE):
+            last = min(first + _PAGES_AT_ONCE, len(number))
+            self._read_values(number[first:last], entries[first:last], wh[bounds[first] : bounds[last]])
         return Spans(
             self._day.period_ends[entries["first_index"]],
             np.full(len(number), self._day.step),
-            entries["count"].astype(np.int64),
-            np.concatenate([np.zeros(0, np.int64), *values]),
+            count,
+            wh,
             {"owner": owner, "entry": number} | {tag: entries[tag].copy() for tag in TAGS},
         )
 
     def _chains(self, latest: Array) -> tuple[Ints, Ints, Array]:
+        """Each entry's owner, its number, and a row of its bytes."""
         owner = np.flatnonzero(latest)
         number = latest[owner].astype(np.int64)
-        links = [(owner[:0], number[:0], np.zeros(0, _ENTRY))]
+        links = [(owner[:0], number[:0], np.zeros((0, _ENTRY.itemsize), np.uint8))]
+        seen: dict[int, bytes] = {}
         while len(number):
             pages, which = np.unique(number // PAGE_ENTRIES, return_inverse=True)
-            data = b"".join(self._store.pages(self._entries, pages.tolist()))
-            by_byte = np.frombuffer(data, np.uint8).reshape(len(pages), -1, PAGE_ENTRIES)
+            unseen = [page for page in pages.tolist() if page not in seen]
+            found = seen | dict(zip(unseen, self._store.pages(self._entries, unseen), strict=True))
+            seen = {page: found[page] for page in pages.tolist()}
+            by_byte = np.frombuffer(b"".join(seen.values()), np.uint8).reshape(len(pages), -1, PAGE_ENTRIES)
             elsewhere = []
             while len(number):  # follow each chain for as long as it stays in its page
-                entries = np.ascontiguousarray(by_byte[which, :, number % PAGE_ENTRIES]).view(_ENTRY).ravel()
+                entries = np.ascontiguousarray(by_byte[which, :, number % PAGE_ENTRIES])
                 links.append((owner, number, entries))
-                previous = entries["previous"].astype(np.int64)
+                previous = entries.view(_ENTRY)["previous"].ravel().astype(np.int64)
                 stays = previous // PAGE_ENTRIES == pages[which]
                 leaves = ~stays & (previous > 0)
                 elsewhere.append((owner[leaves], previous[leaves]))
@@ -96,18 +103,17 @@ class Journal:
         owner, number, entries = (np.concatenate(column) for column in zip(*links, strict=True))
         return owner, number, entries
 
-    def _values(self, number: Ints, entries: Array) -> Ints:
+    def _read_values(self, number: Ints, entries: Array, wh: Ints) -> None:
         pages, which = np.unique(number // PAGE_ENTRIES, return_inverse=True)
         data = self._store.pages(self._words, pages.tolist())
         words = np.frombuffer(b"".join(data), "<u2")
         page_starts = np.cumsum([0, *map(len, data)]) // 2
         first_word, count = page_starts[which] + entries["first_word"], entries["count"].astype(np.int64)
-        wh: Ints = words[within(first_word, count, len(words))].astype(np.int64)
+        wh[:] = words[within(first_word, count, len(words))]
         for place in range(1, entries["width"].max()):
             wide = entries["width"] > place
             high = words[ranges((first_word + place * count)[wide], count[wide])].astype(np.int64)
             wh[ranges((np.cumsum(count) - count)[wide], count[wide])] += high << 16 * place
-        return wh
 
 
 def _as_words(spans: Spans, width: Ints) -> Array:
