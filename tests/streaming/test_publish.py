@@ -63,7 +63,7 @@ def test_partitions_that_were_added_to_the_readings_topic_count_in_a_run(rig):
 def test_in_a_backlog_readings_wait_for_the_registrations_that_were_published_before_them(rig):
     """An open transaction hides the registrations for as long as we like, as a slow worker elsewhere would."""
     blocker = Writer(
-        rig.cluster, {"transactional.id": f"{rig.settings.prefix}.blocker", "transaction.timeout.ms": 600_000}
+        rig.cluster, {"transactional.id": f"{rig.settings.prefix}.blocker", "transaction.timeout.ms": 60_000}
     )
     blocker.producer.init_transactions()
     blocker.producer.begin_transaction()
