@@ -100,7 +100,8 @@ class Year:
 
         def over_each_span(by_period: Array) -> Ints:
             running = offsets(by_period.reshape(-1))
-            return running[first + values.count] - running[first]
+            sums: Ints = running[first + values.count] - running[first]
+            return sums
 
         figures = {
             "held_wh": values.sums(values.wh),
