@@ -50,6 +50,28 @@ def test_only_a_lost_workers_partitions_move_and_a_quick_restart_moves_none(new_
         assert rig.cluster.members(LEDGER) == 2
 
 
+def test_a_worker_that_restarts_while_it_hands_a_partition_over_leaves_none_unheld(new_rig):
+    with new_rig(session_seconds=300) as rig:
+        first = rig.add_worker("ledger")
+        rig.wait_until(lambda: len(held_by(first)) == 2)
+        first.set_trap("ledger", "revoked", signal.SIGKILL)
+        second = rig.add_worker("ledger")
+        rig.wait_until(lambda: not first.running)
+        assert rig.cluster.unheld(LEDGER) == 1
+        first.start()
+        rig.wait_until(lambda: len(held_by(first)) == 1 and held_by(first) | held_by(second) == {0, 1})
+
+
+def test_of_two_workers_with_one_identity_one_stops_and_says_why(new_rig):
+    with new_rig(session_seconds=3) as rig:
+        first = rig.add_worker("ledger")
+        rig.wait_until(lambda: first.at_work)
+        shutil.copytree(first.state_dir, rig.folder / "copy")
+        rig.add_worker("ledger", state_dir=rig.folder / "copy")
+        rig.wait_until(lambda: not all(worker.running for worker in rig.workers))
+        assert "another worker has this one's identity" in rig.whole_logs()
+
+
 def live_keys(rig) -> set[bytes]:
     return {
         key for key, value in {each.key(): each.value() for each in rig.records("snapshot_pieces")}.items() if value

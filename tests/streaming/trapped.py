@@ -12,7 +12,7 @@ from mhhs.ledger import answers, register_scan, slices
 from mhhs.protocol.questions import Recount
 from mhhs.runs import pieces
 from mhhs.streaming.hosts import background, ledger_store, publishing
-from mhhs.streaming.kafka import assignment
+from mhhs.streaming.kafka import assignment, member
 from mhhs.streaming.topics import run_state, snapshots
 
 STEPS = {
@@ -77,6 +77,7 @@ if __name__ == "__main__":
     trap_after(assignment.Assignment, "_write", "written")
     trap_after(assignment.Assignment, "_add_offsets", "offsets")
     trap_after(assignment.Assignment, "_end", "committed")
+    trap_after(member.GroupMember, "_revoked", "revoked", "ledger")
     trap_after(ledger_store.Ledger, "commit", "saved", "ledger")
     trap_after(run_state.MirroredState, "mirror", "saved", "runs")
     trap_after(

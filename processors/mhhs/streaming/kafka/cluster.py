@@ -1,13 +1,15 @@
 """One installation's topics and groups on a Kafka cluster."""
 
+import io
 import time
 import warnings
 import weakref
 from collections.abc import Iterable
 
 from confluent_kafka import TopicPartition
+from confluent_kafka.admin import GroupMember
 
-from mhhs.streaming.kafka.failures import ATTEMPT_S, patiently
+from mhhs.streaming.kafka.failures import ATTEMPT_S, kafka_errors, patiently
 from mhhs.streaming.kafka.group_offsets import GroupOffsets
 from mhhs.streaming.kafka.groups import POSITIONS, SUBSCRIPTIONS, Group
 from mhhs.streaming.kafka.positions import Positions
@@ -68,12 +70,37 @@ class Cluster(Topics):
     @patiently
     def members(self, group: Group, *, settled: bool = False) -> int:
         """How many workers are in the group. With `settled`, none count while its partitions are being shared out."""
+        return len(self._members(group, settled))
+
+    @kafka_errors()
+    def unheld(self, group: Group) -> int | None:
+        """How many of the group's partitions no member has been given. None while they are being shared out."""
+        if not (members := self._members(group, settled=True)):
+            return None
+        return len(self.places(*group.shared)) - sum(_partitions_in(each.assignment) for each in members)
+
+    def _members(self, group: Group, settled: bool) -> list[GroupMember]:
         with self.asking() as admin:
             found = admin.list_groups(group.kafka_name(self.settings.prefix), ATTEMPT_S)
-        return sum(len(each.members) for each in found if each.state == "Stable" or not settled)
+        return [member for each in found if each.state == "Stable" or not settled for member in each.members]
 
     def _group(self, group: Group, settled: bool) -> GroupOffsets:
         if (group, settled) not in self._groups:
             name = group.kafka_name(self.settings.prefix)
             self._groups[group, settled] = GroupOffsets(self.config(), name, settled=settled)
         return self._groups[group, settled]
+
+
+def _partitions_in(assignment: bytes | None) -> int:
+    """Kafka's ConsumerProtocolAssignment: a version, then a list of topics, each a name and a list of partitions."""
+    stream, total = io.BytesIO(assignment or b""), 0
+
+    def number(width: int) -> int:
+        return int.from_bytes(stream.read(width))
+
+    number(2)
+    for _ in range(number(4)):
+        stream.read(number(2))
+        total += (partitions := number(4))
+        stream.read(4 * partitions)
+    return total

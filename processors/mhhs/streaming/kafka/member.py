@@ -1,7 +1,9 @@
 """A worker's membership of a consumer group, which gives it one assignment of partitions after another."""
 
 import logging
+import math
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Generic, TypeVar
@@ -20,6 +22,8 @@ Host = TypeVar("Host")
 _RETRY_S = 0.5
 _FAILURES_BEFORE_REJOINING = 3
 _LONGEST_TURN_S = 1800
+_HANDOVER_S = 4.0
+_MOST_FENCINGS, _FENCINGS_S = 5, 120
 _log = logging.getLogger(__name__)
 
 
@@ -46,6 +50,8 @@ class GroupMember(Generic[Host]):
         self._consumer: Consumer | None = None
         self._identity = identity
         self._failures = 0
+        self._fenced_at_s = deque[float](maxlen=_MOST_FENCINGS)
+        self._next_look_s, self._saw_unheld = math.inf, False
         self.places: set[Place] | None = None
         """What the group has given it. None until it has joined."""
         self._assignment: Assignment | None = None
@@ -81,7 +87,7 @@ class GroupMember(Generic[Host]):
         self._consumer = consumer = self._consumer or self._join()
         if (event := consumer.poll(0 if self.places else wait_s)) is not None and (error := event.error()):
             if error.code() == KafkaError.FENCED_INSTANCE_ID or "fenced by other consumer" in error.str():
-                raise InputError("another worker has this one's identity. Do not copy a worker's state folder.")
+                self._note_fencing()
             self.leave()
             raise explained(error)
         if self._assignment and set(self._assignment.places) != self.places:
@@ -89,6 +95,33 @@ class GroupMember(Generic[Host]):
         if self.places and not self._assignment:
             self._begin_assignment(sorted(self.places), consumer)
         self.ready = self.places is not None
+        if self.ready and time.monotonic() > self._next_look_s:
+            self._finish_any_handover(consumer)
+
+    def _note_fencing(self) -> None:
+        """Once or twice, the cause may be its own earlier request, which a broker that restarted took late."""
+        self._fenced_at_s.append(time.monotonic())
+        if len(self._fenced_at_s) == _MOST_FENCINGS and self._fenced_at_s[-1] - self._fenced_at_s[0] < _FENCINGS_S:
+            raise InputError("another worker has this one's identity. Do not copy a worker's state folder.")
+
+    def _finish_any_handover(self, consumer: Consumer) -> None:
+        """A partition moves in two rebalances, and the worker that gives it up starts the second.
+
+        If that worker restarts in between, Kafka gives it its smaller share with no rebalance, and the partition would
+        stay with nobody. So a member that has just joined looks, until it has seen every partition held.
+        """
+        self._next_look_s = time.monotonic() + _HANDOVER_S
+        with suppress(ServiceError):
+            unheld = self._cluster.unheld(self._group)
+            if unheld and self._saw_unheld:
+                _log.warning(
+                    "%s is shared out again, as no worker holds %d of its partitions", self._group.name, unheld
+                )
+                consumer.unsubscribe()  # unlike closing, this leaves the group
+                self.leave()
+            elif unheld == 0:
+                self._next_look_s = math.inf
+            self._saw_unheld = bool(unheld)
 
     def _join(self) -> Consumer:
         session_ms = int(self._cluster.settings.session_seconds * 1000)
@@ -102,6 +135,7 @@ class GroupMember(Generic[Host]):
             "max.poll.interval.ms": _LONGEST_TURN_S * 1000,
         }
         consumer = Consumer(self._cluster.config() | config)
+        self._next_look_s, self._saw_unheld = time.monotonic() + _HANDOVER_S, False
         topics = [self._cluster.topic(name) for name in self._group.shared]
         consumer.subscribe(topics, on_assign=self._assigned, on_revoke=self._revoked, on_lost=self._lost)
         return consumer
