@@ -4,7 +4,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
+PYTEST := $(BIN)/pytest --dist loadgroup --no-loadscope-reorder
 
 # The tests start hundreds of processes, each of which would compile the same modules again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -30,10 +30,11 @@ demo: .venv/.product
 
 # On tables this small, Polars spends more on waking its threads than they save.
 quick: lint
-	POLARS_MAX_THREADS=1 $(PYTEST) -m "not (kafka or redis or browser or slow)" $(TESTS)
+	POLARS_MAX_THREADS=1 $(PYTEST) --numprocesses 2 -m "not (kafka or redis or browser or slow)" $(TESTS)
 
+# The tests on Kafka often wait, so three at a time keep two cores busy.
 test: lint
-	$(PYTEST) $(TESTS)
+	$(PYTEST) --numprocesses 3 $(TESTS)
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

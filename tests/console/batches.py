@@ -78,8 +78,8 @@ def live_figures(text="BETA", received=25):
         "coverage": [(DAY, "ALFA", "SDS1", 50, 50), (DAY, text, None, 100, received)],
         "upcoming-runs": [(date(2025, 10, day), "R1", NOW, f"entry {day}") for day in range(1, 26)],
         "open-runs": [(DAY, "R2", 1, "in the ledger: 40% done")],
-        "lag": [("intake-readings", "mhhs.protocol.inputs", 2, 7), ("ledger", "mhhs.ledger", 0, 5)],
-        "dead-letters": [(NOW, "mhhs.protocol.inputs", 0, 12, text)],
+        "lag": [("intake-readings", "mhhs.readings", 2, 7), ("ledger", "mhhs.ledger", 0, 5)],
+        "dead-letters": [(NOW, "mhhs.readings", 0, 12, text)],
     }
     tables = {name: pl.DataFrame(table, table_schema(name), orient="row") for name, table in rows.items()}
     tables |= {"runs": manifest()[1], "events": assessment(text)[1]}

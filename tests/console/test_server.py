@@ -59,13 +59,13 @@ def test_a_worker_is_ready_when_it_says_so_and_healthy_while_its_loop_turns():
 
 def test_metrics_count_what_the_worker_did():
     monitor = Monitor("intake")
-    monitor.took("mhhs.protocol.inputs", 5)
-    monitor.took("mhhs.protocol.inputs", 2)
+    monitor.took("mhhs.readings", 5)
+    monitor.took("mhhs.readings", 2)
     monitor.count("aborts")
     with serve(monitor, "127.0.0.1", 0) as url:
         families = text_string_to_metric_families(ask(url, "/metrics")[1])
     samples = {sample.name: (sample.labels, sample.value) for family in families for sample in family.samples}
-    assert samples["mhhs_records_in_total"] == ({"role": "intake", "topic": "mhhs.protocol.inputs"}, 7)
+    assert samples["mhhs_records_in_total"] == ({"role": "intake", "topic": "mhhs.readings"}, 7)
     assert samples["mhhs_aborts_total"] == ({"role": "intake"}, 1)
 
 
@@ -163,7 +163,7 @@ def test_the_console_shows_what_a_run_would_lack_and_which_group_has_no_worker()
     current = live_figures()
     current.tables["upcoming-runs"][0, "settlement_day"] = date(2025, 10, 27)
     text = live_page(current)
-    assert re.search(r"2025-10-26</td><td>R2-1</td><td>open now</td><td[^>]*>50\.0%", text)
+    assert re.search(r"2025-10-26</td><td>R2-1</td><td>open now, in the ledger: 40% done</td><td[^>]*>50\.0%", text)
     assert re.search(r"2025-10-27</td><td>R1</td><td>2025-10-27 09:00 GMT</td><td[^>]*>no readings", text)
     assert text.count("no readings") == 1, "the console does not watch older days, so it cannot tell"
     assert "No worker is in the group ledger" in text

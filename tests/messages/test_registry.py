@@ -1,7 +1,8 @@
 import base64
 import json
 import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import polars as pl
 import pytest
@@ -42,13 +43,19 @@ class Handler(BaseHTTPRequestHandler):
         pass
 
 
-@pytest.fixture
-def server():
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+@contextmanager
+def mock_registry():
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.schemas, server.paths, server.failing = [], [], {}
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
+
+
+@pytest.fixture
+def server():
+    with mock_registry() as started:
+        yield started
 
 
 def client(server, password="s3cr%40t"):
@@ -144,7 +151,7 @@ def test_a_strange_answer_is_an_error_and_is_not_kept(server, monkeypatch, statu
 
 
 def test_a_registry_that_does_not_answer_is_an_error():
-    with HTTPServer(("127.0.0.1", 0), Handler) as silent, pytest.raises(ServiceError, match="cannot reach"):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as silent, pytest.raises(ServiceError, match="cannot reach"):
         encode("readings", READINGS, registry=SchemaRegistry(f"http://127.0.0.1:{silent.server_port}", 0.1))
 
 

@@ -1,9 +1,7 @@
 """DIP JSON and Confluent framing on the topics, in and out."""
 
 import json
-import threading
 from datetime import datetime
-from http.server import ThreadingHTTPServer
 from itertools import groupby
 from operator import itemgetter
 
@@ -17,16 +15,13 @@ from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from tests.dip import sending as dip
 from tests.dip import twins
 from tests.dip.test_history import tables
-from tests.messages.test_registry import Handler
+from tests.messages.test_registry import mock_registry
 
 
 @pytest.fixture(scope="module")
 def registry_url():
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.schemas, server.paths = [], []
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    with mock_registry() as server:
         yield f"http://ann:s3cr%40t@127.0.0.1:{server.server_port}"
-        server.shutdown()
 
 
 @pytest.fixture(scope="module")

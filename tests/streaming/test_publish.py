@@ -62,9 +62,8 @@ def test_partitions_that_were_added_to_the_readings_topic_count_in_a_run(rig):
 
 def test_in_a_backlog_readings_wait_for_the_registrations_that_were_published_before_them(rig):
     """An open transaction hides the registrations for as long as we like, as a slow worker elsewhere would."""
-    blocker = Writer(
-        rig.cluster, {"transactional.id": f"{rig.settings.prefix}.blocker", "transaction.timeout.ms": 60_000}
-    )
+    limits = dict.fromkeys(("transaction.timeout.ms", "message.timeout.ms"), 60_000)
+    blocker = Writer(rig.cluster, {"transactional.id": f"{rig.settings.prefix}.blocker", **limits})
     blocker.producer.init_transactions()
     blocker.producer.begin_transaction()
     blocker.send(RecordBatch("registrations", [None], [b"never committed"], partition) for partition in (0, 1))
