@@ -15,6 +15,8 @@ from mhhs import InputError, settle
 from tests.market import DAY, ends
 from tests.marks import slow
 
+pytestmark = pytest.mark.slow
+
 CELL = ["bm_unit", "ccc_id", "period"]
 
 
@@ -154,7 +156,6 @@ def test_the_summary_says_which_earlier_runs_were_removed_or_changed(market, mhh
     assert "does not make them: 2025-01-15/II-1." in said and "other figures: 2025-01-15/SF-1." in said
 
 
-@pytest.mark.slow
 def test_a_librarys_warning_does_not_reach_the_terminal(market, tmp_path):
     market.meter("1")
     noisy = (

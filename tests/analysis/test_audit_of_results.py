@@ -6,6 +6,8 @@ from datetime import date
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 SF = "2025-01-15/SF-1"
 
 
@@ -53,7 +55,6 @@ def test_an_edit_or_loss_of_any_published_file_is_named(settled, market, mhhs):
         ("rejections.csv", "ECS1010", "ECS1011", "rejections.csv differs from line 2"),
     ],
 )
-@pytest.mark.slow
 def test_one_changed_figure_is_found(settled, market, mhhs, file, old, new, said):
     path = settled("--dip") / file
     assert old in path.read_text()
@@ -65,7 +66,6 @@ def test_one_changed_figure_is_found(settled, market, mhhs, file, old, new, said
 @pytest.mark.parametrize(
     ("table", "said"), [("load_shapes", "the run now has the status failed"), ("calendar", f"{SF}  NOT REPRODUCED")]
 )
-@pytest.mark.slow
 def test_a_run_that_the_input_no_longer_gives_fails_the_audit(settled, market, mhhs, table, said):
     out = settled()
     market.tables[table].pop()
@@ -73,7 +73,6 @@ def test_a_run_that_the_input_no_longer_gives_fails_the_audit(settled, market, m
     assert done.status == 1 and said in done.out
 
 
-@pytest.mark.slow
 def test_a_run_that_the_results_lack_fails_the_audit(settled, market, mhhs):
     out = settled()
     market.run("R1")
@@ -91,7 +90,6 @@ def test_a_removed_run_and_a_planted_file_fail_the_audit(settled, market, mhhs):
     assert "more_volumes.csv was not reproduced" in done.out
 
 
-@pytest.mark.slow
 def test_own_notes_and_input_for_other_days_do_not_matter(settled, market, mhhs):
     out = settled()
     (out / "notes.txt").touch()
@@ -99,7 +97,6 @@ def test_own_notes_and_input_for_other_days_do_not_matter(settled, market, mhhs)
     assert mhhs("audit", market.written(), "--results", out).status == 0
 
 
-@pytest.mark.slow
 def test_failed_and_annual_runs_are_confirmed_as_published(settled, market, mhhs):
     market.run("AC")
     market.run("SF", date(2025, 1, 16))
@@ -110,7 +107,6 @@ def test_failed_and_annual_runs_are_confirmed_as_published(settled, market, mhhs
 
 
 @pytest.mark.parametrize("recorded", [True, False], ids=["recorded", "as release 0.1 wrote them"])
-@pytest.mark.slow
 def test_the_options_come_from_the_results(settled, market, mhhs, recorded):
     market.tables.pop("load_shapes")
     out = settled("--derive-load-shapes", "--day", "2025-01-16", "--parquet")
@@ -121,7 +117,6 @@ def test_the_options_come_from_the_results(settled, market, mhhs, recorded):
     assert (done.status, done.out.count("confirmed")) == (0, 3)
 
 
-@pytest.mark.slow
 def test_options_for_reading_come_from_the_results(settled, market, mhhs):
     market.send(market.meter(), "much", periods=[1])
     out = settled("--skip-bad-rows")

@@ -6,6 +6,8 @@ import pytest
 from tests.asking.two_days import LATE
 from tests.market import ACTUAL
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("question", "figure"),

@@ -8,7 +8,7 @@ import mhhs
 from tests.asking.two_days import FEBRUARY, LATE, READ, SILENT, UNKNOWN
 from tests.market import ACTUAL
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*wrong check digit")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*wrong check digit")]
 
 
 @pytest.fixture(scope="module", params=["input", "store"])

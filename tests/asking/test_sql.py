@@ -13,6 +13,8 @@ from mhhs.store import Store
 from mhhs.store.delivery import deliver
 from tests.asking.two_days import LATE, SILENT, UNKNOWN
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = {"store": "--store", "results": "--results", "old-csv": "--results", "old-parquet": "--results"}
 
 

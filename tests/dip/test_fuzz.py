@@ -9,6 +9,8 @@ from tests.dip import sending as dip
 from tests.dip.examples import EVERY_KIND
 from tests.messages.samples import damaged
 
+pytestmark = pytest.mark.slow
+
 TOPICS = ["readings", "registrations", "load_shapes"]
 ODD_VALUES = [
     *(None, True, 0, -1, 1.5, 2**31, 2**63, 10**30, 1e308, [], {}, [[]], [None], {"sp": 1}),

@@ -72,7 +72,7 @@ def test_every_table_names_its_bad_cell(tmp_path, name, lines, told):
         ("readings.csv", ["mpan,timestamp,kwh"], "convert the file with mhhs import"),
         ("readings.csv", ["mpan,period_start,kwh"], '"period_start" may hold starts'),
         ("readings.csv", ["mpan,period_end,kwh,kWh"], "each mean kwh"),
-        ("readings.csv.gz", gzip.compress("\n".join(READINGS).encode())[:-9], "is damaged or incomplete"),
+        ("readings.csv.gz", gzip.compress("\n".join(READINGS).encode(), mtime=0)[:-9], "is damaged or incomplete"),
         ("readings.parquet", b"PAR1 and no more", "damaged or incomplete Parquet"),
         ("readings.xlsx", b"PK\x03\x04 and no more", "is not an xlsx workbook"),
         ("readings.xlsx", b"\xd0\xcf\x11\xe0", "old or password-protected"),

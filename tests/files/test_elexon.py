@@ -55,7 +55,7 @@ def factors(folder, *days):
     [
         ("llflond20240401.ptf", D0265),
         ("elexon/llflond20240401ptf.zip", zipped(llflond=D0265, readme=["Hello"])),
-        ("line_loss_factors/lond.ptf.gz", gzip.compress("\n".join(D0265).encode())),
+        ("line_loss_factors/lond.ptf.gz", gzip.compress("\n".join(D0265).encode(), mtime=0)),
         ("line_loss_factors.csv", D0265),
         ("D0265.txt", ("|\r\n".join(D0265) + "\r\n\r\n").encode("utf-16")),
     ],

@@ -12,6 +12,8 @@ from tests.dip import sending as dip
 from tests.files.folders import MPAN, OTHER_MPAN, Settled, ends, load_shapes, read, readings, table, write, zipped
 from tests.files.test_elexon import D0265, DAY, INSTRUCTION, SHAPE
 
+pytestmark = pytest.mark.slow
+
 FIRST_END = f"{DAY} 00:30"
 CALENDAR = ["settlement_day,run,run_at", f"{DAY},SF,2025-02-05T12:00Z", f"{DAY},R1,2025-04-05T12:00Z"]
 

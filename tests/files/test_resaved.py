@@ -14,6 +14,8 @@ import pytest
 from mhhs.errors import InputError
 from tests.files.folders import CASES, MPAN, messages, read, readings, table, write
 
+pytestmark = pytest.mark.slow
+
 ISO_DATE = r"(\d{4})-(\d\d)-(\d\d)"
 DECIMALS = ("factor", "import_factor", "export_factor", "scaling_weight", "value", "mw", "gbp_per_mwh")
 

@@ -15,6 +15,8 @@ from mhhs.generator.meters import Meters
 from mhhs.generator.portfolio import MOST_METERS, Portfolio
 from tests.generator import steps
 
+pytestmark = pytest.mark.slow
+
 
 def batches(portfolio, name):
     return pl.concat(step.frame for step in steps.history(portfolio) if step.name == name)
@@ -91,7 +93,6 @@ def test_a_folder_too_large_for_the_disk_is_refused_at_once(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.slow
 def test_the_command_makes_a_run_of_each_day(tmp_path):
     assert generate(tmp_path, "--meters", 1, "--day", "2025-10-25", "--days", 2, "--run", "r1").returncode == 0
     calendar = pl.read_csv(tmp_path / "calendar.csv")
@@ -102,7 +103,6 @@ def test_the_command_makes_a_run_of_each_day(tmp_path):
     ("arguments", "complaint"),
     [(("--meters", 0), "number of meters is 0"), (("--run", "R9"), "not a run type"), ((), "not an empty folder")],
 )
-@pytest.mark.slow
 def test_the_command_refuses_a_mistake_and_touches_nothing(tmp_path, arguments, complaint):
     (tmp_path / "readings.csv").write_text("mine")
     refused = generate(tmp_path, *arguments)

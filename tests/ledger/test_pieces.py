@@ -12,6 +12,8 @@ from mhhs.ledger.storage import section
 from mhhs.ledger.storage.arrays import DistinctRows
 from mhhs.ledger.storage.pages import PageStore
 
+pytestmark = pytest.mark.slow
+
 SERIES = ("registry/a", "day/2025-01-15/a", "day/2025-01-15/b", "day/2025-01-16/a")
 
 

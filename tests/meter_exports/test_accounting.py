@@ -9,6 +9,8 @@ from mhhs.errors import InputError
 from mhhs.formats.meter_exports import ImportOptions, convert
 from tests.meter_exports.exports import MPAN, clock_times, day_row, half_hours, imported, numbered, values
 
+pytestmark = pytest.mark.slow
+
 DAY, END = "2025-01-15", "2025-01-15 00:30"
 
 

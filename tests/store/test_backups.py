@@ -12,6 +12,8 @@ from mhhs.store import Store
 from mhhs.store.backup import back_up
 from tests.market import DAY
 
+pytestmark = pytest.mark.slow
+
 NEXT_DAY = DAY + timedelta(1)
 FIRST = [("2025-01-15/SF-1", "0.048000")]
 BOTH = [*FIRST, ("2025-01-16/SF-1", "0.096000")]

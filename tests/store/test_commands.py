@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 COSTS = ("--hha=50", "--ldso=20", "--nhha=10", "--netso=10", "--bsc-agents=5", "--bscco=5", "--size=1")
 
 
