@@ -7,7 +7,7 @@ import weakref
 from collections.abc import Iterable
 
 from confluent_kafka import TopicPartition
-from confluent_kafka.admin import GroupMember
+from confluent_kafka.admin import GroupMember as DescribedMember
 
 from mhhs.streaming.kafka.failures import ATTEMPT_S, kafka_errors, patiently
 from mhhs.streaming.kafka.group_offsets import GroupOffsets
@@ -79,7 +79,7 @@ class Cluster(Topics):
             return None
         return len(self.places(*group.shared)) - sum(_partitions_in(each.assignment) for each in members)
 
-    def _members(self, group: Group, settled: bool) -> list[GroupMember]:
+    def _members(self, group: Group, settled: bool) -> list[DescribedMember]:
         with self.asking() as admin:
             found = admin.list_groups(group.kafka_name(self.settings.prefix), ATTEMPT_S)
         return [member for each in found if each.state == "Stable" or not settled for member in each.members]
