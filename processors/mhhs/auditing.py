@@ -1,17 +1,21 @@
 """Confirms runs: their digests against a recount, and an earlier settlement's files against ones made again."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
+import polars as pl
 
 from mhhs.analysis.audit import Published, audit
 from mhhs.analysis.source import Host, RunPattern, Source
+from mhhs.blocks import Output
+from mhhs.formats.catalogue import ALLOCATION_REPORTS
 from mhhs.formats.output import OutputFolder
 from mhhs.formats.output.results import Results
 from mhhs.protocol.runs import RunId
+from mhhs.rules import correction
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.settling import PlayOptions, playing, write_outputs, write_results
 
@@ -40,7 +44,8 @@ def against_folder(
     """Settles the folder again with the results' options. Also returns the remarks on the input."""
     recorded = results.options()
     with tempfile.TemporaryDirectory(prefix="mhhs-") as work, playing(folder, options.as_recorded(recorded)) as history:
-        _, notes = write_results(history, Path(work, "again"), parquet=recorded.parquet, dip=recorded.dip)
+        outputs = _as_first_published(results, history.outputs())
+        _, notes = write_results(history, outputs, Path(work, "again"), parquet=recorded.parquet, dip=recorded.dip)
         again = Results(Path(work, "again"))
         verdicts = list(_compared(results, again, history.processors.source(), name))
         if name == RunPattern() and (differences := list(results.differences(None, again))):
@@ -56,6 +61,29 @@ def against_host(results: Results, host: Host, name: RunPattern) -> list[Verdict
             participants = source.runs.standing_data.participants() if recorded.dip else None
             write_outputs(host.published(name.fits), files, participants)
         return list(_compared(results, Results(Path(work, "again")), source, name))
+
+
+def _as_first_published(results: Results, outputs: Iterable[Output]) -> Iterator[Output]:
+    """Without volume allocation and its findings, for the runs that a release made before there was any."""
+    earlier = {
+        run for run in results.runs if (it := results.manifest(run)).get("digest") and "allocation_digest" not in it
+    }
+    left_out = 0
+    for name, rows in outputs:
+        is_affected = name in ("findings", "manifests", *ALLOCATION_REPORTS) and len(rows)
+        if not is_affected or RunId.of_message(rows.row(0, named=True)).key not in earlier:
+            yield name, rows
+        elif name == "findings":
+            yield name, (kept := rows.filter(~pl.col("kind").is_in(correction.FINDINGS)))
+            left_out += len(rows) - len(kept)
+        elif name == "manifests":
+            reports = [
+                report | {"messages": report["messages"] - left_out * (report["name"] == "findings")}
+                for report in rows["reports"][0]
+                if report["name"] not in ALLOCATION_REPORTS
+            ]
+            yield name, rows.with_columns(pl.Series("reports", [reports], rows.schema["reports"]))
+            left_out = 0
 
 
 def _compared(results: Results, again: Results, source: Source, name: RunPattern) -> Iterator[Verdict]:

@@ -12,6 +12,7 @@ from typing import Self
 
 import polars as pl
 
+from mhhs.analysis.explain_allocated import explain_allocated
 from mhhs.analysis.explain_cell import Cell, explain_cell
 from mhhs.analysis.explain_mpan import explain_mpan
 from mhhs.analysis.source import RunPattern
@@ -24,6 +25,7 @@ from mhhs.asking.where import checked_mpan, run_name
 from mhhs.errors import InputError
 from mhhs.formats.output import flat_table
 from mhhs.formats.run_id import RUN_COLUMNS, RunId
+from mhhs.rules.correction import ILLUSTRATIVE_WEIGHTS
 from mhhs.terminal import differences, explanations
 from mhhs.terminal.printing import EXACT_KWH_PLACES
 
@@ -56,7 +58,7 @@ class Explorer:
         ccc_id: str | int | None = None,
         event: str | None = None,
     ) -> pl.DataFrame:
-        """An MPAN's day; or with `bm_unit`, `ccc_id` and `period`, the MPANs behind that published figure."""
+        """An MPAN's day; or the MPANs behind a `bm_unit`'s figure in a `period`: of a class, or else as allocated."""
         with self._asking("explain"):
             period = None if period is None else whole_of(period, "period")
             named = self._where.as_of(self._folder, *_run(day, run), bool(now))
@@ -68,8 +70,13 @@ class Explorer:
                 cell = Cell(str(bm_unit), str(ccc_id), period, None if event is None else str(event))
                 with named as as_of:
                     rows = explanations.contributions_table(explain_cell(as_of, cell))
+            elif bm_unit and period is not None and mpan is None and event is None:
+                with named as as_of:
+                    rows = explanations.allocated_table(figure := explain_allocated(as_of, str(bm_unit), period))
+                if figure.has_illustrative_weights:
+                    self._where.warn(ILLUSTRATIVE_WEIGHTS.message)
             else:
-                raise InputError("give either mpan, or all of bm_unit, ccc_id and period.")
+                raise InputError("give either mpan, or bm_unit and period, with ccc_id unless the figure is allocated.")
             unrounded = [name for name, kind in rows.schema.items() if name.endswith("_kwh") and kind == pl.String]
             return rows.with_columns(pl.col(unrounded).cast(pl.Decimal(38, EXACT_KWH_PLACES)))
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mhhs.errors import InputError, MhhsError
 from mhhs.formats.output.staging import Options
+from mhhs.pricing import CALLS_FOR_CHARGES
 from mhhs.reporting.delivery import Delivery
 from mhhs.reporting.report import Report
 from mhhs.settling import PlayOptions
@@ -56,4 +57,5 @@ def _write_report(store: Store, delivery: Delivery, page: Path) -> None:
     }
     for name, messages in store.published(shown.__contains__, "bm_unit_volumes"):
         report.add(name, messages)
-    write_report(report, page, store.path.resolve().name, delivery.notes)
+    is_priced = any(map(store.engine.runs.standing_data.has, CALLS_FOR_CHARGES))
+    write_report(report, page, store.path.resolve().name, delivery.notes, store if is_priced else None)

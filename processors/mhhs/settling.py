@@ -1,7 +1,7 @@
 """Plays a folder's history through the processors, in this process or on Kafka, and writes what comes out."""
 
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -23,6 +23,8 @@ from mhhs.formats.output.staging import REPORT, Options
 from mhhs.formats.read_options import ReadOptions
 from mhhs.formats.tables import TableOptions
 from mhhs.local import Engine
+from mhhs.pricing import CALLS_FOR_CHARGES
+from mhhs.pricing.kept_runs import KeptRuns
 from mhhs.reporting.report import Report
 from mhhs.reporting.wording import counted
 
@@ -79,12 +81,12 @@ class Playing:
     options: PlayOptions
     sifted: Callable[[Step], Step] = lambda step: step
 
-    def outputs(self, only_day: date | None = None) -> Iterator[Output]:
-        """Everything that the history gives. With `only_day`, runs that cannot affect that day are not made."""
+    def outputs(self, only_days: Sequence[date] | None = None) -> Iterator[Output]:
+        """Everything that the history gives. With `only_days`, runs that cannot affect those are not made."""
         done, messages = 0, self.folder.messages
         for step in self.folder.steps():
             if step.name == "calendar":
-                wanted = pl.lit(True) if only_day is None else (pl.col("settlement_day") == only_day) | _CLOSES
+                wanted = pl.lit(True) if only_days is None else pl.col("settlement_day").is_in(only_days) | _CLOSES
                 yield from self._runs(step.frame.filter(wanted))
             elif len((new := self.sifted(step)).frame):
                 yield from self.processors.play(new)
@@ -132,21 +134,24 @@ def settle_folder(
     """Returns what the runs came to, and remarks on the input."""
     earlier = _digests(Results(out))
     with playing(folder, options) as history:
-        report, notes = write_results(history, out, parquet=parquet, dip=dip)
+        report, notes = write_results(history, history.outputs(), out, parquet=parquet, dip=dip)
     return report, notes + list(_replaced(earlier, report, out))
 
 
-def write_results(history: Playing, out: Path, *, parquet: bool, dip: bool) -> tuple[Report, list[str]]:
+def write_results(
+    history: Playing, outputs: Iterable[Output], out: Path, *, parquet: bool, dip: bool
+) -> tuple[Report, list[str]]:
     report, options = Report(), history.options
     recorded = Options(options.reading, options.derive_load_shapes, options.check_clock, parquet, dip)
-    with OutputFolder(out, parquet=parquet, options=recorded) as files:
+    is_priced = any(len(history.folder.standing(name)) for name in CALLS_FOR_CHARGES)
+    with OutputFolder(out, parquet=parquet, options=recorded) as files, KeptRuns(history.processors.source) as kept:
         notes = history.folder.summary.notes()
         participants = history.folder.standing("participants") if dip else None
-        notes += write_outputs(history.outputs(), files, participants, report.add)
+        notes += write_outputs(outputs, files, participants, report.add, *[kept.add] * is_priced)
         options.progress("Writing", 0, 0)
         from mhhs.pages.report import write_report  # Templates and charts are slow to import.
 
-        write_report(report, files.path / REPORT, source=history.path.resolve().name, notes=notes)
+        write_report(report, files.path / REPORT, history.path.resolve().name, notes, kept if is_priced else None)
     return report, notes
 
 

@@ -106,6 +106,6 @@ def _rows(event: Event, at: datetime) -> tuple[str, list[Row]]:
 
 def _written(table: str, column: str, cell: object) -> tuple[str, object]:
     if column == "wh":
-        unit, decimals = ("mwh", 6) if table == "non_bm_stor" else ("kwh", 3)
+        unit, decimals = ("mwh", 6) if table in ("non_bm_stor", "group_take") else ("kwh", 3)
         return unit, f"{Decimal(cell).scaleb(-decimals):f}"
     return column, cell.isoformat() if isinstance(cell, date) else cell

@@ -26,6 +26,10 @@ COLUMNS = {
     "de_energised_consumption": "mpan period wh quality",
     "dde_volumes": f"event_id gsp_group supplier {_CLASS} corrected_wh",
     "dde_allocated": "event_id bm_unit period wh",
+    "corrected_volumes": f"gsp_group supplier {_CLASS} corrected_wh",
+    "allocated_volumes": "gsp_group supplier bm_unit period wh gross_demand_wh",
+    "deemed_take": "gsp_group supplier period wh",
+    "group_correction": "gsp_group period import_factor export_factor source",
 }
 
 

@@ -8,6 +8,7 @@ import polars as pl
 
 from mhhs.analysis.source import AsOf
 from mhhs.columns.period_table import present
+from mhhs.formats.catalogue import ALLOCATION_REPORTS
 from mhhs.protocol.questions import Recount
 from mhhs.protocol.runs import Totals
 from mhhs.rules.findings import periods_text
@@ -20,11 +21,17 @@ class _PeriodTotals(msgspec.Struct):
     duos_wh: int
 
 
+class _Report(msgspec.Struct):
+    name: str
+
+
 class Published(msgspec.Struct):
     """What an audit needs of a manifest."""
 
     digest: str | None
     control_totals: list[_PeriodTotals]
+    reports: list[_Report] = []
+    allocation_digest: str | None = None
 
 
 @dataclass(frozen=True)
@@ -33,15 +40,18 @@ class Audit:
     recomputed: str
     differing: list[str]
     """Which control totals differ, in words."""
+    allocation_agrees: bool
 
     @property
     def confirmed(self) -> bool:
-        return self.published == self.recomputed
+        return self.published == self.recomputed and self.allocation_agrees
 
     @property
     def verdict(self) -> str:
         if self.confirmed:
             return f"confirmed  {self.recomputed}"
+        if self.published == self.recomputed:
+            return "DIFFERS  the volumes are confirmed, but not their correction and allocation."
         where = f"Totals differ: {'; '.join(self.differing)}" if self.differing else "Each period's totals agree"
         return f"DIFFERS  published {self.published}, recomputed {self.recomputed}. {where}."
 
@@ -66,4 +76,6 @@ def audit(run: AsOf, manifest: Published | None = None) -> Audit:
         published = [getattr(period, name) for period in manifest.control_totals]
         if len(published) == len(by_period) and len(wrong := np.flatnonzero(by_period != published)):
             differing.append(f"{words} in {periods_text(wrong)}")
-    return Audit(manifest.digest, again.digest(), differing)
+    was_allocated = any(report.name in ALLOCATION_REPORTS for report in manifest.reports)
+    agrees = not was_allocated or manifest.allocation_digest == again.allocation_digest()
+    return Audit(manifest.digest, again.digest(), differing, agrees)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from mhhs.analysis.corrections import with_corrections
+from mhhs.analysis.corrections import with_corrections, with_its_factors
 from mhhs.analysis.source import AsOf
 from mhhs.errors import InputError
 from mhhs.protocol.questions import OneFigure
@@ -54,7 +54,7 @@ def explain_cell(as_of: AsOf, cell: Cell) -> list[Contributions]:
     rows = pl.concat(answer.rows for answer in answers)
     if rows.is_empty():
         raise InputError(f"BM Unit {cell.bm_unit} has no {what} in class {cell.ccc_id} in period {cell.period}.")
-    rows = with_corrections(rows, as_of.standing) if cell.event_id else rows
+    rows = with_corrections(rows, with_its_factors(as_of)) if cell.event_id else rows
     shares = {
         "C": rows.filter(consumption_class=cell.ccc_id).with_columns(share=in_billionths(pl.col("wh"))),
         "L": rows.filter(losses_class=cell.ccc_id).with_columns(share="losses"),

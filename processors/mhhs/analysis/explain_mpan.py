@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from mhhs.analysis.corrections import with_corrections
+from mhhs.analysis.corrections import with_corrections, with_its_factors
 from mhhs.analysis.source import AsOf
 from mhhs.errors import InputError
 from mhhs.protocol.mpans import by_partition
@@ -44,7 +44,7 @@ def explain_mpan(as_of: AsOf, mpan: str, period: int | None = None) -> MpanDay:
     ]
     in_order = pl.concat(set_aside, how="diagonal").sort("period", maintain_order=True)
     shown = pl.lit(True) if period is None else pl.col("period") == period
-    lost = with_corrections(facts.lost.filter(shown), as_of.standing) if facts.lost is not None else pl.DataFrame()
+    lost = pl.DataFrame() if facts.lost is None else with_corrections(facts.lost.filter(shown), with_its_factors(as_of))
     return MpanDay(
         mpan, as_of, _periods(facts, facts.registration, held, as_of).filter(shown), in_order.filter(shown), lost
     )

@@ -98,8 +98,8 @@ class Source:
         return AsOf(self, run, opening.standing)
 
     def now(self, day: date) -> "AsOf":
-        """The day as a run would settle it now."""
-        return AsOf(self, RunId(day, NOW, 0), self.runs.standing(day)[0])
+        """The day as a run would settle it now. Of factors that name a type of run, it takes the last type's."""
+        return AsOf(self, RunId(day, NOW, 0), self.runs.standing(day, RUN_TYPES[-1])[0])
 
     def _listing(self, day: date | None) -> str:
         keys = [run.key for run in self.manifests(day) or self.manifests()]
@@ -111,13 +111,13 @@ class Host(Protocol):
 
     def source(self) -> Source: ...
 
-    def published(self, wanted: Callable[[RunId], bool]) -> Iterator[Output]:
-        """The messages of these runs, in the order in which they ran, each with its manifest last."""
+    def published(self, wanted: Callable[[RunId], bool], *names: str) -> Iterator[Output]:
+        """These reports of these runs, or all, in the order in which they ran, each with its manifest last."""
 
 
 @dataclass(frozen=True)
 class AsOf:
-    """A run, or the present. A run's `standing` has only its events, classes and correction factors."""
+    """A run, or the present. A run's `standing` has only its events, and the tables that publication needs."""
 
     source: Source
     run: RunId

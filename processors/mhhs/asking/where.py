@@ -13,7 +13,10 @@ from mhhs import hosts
 from mhhs.analysis.source import AsOf, Host, RunPattern, Source
 from mhhs.arguments import day_of
 from mhhs.errors import InputError
+from mhhs.formats.folder.summary import Summary
 from mhhs.formats.output.results import Results
+from mhhs.formats.output.staging import CONTENTS
+from mhhs.pricing.kept_runs import KeptRuns
 from mhhs.formats.read_options import ReadOptions
 from mhhs.settling import PlayOptions, Progress, playing
 from mhhs.streaming.settings import Settings
@@ -50,16 +53,38 @@ class Where:
                 history = stack.enter_context(
                     playing(folder, replace(options, reading=replace(self.reading, asked_about=day)))
                 )
-                deque(history.outputs(day), maxlen=0)
+                deque(history.outputs([day] if day else None), maxlen=0)
                 made = history.processors.source()
                 if day and any(name.run in (None, "SF") and not made.has(name) for name in wanted):
                     deque(history.run_now(day), maxlen=0)
                 deque(history.derive_shapes(day) if day else (), maxlen=0)
-            summary = history.folder.summary
-            self.tell(f"Warning: {warning}" for warning in summary.warnings)
-            if summary.skipped_rows:
-                self.tell([f"Rows skipped as unreadable: {summary.skipped_rows:,}. mhhs check lists them."])
+            self._tell_of(history.folder.summary)
             yield history.processors.source()
+
+    @contextmanager
+    def published(self, folder: Path | None, days: Sequence[date], *, needs_rates: bool = False) -> Iterator[Host]:
+        """For reading what the runs of these days published."""
+        if folder is None:
+            with self.host() as host:
+                yield host
+            return
+        if (folder / CONTENTS).exists() and not any(folder.glob("registrations*")):
+            raise InputError(f"{folder} holds results. Give the folder that was settled, which has the standing data.")
+        with ExitStack() as stack:
+            with self.progress_bar() as progress:
+                history = stack.enter_context(playing(folder, self.play_options(progress)))
+                if needs_rates and history.folder.summary.unusable_schedules:
+                    raise InputError("\n".join(history.folder.summary.unusable_schedules))
+                kept = stack.enter_context(KeptRuns(history.processors.source))
+                for output in history.outputs(days):
+                    kept.add(*output)
+            self._tell_of(history.folder.summary)
+            yield kept
+
+    def _tell_of(self, summary: Summary) -> None:
+        self.tell(f"Warning: {warning}" for warning in summary.warnings)
+        if summary.skipped_rows:
+            self.tell([f"Rows skipped as unreadable: {summary.skipped_rows:,}. mhhs check lists them."])
 
     @contextmanager
     def as_of(self, folder: Path | None, day: str | None, run: str | None, now: bool) -> Iterator[AsOf]:

@@ -13,6 +13,7 @@ from mhhs.cli._options import OnceOnly
 _PANELS = {
     "Settle a folder": "check settle",
     "Explain and check": "audit consumption consumption.annual_consumption diff explain sql dce",
+    "Money and Elexon's reports": "charges reconcile",
     "Prepare input": "calendar generate import_",
     "Run as a service": (
         "abandon backup backup.restore publish snapshot status tail trigger up worker dead_letters topics"

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from mhhs.analysis.explain_allocated import explain_allocated
 from mhhs.analysis.explain_cell import Cell, explain_cell
 from mhhs.analysis.explain_mpan import explain_mpan
 from mhhs.asking.saving import require_outside_a_store
@@ -20,7 +21,9 @@ def explain(
     folder: _source.FolderArgument = None,
     mpan: Annotated[str | None, typer.Option(help="Explain this MPAN's day.")] = None,
     bm_unit: Annotated[str | None, typer.Option(help="Explain one figure of this BM Unit.")] = None,
-    ccc_id: Annotated[str | None, typer.Option("--class", "--ccc-id", help="The figure's class.")] = None,
+    ccc_id: Annotated[
+        str | None, typer.Option("--class", "--ccc-id", help="The figure's class. Without it, the allocated volume.")
+    ] = None,
     period: Annotated[int | None, typer.Option(help="The figure's period. With --mpan, show only this one.")] = None,
     event: Annotated[str | None, typer.Option(help="The figure is a disconnection volume of this event.")] = None,
     day: _source.Day = None,
@@ -45,7 +48,10 @@ def explain(
     elif bm_unit and ccc_id and period is not None and not mpan:
         with where.as_of(folder, day, run, now) as as_of:
             table = explanations.print_contributions(explain_cell(as_of, Cell(bm_unit, ccc_id, period, event)), top)
+    elif bm_unit and period is not None and not (mpan or event):
+        with where.as_of(folder, day, run, now) as as_of:
+            table = explanations.print_allocated(explain_allocated(as_of, bm_unit, period), top)
     else:
-        raise InputError("give either --mpan, or all of --bm-unit, --class and --period.")
+        raise InputError("give either --mpan, or --bm-unit and --period, with --class unless the figure is allocated.")
     if out:
         write_table([table], out)

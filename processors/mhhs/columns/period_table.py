@@ -40,6 +40,12 @@ def looked_up(keys: pl.DataFrame, table: "PeriodTable") -> Ints:
     return matrix[row_of(keys[table.keys.columns], table.keys)]
 
 
+def signed_by_period(keys: pl.DataFrame, rows: pl.DataFrame, figure: pl.Expr, periods: int) -> tuple[Ints, Mask]:
+    """For each row of `keys` and each period, a figure that may be negative, or else 0; and whether it has a row."""
+    found, known = (looked_up(keys, by_period(rows, keys.columns, it, periods)) for it in (figure, pl.col("period")))
+    return found * (known > 0), known > 0
+
+
 def in_any_period(figure: Array) -> Mask:
     """For each row, whether the figure is anywhere other than zero."""
     return np.asarray(figure.any(axis=1))
@@ -128,6 +134,16 @@ class PeriodTable:
         columns = {name: matrix[present].astype(np.int64, copy=False) for name, matrix in figures.items()}
         periods = pl.DataFrame({"period": (index + 1).astype(np.int32), **columns})
         return nested(self.keys, owner, periods.hstack(list(labels)))
+
+    @staticmethod
+    def of_messages(messages: pl.DataFrame, periods: int, **fields: str) -> "PeriodTable":
+        """What `listed` was made from, with these fields of the periods. `count` is 1 where there is one, if not named."""
+        owner = np.repeat(np.arange(len(messages)), messages["periods"].list.len().to_numpy())
+        rows = messages["periods"].explode(empty_as_null=False).struct.unnest()
+        figures = {name: np.zeros((len(messages), periods), np.int64) for name in ("count", *fields)}
+        for name, matrix in figures.items():
+            matrix[owner, rows["period"].to_numpy() - 1] = rows[fields[name]].to_numpy() if name in fields else 1
+        return PeriodTable(messages.drop("periods"), figures)
 
     @staticmethod
     def concatenated(parts: Sequence["PeriodTable"]) -> "PeriodTable":

@@ -1,6 +1,7 @@
 """The contract as data: the topics, tables and reports in topics/catalogue.toml, and their schemas in avro_schemas/."""
 
 import json
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -34,9 +35,16 @@ STANDING = tuple(name for name, entry in _TOPICS.items() if entry.group == "stan
 """The tables whose messages are `{rows: [...]}`, and whose batches are those rows."""
 RUN_REPORTS = tuple(name for name, entry in _TOPICS.items() if entry.group == "run_report")
 """What a run publishes ahead of its manifest."""
+ALLOCATION_REPORTS = ("corrected_volumes", "allocated_volumes", "deemed_take", "group_correction")
+"""Those of a run's reports that release 0.1 did not publish."""
 INPUT_COLUMNS = {name: it.columns for name, it in _TOPICS.items() if it.direction == "in"} | _CATALOGUE.lone_files
 """Of each input, be it a topic or a file that a command is given by name."""
 OUTPUT_FILES, FIGURES = _CATALOGUE.files, _CATALOGUE.figures
+
+
+def has_allocation(manifest: Mapping[str, Any]) -> bool:
+    """Whether a run published the `ALLOCATION_REPORTS`, even with no rows."""
+    return any(report["name"] in ALLOCATION_REPORTS for report in manifest["reports"])
 
 
 def topics() -> dict[str, Topic]:

@@ -69,6 +69,7 @@ class Topic(_Declared, frozen=True):
     by_day: bool = False
     dropped_with_day: bool = False
     in_barrier: bool = True
+    for_charges: bool = False
 
     def kafka_name(self, prefix: str = DEFAULT_PREFIX) -> str:
         return f"{prefix}.{self.name.replace('_', '-')}"

@@ -159,7 +159,10 @@ KINDS = {
     "minutes": _whole(1, 1440),
     "part": _whole(1, MOST_PARTS_IN_NOTICE),
     "energy": _whole(0, HIGHEST_MAX_KWH * 1000, "watt-hours", " Wh"),
+    "net_energy": _whole(-(10**12), 10**12, "watt-hours", " Wh"),
     "any_energy": Field("watt-hours"),
+    "correction_factor": _decimal(whole_digits=3, signed=True),
+    "rate": replace(_decimal(whole_digits=6, signed=True), is_small=True),
     "factor": _decimal(whole_digits=2),
     "megawatts": _decimal(whole_digits=6),
     "price": _decimal(whole_digits=6, signed=True),
@@ -177,6 +180,7 @@ KINDS = {
     "run_type": _code(codes.RUN_TYPES),
     "calendar_run": _code((*codes.RUN_TYPES, codes.ANNUAL_CONSUMPTION)),
     "bm_unit_kind": _code(("base", "additional")),
+    "kind_of_day": _code(codes.KINDS_OF_DAY, {"WEEKDAYS": "weekday", "WEEKENDS": "weekend"}),
     "stage_kind": _code(codes.STAGE_KINDS),
 }
 """By the names that topics/catalogue.toml gives its columns' kinds."""

@@ -9,7 +9,8 @@ import polars as pl
 
 from mhhs.formats.catalogue import INPUT_COLUMNS
 from mhhs.formats.fields import IS_NEEDED, KINDS, LAST_YEAR, Field
-from mhhs.rules import codes
+from mhhs.formats.wording import quoted
+from mhhs.rules import bands, codes
 from mhhs.rules.parameters import HIGHEST_MAX_KWH
 
 MOST_PERIODS_IN_MESSAGE = 500_000
@@ -45,6 +46,8 @@ def normalised(name: str, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFram
         found += nested
     if name == "parameters":
         found += _parameter_problems(rows)
+    if name == "duos_bands":
+        found.append(pl.DataFrame(list(_band_problems(rows)), PROBLEMS, orient="row"))
     problems = pl.concat([PROBLEMS.to_frame(), *found])
     if problems.is_empty():
         return rows, problems
@@ -168,3 +171,11 @@ def _parameter_problems(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
         ((name == "max_kwh") & (value > HIGHEST_MAX_KWH), f" is above {HIGHEST_MAX_KWH:,}."),
     ):
         yield from _where(rows, faulty, "value", shown(pl.col("value")) + cause)
+
+
+def _band_problems(rows: pl.DataFrame) -> Iterator[tuple[int, str, str]]:
+    for number, row in enumerate(rows.iter_rows(named=True)):
+        try:
+            bands.by_minute(row)
+        except bands.BandError as error:
+            yield number, error.band or "days", f"{quoted(row[error.band])} {error}" if error.band else str(error)

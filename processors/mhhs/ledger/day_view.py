@@ -44,10 +44,10 @@ class DayView:
     def accepted(self, mpan_rows: Ints) -> Spans:
         return self.state.journal.read(self.state.latest.values[mpan_rows], self.journal_end)
 
-    def values(self, mpan_rows: Ints) -> Spans:
+    def values(self, mpan_rows: Ints, accepted: Spans | None = None) -> Spans:
         """The held values, and the gaps that energised MPANs have among the usable ones, each with its `profile`."""
         stretches = self.stretches(mpan_rows)
-        held = stretches.placed(holding.held(self.accepted(mpan_rows), self.day))
+        held = stretches.placed(holding.held(self.accepted(mpan_rows) if accepted is None else accepted, self.day))
         registration = self.registry.registrations(held["profile"])
         usable = ~registration.disagrees(held["quantity"] == IMPORT, held["quantity"] == EXPORT)
         first = held["owner"] * self.day.periods + self.day.index(held.first_end)
@@ -72,9 +72,10 @@ class DayView:
         keys = described(kinds_of(tags, self.registry), self.registry).with_columns(mpans)
         return PeriodTable(keys, {"wh": wh, "count": counts(count_steps)})
 
-    def settled(self, mpan_rows: Ints, standing: Standing) -> PeriodTable:
+    def settled(self, mpan_rows: Ints, standing: Standing, values: Spans | None = None) -> PeriodTable:
         """What a run settles for each of these MPANs, worked from the journal and not from the aggregates."""
-        return settled(with_lists(self.cells(self.values(mpan_rows), mpan_rows), standing), standing.on(self.day))
+        cells = self.cells(self.values(mpan_rows) if values is None else values, mpan_rows)
+        return settled(with_lists(cells, standing), standing.on(self.day))
 
 
 def with_lists(mpan_cells: PeriodTable, standing: Standing) -> PeriodTable:

@@ -6,6 +6,7 @@ Leather chooses the range and the round numbers of the vertical scale, and fits 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from itertools import accumulate
 from typing import Any
@@ -18,6 +19,7 @@ from mhhs.rules.days import SettlementDay
 
 _WIDTH, _HEIGHT = 460, 210
 _MOST_TICKS = 6
+_LONGEST_TICKED_BY_DAY = 90
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,13 @@ def spaced_ticks(labels: Sequence[str], offset: float = 0) -> dict[Any, str]:
     """As many of the labels as fit, evenly spaced."""
     step = -(-len(labels) // _MOST_TICKS)
     return {place + offset: labels[place] for place in range(0, len(labels), step)}
+
+
+def day_ticks(days: list[date]) -> dict[float, str]:
+    if (days[-1] - days[0]).days <= _LONGEST_TICKED_BY_DAY:
+        return spaced_ticks([f"{day.day} {day:%b}" for day in days], offset=0.5)
+    starts = {f"{day:%b %Y}": place for place, day in reversed(list(enumerate(days)))}
+    return {starts[month]: month for month in spaced_ticks(list(reversed(starts))).values()}
 
 
 def energy_chart(title: str, ticks: dict[Any, str], *series_wh: Series) -> Chart:

@@ -1,10 +1,9 @@
 """The report's view of the whole history: by day and month, by type of run, and by meter."""
 
 from dataclasses import dataclass
-from datetime import date
 from decimal import Decimal
 
-from mhhs.pages.charts import Chart, Series, chart, energy_chart, spaced_ticks
+from mhhs.pages.charts import Chart, Series, chart, day_ticks, energy_chart
 from mhhs.pages.tables import (
     ENERGY_HEADINGS,
     PageCell,
@@ -21,7 +20,6 @@ from mhhs.reporting.runs import Energy
 from mhhs.reporting.trends import by_month
 
 MOST_METERS = 20
-_LONGEST_TICKED_BY_DAY = 90
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ def _charts(history: History) -> list[Chart]:
     """Each day that had a run has a place. One whose runs all failed is a gap."""
     latest = history.latest
     days = sorted({*latest, *(run.id.settlement_day for run in history.failed)})
-    ticks, energies = _ticks(days), [latest[day].energy if day in latest else None for day in days]
+    ticks, energies = day_ticks(days), [latest[day].energy if day in latest else None for day in days]
 
     def percent(part: str) -> list[Decimal | None]:
         return [Decimal(100 * getattr(wh, part)) / wh.total if wh and wh.total else None for wh in energies]
@@ -74,13 +72,6 @@ def _charts(history: History) -> list[Chart]:
             Series("Estimated", "hatched", percent("estimated")),
         ),
     ]
-
-
-def _ticks(days: list[date]) -> dict[float, str]:
-    if (days[-1] - days[0]).days <= _LONGEST_TICKED_BY_DAY:
-        return spaced_ticks([f"{day.day} {day:%b}" for day in days], offset=0.5)
-    starts = {f"{day:%b %Y}": place for place, day in reversed(list(enumerate(days)))}
-    return {starts[month]: month for month in spaced_ticks(list(reversed(starts))).values()}
 
 
 def _movement(history: History) -> PageTable:

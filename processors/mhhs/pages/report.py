@@ -1,25 +1,31 @@
 """Lays out report.html."""
 
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import count
 from pathlib import Path
 
+from mhhs.analysis.source import Host
 from mhhs.formats.catalogue import OUTPUT_FILES, RUN_REPORTS
 from mhhs.pages.breakdowns import Breakdown, breakdowns
 from mhhs.pages.charts import Chart, Series, clock_ticks, energy_chart
 from mhhs.pages.events import EventView, demand_chart, threshold_charts
 from mhhs.pages.history import history_view
+from mhhs.pages.money import MoneyView, money_view
 from mhhs.pages.rendering import render
 from mhhs.pages.tables import ENERGY_HEADINGS, PageCell, PageTable, count_cell, energy_cells, mwh_cell, table
+from mhhs.pricing.statement import Statement
 from mhhs.protocol.runs import RunId
 from mhhs.reporting.attention import notices, ranked_counts
 from mhhs.reporting.history import History, PastRun
 from mhhs.reporting.report import MOST_CHARTED_EVENTS, Report
 from mhhs.reporting.runs import Energy, NamedRow, RunSummary
 from mhhs.rules.days import LONDON, moment
+
+MOST_PRICED_DAYS = 31
+"""So that a morning does not grow with the history."""
 
 _MOST_LISTED = 200
 _RUN_TABLES = [name for name, layout in OUTPUT_FILES.items() if layout.topic in RUN_REPORTS]
@@ -33,8 +39,13 @@ class _SettledDay:
     periods: PageTable
 
 
-def write_report(report: Report, path: Path, source: str = "", notes: Sequence[str] = ()) -> None:
-    """Write the page, which links to the output folder that it is in. `notes` are remarks on the input."""
+def write_report(
+    report: Report, path: Path, source: str = "", notes: Sequence[str] = (), priced: Host | None = None
+) -> None:
+    """Write the page, which links to the output folder that it is in. `notes` are remarks on the input.
+
+    With a host that has `priced` results, it has the charges of the last days.
+    """
     history = report.history
     page = render(
         "report.html",
@@ -42,6 +53,7 @@ def write_report(report: Report, path: Path, source: str = "", notes: Sequence[s
         source=source,
         notices=notices(report, notes),
         whole=history_view(history),
+        money=_money(history, priced) if priced else None,
         runs=_runs(history),
         days=[_day(report, run) for run in report.detailed],
         findings=_findings(history),
@@ -50,6 +62,12 @@ def write_report(report: Report, path: Path, source: str = "", notes: Sequence[s
         run_files=[f"{name}.csv" for name in _RUN_TABLES],
     )
     path.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _money(history: History, host: Host) -> MoneyView | None:
+    statement = Statement(host)
+    deque(statement.price(list(history.latest)[-MOST_PRICED_DAYS:]), maxlen=0)
+    return money_view(statement) if statement.runs else None
 
 
 def _day(report: Report, standing: PastRun) -> _SettledDay:

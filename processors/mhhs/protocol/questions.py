@@ -56,11 +56,11 @@ class Shares(Block):
 
 
 class OneFigure(AboutARun[Shares], kw_only=True):
-    """A BM Unit's volume in a class and period, or with an event its disconnection volume."""
+    """A BM Unit's volume in a period and a class, or in all classes. With an event, its disconnection volume."""
 
     KIND, ANSWER = "contributions", Shares
     bm_unit: str
-    ccc_id: str
+    ccc_id: str | None
     period: int
     event_id: str | None = None
 
@@ -77,6 +77,31 @@ class MpanRows(Block):
 class Consumption(AboutARun[MpanRows], kw_only=True):
     KIND, ANSWER = "consumption", MpanRows
     mpans: pl.DataFrame | None = None
+
+
+class MpanValues(Block):
+    """Values by period, in a row for each MPAN and kind of value."""
+
+    KIND = "mpan_values"
+    values: PeriodTable
+    loss_factors: PeriodTable | None = None
+
+
+class NotActual(AboutARun[MpanValues], kw_only=True):
+    """What a run settled from defaults and estimates."""
+
+    KIND, ANSWER = "not_actual", MpanValues
+
+
+class OtherWays(AboutARun[MpanValues], kw_only=True):
+    """For the MPANs of these GSP groups: what a run held, and what it would have settled without some messages.
+
+    A row's `case` is one of those below, or else how many of the MPAN's last messages are left out.
+    """
+
+    KIND, ANSWER = "other_ways", MpanValues
+    AS_HELD, WITH_NOTHING, WITHOUT_THE_FIRST = 0, -1, -2
+    gsp_groups: list[str]
 
 
 class AnnualConsumption(Question[MpanRows]):

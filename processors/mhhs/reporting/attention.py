@@ -103,7 +103,8 @@ def _events(report: Report) -> Iterator[Notice]:
 
 def _stand_ins(runs: list[PastRun]) -> Iterator[Notice]:
     if any(run.illustrative_classes for run in runs):
-        yield Notice("Note", "The classes are illustrative, not Elexon's. Supply consumption_classes to use yours.", "")
+        text = "The classes and their correction weights are illustrative, not Elexon's. Supply consumption_classes."
+        yield Notice("Note", text, "")
     if any(run.derived_load_shapes for run in runs):
         yield Notice("Note", "Defaults use load shapes derived from your own readings, not Elexon's.", "")
 

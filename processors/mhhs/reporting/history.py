@@ -14,13 +14,14 @@ from mhhs.reporting.defaulted import DefaultedMeters
 from mhhs.reporting.runs import Energy, RunSummary
 from mhhs.reporting.tally import Tally, by_period
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
+from mhhs.rules.correction import ILLUSTRATIVE_WEIGHTS
 from mhhs.rules.findings import DERIVED_SHAPE
 from mhhs.runs.state import MemoryState, StoredBlocks
 
 VERSION = 1
 """Add one when what is kept changes. A store then makes its tallies again."""
 PREFIX = "history/"
-TOLD_AS_NOTES = ("illustrative_classes", DERIVED_SHAPE)
+TOLD_AS_NOTES = ("illustrative_classes", ILLUSTRATIVE_WEIGHTS.kind, DERIVED_SHAPE)
 """Findings that every run repeats. They are told once."""
 TALLIED_REPORTS = ("findings", "volume_changes", "dde_volumes")
 """Those that count for every run. Its defaults count only while it stands."""

@@ -70,3 +70,6 @@ ANNUAL_CONSUMPTION = "AC"
 
 STAGE_KINDS = ("disconnection", "low_frequency", "voltage_reduction")
 PERIOD_MINUTES = (5, 10, 15, 20, 30, 60)
+
+BANDS = ("red", "amber", "green")
+WEEKDAY, WEEKEND = KINDS_OF_DAY = ("weekday", "weekend")

@@ -7,6 +7,7 @@ from functools import cached_property
 import polars as pl
 
 from mhhs.columns.period_table import PeriodTable, by_period
+from mhhs.rules.codes import RUN_TYPES
 from mhhs.rules.days import SettlementDay
 
 FACTOR_OF = ("distributor", "llf_id")
@@ -21,6 +22,15 @@ def covering(rows: pl.DataFrame, day: date) -> pl.DataFrame:
 def latest(rows: pl.DataFrame, *thing: str) -> pl.DataFrame:
     """A later row about the same thing replaces an earlier one."""
     return rows.unique(thing, keep="last", maintain_order=True) if len(rows) > 1 else rows
+
+
+def for_run(rows: pl.DataFrame, run: str) -> pl.DataFrame:
+    """Of each group and period: the row of a run's own type, else of the latest earlier type, else with no type."""
+    if rows["run"].null_count() == len(rows):
+        return rows.drop("run")
+    rank = pl.col("run").replace_strict(RUN_TYPES, range(len(RUN_TYPES))).fill_null(-1)
+    usable = rows.filter(rank <= RUN_TYPES.index(run)).sort(rank, maintain_order=True)
+    return latest(usable, "gsp_group", "period").drop("run")
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,9 @@ class Standing:
     @cached_property
     def loss_factors(self) -> PeriodTable:
         return by_period(self["line_loss_factors"], FACTOR_OF, pl.col("billionths"), self.day.periods)
+
+    def with_tables(self, **tables: pl.DataFrame) -> "Standing":
+        return replace(self, tables=self.tables | tables)
 
     def on(self, day: SettlementDay) -> "Standing":
         return self if day == self.day else replace(self, day=day)

@@ -36,7 +36,9 @@ class Closures:
         if closure is None:
             self._stored.put(f"closed/{run.settlement_day}", _Closure(now))
             return []
-        changed = (name for name in now if closure.fingerprints.get(name) != now[name])
+        # Release 0.1 knew fewer tables. One that it did not know was empty.
+        then = {name: _fingerprint(rows.clear()) for name, rows in standing.tables.items()} | closure.fingerprints
+        changed = (name for name in now if then.get(name) != now[name])
         message = "This standing data differs from what the day's first RF run used."
         return [Finding("standing_data_changed", name, message) for name in changed]
 

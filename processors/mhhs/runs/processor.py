@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 
 import polars as pl
 
 from mhhs.blocks import Block, Output
-from mhhs.formats.catalogue import frame_schema
+from mhhs.formats.catalogue import frame_schema, row_schema
 from mhhs.protocol.ledger_topic import ConsumptionRequest, Forget, Progress, Routed
 from mhhs.protocol.mpans import by_partition
 from mhhs.protocol.runs import RUN_COLUMNS, Barrier, MpanReports, Partial, RunId
@@ -23,7 +24,7 @@ from mhhs.runs.publication import InputEnd, LatestVolumes, Opening, Publication
 from mhhs.runs.standing_data import StandingData
 from mhhs.runs.state import State, StoredBlocks
 
-_NEEDED_TO_PUBLISH = ("consumption_classes", "correction_factors")
+_NEEDED_TO_PUBLISH = ("consumption_classes", "correction_factors", "group_take", "bm_units")
 _ASSESSED_ON = ("demand_control", "system_prices", "parameters")
 _ILLUSTRATIVE = Finding(
     "illustrative_classes",
@@ -79,7 +80,7 @@ class Runs:
         if run.run == ANNUAL_CONSUMPTION:
             standing, found, illustrative = self.standing_for_year(run.settlement_day), list[Finding](), False
         else:
-            standing, found = self.standing(run.settlement_day)
+            standing, found = self.standing(run.settlement_day, run.run)
             illustrative = not self.standing_data.has_classes()
             found += [_ILLUSTRATIVE] * illustrative + self._closures.changes(run, standing)
         barrier = Barrier.of(run, standing)
@@ -100,11 +101,11 @@ class Runs:
         self._stored.put(f"open/{opening.order:012}", _Open(run))
         return run, [(number, barrier.share(number, self.partitions)) for number in range(self.partitions)]
 
-    def standing(self, day: date) -> tuple[Standing, list[Finding]]:
-        """What a run of the day would use now, and what is amiss with its events."""
+    def standing(self, day: date, run: str) -> tuple[Standing, list[Finding]]:
+        """What a run of this day and type would use now, and what is amiss with its events."""
         settlement_day = self.standing_data.parameters().day(day)
         on_day = self._events.on(settlement_day)
-        tables = self.standing_data.frozen(day, (event.reference_day.date for event in on_day.events))
+        tables = self.standing_data.frozen(day, run, (event.reference_day.date for event in on_day.events))
         tables["disconnections"] = on_day.windows
         return Standing(settlement_day, tables, tuple(on_day.events)), on_day.findings
 
@@ -143,7 +144,11 @@ class Runs:
         return [each.run for each in self._stored.under("open/", _Open)]
 
     def opening(self, run: RunId) -> Opening | None:
-        return self._stored.get(f"runs/{run.key}", Opening)
+        """One that release 0.1 stored lacks some tables, which are given as empty."""
+        if (opening := self._stored.get(f"runs/{run.key}", Opening)) is None:
+            return None
+        lacking = {name: row_schema(name).to_frame() for name in _NEEDED_TO_PUBLISH if name not in opening.tables}
+        return replace(opening, tables=opening.tables | lacking)
 
     def finish(self, run: RunId, partials: Iterable[Partial], later: Iterable[MpanReports] = ()) -> Iterator[Output]:
         """The run's messages, with its manifest last. The state changes only when they have all been taken."""

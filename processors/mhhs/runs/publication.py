@@ -97,8 +97,7 @@ class Publication:
         yield "findings", volumes.findings
         if volumes.failed:
             return
-        for name in volumes.tables if volumes.publishable else ():
-            yield name, volumes.messages(name)
+        yield from volumes.reports() if volumes.publishable else ()
         if self._previous:
             changes = change_messages(self._previous.volumes, volumes.bm_units)
             yield "volume_changes", changes.with_columns(previous_run=pl.lit(self._previous.run))
@@ -117,6 +116,7 @@ class Publication:
             "period_minutes": opening.minutes,
             "previous_run": self._previous.run if self._previous else None,
             "digest": volumes.digest() if volumes.publishable else None,
+            "allocation_digest": volumes.allocation_digest() if volumes.publishable else None,
             "derived_load_shapes": findings.DERIVED_SHAPE in volumes.findings["kind"],
             "inputs": [end._asdict() for end in opening.inputs],
             "cut": [{"partition": number, "offset": offset} for number, offset in sorted(self._cut.items())],

@@ -10,7 +10,7 @@ from mhhs.rules import classes
 from mhhs.rules.arithmetic import billionths
 from mhhs.rules.days import settlement_days
 from mhhs.rules.parameters import Parameters
-from mhhs.rules.standing import covering, latest
+from mhhs.rules.standing import covering, for_run, latest
 from mhhs.runs.state import StoredBlocks
 
 MOST_BATCHES = 16
@@ -77,16 +77,21 @@ class StandingData:
         return latest(self.table("participants"), *topic("participants").same_thing)
 
     def has_classes(self) -> bool:
-        return any(True for _ in self._stored.state.keys("standing/consumption_classes/"))
+        return self.has("consumption_classes")
 
-    def frozen(self, day: date, reference_days: Iterable[date]) -> dict[str, pl.DataFrame]:
+    def has(self, name: str) -> bool:
+        return any(True for _ in self._stored.state.keys(f"standing/{name}/"))
+
+    def classes(self, day: date) -> pl.DataFrame:
+        """With a row for each flag. They are the illustrative ones if no table has been loaded."""
+        loaded = covering(self.table("consumption_classes"), day)
+        return classes.by_flag(loaded if self.has_classes() else classes.illustrative_classes())
+
+    def frozen(self, day: date, run: str, reference_days: Iterable[date]) -> dict[str, pl.DataFrame]:
         """MDS 2.4: the latest tables for a run's day, but for the disconnection lists."""
-        class_rows = covering(self.table("consumption_classes"), day)
         factors = self.on("line_loss_factors", day)
         tables = {
-            "consumption_classes": classes.by_flag(
-                class_rows if self.has_classes() else classes.illustrative_classes()
-            ),
+            "consumption_classes": self.classes(day),
             "load_shapes": self.on("load_shapes", day, *reference_days),
             "line_loss_factors": factors.select(
                 "distributor", "llf_id", "period", billionths=billionths(pl.col("factor"))
@@ -95,13 +100,16 @@ class StandingData:
         }
         others = [name for name in STANDING if topic(name).in_barrier and name not in tables]
         others.sort(key=lambda name: topic(name).by_day)  # the order in which barriers have always had them
-        return tables | {name: self._in_force(name, day) for name in others}
+        return tables | {name: self.in_force(name, day, run) for name in others}
 
-    def _in_force(self, name: str, day: date) -> pl.DataFrame:
+    def in_force(self, name: str, day: date, run: str) -> pl.DataFrame:
+        """A table's rows for a run of this day and type."""
         if topic(name).by_day:
-            return self.on(name, day)
-        rows = self.table(name)
-        return latest(covering(rows, day) if "to_day" in rows.columns else rows, *topic(name).same_thing)
+            return for_run(self.on(name, day), run) if "run" in topic(name).columns else self.on(name, day)
+        rows, thing = self.table(name), [column for column in topic(name).same_thing if column != "from_day"]
+        if "from_day" in topic(name).same_thing:  # what began last wins, in whatever order they came
+            rows = rows.sort("from_day", maintain_order=True)
+        return latest(covering(rows, day) if "to_day" in rows.columns else rows, *thing)
 
     def forget(self, day: date) -> None:
         """Drop a day's bulky rows."""

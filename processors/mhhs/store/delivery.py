@@ -116,7 +116,10 @@ def _has_changed(store: Store, history: Playing, day: date) -> Generator[Output,
     source = store.source()
     if not (manifests := source.manifests(day)):
         return True
-    standing, found = source.runs.standing(day)
+    standing, found = source.runs.standing(day, "SF")
     totals = source.ask(Rehearsal(Barrier.of(RunId(day, "II", 0), standing)))
     volumes = RunVolumes(Totals.merged([Totals(findings.listed(found)), *totals]), standing)
-    return not volumes.publishable or volumes.digest() != list(manifests.values())[-1]["digest"]
+    if not volumes.publishable:
+        return True
+    last = list(manifests.values())[-1]
+    return volumes.digest() != last["digest"] or volumes.allocation_digest() != last["allocation_digest"]

@@ -41,7 +41,7 @@ class News:
                 self._from = min(self._from, local_day(start) - _UNDATED_REACH)
         elif name != "calendar":
             rows = rows if name == "disconnections" else self._standing.news_in(name, rows)
-            if len(rows):
+            if len(rows) and not topic(name).for_charges:
                 self._note_standing(name, rows)
         return Step(name, rows)
 

@@ -2,11 +2,13 @@
 
 import polars as pl
 
+from mhhs.analysis.explain_allocated import AllocatedFigure
 from mhhs.analysis.explain_cell import Contributions
 from mhhs.analysis.explain_mpan import MpanDay
 from mhhs.formats.output import kwh
 from mhhs.formats.output.writing import TIME_FORMAT
 from mhhs.reporting.wording import counted, mwh
+from mhhs.rules.correction import ILLUSTRATIVE_WEIGHTS
 from mhhs.rules.days import LONDON
 from mhhs.rules.registration import ITEMS
 from mhhs.terminal.printing import EXACT_KWH_PLACES, Figures, PrintedColumns, exact, print_table, runs_of, say
@@ -111,17 +113,59 @@ def _print_figure(figure: Contributions, top: int) -> None:
         f"{mwh(figure.wh)} MWh from {counted(len(rows), 'MPAN')}.",
         "",
     )
-    sums = {f"{len(rows) - top:,} others": rows[top:]} if len(rows) > top else {}
-    below = [part.select(pl.col("share").sum(), mpan=pl.lit(name)) for name, part in (sums | {"Sum": rows}).items()]
     of_value: PrintedColumns = {"Value kWh": Figures("kwh"), "LLF id": "llf_id", "Factor": Figures("factor")}
     working = _LOST if cell.event_id else of_value if figure.component == "L" else {}
     source = pl.when("defaulted").then(pl.lit("default")).when(~pl.col("defaulted")).then(pl.lit("reading"))
     print_table(
-        _as_decimals(pl.concat([rows.head(top), *below], how="diagonal")),
+        _as_decimals(_top_and_sum(rows, top)),
         {"MPAN": "mpan", "kWh": Figures("share_kwh"), "Flag": "quality", "Source": source, **working},
     )
     if figure.component == "L":
         say("", "Losses are summed exactly, then rounded once to the watt-hour.")
+
+
+def print_allocated(figure: AllocatedFigure, top: int) -> pl.DataFrame:
+    say(
+        f"{figure.bm_unit}, allocated volume, period {figure.period}, {figure.as_of.title}: {mwh(figure.wh)} MWh "
+        f"from {counted(len(figure.meters), 'MPAN')}.",
+        "",
+        "By class: corrected = total x (1 + (factor - 1) x weight), and export counts against",
+    )
+    of_class: PrintedColumns = {
+        "Class": "ccc_id",
+        "C/L": "component",
+        "Quantity": "quantity",
+        "MPANs": Figures("mpans"),
+    }
+    working = {"Total kWh": "kwh", "Factor": "correction_factor", "Weight": "weight", "Corrected kWh": "share_kwh"}
+    total = figure.classes.select(pl.col("share").sum(), ccc_id=pl.lit("Sum"))
+    print_table(
+        _as_decimals(pl.concat([figure.classes, total], how="diagonal")),
+        of_class | {heading: Figures(name) for heading, name in working.items()},
+    )
+    say(
+        "",
+        "By meter, with losses. A class total is rounded before it is corrected, so the two sums can differ a little",
+    )
+    print_table(
+        _as_decimals(_top_and_sum(figure.meters, top)),
+        {"MPAN": "mpan", "Class": "consumption_class", "Flag": "quality", "kWh": Figures("kwh")}
+        | {"Losses kWh": Figures("losses_kwh"), "Corrected kWh": Figures("share_kwh")},
+    )
+    if figure.has_illustrative_weights:
+        say("", ILLUSTRATIVE_WEIGHTS.message)
+    return allocated_table(figure)
+
+
+def allocated_table(figure: AllocatedFigure) -> pl.DataFrame:
+    wanted = ("mpan", "share_kwh", "quantity", "consumption_class", "losses_class", "kwh", "quality", "defaulted")
+    return _only(_as_decimals(figure.meters), (*wanted, "llf_id", "factor", "losses_kwh", *_LOST_COLUMNS))
+
+
+def _top_and_sum(rows: pl.DataFrame, top: int) -> pl.DataFrame:
+    sums = {f"{len(rows) - top:,} others": rows[top:]} if len(rows) > top else {}
+    below = [part.select(pl.col("share").sum(), mpan=pl.lit(name)) for name, part in (sums | {"Sum": rows}).items()]
+    return pl.concat([rows.head(top), *below], how="diagonal")
 
 
 def _as_decimals(rows: pl.DataFrame) -> pl.DataFrame:

@@ -9,6 +9,7 @@ from fractions import Fraction
 
 from tests.model.history import Row
 from tests.model.naive import clock
+from tests.model.naive.allocation import Factors
 from tests.model.naive.clock import rounded
 from tests.model.naive.settled import Lacking, Settled, bm_unit, components, settled
 from tests.model.naive.world import World
@@ -59,7 +60,7 @@ def _sizes(world: World, stage: Row) -> Iterator[tuple[tuple[date, int], Fractio
         day += clock.ONE_DAY
 
 
-def reports(world: World, day: date) -> dict[str, list[tuple]]:
+def reports(world: World, day: date, factors: Factors) -> dict[str, list[tuple]]:
     volumes, allocated = [], []
     counted: set[tuple[str, int]] = set()
     for event in assessments(world):
@@ -74,7 +75,7 @@ def reports(world: World, day: date) -> dict[str, list[tuple]]:
             lost = [(period, one, _lost_wh(world, chosen, period, one)) for (_, period), one in impacted.items()]
         except Lacking:
             continue
-        event_volumes, event_allocated = _corrected(world, day, lost)
+        event_volumes, event_allocated = _corrected(world, day, lost, factors)
         volumes += [(event.event_id, *row) for row in event_volumes]
         allocated += [(event.event_id, *row) for row in event_allocated]
     return {"dde_volumes": volumes, "dde_allocated": allocated}
@@ -105,7 +106,9 @@ def _lost_wh(world: World, chosen: Row, period: int, one: Settled) -> int:
     return max(0, reference_wh - one.wh - stor_wh)
 
 
-def _corrected(world: World, day: date, lost: list[tuple[int, Settled, int]]) -> tuple[list[tuple], list[tuple]]:
+def _corrected(
+    world: World, day: date, lost: list[tuple[int, Settled, int]], factors: Factors
+) -> tuple[list[tuple], list[tuple]]:
     totals, classes = defaultdict(Fraction), {}
     for period, one, lost_wh in lost:
         for ccc, wh in components(world, one, lost_wh, day, period):
@@ -117,8 +120,8 @@ def _corrected(world: World, day: date, lost: list[tuple[int, Settled, int]]) ->
     for key, total in totals.items():
         gsp_group, _, unit, _, _, period = key
         imports, corrected = classes[key]["quantity"] == "AI", None
-        if factors := world.find("correction_factors", gsp_group, day, period):
-            factor = Fraction(factors["import_factor" if imports else "export_factor"])
+        if (gsp_group, period) in factors:
+            factor = factors[gsp_group, period][classes[key]["quantity"]]
             corrected = int(rounded(total)) * (1 + (factor - 1) * Fraction(classes[key]["scaling_weight"]))
             allocated[unit, period] += corrected if imports else -corrected
         volumes.append((*key, rounded(total), None if corrected is None else rounded(corrected)))

@@ -4,7 +4,7 @@ from collections import Counter
 from datetime import datetime
 
 from tests.model.history import Change, Event, Message, Standing, Trigger
-from tests.model.naive import events, volumes
+from tests.model.naive import allocation, events, volumes
 from tests.model.naive.receipt import receive
 from tests.model.naive.settled import Lacking
 from tests.model.naive.world import World
@@ -35,7 +35,10 @@ def _run(world: World, trigger: Trigger, run: str, results: Results) -> None:
     if trigger.run == "RF":
         world.closed.add(trigger.day)
     try:
-        reports = volumes.reports(world, trigger.day, trigger.run) | events.reports(world, trigger.day)
+        classes = {}
+        reports = volumes.reports(world, trigger.day, trigger.run, classes)
+        allocated, factors = allocation.reports(world, trigger.day, trigger.run, reports["bm_unit_volumes"], classes)
+        reports |= allocated | events.reports(world, trigger.day, factors)
     except Lacking:
         results.add(run, "manifest", ("failed",))
         return

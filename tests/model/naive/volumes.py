@@ -13,7 +13,8 @@ EMBEDDED_ACTUAL = {"A", "A1", "A2", "A3"}
 Periods = list[tuple[int, Settled]]
 
 
-def reports(world: World, day: date, run: str) -> dict[str, list[tuple]]:
+def reports(world: World, day: date, run: str, classes: dict) -> dict[str, list[tuple]]:
+    """Also puts each class that is used in `classes`, by its id and component."""
     periods = [
         (period, one)
         for mpan in world.changes
@@ -29,8 +30,8 @@ def reports(world: World, day: date, run: str) -> dict[str, list[tuple]]:
     ]
     duos, embedded = _network(periods, embedded=False), _network(periods, embedded=True)
     return {
-        "bm_unit_volumes": list(_class_volumes(world, day, values, ("gsp_group", "supplier"))),
-        "storage_volumes": [row[:-1] for row in _class_volumes(world, day, stored, ())],
+        "bm_unit_volumes": list(_class_volumes(world, day, values, ("gsp_group", "supplier"), classes)),
+        "storage_volumes": [row[:-1] for row in _class_volumes(world, day, stored, (), classes)],
         "duos_volumes": duos[0],
         "duos_daily": duos[1],
         "embedded_volumes": embedded[0],
@@ -47,12 +48,13 @@ def reports(world: World, day: date, run: str) -> dict[str, list[tuple]]:
     }
 
 
-def _class_volumes(world: World, day: date, values: Periods, items: tuple[str, ...]) -> Iterator[tuple]:
+def _class_volumes(world: World, day: date, values: Periods, items: tuple[str, ...], classes: dict) -> Iterator[tuple]:
     groups = defaultdict(list)
     for period, one in values:
         owner = *(one.items[item] for item in items), bm_unit(world, one, day)
         for ccc, wh in components(world, one, one.wh, day, period):
             groups[*owner, ccc["ccc_id"], ccc["component"], period].append(wh)
+            classes[ccc["ccc_id"], ccc["component"]] = ccc
     return ((*key, rounded(sum(each)), len(each)) for key, each in groups.items())
 
 

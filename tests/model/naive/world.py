@@ -37,7 +37,8 @@ KEYS = {
     "demand_control": ("event_id", "stage"),
     "reference_days": ("event_id", "settlement_day"),
     "non_bm_stor": ("event_id", "mpan", "settlement_day", "period"),
-    "correction_factors": ("gsp_group", "settlement_day", "period"),
+    "correction_factors": ("gsp_group", "settlement_day", "period", "run"),
+    "group_take": ("gsp_group", "settlement_day", "period", "run"),
 }
 
 
@@ -73,7 +74,7 @@ class World:
             if table.name == "line_loss_factors":
                 row = {**row, "llf_id": padded(row["llf_id"])}
             if table.name in KEYS:
-                self.keyed[table.name][tuple(row[column] for column in KEYS[table.name])] = row
+                self.keyed[table.name][tuple(row.get(column) for column in KEYS[table.name])] = row
             else:
                 self.listed[table.name].append(row)
 

@@ -136,11 +136,20 @@ def non_bm_stor(scene: Scene) -> Iterator[Row]:
 
 
 def correction_factors(scene: Scene) -> Iterator[Row]:
-    for gsp_group, day in product(names.GSP_GROUPS, scene.days):
+    for key in _for_some_runs(scene, 0.6):
+        lowest = -0.5 if scene.chance(0.05) else 0.8
+        yield key | {name: scene.decimal(lowest, 1.2, 9) for name in ("import_factor", "export_factor")}
+
+
+def group_take(scene: Scene) -> Iterator[Row]:
+    return (key | {"wh": scene.randint(-2000, 20_000)} for key in _for_some_runs(scene, 0.5))
+
+
+def _for_some_runs(scene: Scene, share: float) -> Iterator[Row]:
+    for gsp_group, day, run in product(names.GSP_GROUPS, scene.days, (None, scene.choice(("II", "SF", "R1", "RF")))):
         for period in scene.periods(day):
-            if scene.chance(0.9):
-                factors = {name: scene.decimal(0.8, 1.2, 9) for name in ("import_factor", "export_factor")}
-                yield {"gsp_group": gsp_group, "settlement_day": day, "period": period} | factors
+            if scene.chance(share if run is None else share / 3):
+                yield {"gsp_group": gsp_group, "settlement_day": day, "period": period, "run": run}
 
 
 def _time_of_event(scene: Scene) -> datetime:
@@ -151,5 +160,5 @@ def _time_of_event(scene: Scene) -> datetime:
 
 TABLES = (
     *(consumption_classes, load_shapes, line_loss_factors, bm_units, additional_bm_units, storage_register),
-    *(demand_control, system_prices, disconnections, reference_days, non_bm_stor, correction_factors),
+    *(demand_control, system_prices, disconnections, reference_days, non_bm_stor, correction_factors, group_take),
 )

@@ -39,19 +39,21 @@ class Drafts:
     custom: Any
     """The shape of their CustomBlocks."""
     common: Json
-    """The shapes of their M0 and R0 blocks."""
+    """The shapes of their M0, R0 and P0 blocks."""
     notes: tuple[Notes, ...]
 
     @staticmethod
     def of(alike: Sequence[Draft]) -> "Drafts":
-        """Reports of one interface."""
+        """Reports of one interface, which are all whole or all parts."""
         first = alike[0]
         recipient = Recipient(pa.array([draft.recipient[0] for draft in alike], pa.large_string()), first.recipient[1])
         custom = Written.of(pa.array([msgspec.json.encode(draft.custom) for draft in alike], pa.large_binary()))
         sentences = pa.array([note for draft in alike for note in draft.notes], pa.large_string())
         notes = Notes(np.repeat(np.arange(len(alike)), [len(draft.notes) for draft in alike]), sentences)
         days = pa.array([draft.day for draft in alike])
-        return Drafts(first.interface, first.event, days, (recipient,), custom, {}, (notes,))
+        parts = pa.array([msgspec.json.encode(draft.part) for draft in alike], pa.large_binary())
+        common = {"P0": Written.of(parts)} if first.part else {}
+        return Drafts(first.interface, first.event, days, (recipient,), custom, common, (notes,))
 
 
 class Copies:

@@ -31,6 +31,8 @@ class Draft:
     custom: Json
     notes: tuple[str, ...] = ()
     """What the schema has no place for. It goes in subText."""
+    part: Json | None = None
+    """The P0 block, for a part of a report."""
 
 
 class Parties:

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from itertools import chain, groupby
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from mhhs.errors import InputError
 from mhhs.formats import catalogue
 from mhhs.formats.dip import mpan_messages
 from mhhs.formats.dip.addressing import Copies, Drafts
+from mhhs.formats.dip.allocation_reports import AllocationReports, weight_text
 from mhhs.formats.dip.envelope import DIP_MINUTES, ENVIRONMENTS, Draft, Parties, Row, class_id
 from mhhs.formats.dip.mpan_messages import portions
 from mhhs.formats.dip.reports import RunReports
@@ -27,7 +27,10 @@ ENVIRONMENT_VARIABLE = "MHHS_DIP_ENVIRONMENT"
 _FULL_BYTES = MAX_WRITTEN_BYTES - 2
 _UNTOLD = "Some rejections have no sender and no registered party, so no IF-014 tells of them."
 _ABOUT_MPANS = {"defaults": mpan_messages.defaults, "de_energised_consumption": mpan_messages.de_energised_consumption}
-_AWAIT_MANIFEST = (*_ABOUT_MPANS, "duos_volumes", "embedded_volumes", "bm_unit_volumes", "dde_volumes", "findings")
+_AWAIT_MANIFEST = (
+    *(*_ABOUT_MPANS, "duos_volumes", "embedded_volumes", "bm_unit_volumes"),
+    *("dde_volumes", "dde_allocated", "findings", *catalogue.ALLOCATION_REPORTS),
+)
 
 
 class DipMessage(NamedTuple):
@@ -93,7 +96,7 @@ class DipOutbox:
         frames = {
             name: pl.concat(parts.get(name) or [catalogue.frame_schema(name).to_frame()]) for name in _AWAIT_MANIFEST
         }
-        self._warnings |= dict.fromkeys(_breaches(manifest, frames["bm_unit_volumes"]))
+        self._warnings |= dict.fromkeys(_breaches(manifest, frames))
         return self._messages(run, self._run_drafts(self._heading or _dated(manifest), frames))
 
     def _about_mpans(self, name: str, frame: pl.DataFrame, heading: Row) -> Iterator[Drafts]:
@@ -102,7 +105,7 @@ class DipOutbox:
     def _run_drafts(self, manifest: Row, frames: dict[str, pl.DataFrame]) -> Iterator[Drafts]:
         for name in _ABOUT_MPANS:
             yield from self._about_mpans(name, frames[name], manifest)
-        for _, alike in groupby(self._reports(manifest, frames), attrgetter("interface")):
+        for _, alike in groupby(self._reports(manifest, frames), lambda draft: (draft.interface, draft.part is None)):
             yield Drafts.of(list(alike))
 
     def _reports(self, manifest: Row, frames: dict[str, pl.DataFrame]) -> Iterator[Draft]:
@@ -112,6 +115,7 @@ class DipOutbox:
         yield from reports.embedded_networks(frames["embedded_volumes"])
         yield from reports.bm_units(frames["bm_unit_volumes"], frames["dde_volumes"])
         yield from reports.defaulted_loss_factors(frames["findings"])
+        yield from AllocationReports(manifest, self._parties).all(frames)
 
     def _messages(self, run: RunId | None, all_drafts: Iterable[Drafts]) -> Iterator[DipMessage]:
         """A recipient's payloads of one interface share a message until it is full."""
@@ -158,8 +162,17 @@ def _dated(manifest: Row) -> Row:
     return {**manifest, "run_at": manifest["run_at"] or datetime.now(UTC)}
 
 
-def _breaches(manifest: Row, volumes: pl.DataFrame) -> Iterator[str]:
+def _breaches(manifest: Row, frames: dict[str, pl.DataFrame]) -> Iterator[str]:
     """Where a run's true figures are ones that the DIP's schemas do not allow."""
+    volumes, corrected = frames["bm_unit_volumes"], frames["corrected_volumes"]
+    factors = frames["group_correction"].select("periods").explode("periods").unnest("periods")
+    consumption = corrected.filter(component="C")["periods"].list.eval(pl.element().struct["corrected_wh"])
+    if any(factors[it].str.starts_with("-").any() for it in ("import_factor", "export_factor")) or (
+        (consumption.list.min() < 0).any()
+    ):
+        yield "The schema of REP-003 forbids negative factors and corrected consumption. The true values were written."
+    if any(weight_text(weight)[-3] != "." for weight in corrected["scaling_weight"].unique()):
+        yield "The schema of REP-003 allows weights of two decimals only. The true values were written."
     if manifest["period_minutes"] != DIP_MINUTES:
         yield f"The DIP's schemas allow only {DIP_MINUTES}-minute periods. The true length was written."
     if (volumes["periods"].list.eval(pl.element().struct["wh"]).list.min() < 0).any():

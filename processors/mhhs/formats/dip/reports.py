@@ -1,63 +1,40 @@
 """A run's DIP reports: REP-002, 002A and 002B for DUoS, REP-006 for BM Units and REP-008 for loss factors."""
 
-import base64
 import re
-import zlib
-from collections.abc import Callable, Iterator, Sequence
-from itertools import groupby
-from operator import itemgetter
-from typing import Any
+from collections.abc import Iterator, Sequence
 
-import msgspec
 import polars as pl
 
-from mhhs.formats.dip.envelope import Draft, Json, Parties, Row, class_id, mwh, stamp
-from mhhs.formats.limits import MAX_WRITTEN_BYTES
+from mhhs.formats.dip.envelope import Draft, Json, Row, class_id, mwh
+from mhhs.formats.dip.report_drafts import ReportDrafts, Rows, compressed, event_heading, grouped, parts_of
 from mhhs.rules import codes
 
-Rows = Sequence[Row]
-
-_LARGEST_REPORT = MAX_WRITTEN_BYTES - 10_000
 _GROUP_OF_HOST = {host: group for group, host in codes.HOST_DISTRIBUTORS.items()}
-_EVENTS = {
-    "REP-002": "DUOSSupplierAggData",
-    "REP-002A": "DUoSEmbeddedLDSOAggData",
-    "REP-002B": "DUoSLDSOAggData",
-    "REP-006": "UncorrectedConsumptionAndLossesByCCCID",
-    "REP-008": "LDSOLLFDefaultData",
-}
 
 
-class RunReports:
+class RunReports(ReportDrafts):
     """Each method takes all of a run's messages of one output, and gives each recipient a report of its own part."""
-
-    def __init__(self, manifest: Row, parties: Parties) -> None:
-        self._manifest = manifest
-        self._mpid = parties.mpid
-        day = manifest["settlement_day"].isoformat()
-        self._run = {
-            "R002": {"settlementDate": day, "settlementCode": manifest["run"], "runNumber": manifest["number"]}
-        }
-        self._heading = {"R007": {"settlementRunExecutionDate": stamp(manifest["run_at"])}, **self._run}
 
     def supplier_duos(self, duos: pl.DataFrame) -> Iterator[Draft]:
         """MDS 17.1: each supplier has its own volumes, and each distributor those of its network."""
-        for supplier, rows in _parts(duos, ["supplier"], "distributor", "gsp_group", "duos_tariff"):
+        for supplier, rows in parts_of(duos, ["supplier"], "distributor", "gsp_group", "duos_tariff"):
             yield from self._fitted("REP-002", (supplier[0], "SUP"), rows, self._supplier_duos)
 
     def distributor_duos(self, duos: pl.DataFrame) -> Iterator[Draft]:
-        for (distributor, _), rows in _parts(duos, ["distributor", "gsp_group"], "supplier", "duos_tariff"):
+        for (distributor, _), rows in parts_of(duos, ["distributor", "gsp_group"], "supplier", "duos_tariff"):
             yield from self._fitted("REP-002B", (distributor, "LDSO"), rows, self._distributor_duos)
 
     def embedded_networks(self, embedded: pl.DataFrame) -> Iterator[Draft]:
         """MDS 17.1: to the GSP group's host."""
-        for (group,), rows in _parts(embedded, ["gsp_group"], "distributor", "duos_tariff"):
+        for (group,), rows in parts_of(embedded, ["gsp_group"], "distributor", "duos_tariff"):
             yield from self._fitted("REP-002A", (codes.HOST_DISTRIBUTORS[group], "LDSO"), rows, self._embedded_networks)
 
     def bm_units(self, volumes: pl.DataFrame, disconnected: pl.DataFrame) -> Iterator[Draft]:
-        events = dict(_parts(disconnected, ["bm_unit", "supplier", "gsp_group"], "event_id", "ccc_id"))
-        for (supplier, group), rows in _parts(volumes, ["supplier", "gsp_group"], "bm_unit", "ccc_id", "component"):
-            units = [_bm_unit(unit, own, events.get((unit, supplier, group), [])) for unit, own in _by("bm_unit", rows)]
+        events = dict(parts_of(disconnected, ["bm_unit", "supplier", "gsp_group"], "event_id", "ccc_id"))
+        for (supplier, group), rows in parts_of(volumes, ["supplier", "gsp_group"], "bm_unit", "ccc_id", "component"):
+            units = [
+                _bm_unit(unit, own, events.get((unit, supplier, group), [])) for unit, own in grouped("bm_unit", rows)
+            ]
 
             def report(units: Rows, supplier: str = supplier, group: str = group) -> Json:
                 suppliers = [{"R015": {"supplierMPID": self._mpid(supplier)}, "REP006-R032": units}]
@@ -78,7 +55,7 @@ class RunReports:
                     "R027": {"distributorID": self._mpid(distributor)},
                     "R039": {"detailsofDefaultLLFDataUsed": f"LLF id {factor_id} defaulted to 1. {message}"[:200]},
                 }
-                yield self._draft("REP-008", (distributor, "LDSO"), _compressed(report))
+                yield self._draft("REP-008", (distributor, "LDSO"), compressed(report))
 
     def _supplier_duos(self, rows: Rows) -> Json:
         distributors = [
@@ -86,17 +63,17 @@ class RunReports:
                 "R027": {"distributorID": self._mpid(distributor)},
                 "REP002-R013": [
                     {"R013": {"GSPGroupID": group}, "REP002-R010": self._tariffs(tariffs, "REP002-R011")}
-                    for group, tariffs in _by("gsp_group", own)
+                    for group, tariffs in grouped("gsp_group", own)
                 ],
             }
-            for distributor, own in _by("distributor", rows)
+            for distributor, own in grouped("distributor", rows)
         ]
         return {**self._heading, "R009": {"supplierMPID": self._mpid(rows[0]["supplier"])}, "REP002-R027": distributors}
 
     def _distributor_duos(self, rows: Rows) -> Json:
         suppliers = [
             {"R009": {"supplierMPID": self._mpid(supplier)}, "REP002B-R010": self._tariffs(own, "REP002B-R011")}
-            for supplier, own in _by("supplier", rows)
+            for supplier, own in grouped("supplier", rows)
         ]
         return {**self._network(rows[0]["distributor"], rows[0]["gsp_group"]), "REP002B-R009": suppliers}
 
@@ -106,7 +83,7 @@ class RunReports:
                 "R006": {"embeddedLDSOID": self._mpid(distributor)},
                 "REP002A-R010": self._tariffs(own, "REP002A-R012", "embeddedTotalUncorrectedVolume"),
             }
-            for distributor, own in _by("distributor", rows)
+            for distributor, own in grouped("distributor", rows)
         ]
         group = rows[0]["gsp_group"]
         return {**self._network(codes.HOST_DISTRIBUTORS[group], group), "REP002A-R006": networks}
@@ -116,39 +93,6 @@ class RunReports:
 
     def _tariffs(self, rows: Rows, periods_key: str, volume_key: str = "totalUncorrectedVolume") -> list[Json]:
         return [_tariff(row, self._manifest["period_minutes"], periods_key, volume_key) for row in rows]
-
-    def _fitted(
-        self,
-        interface: str,
-        recipient: tuple[str, str],
-        rows: Rows,
-        report: Callable[[Rows], Json],
-        notes: tuple[str, ...] = (),
-    ) -> Iterator[Draft]:
-        """One report, or if that would be too large for Kafka, several that share out the rows."""
-        compressed = _compressed(report(rows))
-        if len(compressed) <= _LARGEST_REPORT or len(rows) == 1:
-            yield self._draft(interface, recipient, compressed, notes)
-            return
-        for half in (rows[: len(rows) // 2], rows[len(rows) // 2 :]):
-            yield from self._fitted(interface, recipient, half, report, notes)
-
-    def _draft(self, interface: str, recipient: tuple[str, str], compressed: str, notes: tuple[str, ...] = ()) -> Draft:
-        custom = {"P03": {"compressedReport": compressed}}
-        return Draft(interface, _EVENTS[interface], self._manifest["settlement_day"], recipient, custom, notes=notes)
-
-
-def _compressed(report: Json) -> str:
-    return base64.b64encode(zlib.compress(msgspec.json.encode(report))).decode()
-
-
-def _parts(frame: pl.DataFrame, owner: list[str], *order: str) -> Iterator[tuple[tuple[Any, ...], Rows]]:
-    for key, part in frame.sort(*owner, *order).group_by(owner, maintain_order=True):
-        yield key, part.to_dicts()
-
-
-def _by(column: str, sorted_rows: Rows) -> Iterator[tuple[Any, Rows]]:
-    return ((value, list(rows)) for value, rows in groupby(sorted_rows, itemgetter(column)))
 
 
 def _tariff(row: Row, minutes: int, periods_key: str, volume_key: str) -> Json:
@@ -178,7 +122,7 @@ def _bm_unit(bm_unit: str, classes: Rows, disconnected: Rows) -> Json:
     return {
         "R032": {"BMUnitID": bm_unit},
         "REP006-R003": [_consumption_class(row) for row in classes],
-        "REP006-R051": [_event(rows) for _, rows in _by("event_id", disconnected)],
+        "REP006-R051": [_event(rows) for _, rows in grouped("event_id", disconnected)],
     }
 
 
@@ -221,13 +165,8 @@ def _event(classes: Rows) -> Json:
         }
         for row, period in cells
     ]
-    event = classes[0]
     return {
-        "R051": {
-            "demandDisconnectionEventID": event["event_id"],
-            "DDEStartDate": stamp(event["event_start"]),
-            "DDEEndDate": stamp(event["event_end"]),
-        },
+        "R051": event_heading(classes[0]),
         "REP006-R106": periods,
         "R107": _disconnection_volumes(cells, "dailyAdvanced", "dailyBMUnit"),
     }

@@ -11,7 +11,14 @@ from mhhs.formats.read_options import ReadOptions
 
 __all__ = ["TABLES", "Download", "open_downloads"]
 
-TABLES = ("line_loss_factors", "system_prices", "demand_control", "load_shapes")
+TABLES = (
+    "line_loss_factors",
+    "system_prices",
+    "demand_control",
+    "load_shapes",
+    "transmission_losses",
+    "correction_factors",
+)
 """The tables that Elexon publishes."""
 
 

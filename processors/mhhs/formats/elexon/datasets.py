@@ -1,4 +1,4 @@
-"""System prices, Demand Control Instructions and load shapes, from Insights or the Portal, in JSON or as a table."""
+"""The datasets of Insights and the Portal, in JSON or as a table."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,17 +15,21 @@ from mhhs.formats.read_options import ReadOptions
 from mhhs.formats.tables import Chunk, Table, open_table
 from mhhs.formats.tables.compressed import start_of
 from mhhs.formats.tables.table import heading_key
-from mhhs.formats.wording import quoted
+from mhhs.formats.wording import counted, quoted
+from mhhs.rules.codes import GSP_GROUPS
+from mhhs.rules.standing import latest
 
 
 class _Dataset(Download):
     sign: ClassVar[str]
     """The column by whose heading the dataset is known."""
+    second_sign: ClassVar[str | None] = None
+    """One more, if the first is a common word."""
     headings: ClassVar[Mapping[str, str]]
     """Elexon's heading for each of our columns."""
     optional: ClassVar[tuple[str, ...]] = ()
     """Elexon's other columns that matter. They, and those of our columns that may be blank, need not be there."""
-    ranks: ClassVar[Mapping[str, str]]
+    ranks: ClassVar[Mapping[str, str]] = {}
     """Elexon's heading for each of the `RANKS` that the dataset may have."""
 
     def __init__(self, source: Table, options: ReadOptions) -> None:
@@ -52,6 +56,13 @@ class _Dataset(Download):
         """Every row with its `line`, and the lines that are broken."""
         whole = self._renamed(self._source.whole())
         return whole.cells.with_columns(line=whole.lines), whole.broken
+
+    def _warn_of_repeats(self, rows: pl.DataFrame, *thing: str) -> None:
+        if len(repeats := rows.filter(~pl.struct(map(_code, thing)).is_first_distinct())):
+            self.warn(
+                f"{counted(len(repeats), 'row')} gave a period for a second time, the first on {self.row_word} "
+                f"{repeats['line'][0]}. The later row wins."
+            )
 
 
 class _SystemPrices(_Dataset):
@@ -127,6 +138,70 @@ class _Instructions(_Dataset):
             )
 
 
+class _LossMultipliers(_Dataset):
+    holds, sign, second_sign = "transmission_losses", "offtaking", "gsp_group"
+    headings: ClassVar = {
+        "gsp_group": "Zone",
+        "settlement_day": "Settlement Date",
+        "period": "Settlement Period",
+        "offtaking": "Off Taking",
+        "delivering": "Delivering",
+        "run": "Settlement Run Type",
+    }
+    optional = ("run",)
+
+    def chunks(self) -> Iterator[Chunk]:
+        rows, broken = self._whole()
+        zone = _code("gsp_group").str.extract(r"^(-?\d+)(\.0*)?$").cast(pl.Int64, strict=False)
+        if others := len(rows.filter(is_other := ~zone.is_between(1, len(GSP_GROUPS)).fill_null(True))):
+            self.warn(f"{counted(others, 'row')} for zones other than 1 to {len(GSP_GROUPS)} were ignored.")
+        group = zone.replace_strict(range(1, len(GSP_GROUPS) + 1), GSP_GROUPS, default=_code("gsp_group"))
+        rows = rows.filter(~is_other).with_columns(gsp_group=group)
+        self._warn_of_repeats(rows, "gsp_group", "settlement_day", "period", "run")
+        yield Chunk(rows.select(self.header), rows["line"], 1.0, broken)
+
+
+class _CorrectionFactors(_Dataset):
+    """A row for each kind of factor. The legacy one is for meters that have not moved to MHHS."""
+
+    holds, sign = "correction_factors", "import_factor"
+    headings: ClassVar = {
+        "gsp_group": "gsp_group_id",
+        "settlement_day": "settlement_date",
+        "period": "settlement_period",
+        "import_factor": "gcf",
+        "export_factor": "gcf",
+        "run": "settlement_run_type",
+    }
+    optional = ("run", "gcf_type")
+
+    def chunks(self) -> Iterator[Chunk]:
+        if self._positions["gcf_type"] is None:
+            raise self.refusal("has gcf, but no gcf_type to tell import from export.")
+        rows, broken = self._whole()
+        kind, thing = _code("gcf_type").str.to_lowercase(), ("gsp_group", "settlement_day", "period", "run")
+        kinds = ("mhhs_import_gcf", "mhhs_export_gcf", "legacy_gcf")
+        for line, written in rows.filter(~kind.is_in(kinds)).select("line", kind).iter_rows():
+            broken.append((line, f"gcf_type {quoted(written)} is not one of {', '.join(kinds)}."))
+        imports, exports, legacy = (rows.filter(kind == name) for name in kinds)
+        if len(legacy):
+            self.warn(f"{counted(len(legacy), 'row')} of legacy_gcf were ignored. They are not for MHHS meters.")
+        self._warn_of_repeats(pl.concat([imports, exports]).sort("line"), *thing, "gcf_type")
+        both = latest(imports.drop("export_factor"), *thing).join(
+            latest(exports.select(*thing, "export_factor", "line"), *thing),
+            on=thing,
+            how="full",
+            coalesce=True,
+            nulls_equal=True,
+            maintain_order="left_right",
+        )
+        is_alone = pl.col("line").is_null() | pl.col("line_right").is_null()
+        for line in both.filter(is_alone).select(pl.coalesce("line", "line_right")).to_series():
+            broken.append((line, f"the period needs both {kinds[0]} and {kinds[1]}, and has only one."))
+        both = both.filter(~is_alone)
+        yield Chunk(both.select(self.header), both["line"], 1.0, broken)
+
+
 def _key(heading: str) -> str:
     """The Portal adds the unit, as in `System Sell Price(£/MWh)`."""
     return re.sub("(gbp)?(per)?mwh$", "", heading_key(heading))
@@ -140,7 +215,8 @@ def _number(column: str) -> pl.Expr:
     return _code(column).str.extract(r"^(\d+)").cast(pl.Int64, strict=False)
 
 
-_BY_SIGN = {_key(dataset.headings[dataset.sign]): dataset for dataset in (_SystemPrices, _LoadShapes, _Instructions)}
+_DATASETS = (_SystemPrices, _LoadShapes, _Instructions, _LossMultipliers, _CorrectionFactors)
+_BY_SIGN = {_key(dataset.headings[dataset.sign]): dataset for dataset in _DATASETS}
 
 
 def open_dataset(path: Path, name: str, options: ReadOptions) -> Iterator[Download]:
@@ -158,4 +234,6 @@ def open_dataset(path: Path, name: str, options: ReadOptions) -> Iterator[Downlo
 
 
 def _signs(header: Sequence[str]) -> list[str]:
-    return [key for key in map(_key, header) if key in _BY_SIGN]
+    keys = list(map(_key, header))
+    found = (_BY_SIGN[key] for key in keys if key in _BY_SIGN)
+    return [_key(it.headings[it.sign]) for it in found if _key(it.headings[it.second_sign or it.sign]) in keys]

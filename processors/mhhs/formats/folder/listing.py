@@ -11,6 +11,7 @@ from pathlib import Path
 from mhhs.errors import InputError
 from mhhs.formats.folder.layout import TABLES
 from mhhs.formats.output.staging import CONTENTS
+from mhhs.formats.schedules import WORKBOOKS, is_schedule
 from mhhs.formats.wording import some
 
 STORE_DATABASE = "store.sqlite"
@@ -63,7 +64,7 @@ def _entries(folder: Path, prefix: str, within: tuple[Path, ...]) -> Iterator[Fo
             continue
         if path.is_dir():
             yield from _of_folder(path, f"{name}/", within)
-        elif not is_read:
+        elif not is_read and not (path.suffix.lower() in WORKBOOKS and path.is_file() and is_schedule(path)):
             yield FolderEntry(path, name, excuse=_elsewhere(name))
         else:
             table, size = _table(name), path.stat().st_size if path.is_file() else 0

@@ -61,7 +61,7 @@ class Folder:
 
         self._take(sources.read("parameters"))
         sources.parameters = sources.parameters.amended(self._tables.get("parameters"))
-        self._take(sources.read("calendar", *{*_STANDING} - {"parameters", "line_loss_factors"}))
+        self._take(sources.read("calendar", *{*_STANDING} - {"parameters", _FACTORS}))
         self.runs = (continuing.due if continuing else pl.DataFrame)(self._tables.get("calendar"))
         """The calendar entries, in the order of firing."""
         self._arrivals = Arrivals(self.runs["run_at"], work_dir)

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import polars as pl
 
-from mhhs.formats import elexon
+from mhhs.errors import InputError
+from mhhs.formats import elexon, schedules
 from mhhs.formats.dip.files import Context, read_download
 from mhhs.formats.elexon.loss_factors import LossFactors
 from mhhs.formats.folder.doubts import OddParties, wrong_check_digit
@@ -97,9 +98,16 @@ class Sources:
             self.summary.skip([BadRow(entry.name, place, None, cause)], rows=1)
 
         messages, downloads = None, []
-        if entry.size and entry.table is None:
+        if entry.size and entry.path.suffix.lower() in schedules.WORKBOOKS and schedules.is_schedule(entry.path):
+            try:
+                downloads = schedules.open_schedule(entry.path, entry.name)
+            except InputError as error:
+                self.summary.unusable_schedules.append(str(error))
+                self.summary.warn(f"{error} This schedule of charges was not used.")
+                return
+        elif entry.size and entry.table is None:
             messages = read_download(entry.path, Context(entry.name, self._options, self.summary.warn, bad_row))
-        if entry.size and messages is None and entry.table in (None, *elexon.TABLES):
+        if entry.size and not (messages or downloads) and entry.table in (None, *elexon.TABLES):
             downloads = elexon.open_downloads(entry.path, entry.name, self._options, lambda: self.days)
         if downloads:
             size, used = entry.size // len(downloads), [download.name for download in downloads]

@@ -37,6 +37,8 @@ class Summary:
     warnings: list[str] = field(default_factory=list)
     refusals: list[str] = field(default_factory=list)
     """Faults of a whole file or of the folder, which skipping rows cannot get round."""
+    unusable_schedules: list[str] = field(default_factory=list)
+    """They stop charges from being worked out, but not a settlement."""
     skipped: list[BadRow] = field(default_factory=list)
     """An entry for each unreadable cell or row."""
     skipped_rows: int = 0

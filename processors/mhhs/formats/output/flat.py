@@ -23,6 +23,8 @@ def flattened(name: str, messages: pl.DataFrame) -> pl.DataFrame:
     energy = _energy_fields(name)
     digits = 18 if table.row_per_period else 38  # what fits 64 bits is far smaller and quicker
     exact = {name: scaled(field, places).cast(pl.Decimal(digits, places)) for name, (field, places) in energy.items()}
+    for column in FIGURES.keys() & set(table.columns) - energy.keys():
+        exact[column] = pl.col(column).cast(pl.Decimal(38, FIGURES[column].decimals))
     first = [*(column for column in RUN_COLUMNS if column in rows.columns), *table.columns]
     rest = rows.drop(NUMBER, *first, *(field for field, _ in energy.values()), strict=False).columns
     return rows.with_columns(**exact).select(*first, *rest, NUMBER)

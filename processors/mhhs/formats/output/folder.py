@@ -9,7 +9,7 @@ import msgspec
 import polars as pl
 
 from mhhs.errors import StoredDataError
-from mhhs.formats.catalogue import OUTPUT_FILES, frame_schema
+from mhhs.formats.catalogue import ALLOCATION_REPORTS, OUTPUT_FILES, frame_schema, has_allocation
 from mhhs.formats.output.spool import SortingSpool
 from mhhs.formats.output.staging import FORMAT_VERSION, MANIFEST, Options, Staging
 from mhhs.formats.output.tables import flat_table, no_rows
@@ -99,6 +99,9 @@ class OutputFolder:
             names: tuple[str, ...] = _OF_ANNUAL_RUN if run.run == ANNUAL_CONSUMPTION else _OF_COMPLETED_RUN
         else:
             names = _OF_FAILED_RUN
+        if not has_allocation(manifest):
+            names = tuple(name for name in names if name not in ALLOCATION_REPORTS)
+            manifest = {field: value for field, value in manifest.items() if field != "allocation_digest"}
         for name in names:
             self._write(run, name)
         text = msgspec.json.encode({"format_version": FORMAT_VERSION} | manifest)

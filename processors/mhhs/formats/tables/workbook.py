@@ -3,7 +3,7 @@
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, time, timedelta
 from itertools import islice
@@ -29,8 +29,8 @@ class WorkbookTable(Table):
 
     def __init__(self, path: Path, options: TableOptions, name: str, is_header: HeaderTest) -> None:
         super().__init__(path, options, name)
-        with self._opened() as workbook:
-            tops = {sheet.title: _next(_rows(sheet), MOST_TITLE_ROWS) for sheet in workbook.worksheets}
+        with opened_workbook(self.path, self.refusal) as workbook:
+            tops = {sheet.title: first_rows(sheet, MOST_TITLE_ROWS) for sheet in workbook.worksheets}
         if options.sheet is not None and len(tops) > 1:
             if options.sheet not in tops:
                 raise self.refusal(f'has no sheet "{options.sheet}". Its sheets are {", ".join(tops)}.')
@@ -51,7 +51,7 @@ class WorkbookTable(Table):
         self._take_header(tops[self._sheet], self._header_row - 1)
 
     def chunks(self) -> Iterator[Chunk]:
-        with self._opened() as workbook:
+        with opened_workbook(self.path, self.refusal) as workbook:
             numbered = islice(enumerate(_rows(workbook[self._sheet]), start=1), self._header_row, None)
             while batch := _next(numbered, _CHUNK_ROWS):
                 if batch[-1][0] > MOST_ROWS:
@@ -64,19 +64,20 @@ class WorkbookTable(Table):
         broken = [(number, "the row has a value to the right of the header.") for number, row in batch if row[width:]]
         return text_chunk(kept, width, 0.5, broken)
 
-    @contextmanager
-    def _opened(self) -> Iterator[Any]:
-        try:
-            with self.path.open("rb") as file:
-                if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > MOST_UNZIPPED_BYTES:
-                    raise self.refusal(f"unzips to more than {MOST_UNZIPPED_BYTES >> 20} MB. Save it as CSV.")
-                with warnings.catch_warnings(action="ignore"):
-                    workbook = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-                yield workbook
-        except InputError:
-            raise
-        except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
-            raise self.refusal("is damaged, or is not an xlsx workbook. Save it again, as xlsx or CSV.") from error
+
+@contextmanager
+def opened_workbook(path: Path, refusal: Callable[[str], InputError]) -> Iterator[Any]:
+    try:
+        with path.open("rb") as file:
+            if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > MOST_UNZIPPED_BYTES:
+                raise refusal(f"unzips to more than {MOST_UNZIPPED_BYTES >> 20} MB. Save it as CSV.")
+            with warnings.catch_warnings(action="ignore"):
+                workbook = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            yield workbook
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
+        raise refusal("is damaged, or is not an xlsx workbook. Save it again, as xlsx or CSV.") from error
 
 
 def _next(rows: Iterator[Any], count: int) -> list[Any]:
@@ -124,3 +125,7 @@ def _number(value: float, number_format: str) -> str:
         return f"{value:.14E}"
     text = f"{value:.15g}"
     return text.zfill(len(number_format)) if re.fullmatch("0+", number_format) else text
+
+
+def first_rows(sheet: Any, count: int) -> list[list[str]]:
+    return _next(_rows(sheet), count)

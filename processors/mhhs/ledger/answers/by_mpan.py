@@ -30,8 +30,9 @@ def contributions(partition: Partition, asked: OneFigure) -> Iterator[Shares]:
     for cells in _cells_of_event(at_cut, asked.event_id) if asked.event_id else _cells_near(at_cut, asked.bm_unit):
         cells = cells.where(pl.col("settled") & (pl.col("bm_unit") == asked.bm_unit))
         classes = cells.keys.select("consumption_class", "losses_class").unique()
-        of_class = (pl.col("consumption_class") == asked.ccc_id) | (pl.col("losses_class") == asked.ccc_id)
-        yield Shares(workings(cells.where(of_class), at_cut.standing, asked.period), classes)
+        if asked.ccc_id is not None:
+            cells = cells.where(pl.any_horizontal(pl.col("consumption_class", "losses_class") == asked.ccc_id))
+        yield Shares(workings(cells, at_cut.standing, asked.period), classes)
 
 
 def consumption(partition: Partition, asked: Consumption) -> Iterator[MpanRows]:

@@ -60,7 +60,7 @@ def _steps(first: AtCut, second: AtCut, mpan_rows: Ints) -> Steps:
     with_readings = _cells(replace(before, journal_end=after.journal_end), mpan_rows)
     registered, derived = _class_totals(end, standing), second.standing["load_shapes"].filter("derived")
     shapes = pl.concat([standing["load_shapes"].filter(~pl.col("derived")), derived], how="diagonal")
-    rederived = replace(standing, tables=standing.tables | {"load_shapes": shapes})
+    rederived = standing.with_tables(load_shapes=shapes)
     return Steps(
         start=at_start,
         defaults_replaced=_class_totals(_defaults_replaced(start, with_readings), standing),

@@ -1,6 +1,7 @@
 """What analysis needs of a running stack, given only the broker's address."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from itertools import chain
 
 import polars as pl
@@ -13,7 +14,7 @@ from mhhs.runs import Runs, State
 from mhhs.streaming.kafka.cluster import Cluster
 from mhhs.streaming.kafka.reader import read_between
 from mhhs.streaming.settings import Settings
-from mhhs.streaming.topics.completed import MANIFESTS, published_run
+from mhhs.streaming.topics.completed import MANIFESTS, PublishedRun, published_run
 from mhhs.streaming.topics.questions import Asker
 from mhhs.streaming.topics.run_state import published_state
 
@@ -36,9 +37,14 @@ class Remote:
     def source(self) -> Source:
         return Source(self.runs(), self.ask)
 
-    def published(self, wanted: Callable[[RunId], bool]) -> Iterator[Output]:
-        starts, ends = self.cluster.starts([MANIFESTS]), self.cluster.stable_ends([MANIFESTS])
-        for message in chain.from_iterable(read_between(self.cluster, starts, ends)):
-            if wanted(RunId.of_message((run := published_run(self.cluster, message)).manifest)):
-                yield from run.batches()
+    def published(self, wanted: Callable[[RunId], bool], *names: str) -> Iterator[Output]:
+        for run in self._published:
+            if wanted(RunId.of_message(run.manifest)):
+                yield from run.batches(*names)
                 yield "manifests", pl.DataFrame([run.manifest], frame_schema("manifests"))
+
+    @cached_property
+    def _published(self) -> list[PublishedRun]:
+        """As they were when first asked for."""
+        starts, ends = self.cluster.starts([MANIFESTS]), self.cluster.stable_ends([MANIFESTS])
+        return [published_run(self.cluster, it) for it in chain.from_iterable(read_between(self.cluster, starts, ends))]
