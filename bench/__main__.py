@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from bench.harness import Bench, BenchError, machine
-from bench.measures import d0265, dip, folders, intake, months, releases, runs, size, store, worst_day
+from bench.measures import d0265, dip, folders, intake, months, releases, runs, size, store, suspects, worst_day
 from mhhs.errors import MhhsError
 
 SIZES = {
@@ -28,6 +28,8 @@ SIZES = {
     releases.annual: (50_000,),
     runs.backdating: (100_000,),
     runs.recovery: (1_000_000,),
+    suspects.suspects: (100_000,),
+    suspects.suspects_in_one_cell: (100_000,),
     store.store: (100_000,),
     months.months: (200_000,),
     worst_day.defaults: (10_000_000,),
@@ -67,7 +69,7 @@ def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="python -m bench",
         description=__doc__,
-        epilog="\n".join(f"  {name:<16}{measure.__doc__}" for name, measure in MEASURES.items()),
+        epilog="\n".join(f"  {name:<22}{measure.__doc__}" for name, measure in MEASURES.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("measures", nargs="*", metavar="MEASURE", help="as listed below (all but the long ones)")

@@ -178,7 +178,7 @@ class MemoryWatch:
                 return
 
 
-def time_command(arguments: list[str], log: Path) -> tuple[float, float]:
+def time_command(arguments: list[str], log: Path, status: int = 0) -> tuple[float, float]:
     """The seconds and peak megabytes of one `mhhs` command, as a whole process."""
     child = Child(f"mhhs {arguments[0]}", [sys.executable, "-m", "mhhs", *arguments], log)
     started = time.perf_counter()
@@ -186,7 +186,7 @@ def time_command(arguments: list[str], log: Path) -> tuple[float, float]:
     with MemoryWatch(child) as memory:
         child.finish(PATIENCE_SECONDS)
         seconds = time.perf_counter() - started
-    if child.exit_status:
+    if child.exit_status != status:
         raise BenchError(f"{child.name} ended with status {child.exit_status}:\n{child.output()}")
     return seconds, memory.peak_mb
 

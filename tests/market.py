@@ -12,6 +12,7 @@ import polars as pl
 
 from mhhs.formats.catalogue import OUTPUT_FILES, frame_schema
 from mhhs.formats.output.tables import flat_table
+from mhhs.rules.classes import illustrative_classes
 from mhhs.settling import PlayOptions, playing
 
 DAY = date(2025, 1, 15)
@@ -66,6 +67,16 @@ class Market:
         for period in range(1, len(ends(day)) + 1):
             row = {"settlement_day": day, "period": period, "factor": factor}
             self.add("line_loss_factors", distributor=distributor, llf_id=llf_id, **row)
+
+    def each_period(self, table, day=DAY, periods=None, **row) -> None:
+        for period in periods or range(1, len(ends(day)) + 1):
+            self.add(table, settlement_day=day, period=period, **row)
+
+    def classes(self, weight="1", first_id=100, **weights) -> None:
+        """The illustrative classes with numbers for ids. A weight may be given for some, such as `ACT_C="0"`."""
+        for number, row in enumerate(illustrative_classes().to_dicts(), first_id):
+            own = (it for kind, it in weights.items() if kind.replace("_", "-") in row["ccc_id"])
+            self.add("consumption_classes", **row | {"ccc_id": number, "scaling_weight": next(own, weight)})
 
     def add(self, table, **row) -> None:
         self.tables[table].append(row)

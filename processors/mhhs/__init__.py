@@ -9,16 +9,29 @@ from typing import TYPE_CHECKING
 from mhhs.errors import InputError, MhhsError, ServiceError, StoredDataError
 
 if TYPE_CHECKING:
-    from mhhs.api import Client, Explorer, PublishedRun, Reading, Settings, SettledRun, Settlement, settle
+    from mhhs.api import (
+        Charges,
+        Client,
+        Explorer,
+        PublishedRun,
+        Reading,
+        Reconciliation,
+        Settings,
+        SettledRun,
+        Settlement,
+        settle,
+    )
     from mhhs.api import open as open
 
 __all__ = [
+    "Charges",
     "Client",
     "Explorer",
     "InputError",
     "MhhsError",
     "PublishedRun",
     "Reading",
+    "Reconciliation",
     "ServiceError",
     "Settings",
     "SettledRun",

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from mhhs.arguments import checked, day_of, our_errors, path_of, several, text_of
+from mhhs.asking.charging import Charges
 from mhhs.asking.kept_folder import KeepingWhere
 from mhhs.errors import InputError
 from mhhs.explorer import Explorer
@@ -16,6 +17,7 @@ from mhhs.formats.output.staging import CONTENTS, MANIFEST
 from mhhs.formats.read_options import ReadOptions
 from mhhs.formats.tables.options import Clock, DateOrder, DecimalMark
 from mhhs.hosts import chosen_store
+from mhhs.reconciliation.outcome import Reconciliation
 from mhhs.reporting.report import Report
 from mhhs.settling import PlayOptions, settle_folder
 from mhhs.store import Store
@@ -23,7 +25,19 @@ from mhhs.streaming.client.client import Client, Reading
 from mhhs.streaming.settings import Settings
 from mhhs.streaming.topics.completed import PublishedRun
 
-__all__ = ["Client", "Explorer", "PublishedRun", "Reading", "Settings", "SettledRun", "Settlement", "open", "settle"]
+__all__ = [
+    "Charges",
+    "Client",
+    "Explorer",
+    "PublishedRun",
+    "Reading",
+    "Reconciliation",
+    "Settings",
+    "SettledRun",
+    "Settlement",
+    "open",
+    "settle",
+]
 
 
 @dataclass(frozen=True)

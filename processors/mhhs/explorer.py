@@ -18,13 +18,16 @@ from mhhs.analysis.explain_mpan import explain_mpan
 from mhhs.analysis.source import RunPattern
 from mhhs.arguments import day_of, our_errors, path_of, several, text_of, whole_of
 from mhhs.asking.by_mpan import annual_messages, consumption_messages
+from mhhs.asking.charging import Charges, as_frames, pricing
 from mhhs.asking.comparison import compared, is_run_folder, watt_hours
 from mhhs.asking.kept_folder import KeepingWhere
+from mhhs.asking.reconciling import reconciled
 from mhhs.asking.verdicts import verdicts_of
 from mhhs.asking.where import checked_mpan, run_name
 from mhhs.errors import InputError
 from mhhs.formats.output import flat_table
 from mhhs.formats.run_id import RUN_COLUMNS, RunId
+from mhhs.reconciliation.outcome import Reconciliation
 from mhhs.rules.correction import ILLUSTRATIVE_WEIGHTS
 from mhhs.terminal import differences, explanations
 from mhhs.terminal.printing import EXACT_KWH_PLACES
@@ -125,6 +128,28 @@ class Explorer:
         """Each energised MPAN's consumption over the 365 days that end with this one."""
         with self._asking("annual_consumption"):
             return flat_table("annual_consumption", pl.concat(annual_messages(self._where, self._folder, day_of(day))))
+
+    def charges(self, first: date | str, last: date | str | None = None, *, run: str | None = None) -> Charges:
+        """Imbalance and DUoS charges of these days, by each one's last completed run, or its last of a type."""
+        with self._asking("charges"):
+            days = day_of(first, "first"), day_of(first if last is None else last, "last")
+            with pricing(self._where, self._folder, *days, _run(None, run)[1]) as priced:
+                return as_frames(*priced)
+
+    def reconcile(
+        self,
+        reports: str | PathLike[str] | Iterable[str | PathLike[str]],
+        *,
+        run: str | None = None,
+        tolerance: Decimal | str | float = 0,
+        write_tables: str | PathLike[str] | None = None,
+    ) -> Reconciliation:
+        """Elexon's reports, as files or folders of DIP messages, against our runs."""
+        with self._asking("reconcile"):
+            paths = [path_of(path, "reports") for path in several(reports)]
+            tables_in = None if write_tables is None else path_of(write_tables, "write_tables")
+            allowed_wh = watt_hours(str(tolerance), "tolerance")
+            return reconciled(self._where, self._folder, paths, _run(None, run)[1], allowed_wh, tables_in)
 
     def sql(self, query: str, parameters: Sequence[object] | Mapping[str, object] | None = None) -> pl.DataFrame:
         """The answer to one query over the results. `parameters` stand for its `?` marks, or its `$names`."""

@@ -6,12 +6,16 @@ from pathlib import Path
 from mhhs.errors import InputError, MhhsError
 from mhhs.formats.output.staging import Options
 from mhhs.pricing import CALLS_FOR_CHARGES
+from mhhs.pricing.statement import Statement
 from mhhs.reporting.delivery import Delivery
 from mhhs.reporting.report import Report
 from mhhs.settling import PlayOptions
 from mhhs.store import Store
 from mhhs.store.delivery import deliver
 from mhhs.store.out import bring_up_to_date, require_room
+
+PRICED_DAYS = 7
+"""The report prices only the last days, so that a morning does not grow with the history."""
 
 
 def settle_into(
@@ -58,4 +62,5 @@ def _write_report(store: Store, delivery: Delivery, page: Path) -> None:
     for name, messages in store.published(shown.__contains__, "bm_unit_volumes"):
         report.add(name, messages)
     is_priced = any(map(store.engine.runs.standing_data.has, CALLS_FOR_CHARGES))
-    write_report(report, page, store.path.resolve().name, delivery.notes, store if is_priced else None)
+    charges = Statement.of(store, list(store.history.latest)[-PRICED_DAYS:]) if is_priced else None
+    write_report(report, page, store.path.resolve().name, delivery.notes, charges)

@@ -25,6 +25,7 @@ from mhhs.formats.tables import TableOptions
 from mhhs.local import Engine
 from mhhs.pricing import CALLS_FOR_CHARGES
 from mhhs.pricing.kept_runs import KeptRuns
+from mhhs.pricing.statement import Statement
 from mhhs.reporting.report import Report
 from mhhs.reporting.wording import counted
 
@@ -151,7 +152,8 @@ def write_results(
         options.progress("Writing", 0, 0)
         from mhhs.pages.report import write_report  # Templates and charts are slow to import.
 
-        write_report(report, files.path / REPORT, history.path.resolve().name, notes, kept if is_priced else None)
+        charges = Statement.of(kept, report.history.latest) if is_priced else None
+        write_report(report, files.path / REPORT, history.path.resolve().name, notes, charges)
     return report, notes
 
 

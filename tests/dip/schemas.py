@@ -29,6 +29,13 @@ def breaches(shared: Path, payload: dict) -> set[tuple[str, str]]:
     schema = schema_of(shared, *kind(payload))
     if "P03" in payload["CustomBlock"]:
         payload = payload | {"CustomBlock": payload["CustomBlock"] | {"schema": report_of(payload)}}
+    if "P0" in payload["CommonBlock"]:  # version 2.2.1 added it
+        common, part = (
+            schema["properties"]["CommonBlock"],
+            json.loads((shared / "data/dip-schemas/P0.json").read_bytes()),
+        )
+        common = common | {"properties": common["properties"] | {"P0": part}}
+        schema = schema | {"properties": schema["properties"] | {"CommonBlock": common}}
     errors = Draft7Validator(schema).iter_errors(payload)
     return {(str(error.path[-1]), str(error.instance)[:200]) for error in errors}
 

@@ -6,7 +6,7 @@ import pytest
 
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import row_schema
-from mhhs.formats.dip import DipFolder, DipOutbox, reports
+from mhhs.formats.dip import DipFolder, DipOutbox, report_drafts
 from mhhs.formats.dip.outbox import ENVIRONMENT_VARIABLE
 from mhhs.formats.limits import MAX_WRITTEN_BYTES
 from tests.dip.schemas import breaches, report_of
@@ -59,10 +59,15 @@ def test_a_recipients_payloads_are_shared_among_messages_that_kafka_takes():
 
 
 def test_a_report_that_is_too_large_is_divided_between_bm_units(monkeypatch):
-    monkeypatch.setattr(reports, "_LARGEST_REPORT", 0)
+    monkeypatch.setattr(report_drafts, "LARGEST_REPORT", 0)
     found = payloads(DipOutbox(), volumes("A", "B", "C"), manifest())
     units = [report_of(payload)["REP006-R015"][0]["REP006-R032"] for payload in found]
     assert [[unit["R032"]["BMUnitID"] for unit in part] for part in units] == [["A"], ["B"], ["C"]]
+    parts = [payload["CommonBlock"]["P0"] for payload in found]
+    assert [(part["partNumber"], part["totalParts"], part["partitionBlockCount"]) for part in parts] == [
+        (n, 3, 3) for n in (1, 2, 3)
+    ]
+    assert len({(part["batchId"], part["partitionBlock"]) for part in parts}) == 1
 
 
 @pytest.mark.parametrize(

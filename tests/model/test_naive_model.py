@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+import mhhs
+from mhhs.formats.catalogue import ALLOCATION_REPORTS
 from tests.model.folders import read_history
 from tests.model.naive.play import play
 from tests.model.results import Results
@@ -19,7 +21,17 @@ def test_the_model_gives_the_expected_files(case):
     expected = Results()
     expected.add_folder(CASES / case / "expected")
     found = play(read_history(CASES / case / "input"), LONG_AFTER)
-    assert expected.differences(found, ignoring=("control_totals",)) == []
+    assert expected.differences(found, ignoring=("control_totals", *ALLOCATION_REPORTS)) == []
+
+
+@pytest.mark.parametrize("case", ["autumn", "quarter-hours"])
+@pytest.mark.slow
+def test_the_engine_allocates_a_case_as_the_model_does(case, tmp_path):
+    mhhs.settle(CASES / case / "input", tmp_path)
+    found, model = Results(), play(read_history(CASES / case / "input"), LONG_AFTER)
+    found.add_folder(tmp_path)
+    assert all(any(rows for (_, report), rows in model.rows.items() if report == name) for name in ALLOCATION_REPORTS)
+    assert model.differences(found, ignoring=("control_totals",)) == []
 
 
 def test_one_watt_hour_is_a_difference():

@@ -25,13 +25,13 @@ def test_the_mds_validation_fails_a_run_whose_classes_lose_energy(market, monkey
 
 
 def test_the_vas_validation_fails_a_run_that_allocates_more_than_it_corrected(market, monkeypatch):
-    rounded = vas._rounded
+    rounded = vas.rounded
 
     def inflating(exact, wanted):
         is_one_bm_unit = len(exact) == 1
         return rounded(exact, wanted) + 10 * wanted * is_one_bm_unit
 
-    monkeypatch.setattr(vas, "_rounded", inflating)
+    monkeypatch.setattr(vas, "rounded", inflating)
     outcome = market.settle()
     assert outcome.status == "failed"
     assert outcome.findings("control_totals") == [("allocated disconnection energy", None)]

@@ -3,6 +3,7 @@
 import json
 import shutil
 import urllib.request
+import warnings
 from datetime import date
 
 import polars as pl
@@ -181,3 +182,16 @@ def test_audit_compares_results_with_the_stack_and_with_the_folder(stack, mhhs, 
         done = mhhs("audit", *where, "--results", results)
         assert (done.status, done.out.count("  confirmed  ")) == (1, len(RUNS) - 1)
         assert f"{RUNS[0]}/duos_daily.csv is missing" in done.out
+
+
+def test_charges_and_a_reconciliation_are_those_of_the_folder(stack, tmp_path):
+    package.settle(AUTUMN / "input", tmp_path / "out", dip=True)
+    reports = list((tmp_path / "out/dip/2025-10-26/II-1").glob("REP-00[36]-*"))
+    answers = []
+    with warnings.catch_warnings(action="ignore"):
+        for place in (package.open(kafka=stack.settings), package.open(AUTUMN / "input")):
+            charges, outcome = place.charges("2025-10-26", "2025-10-27"), place.reconcile(reports, run="SF")
+            answers.append([charges.unpriced, charges.meters, outcome.cells, outcome.suspects])
+    for on_stack, of_folder in zip(*answers, strict=True):
+        assert len(of_folder)
+        assert_frame_equal(on_stack, of_folder)

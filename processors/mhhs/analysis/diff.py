@@ -55,7 +55,7 @@ def with_quantity(cells: pl.DataFrame, runs: Sequence[AsOf]) -> pl.DataFrame:
 
 
 def volumes_of(run: AsOf) -> pl.DataFrame:
-    return _cells(recounted(run).bm_units).group_by(CELL).agg(pl.col("wh").sum())
+    return _cells(recounted(run).bm_units)
 
 
 def differences(first: pl.DataFrame, second: pl.DataFrame) -> pl.DataFrame:

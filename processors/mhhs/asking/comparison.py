@@ -9,9 +9,13 @@ from typing import NamedTuple
 import polars as pl
 
 from mhhs.analysis import diff as analysis
+from mhhs.arguments import day_of
+from mhhs.asking import rep_006
 from mhhs.asking.where import Where, run_name
 from mhhs.errors import InputError
 from mhhs.formats.folder import read_volumes
+from mhhs.formats.output.results import Results
+from mhhs.rules.classes import illustrative_classes
 
 
 class Comparison(NamedTuple):
@@ -24,7 +28,9 @@ def compared(where: Where, folder: Path | None, sides: tuple[str, str], day: str
     has_source = any(each is not None for each in (folder, where.store, where.kafka))
     names = [_run_named(side, has_source and all(map(is_run_folder, sides))) for side in sides]
     runs = [run_name(day, name) for name in names if name is not None]
-    named_day = next((run.day for run in runs if run.day), None)
+    reports = {side: rep_006.volumes_in(Path(side)) for side in sides if rep_006.is_report(side)}
+    days = [*(run.day for run in runs), *(own for own, _ in reports.values())]
+    named_day = next(filter(None, days), None)
     with ExitStack() as stack:
         if runs:
             only_day = named_day if len({run.day for run in runs} - {None}) < 2 else None
@@ -38,11 +44,29 @@ def compared(where: Where, folder: Path | None, sides: tuple[str, str], day: str
                 where.warn("--tolerance was not used. It is for a comparison with a file.")
             return Comparison(analysis.movement(*found), [each.run.key for each in found])
         of_day = found[0].run.settlement_day if found else None
-        volumes = [
-            analysis.volumes_of(found[0]) if name else _read(Path(side), where, of_day)
+        of_folders = [_day_of_folder(Path(side)) for side in sides if reports and is_run_folder(side)]
+        if reports and len(known := set(filter(None, [of_day, *days, *of_folders]))) > 1:
+            raise InputError(f"the sides are of {min(known)} and {max(known)}. Compare volumes of one day.")
+        first, second = (
+            analysis.volumes_of(found[0])
+            if name
+            else reports[side][1]
+            if side in reports
+            else _read(Path(side), where, of_day or named_day)
             for side, name in zip(sides, names, strict=True)
-        ]
+        )
+        classes = found[0].standing["consumption_classes"] if found else illustrative_classes()
+        if sides[1] in reports:
+            second, first = rep_006.alike(second, first, classes, where.tell)
+        elif reports:
+            first, second = rep_006.alike(first, second, classes, where.tell)
+        volumes = first, second
         return Comparison(analysis.with_quantity(analysis.differences(*volumes), found), None)
+
+
+def _day_of_folder(run_folder: Path) -> date | None:
+    written = Results(run_folder).manifest(".").get("settlement_day")
+    return day_of(written, f"{run_folder}/manifest.json") if written else None
 
 
 def is_run_folder(side: str) -> bool:

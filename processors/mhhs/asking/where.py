@@ -16,8 +16,8 @@ from mhhs.errors import InputError
 from mhhs.formats.folder.summary import Summary
 from mhhs.formats.output.results import Results
 from mhhs.formats.output.staging import CONTENTS
-from mhhs.pricing.kept_runs import KeptRuns
 from mhhs.formats.read_options import ReadOptions
+from mhhs.pricing.kept_runs import KeptRuns
 from mhhs.settling import PlayOptions, Progress, playing
 from mhhs.streaming.settings import Settings
 

@@ -11,7 +11,7 @@ from mhhs.cli import _source
 from mhhs.formats.output import write_table
 from mhhs.terminal import differences
 
-_SIDE = "A run, such as 2025-01-15/SF; or a volumes file, or the run folder that holds one."
+_SIDE = "A run, such as 2025-01-15/SF; a volumes file, or the run folder that holds one; or a REP-006."
 
 
 @_source.with_where("day")

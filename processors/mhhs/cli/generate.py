@@ -38,6 +38,13 @@ def generate(
         typer.Option(min=1, help="Add only the files of this morning to the folder, as an inbox for a store."),
     ] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same files.")] = 1,
+    prices: Annotated[
+        bool, typer.Option(help="Add the factors, prices, contracts and rates that charges need.")
+    ] = True,
+    reports: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Also make up Elexon's reports of the last day, with three meters changed."),
+    ] = None,
 ) -> None:
     """Make up a realistic portfolio of any size, as a folder for `mhhs settle`.
 
@@ -56,13 +63,23 @@ def generate(
         runs=tuple(name.upper() for name in run or ("II", "SF")),
         disconnected=math.ceil(meters * DISCONNECTED_SHARE) if event and not morning else 0,
         seed=seed,
+        priced=prices,
     )
     if morning:
         rows = write_morning(portfolio, folder, morning, file_format)
         typer.echo(f"Added {rows['readings']:,} made-up readings of {meters:,} MPANs to {folder}.")
         typer.echo(f"Take them in with: mhhs settle {shlex.quote(str(folder))} --store ours")
-        return
-    console = Console(stderr=True)
+    else:
+        _write_folder(portfolio, folder, file_format)
+    if reports:
+        from mhhs.made_up_reports import write_reports  # It takes the whole engine.
+
+        changed = ", ".join(f"{mpan} {what}" for mpan, what in write_reports(portfolio, folder, reports).items())
+        typer.echo(f"Made up Elexon's reports in {reports}, with {changed}.")
+
+
+def _write_folder(portfolio: Portfolio, folder: Path, file_format: Format) -> None:
+    console, meters = Console(stderr=True), portfolio.meters
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Generating", total=meters * sum(each.periods for each in portfolio.metered_days))
         rows = write_folder(portfolio, folder, file_format, lambda count: progress.advance(task, count))

@@ -137,7 +137,7 @@ class PeriodTable:
 
     @staticmethod
     def of_messages(messages: pl.DataFrame, periods: int, **fields: str) -> "PeriodTable":
-        """What `listed` was made from, with these fields of the periods. `count` is 1 where there is one, if not named."""
+        """What `listed` was made from, with these of the periods' fields. Unless named, `count` is 1 for each."""
         owner = np.repeat(np.arange(len(messages)), messages["periods"].list.len().to_numpy())
         rows = messages["periods"].explode(empty_as_null=False).struct.unnest()
         figures = {name: np.zeros((len(messages), periods), np.int64) for name in ("count", *fields)}

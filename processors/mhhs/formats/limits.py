@@ -15,6 +15,9 @@ MAX_FILED_MESSAGE_BYTES = 20_000_000
 MAX_UTF16_FILE_BYTES = 500_000_000
 """A DIP file in UTF-16 is converted in memory."""
 
+MAX_REPORT_BYTES = 200_000_000
+"""One of Elexon's reports, or one part of it, once it has been inflated."""
+
 MAX_NESTING = 32
 """Levels in a sender's Avro schema."""
 

@@ -19,8 +19,9 @@ from mhhs.rules.days import moment
 Format = Literal["csv", "parquet"]
 
 _IN_PARTS = {"readings", "registrations", "load_shapes", "line_loss_factors"}
+_IN_PARTS_IF_PRICED = {"contracts", "transmission_losses", "system_prices", "correction_factors"}
 _BYTES_OF_A_METER_DAY = {"csv": 4200, "parquet": 250}
-_UNITS = {"readings": ("kwh", 3), "load_shapes": ("kwh", 3), "non_bm_stor": ("mwh", 6)}
+_UNITS = {"readings": ("kwh", 3), "load_shapes": ("kwh", 3), "non_bm_stor": ("mwh", 6), "contracts": ("mwh", 6)}
 _READING_COLUMNS = ("mpan", "period_end", "kwh", "quality", "quantity", "sender", "sent_at")
 
 
@@ -36,7 +37,8 @@ def write_folder(
             table = _as_in_a_file(name, rows_of_table)
             parts[name] += 1
             rows[name] += len(table)
-            stem = f"{name}/{parts[name]:06}" if name in _IN_PARTS else name
+            is_in_parts = name in _IN_PARTS or (name in _IN_PARTS_IF_PRICED and portfolio.priced and portfolio.days > 1)
+            stem = f"{name}/{parts[name]:06}" if is_in_parts else name
             _write(table, Path(draft, f"{stem}.{file_format}"))
             if name == "readings":
                 advance(len(table))

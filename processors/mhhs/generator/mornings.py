@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.errors import InputError
-from mhhs.generator import market, messages, standing
+from mhhs.generator import market, messages, money, standing
 from mhhs.generator.meters import Meters, named
 from mhhs.generator.portfolio import Portfolio
 from mhhs.rules.days import moment
@@ -26,6 +26,7 @@ def tables(portfolio: Portfolio, morning: int) -> Iterator[tuple[str, pl.DataFra
         yield from (("registrations", Meters(portfolio, numbers).registrations()) for numbers in portfolio.batches())
     yield "load_shapes", standing.load_shapes(day)
     yield "line_loss_factors", standing.line_loss_factors(portfolio, day)
+    yield from money.of_day(portfolio, day) if portfolio.priced else ()
     yield from (("readings", sent.rows()) for sent in messages.first_messages(portfolio, day))
     if morning > 1:
         before, sent_at = portfolio.settled_days[morning - 2], moment(day.end) + timedelta(hours=7)

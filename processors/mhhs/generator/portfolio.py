@@ -33,6 +33,8 @@ class Portfolio:
     seed: int = 1
     batch_meters: int = 100_000
     """Bounds the memory used. It does not change what is generated."""
+    priced: bool = False
+    """Whether it has the tables that charges need."""
 
     def __post_init__(self) -> None:
         _check_range("the number of meters", self.meters, 1, MOST_METERS)

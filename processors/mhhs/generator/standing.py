@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import polars as pl
 
-from mhhs.generator import event, market
+from mhhs.generator import event, market, money
 from mhhs.generator.meters import Meters, additional_unit, instants, named, site_items
 from mhhs.generator.portfolio import Portfolio
 from mhhs.rules.codes import GSP_GROUPS, RUN_TYPES
@@ -19,6 +19,7 @@ def standing_tables(portfolio: Portfolio) -> Iterator[tuple[str, pl.DataFrame]]:
         yield "load_shapes", load_shapes(day)
     for day in portfolio.settled_days:
         yield "line_loss_factors", line_loss_factors(portfolio, day)
+        yield from money.of_day(portfolio, day) if portfolio.priced else ()
     if portfolio.disconnected:
         yield "demand_control", event.demand_control(portfolio)
         yield "system_prices", event.system_prices(portfolio)
@@ -32,6 +33,7 @@ def undated_tables(portfolio: Portfolio) -> Iterator[tuple[str, pl.DataFrame]]:
     yield "bm_units", _bm_units()
     yield "additional_bm_units", _of_all_meters(portfolio, Meters.additional_bm_units)
     yield "storage_register", _of_all_meters(portfolio, Meters.storage_register)
+    yield from money.rates() if portfolio.priced else ()
 
 
 def calendar(portfolio: Portfolio) -> pl.DataFrame:

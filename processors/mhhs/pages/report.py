@@ -1,19 +1,18 @@
 """Lays out report.html."""
 
-from collections import Counter, defaultdict, deque
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import count
 from pathlib import Path
 
-from mhhs.analysis.source import Host
 from mhhs.formats.catalogue import OUTPUT_FILES, RUN_REPORTS
 from mhhs.pages.breakdowns import Breakdown, breakdowns
 from mhhs.pages.charts import Chart, Series, clock_ticks, energy_chart
 from mhhs.pages.events import EventView, demand_chart, threshold_charts
 from mhhs.pages.history import history_view
-from mhhs.pages.money import MoneyView, money_view
+from mhhs.pages.money import money_view
 from mhhs.pages.rendering import render
 from mhhs.pages.tables import ENERGY_HEADINGS, PageCell, PageTable, count_cell, energy_cells, mwh_cell, table
 from mhhs.pricing.statement import Statement
@@ -23,9 +22,6 @@ from mhhs.reporting.history import History, PastRun
 from mhhs.reporting.report import MOST_CHARTED_EVENTS, Report
 from mhhs.reporting.runs import Energy, NamedRow, RunSummary
 from mhhs.rules.days import LONDON, moment
-
-MOST_PRICED_DAYS = 31
-"""So that a morning does not grow with the history."""
 
 _MOST_LISTED = 200
 _RUN_TABLES = [name for name, layout in OUTPUT_FILES.items() if layout.topic in RUN_REPORTS]
@@ -40,12 +36,9 @@ class _SettledDay:
 
 
 def write_report(
-    report: Report, path: Path, source: str = "", notes: Sequence[str] = (), priced: Host | None = None
+    report: Report, path: Path, source: str = "", notes: Sequence[str] = (), charges: Statement | None = None
 ) -> None:
-    """Write the page, which links to the output folder that it is in. `notes` are remarks on the input.
-
-    With a host that has `priced` results, it has the charges of the last days.
-    """
+    """Write the page, which links to the output folder that it is in. `notes` are remarks on the input."""
     history = report.history
     page = render(
         "report.html",
@@ -53,7 +46,7 @@ def write_report(
         source=source,
         notices=notices(report, notes),
         whole=history_view(history),
-        money=_money(history, priced) if priced else None,
+        money=money_view(charges) if charges and charges.runs else None,
         runs=_runs(history),
         days=[_day(report, run) for run in report.detailed],
         findings=_findings(history),
@@ -62,12 +55,6 @@ def write_report(
         run_files=[f"{name}.csv" for name in _RUN_TABLES],
     )
     path.write_text(page, encoding="utf-8", errors="replace")
-
-
-def _money(history: History, host: Host) -> MoneyView | None:
-    statement = Statement(host)
-    deque(statement.price(list(history.latest)[-MOST_PRICED_DAYS:]), maxlen=0)
-    return money_view(statement) if statement.runs else None
 
 
 def _day(report: Report, standing: PastRun) -> _SettledDay:

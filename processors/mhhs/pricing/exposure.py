@@ -39,7 +39,7 @@ def _valued(defaulted_wh: Ints, estimated_wh: Ints, price: Ints, has_price: Mask
     def value(wh: Array) -> pl.Series:
         """In two halves of the price, each of which fits 64 bits."""
         high, low = (pl.Series(wh @ part).cast(pl.Int128) for part in np.divmod(price, 10**7))
-        return high * 10**7 + low
+        return high * pl.Series([10**7], dtype=pl.Int128) + low
 
     sums = [defaulted_wh.sum(axis=1), estimated_wh.sum(axis=1), ((defaulted_wh + estimated_wh) * has_price).sum(axis=1)]
     return pl.DataFrame(dict(zip(SUMS, [*sums, value(defaulted_wh), value(estimated_wh)], strict=True)), SUMS)

@@ -1,8 +1,9 @@
 """The charges of a range of days: each day's rows as they are made, and the totals of them all."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from datetime import date
+from typing import Self
 
 import polars as pl
 
@@ -15,9 +16,8 @@ from mhhs.pricing import exposure, tables
 from mhhs.pricing.figures import RunFigures
 from mhhs.pricing.priced_run import DUOS, IMBALANCE, TARIFF, PricedRun, priced
 from mhhs.pricing.tables import gbp
-from mhhs.rules.arithmetic import nearest
 from mhhs.rules.codes import RUN_TYPES
-from mhhs.rules.imbalance import VALUE_OF_A_PENNY
+from mhhs.rules.imbalance import in_pence
 
 MOST_METERS = 20
 CHARGES = {IMBALANCE: "Imbalance", DUOS: "DUoS"}
@@ -41,6 +41,13 @@ class Statement:
         self._parts = defaultdict[str, list[pl.DataFrame]](list)
         self._meters: pl.DataFrame | None = None
         self._has_ledger = True
+
+    @classmethod
+    def of(cls, host: Host, days: Iterable[date]) -> Self:
+        """With its totals alone."""
+        statement = cls(host)
+        deque(statement.price(days), maxlen=0)
+        return statement
 
     def price(self, days: Iterable[date]) -> Iterator[dict[str, pl.DataFrame]]:
         """The rows of each day that has a run, by their files' names."""
@@ -187,7 +194,7 @@ def _in_pounds(rows: pl.DataFrame) -> pl.DataFrame:
     unpriced_wh = pl.col("defaulted_wh") + pl.col("estimated_wh") - pl.col("priced_wh")
     columns = []
     for kind in ("defaulted", "estimated"):
-        pence = nearest(pl.col(f"{kind}_value"), pl.lit(VALUE_OF_A_PENNY, pl.Int128)).cast(pl.Int64)
+        pence = in_pence(pl.col(f"{kind}_value"))
         is_known = (pl.col("priced_wh") > 0) | (unpriced_wh == 0)
         columns += [mwh(f"{kind}_wh").alias(f"{kind}_mwh"), gbp(pl.when(is_known).then(pence)).alias(f"{kind}_gbp")]
     return rows.select(pl.exclude(exposure.SUMS.names()), *columns, unpriced_mwh=mwh(unpriced_wh))

@@ -12,7 +12,7 @@ from mhhs.rules.days import SettlementDay
 
 _MINUTES = 24 * 60
 _TIME = r"(\d{1,2})[:.]?([0-5]\d)(?::00)?"
-_WINDOW = re.compile(rf"(?<![\d:]){_TIME}\s*(?:[-‐-―−]|to)\s*{_TIME}(?!\d)", re.IGNORECASE)
+_WINDOW = re.compile(rf"(?<![\d:]){_TIME}\s*(?:[-\u2010-\u2015−]|to)\s*{_TIME}(?!\d)", re.IGNORECASE)
 _BETWEEN_WINDOWS = re.compile(r"(?:[\W_]|and|n/?a|none|x000D)*", re.IGNORECASE)
 
 Window = tuple[int, int]

@@ -1,4 +1,4 @@
-"""Energy imbalance, for a supplier with no balancing services, subsidiary parties or generation units (BSC Section T)."""
+"""Energy imbalance (BSC Section T), for a supplier with no balancing services, subsidiaries or generation units."""
 
 import numpy as np
 import polars as pl
@@ -44,6 +44,11 @@ def imbalance_charge(imbalance: Array, price: Ints) -> Array:
     Rounding to the penny is our reading.
     """
     return nearest(-imbalance * price.astype(object), BILLION * VALUE_OF_A_PENNY)
+
+
+def in_pence(value: pl.Expr) -> pl.Expr:
+    """Of watt-hours × a price in billionths."""
+    return nearest(value, pl.lit(VALUE_OF_A_PENNY, pl.Int128)).cast(pl.Int64)
 
 
 def system_prices(standing: Standing) -> tuple[Ints, Mask]:

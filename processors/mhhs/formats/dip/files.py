@@ -45,17 +45,20 @@ class Context:
     """Records the place in the file and the cause of one unusable message, so that reading can go on."""
 
 
-def read_download(path: Path, context: Context) -> Iterator[Step] | None:
+def holds_messages(path: Path) -> bool:
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if head.startswith(_UTF16_MARKS):
         head = head.decode("utf-16", "replace").encode()
-    is_dip = is_json(head) and (b'"CommonBlock"' in head or b'"CustomBlock"' in head)
-    return _steps(path, context) if is_dip else None
+    return is_json(head) and (b'"CommonBlock"' in head or b'"CustomBlock"' in head)
+
+
+def read_download(path: Path, context: Context) -> Iterator[Step] | None:
+    return _steps(path, context) if holds_messages(path) else None
 
 
 def _steps(path: Path, context: Context) -> Iterator[Step]:
-    messages = _messages(path, context.name)
+    messages = messages_in(path, context.name)
     ignored: set[str] = set()
     while some := list(islice(messages, _MESSAGES_IN_STEP)):
         yield from _Reading(some, context, ignored).steps()
@@ -130,7 +133,7 @@ class _Reading:
         self._received_at.append(at)
 
 
-def _messages(path: Path, name: str) -> Iterator[Placed]:
+def messages_in(path: Path, name: str) -> Iterator[Placed]:
     content = _content(path, name)
     start = len(codecs.BOM_UTF8) if content[:3] == codecs.BOM_UTF8 else 0
     text = memoryview(content)[start:]

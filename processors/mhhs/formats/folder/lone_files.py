@@ -20,7 +20,7 @@ _MOST_SHOWN = 10
 def read_volumes(
     path: Path, options: TableOptions, notes: list[str] | None = None, day: date | None = None
 ) -> pl.DataFrame:
-    """One day's BM Unit volumes from any source: bm_unit, ccc_id, component (null if not given), period and wh.
+    """One day's volumes: bm_unit, ccc_id, period and wh; gsp_group, supplier and component may be null.
 
     Warnings of how the file was read are added to `notes`. `day` is that of the run with which it is compared.
     """
@@ -33,7 +33,7 @@ def read_volumes(
     if (repeated := rows.filter(rows.select(_CELL).is_duplicated())).height:
         bm_unit, ccc_id, _, period = repeated.select(_CELL).row(0)
         raise table.refusal(f"has {bm_unit}, class {ccc_id}, period {period} more than once. Give one run's volumes.")
-    return rows.select(*_CELL, "wh")
+    return rows.select("gsp_group", "supplier", *_CELL, "wh")
 
 
 def read_mpans(path: Path, options: TableOptions | None = None) -> list[str]:

@@ -14,7 +14,7 @@ _RATES = {
     "green_pence": (r"\bgreen\b", "p/kwh"),
     "fixed_pence": (r"\bfixed\b", "p/mpan/day"),
 }
-_NOTHING = re.compile(r"(?i)[-‐-―\s]*|n/?a|none|tb[ac]")
+_NOTHING = re.compile(r"(?i)[-\u2010-\u2015\s]*|n/?a|none|tb[ac]")
 _ID = "[A-Z0-9]{1,3}"
 
 
@@ -74,7 +74,7 @@ def _rate(sheet: Sheet, cell: Cell) -> str:
 def _ids(sheet: Sheet, cell: Cell) -> Iterator[str]:
     if _NOTHING.fullmatch(sheet[cell]):
         return
-    text = re.sub(r"\s*(?:[-‐-―]|\bTO\b)\s*", "-", sheet[cell].upper().replace("_X000D_", " "))
+    text = re.sub(r"\s*(?:[-\u2010-\u2015]|\bTO\b)\s*", "-", sheet[cell].upper().replace("_X000D_", " "))
     for word in filter(None, re.split(r"(?:[\s,;&]|\bAND\b)+", text)):
         span = re.fullmatch(r"([A-Z]{0,2})(\d{1,3})-\1(\d{1,3})", word)
         if re.fullmatch(_ID, word):

@@ -36,7 +36,8 @@ def not_actual(partition: Partition, asked: NotActual) -> Iterator[MpanValues]:
 def other_ways(partition: Partition, asked: OtherWays) -> Iterator[MpanValues]:
     at_cut = AtCut.asked(partition, asked)
     view, standing = at_cut.view(), at_cut.standing
-    for mpan_rows in chunks(_in_groups(at_cut, asked.gsp_groups)):
+    wanted = _in_groups(at_cut, asked.gsp_groups)
+    for mpan_rows in list(chunks(wanted)) or [wanted]:
         accepted = view.accepted(mpan_rows)
         for case, owners, kept in _cases(accepted, len(mpan_rows)):
             rest = accepted.where(kept)

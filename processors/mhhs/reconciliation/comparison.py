@@ -1,0 +1,111 @@
+"""One report of one run, cell by cell beside ours."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from mhhs.columns.arrays import Ints, Mask
+from mhhs.columns.period_table import PeriodTable, in_any_period, row_of
+from mhhs.formats.official.figures import SCOPE, THING
+from mhhs.formats.wording import some
+from mhhs.pricing.figures import RunFigures
+from mhhs.reconciliation import ours as our_side
+from mhhs.reconciliation.levels import Level, shared_level
+from mhhs.rules import correction
+from mhhs.rules.codes import BANDS
+
+NEED_FACTORS = ("import_factor", "export_factor", "corrected", "allocated", "allocated_disconnection", "deemed_take")
+CHARGES = ("fixed_charge", "unit_charge")
+
+_KEYS = ("figure", *THING)
+_TARIFF = [*SCOPE, "duos_tariff"]
+_FIGURE = pl.col("figure")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    report: str
+    scope: pl.DataFrame
+    level: Level
+    table: PeriodTable
+    """`ours` and `theirs`, with how many rows gave to each in `ours_given` and `theirs_given`, and `unknown`."""
+
+    @cached_property
+    def compared(self) -> Mask:
+        """A cell that only one side has counts as zero on the other, unless we lack what it takes to work it out."""
+        either: Mask = (self.table["ours_given"] + self.table["theirs_given"] > 0) & ~self.table["unknown"]
+        return either
+
+    @cached_property
+    def difference(self) -> Ints:
+        theirs_less_ours: Ints = (self.table["theirs"] - self.table["ours"]) * self.compared
+        return theirs_less_ours
+
+    def covers(self, keys: pl.DataFrame) -> Mask:
+        return _within(keys, self.scope)
+
+    def notes(self) -> Iterator[str]:
+        yield from self.level.notes(self.report)
+        left = self.table.keys.filter(in_any_period(self.table["unknown"] & (self.table["theirs_given"] > 0)))
+        if len(groups := left.filter(_FIGURE.is_in(NEED_FACTORS))["gsp_group"].unique().sort()):
+            yield (
+                f"Warning: {self.report}'s corrected figures were not compared where we have no correction factors, "
+                f"in {some(groups.to_list())}. --write-tables takes them from a REP-003."
+            )
+        if len(networks := left.filter(_FIGURE.is_in(CHARGES))["distributor"].unique().sort()):
+            named = some(networks.to_list())
+            yield f"Warning: {self.report}'s charges were not compared where we have no rates, for {named}."
+        if len(left.filter(~_FIGURE.is_in([*NEED_FACTORS, *CHARGES]))):
+            yield f"Warning: {self.report}'s unmetered tariffs were not compared, since DUoS volumes leave them out."
+
+
+def compare(
+    report: str, scope: pl.DataFrame, theirs: PeriodTable, classes: pl.DataFrame, figures: RunFigures
+) -> Comparison:
+    ours = our_side.figures_of(report, figures)
+    of_no_party = row_of(
+        ours.keys[["figure", "gsp_group", "ccc_id"]], theirs.keys[["figure", "gsp_group", "ccc_id"]].unique()
+    )
+    is_general = ours.mask(_FIGURE.is_in(["weight", "import_factor", "export_factor"]))
+    ours = ours.where(np.where(is_general, of_no_party >= 0, _within(ours.keys, scope)))
+    level, theirs = shared_level(theirs, ours, classes, our_side.classes_of(figures.standing))
+    theirs, unmetered = _as_our_bands(theirs, ours)
+    sides = []
+    for name, other, side in (("ours", "theirs", ours), ("theirs", "ours", theirs)):
+        side = side if level.has_class_ids else side.where(_FIGURE != "weight")
+        own = {name: side["value"], f"{name}_given": side["given"]}
+        absent = {other: np.zeros_like(side["value"]), f"{other}_given": np.zeros_like(side["given"])}
+        sides.append(PeriodTable(level.keys(side.keys[_KEYS]), own | absent))
+    table = PeriodTable.merged(sides).sorted()
+    return Comparison(report, scope, level, table.with_figures(unknown=_unknown(table, unmetered, figures)))
+
+
+def _within(keys: pl.DataFrame, scope: pl.DataFrame) -> Mask:
+    named = [column for column in SCOPE if not scope[column].has_nulls()]
+    return row_of(keys[named], scope[named].unique()) >= 0
+
+
+def _as_our_bands(theirs: PeriodTable, ours: PeriodTable) -> tuple[PeriodTable, pl.DataFrame]:
+    """Where we lack a network's bands, a tariff's are added up. Also returns the tariffs that have unmetered bands."""
+    unmetered = theirs.keys.filter(~pl.col("band").is_in(BANDS))[_TARIFF].unique()
+    unbanded = ours.keys.filter(pl.col("band").is_null(), figure="consumption")[_TARIFF].unique()
+    keeps = pl.Series(row_of(theirs.keys[_TARIFF], unbanded) < 0)
+    return theirs.with_keys(band=pl.when(keeps).then("band")), unmetered
+
+
+def _unknown(table: PeriodTable, unmetered: pl.DataFrame, figures: RunFigures) -> Mask:
+    keys = table.keys
+    _, has_factor = correction.factors(keys, np.zeros(len(keys), bool), figures.standing)
+    has_factor = np.column_stack([has_factor.all(axis=1), has_factor])
+    is_factor = table.mask(_FIGURE.is_in(NEED_FACTORS[:2]))[:, None]
+    unknown = table.mask(_FIGURE.is_in(NEED_FACTORS))[:, None] & ~has_factor | is_factor & (table["theirs_given"] == 0)
+    has_charge = in_any_period(table["ours_given"]) & table.mask(_FIGURE.is_in(CHARGES))
+    is_ours = in_any_period(table["ours_given"]) & table.mask(_FIGURE == "consumption")
+    is_priced = row_of(keys[_TARIFF], keys.filter(has_charge)[_TARIFF].unique()) >= 0
+    has_volume = row_of(keys[[*_TARIFF, "band"]], keys.filter(is_ours)[[*_TARIFF, "band"]].unique()) >= 0
+    no_rate = table.mask(_FIGURE.is_in(CHARGES)) & ~has_charge & (~is_priced | has_volume)
+    lacking: Mask = unknown | (no_rate | (row_of(keys[_TARIFF], unmetered) >= 0))[:, None]
+    return lacking
