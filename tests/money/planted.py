@@ -1,6 +1,6 @@
 """A market with differences planted in it. Elexon's REP-006 is worked out here, with none of the engine's code.
 
-Each trial is a supplier with its own cell of homes. A meter that moves to another supplier goes to one that has no others.
+Each trial is a supplier with its own cell of homes. A meter that changes supplier goes to one that has no others.
 """
 
 import base64
@@ -101,7 +101,7 @@ class Planted:
         return list(GROUPS)[cell % len(GROUPS)], f"{letter}{cell:03}"
 
     def plant(self, path: Path, counts: tuple[int, ...], kinds=KINDS) -> dict[int, dict[str, str]]:
-        """Writes the reports, and returns each cell's planted MPANs with their kinds. None of them used nothing all day."""
+        """Writes the reports, and returns each cell's planted MPANs with their kinds. Each used some energy."""
         truth, classes = {}, defaultdict(lambda: np.zeros((3, PERIODS), np.int64))
         in_use = self.wh.any(axis=1)
         differs = self.revised[(self.earlier != self.wh[self.revised]).any(axis=1)]

@@ -55,6 +55,8 @@ def theirs(market, tmp_path):
 
 
 def reports(theirs, *patterns):
+    if len(theirs.tables["calendar"]) == 1:  # so that the run comes after all that has been sent since
+        theirs.tables["calendar"].clear()
     package.settle(theirs.written(), out := theirs.folder.with_name("their-results"), dip=True)
     return [file for pattern in patterns or ["REP-006"] for file in sorted(out.rglob(f"{pattern}-*.json"))]
 
@@ -301,7 +303,7 @@ def test_a_report_is_read_however_it_is_packed_and_saved_and_a_repeat_counts_onc
     (folder / "notes.docx").write_bytes(b"PK")
     ours = package.open(market.written())
     assert ours.reconcile(folder.parent).agrees
-    assert "1 file in" in ours.notes[0]
+    assert any("1 file in" in note for note in ours.notes)
 
 
 @pytest.mark.parametrize(

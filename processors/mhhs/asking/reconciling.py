@@ -1,6 +1,7 @@
 """Elexon's reports against the runs of a folder, a store or a stack."""
 
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 from itertools import count
 from pathlib import Path
 
@@ -99,7 +100,9 @@ def _write_tables(match: Match, source: Source, folder: Path) -> list[str]:
     }
     if len(classes):
         if not source.runs.standing_data.has_classes():  # a table that is loaded must be whole
-            wanted["consumption_classes/all-illustrative.csv"] = illustrative_classes()
+            wanted["consumption_classes/built-in.csv"] = illustrative_classes().with_columns(
+                to_day=pl.when(pl.col("ccc_id").is_in(classes["ccc_id"].implode())).then(day - timedelta(1))
+            )
         names = (f"consumption_classes/from-{day}-{number:03}.csv" for number in count(1))
         wanted[next(name for name in names if not (folder / name).exists())] = classes
     for name, rows in wanted.items():

@@ -56,7 +56,7 @@ def reconcile(
         typer.echo(f"Every cell is in {files[0]}, and the suspects are in {files[1]}.")
     if outcome.problems:
         raise InputError("\n".join(outcome.problems))
-    raise typer.Exit(not outcome.agrees)
+    raise typer.Exit(0 if outcome.agrees else 1)
 
 
 def _files(out: Path) -> tuple[Path, Path]:

@@ -16,6 +16,7 @@ from mhhs.rules.losses import loss_factor_id
 STAGES = ("counts", "consumption", "losses", "correction", "rate")
 
 _FIGURE, _DIFFERS = pl.col("figure"), pl.col("difference") != 0
+_SUMS_OF_PERIODS = ("actual", "estimated", "allocated")
 _TARIFF = [*SCOPE, "duos_tariff", "band"]
 
 
@@ -33,12 +34,13 @@ def cells_of(comparisons: Sequence[Comparison], figures: RunFigures, allowed_wh:
     )
     cells = _with_charges_traced(_with_corrections_traced(cells), figures)
     is_energy, size = pl.col("unit") == "MWh", pl.col("difference").abs()
+    allowed = pl.when(_FIGURE.is_in(_SUMS_OF_PERIODS)).then(allowed_wh * figures.periods).otherwise(allowed_wh)
     sign = pl.when(pl.col("quantity").eq_missing("AE")).then(-1).otherwise(1)
     return cells.with_columns(
         net=pl.col("difference") * sign,
         value=pl.when(is_energy).then(pl.col("difference").cast(pl.Int128) * sign * pl.col("price")),
         outside=pl.when(is_energy)
-        .then(size > allowed_wh)
+        .then(size > allowed)
         .otherwise(_DIFFERS & ((pl.col("stage") == "rate") | (allowed_wh == 0))),
     ).drop("price")
 

@@ -97,15 +97,26 @@ def _as_our_bands(theirs: PeriodTable, ours: PeriodTable) -> tuple[PeriodTable, 
 
 
 def _unknown(table: PeriodTable, unmetered: pl.DataFrame, figures: RunFigures) -> Mask:
-    keys = table.keys
-    _, has_factor = correction.factors(keys, np.zeros(len(keys), bool), figures.standing)
-    has_factor = np.column_stack([has_factor.all(axis=1), has_factor])
-    is_factor = table.mask(_FIGURE.is_in(NEED_FACTORS[:2]))[:, None]
-    unknown = table.mask(_FIGURE.is_in(NEED_FACTORS))[:, None] & ~has_factor | is_factor & (table["theirs_given"] == 0)
-    has_charge = in_any_period(table["ours_given"]) & table.mask(_FIGURE.is_in(CHARGES))
-    is_ours = in_any_period(table["ours_given"]) & table.mask(_FIGURE == "consumption")
-    is_priced = row_of(keys[_TARIFF], keys.filter(has_charge)[_TARIFF].unique()) >= 0
-    has_volume = row_of(keys[[*_TARIFF, "band"]], keys.filter(is_ours)[[*_TARIFF, "band"]].unique()) >= 0
-    no_rate = table.mask(_FIGURE.is_in(CHARGES)) & ~has_charge & (~is_priced | has_volume)
-    lacking: Mask = unknown | (no_rate | (row_of(keys[_TARIFF], unmetered) >= 0))[:, None]
+    lacks_a_rate = _without_a_rate(table) | (row_of(table.keys[_TARIFF], unmetered) >= 0)
+    return _without_a_factor(table, figures) | lacks_a_rate[:, None]
+
+
+def _without_a_factor(table: PeriodTable, figures: RunFigures) -> Mask:
+    """Ours; or theirs, since a REP-003 leaves out the periods for which it has none."""
+    _, ours = correction.factors(table.keys, np.zeros(len(table), bool), figures.standing)
+    factors = table.where(_FIGURE == "import_factor")
+    theirs = factors.rows_or_zero("theirs_given", row_of(table.keys[["gsp_group"]], factors.keys))[:, 1:] > 0
+    theirs |= ~in_any_period(theirs)[:, None]
+    we_lack = np.column_stack([(ours != theirs).any(axis=1), ~ours]) & table.mask(_FIGURE.is_in(NEED_FACTORS))[:, None]
+    they_lack = np.pad(~theirs, ((0, 0), (1, 0))) | table.mask(_FIGURE.is_in(NEED_FACTORS[:2]))[:, None]
+    lacking: Mask = we_lack | they_lack & (table["theirs_given"] == 0)
     return lacking
+
+
+def _without_a_rate(table: PeriodTable) -> Mask:
+    """A charge that we do not have is zero only if its tariff is priced, and it has no volume of ours."""
+    keys, is_ours, is_charge = table.keys, in_any_period(table["ours_given"]), table.mask(_FIGURE.is_in(CHARGES))
+    volumes = keys.filter(is_ours & table.mask(_FIGURE == "consumption"))
+    is_priced = row_of(keys[_TARIFF], keys.filter(is_ours & is_charge)[_TARIFF].unique()) >= 0
+    has_volume = row_of(keys[[*_TARIFF, "band"]], volumes[[*_TARIFF, "band"]].unique()) >= 0
+    return is_charge & ~is_ours & (~is_priced | has_volume)

@@ -36,7 +36,8 @@ class Fit:
 
 @cache
 def _multipliers(width: int) -> Array:
-    return np.random.default_rng(0).integers(0, 2**64, width, np.uint64) | np.uint64(1)
+    odd: Array = np.random.default_rng(0).integers(0, 2**64, width, np.uint64) | np.uint64(1)
+    return odd
 
 
 def _hashes(rows: Ints) -> Array:

@@ -23,9 +23,10 @@ def suspects_of(
 ) -> pl.DataFrame:
     """REP-004 and REP-901 have no uncorrected figures by period, and so no fingerprint."""
     by_report, inquiries = {each.report: each for each in comparisons}, []
+    classes = figures.standing["consumption_classes"]
     for family in (OF_BM_UNITS, OF_TARIFFS[:2], OF_TARIFFS[2:]):
         given = [by_report[report] for report in family if report in by_report]
-        inquiries += [Inquiry(comparison, given[:place], allowed_wh) for place, comparison in enumerate(given)]
+        inquiries += [Inquiry(comparison, given[:place], allowed_wh, classes) for place, comparison in enumerate(given)]
     groups, rows = sorted({group for inquiry in inquiries for group in inquiry.gsp_groups}), []
     is_large = max(period["registered"] for period in figures.manifest["control_totals"]) > MPANS_AT_ONCE
     for some in [[group] for group in groups] if is_large else [groups] * bool(groups):

@@ -19,6 +19,7 @@ from mhhs.reconciliation.effects import AGREES, ELSEWHERE, effects_of
 from mhhs.reconciliation.loss_factors import LossFactors, LossSearch
 from mhhs.reconciliation.ours import OF_BM_UNITS
 from mhhs.rules import duos
+from mhhs.rules.classes import CLASS_OF
 from mhhs.rules.findings import periods_text
 from mhhs.rules.losses import loss_factor_id
 
@@ -34,12 +35,17 @@ _FIGURE = pl.col("figure")
 class Inquiry:
     """Into one report's cells, but for those that a `preferred` report of the same figures covers."""
 
-    def __init__(self, comparison: Comparison, preferred: Sequence[Comparison], allowed_wh: int) -> None:
+    def __init__(
+        self, comparison: Comparison, preferred: Sequence[Comparison], allowed_wh: int, classes: pl.DataFrame
+    ) -> None:
         self._comparison, self._allowed_wh = comparison, allowed_wh
         self._of_units, level = comparison.report in OF_BM_UNITS, comparison.level
         of_class = ("ccc_id",) if level.has_class_ids else level.of_class
         of_tariff = ("gsp_group", "distributor", *["supplier"] * (comparison.report != "REP-002A"), "duos_tariff")
         self._by = [*_OF_UNIT, *of_class] if self._of_units else list(of_tariff)
+        pairs = classes.filter(component="C").join(classes.filter(component="L"), on=CLASS_OF, maintain_order="left")
+        losses_class = dict(pairs.select("ccc_id", "ccc_id_right").reverse().rows())
+        self._as_losses = [pl.col("ccc_id").replace(losses_class)] * ("ccc_id" in self._by)
         table = comparison.table.with_figures(difference=comparison.difference)
         table = PeriodTable(table.keys, {name: matrix[:, 1:] for name, matrix in table.figures.items()})
         energy = table.where(_FIGURE.is_in(["consumption", "mpans"]))
@@ -84,7 +90,7 @@ class Inquiry:
             )
         if len(losses := self._losses.where(in_groups)):
             is_held = meters.mask(pl.col("case") == OtherWays.AS_HELD)
-            yield from self._of_losses(losses, meters, cell, is_held, is_covered, found, factors)
+            yield from self._of_losses(losses, meters, is_held, is_covered, found, factors)
 
     def _is_outside(self, difference: Ints) -> Mask:
         return in_any_period(np.abs(difference) > self._allowed_wh)
@@ -104,7 +110,6 @@ class Inquiry:
         self,
         losses: PeriodTable,
         meters: PeriodTable,
-        cell: Ints,
         is_held: Mask,
         is_covered: Mask,
         found: dict[int, Attribution],
@@ -113,21 +118,20 @@ class Inquiry:
         """Losses that merely follow from a difference in consumption are not listed."""
         keys = meters.keys.with_columns(ccc_id="losses_class") if "ccc_id" in self._by else meters.keys
         loss_cell, own = np.where(is_covered, row_of(keys[self._by], losses.keys), -1), factors.rows_of(keys)
-        of_cell = np.array(row_of(self._cells.keys[self._by], losses.keys))  # as it is, unless classes have ids
-        of_cell[cell[cell >= 0]] = loss_cell[cell >= 0]
+        of_cell = row_of(self._cells.keys[self._by].with_columns(self._as_losses), losses.keys)
         named = keys.with_row_index().filter(
             pl.col("mpan").is_in([it for each in found.values() for it in each.suspects])
         )
         factor_of = {mpan: own[row] for mpan, row in named.select("mpan", "index").reverse().rows()}
         for place in range(len(losses)):
             earlier = [found.get(row) for row in np.flatnonzero(of_cell == place).tolist()]
-            if any(each and each.verdict != EXACTLY for each in earlier):
+            if any(each and (each.verdict != EXACTLY or each.suspects.keys() - factor_of.keys()) for each in earlier):
                 continue
             rows = np.flatnonzero((loss_cell == place) & is_held)
             rest = losses["theirs"][place] - (meters["wh"][rows] * factors.shares[own[rows]]).sum(axis=0)
             suspects = {mpan: it[0].wh for each in earlier if each for mpan, it in each.suspects.items()}
             for mpan, wh in suspects.items():
-                rest = rest - wh * factors.shares[factor_of.get(mpan, -1)]
+                rest = rest - wh * factors.shares[factor_of[mpan]]
             rounding = np.maximum(losses["theirs_given"][place], 1) / 2 + 1e-6
             if earlier and (np.abs(rest) <= rounding + self._allowed_wh).all():
                 continue

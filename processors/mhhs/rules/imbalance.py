@@ -43,7 +43,8 @@ def imbalance_charge(imbalance: Array, price: Ints) -> Array:
 
     Rounding to the penny is our reading.
     """
-    return nearest(-imbalance * price.astype(object), BILLION * VALUE_OF_A_PENNY)
+    pence: Array = nearest(-imbalance * price.astype(object), BILLION * VALUE_OF_A_PENNY)
+    return pence
 
 
 def in_pence(value: pl.Expr) -> pl.Expr:
