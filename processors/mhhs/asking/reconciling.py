@@ -51,7 +51,7 @@ def reconciled(
                 problems.append(f"Elexon's {each.title} was not compared: {error}")
                 continue
             named = {
-                "settlement_day": match.ours.run.settlement_day,
+                "settlement_day": pl.lit(match.ours.run.settlement_day),
                 "run": pl.lit(match.ours.run.name),
                 "their_run": pl.lit(each.title),
             }

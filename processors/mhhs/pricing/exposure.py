@@ -17,6 +17,7 @@ SUMS = pl.Schema(
     | dict.fromkeys(("defaulted_value", "estimated_value"), pl.Int128)
 )
 """A value is exact: watt-hours × a price in billionths."""
+BY_METER = pl.Schema({"mpan": pl.String(), "supplier": pl.String(), **SUMS})
 
 
 def of_run(figures: RunFigures) -> pl.DataFrame:
@@ -27,7 +28,7 @@ def of_run(figures: RunFigures) -> pl.DataFrame:
 
 
 def by_meter(source: Source, figures: RunFigures) -> pl.DataFrame:
-    parts = [pl.Schema({"mpan": pl.String, "supplier": pl.String, **SUMS}).to_frame()]
+    parts = [BY_METER.to_frame()]
     for answer in source.ask(NotActual(run=figures.run)):
         wh, is_default = answer.values["wh"], answer.values.mask(pl.col("defaulted"))[:, None]
         values = _valued(wh * is_default, wh * ~is_default, *system_prices(figures.standing))

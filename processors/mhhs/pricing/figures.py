@@ -36,8 +36,8 @@ class RunFigures:
     @staticmethod
     def of(host: Host, source: Source, run: RunId) -> "RunFigures":
         batches = {name: [frame_schema(name).to_frame()] for name in (*REPORTS, "manifests")}
-        for name, messages in host.published(run.__eq__, *REPORTS):
-            batches[name].append(messages)
+        for name, batch in host.published(run.__eq__, *REPORTS):
+            batches[name].append(batch)
         manifest, messages = source.manifest(run), {name: pl.concat(batches[name]) for name in REPORTS}
         for report in manifest["reports"]:
             if report["name"] in messages and len(messages[report["name"]]) != report["messages"]:

@@ -39,7 +39,7 @@ class Statement:
         self._without_a_run: list[date] = []
         self._warnings = defaultdict[str, list[date]](list)
         self._parts = defaultdict[str, list[pl.DataFrame]](list)
-        self._meters: pl.DataFrame | None = None
+        self._meters = exposure.BY_METER.to_frame()
         self._has_ledger = True
 
     @classmethod
@@ -108,8 +108,7 @@ class Statement:
 
     def meters(self) -> pl.DataFrame:
         """Those whose defaults and estimates are worth most."""
-        rows = pl.Schema({"mpan": pl.String, "supplier": pl.String, **exposure.SUMS}).to_frame()
-        rows = self._meters if self._meters is not None and self._has_ledger else rows
+        rows = self._meters if self._has_ledger else self._meters.clear()
         size = (
             (pl.col("defaulted_value") + pl.col("estimated_value")).abs(),
             pl.col("defaulted_wh") + pl.col("estimated_wh"),
@@ -144,8 +143,7 @@ class Statement:
             self._has_ledger = False
             self._warnings[f"No meters are named, since {error}"].append(figures.run.settlement_day)
             return
-        both = rows if self._meters is None else pl.concat([self._meters, rows])
-        self._meters = both.group_by("mpan", "supplier").sum()
+        self._meters = pl.concat([self._meters, rows]).group_by("mpan", "supplier").sum()
 
     def _totals(self, *by: pl.Expr) -> pl.DataFrame:
         sums = (

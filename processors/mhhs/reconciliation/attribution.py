@@ -63,16 +63,19 @@ def attributions(cells: PeriodTable, wanted: Ints, effects: Effects, periods: in
     """For these rows of `cells`, whose `wh` and any `count` are Elexon's less ours."""
     look_ups = min(MOST_LOOK_UPS, max(LEAST_LOOK_UPS, LOOK_UPS // max(1, len(wanted))))
     of_cell, of_group = _places(effects.changes.keys["cell"]), _places(effects.strays.keys["gsp_group"])
-    found, nothing = {}, np.zeros(0, np.int64)
-    for cell in wanted.tolist():
-        strays = effects.strays.take(of_group.get(cells.keys["gsp_group"][cell], nothing))
-        rows = PeriodTable.concatenated(
-            [effects.changes.take(of_cell.get(cell, nothing)), strays.where(pl.col("cell") != cell)]
-        )
+    nothing = np.zeros(0, np.int64)
+
+    def search(cell: int, among: pl.Expr) -> _Found:
+        strays = effects.strays.take(of_group.get(cells.keys["gsp_group"][cell], nothing)).where(pl.col("cell") != cell)
+        rows = PeriodTable.concatenated([effects.changes.take(of_cell.get(cell, nothing)), strays]).where(among)
         target = np.concatenate([cells[name][cell] for name in cells.figures])
-        found[cell] = _search(rows.only(*cells.figures), target, periods, look_ups)
+        return _search(rows.only(*cells.figures), target, periods, look_ups)
+
+    found = {cell: search(cell, pl.col("mpan").is_not_null()) for cell in wanted.tolist()}
     said = effects.strays.keys.filter(case=UNKNOWN_TO_US)["mpan"]
     named = {mpan for each in found.values() for mpan in each.attribution(set()).suspects}.union(said)
+    for cell in [cell for cell, each in found.items() if named and not (each.ways or each.said)]:
+        found[cell] = search(cell, pl.col("mpan").is_in(named))  # it takes less evidence to choose among a few
     return {cell: each.attribution(named) for cell, each in found.items()}
 
 
@@ -90,9 +93,8 @@ def _search(table: PeriodTable, target: Ints, periods: int, look_ups: int) -> _F
 
     def candidates(places: Ints, within: Mask | None = None) -> list[Candidate]:
         wh = rows[places, :periods] * (True if within is None else within)
-        return [
-            Candidate(*about, own) for about, own in zip(keys[places][["mpan", "case", "row"]].rows(), wh, strict=True)
-        ]
+        about = keys[places][["mpan", "case", "row"]].rows()
+        return [Candidate(mpan, case, row, own) for (mpan, case, row), own in zip(about, wh, strict=True)]
 
     def found(said: Ints, others: Ints, fit: Fit) -> _Found:
         ways = [[(candidates(others[alike], fit.periods), count) for alike, count in way] for way in fit.ways]

@@ -34,7 +34,7 @@ def with_what_elexon_said(
     """Adds a case for each MPAN that an IF-013 or IF-014 names. Also returns the defaults that we do not settle."""
     defaults, rejections = (_by_mpan(stated.filter(interface=name), day) for name in (DEFAULTED, REJECTED))
     named = meters.where(pl.col("mpan").is_in(stated["mpan"].implode()) & pl.col("settled"))
-    held, nothing, earlier = (named.where(it == _CASE) for it in (OtherWays.AS_HELD, OtherWays.WITH_NOTHING, 1))
+    held, nothing, earlier = (named.where(_CASE.eq(it)) for it in (OtherWays.AS_HELD, OtherWays.WITH_NOTHING, 1))
     unknown = defaults.where(row_of(defaults.keys[_MPAN], nothing.keys[_MPAN].unique()) < 0)
     defaults = defaults.where(row_of(defaults.keys[_MPAN], unknown.keys[_MPAN]) < 0)
 

@@ -59,10 +59,8 @@ class LossSearch:
         """Each change, or else each pair of changes, that accounts for what is left of the difference."""
         if not len(self.wh):
             return []
-        bits, choice_bits = (
-            np.log2(np.maximum(np.abs(rest) / self.rounding, 1)).sum(),
-            log2(len(self.wh) * len(self.others)),
-        )
+        size, choice_bits = np.abs(rest) / self.rounding, log2(len(self.wh) * len(self.others))
+        bits = (1 + np.log2(size[size > 1])).sum()
         ways: list[tuple[Change, ...]] = (
             [(it,) for it in self._singles(rest)] if bits > choice_bits + SPARE_BITS else []
         )

@@ -75,7 +75,7 @@ class Match:
 
     @property
     def differing(self) -> int:
-        return sum(np.count_nonzero(comparison.difference) for comparison in self.comparisons)
+        return sum(int(np.count_nonzero(comparison.difference)) for comparison in self.comparisons)
 
 
 def matched(theirs: TheirReports, host: Host, source: Source, chosen: RunPattern, notes: list[str]) -> Match:

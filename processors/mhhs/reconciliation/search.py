@@ -27,7 +27,7 @@ def suspects_of(
     for family in (OF_BM_UNITS, OF_TARIFFS[:2], OF_TARIFFS[2:]):
         given = [by_report[report] for report in family if report in by_report]
         inquiries += [Inquiry(comparison, given[:place], allowed_wh, classes) for place, comparison in enumerate(given)]
-    groups, rows = sorted({group for inquiry in inquiries for group in inquiry.gsp_groups}), []
+    groups, rows = sorted({group for inquiry in inquiries for group in inquiry.gsp_groups}), list[dict[str, object]]()
     is_large = max(period["registered"] for period in figures.manifest["control_totals"]) > MPANS_AT_ONCE
     for some in [[group] for group in groups] if is_large else [groups] * bool(groups):
         if answers := list(source.ask(OtherWays(run=figures.run, gsp_groups=some))):

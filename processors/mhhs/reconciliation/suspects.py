@@ -1,7 +1,7 @@
 """The meters behind the cells of a report that differ."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,7 @@ class Inquiry:
         self._losses = table.where(table.mask(_FIGURE == "losses") & self._is_outside(table["difference"]))
 
         def is_ours(keys: pl.DataFrame) -> Mask:
-            return ~np.any([np.zeros(len(keys), bool), *(other.covers(keys) for other in preferred)], axis=0)
+            return ~reduce(np.logical_or, (other.covers(keys) for other in preferred), np.zeros(len(keys), bool))
 
         self._wanted = is_ours(self._cells.keys) & (self._is_outside(self._cells["wh"]) | (allowed_wh == 0))
         self._losses = self._losses.where(is_ours(self._losses.keys))

@@ -23,7 +23,7 @@ _FIGURE, _CLASS = pl.col("figure"), ["ccc_id", "component"]
 def factor_rows(theirs: PeriodTable, figures: RunFigures) -> pl.DataFrame:
     sides = []
     for name in ("import_factor", "export_factor"):
-        own = theirs.where(name == _FIGURE)
+        own = theirs.where(_FIGURE.eq(name))
         row, period = np.nonzero(own["given"])
         texts = pl.Series(name, map(factor_text, own["value"][row, period].tolist()), pl.String)
         sides.append(pl.DataFrame([own.keys["gsp_group"].gather(row), pl.Series("period", period), texts]).unique())

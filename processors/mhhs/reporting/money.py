@@ -31,7 +31,7 @@ class MoneyTable(NamedTuple):
 
 def money_tables(statement: Statement) -> list[MoneyTable]:
     charge = pl.col("charge").replace_strict(CHARGES, return_dtype=pl.String)
-    step = {"From": "from_run", "To": "run", "Charge": charge, "Days": "days"}
+    step: dict[str, str | pl.Expr] = {"From": "from_run", "To": "run", "Charge": charge, "Days": "days"}
     moved = {"Before £": "before_gbp", "After £": "after_gbp", "Change £": "change_gbp"}
     size = pl.sum_horizontal(pl.col("imbalance_gbp", "duos_gbp").cast(pl.Float64).abs())
     suppliers = statement.by_supplier().sort(size, descending=True, maintain_order=True)

@@ -122,4 +122,4 @@ def _has_changed(store: Store, history: Playing, day: date) -> Generator[Output,
     if not volumes.publishable:
         return True
     last = list(manifests.values())[-1]
-    return volumes.digest() != last["digest"] or volumes.allocation_digest() != last["allocation_digest"]
+    return [volumes.digest(), volumes.allocation_digest()] != [last["digest"], last["allocation_digest"]]

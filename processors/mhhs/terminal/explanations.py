@@ -147,11 +147,9 @@ def print_allocated(figure: AllocatedFigure, top: int) -> pl.DataFrame:
         "",
         "By meter, with losses. A class total is rounded before it is corrected, so the two sums can differ a little",
     )
-    print_table(
-        _as_decimals(_top_and_sum(figure.meters, top)),
-        {"MPAN": "mpan", "Class": "consumption_class", "Flag": "quality", "kWh": Figures("kwh")}
-        | {"Losses kWh": Figures("losses_kwh"), "Corrected kWh": Figures("share_kwh")},
-    )
+    of_meter: PrintedColumns = {"MPAN": "mpan", "Class": "consumption_class", "Flag": "quality", "kWh": Figures("kwh")}
+    of_meter |= {"Losses kWh": Figures("losses_kwh"), "Corrected kWh": Figures("share_kwh")}
+    print_table(_as_decimals(_top_and_sum(figure.meters, top)), of_meter)
     if figure.has_illustrative_weights:
         say("", ILLUSTRATIVE_WEIGHTS.message)
     return allocated_table(figure)
