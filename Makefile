@@ -12,7 +12,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: help demo quick test lint bench constraints
 
 help:
-	@echo "make demo         take two made-up mornings into a store and ask it questions, with no services"
+	@echo "make demo         take two made-up mornings from readings to pounds and a reconciled report, with no services"
 	@echo "make quick        run the linters and the tests that need no services, but for the slow ones"
 	@echo "make test         run the linters and every test; TESTS=tests/rules runs some"
 	@echo "make lint         run ruff, mypy and the import rules"
@@ -20,13 +20,15 @@ help:
 	@echo "make constraints  pin the newest versions of all libraries in constraints.txt"
 
 demo: .venv/.product
-	rm -rf demo/input demo/inbox demo/store demo/output
+	rm -rf demo/input demo/inbox demo/store demo/output demo/elexon demo/money
 	$(BIN)/mhhs generate demo/inbox --morning 1
 	$(BIN)/mhhs settle demo/inbox --store demo/store
-	$(BIN)/mhhs generate demo/inbox --morning 2
+	$(BIN)/mhhs generate demo/inbox --morning 2 --reports demo/elexon
 	$(BIN)/mhhs settle demo/inbox --store demo/store --out demo/output
 	$(BIN)/mhhs explain --store demo/store --run 2025-01-15/SF --mpan 1753718092691 --period 15
 	$(BIN)/mhhs sql --store demo/store "select settlement_day, sum(mwh) as mwh from bm_unit_volumes where latest group by all order by all"
+	$(BIN)/mhhs charges --store demo/store --from 2025-01-15 --to 2025-01-16 --out demo/money --top 3
+	$(BIN)/mhhs reconcile demo/elexon --store demo/store; test $$? = 1  # three meters were changed in those reports
 
 # On tables this small, Polars spends more on waking its threads than they save.
 quick: lint

@@ -5,6 +5,7 @@ import copy
 import csv
 import gzip
 import json
+import os
 import random
 import shutil
 import zlib
@@ -204,6 +205,8 @@ def test_an_if_014_names_the_meters_whose_readings_elexon_rejected(market, their
 def test_other_factors_are_a_difference_of_correction_and_a_lost_meter_is_not(market, theirs):
     factors(market)
     factors(theirs, "1.06")
+    for each in (market, theirs):
+        each.meter("1", gsp_group="_A")
     assert stages(reconciled(market, reports(theirs, "REP-003", "REP-004"))) == {"correction"}
     factors(theirs)
     without(theirs, market.homes[0], "registrations", "readings")
@@ -326,6 +329,41 @@ def test_a_report_that_cannot_be_used_is_refused_with_the_cause(market, theirs, 
     (tmp_path / "bad.json").write_text(json.dumps(repacked(json.loads(reports(theirs)[0].read_text())[0], pack)))
     with pytest.raises(package.InputError, match=error):
         reconciled(market, tmp_path / "bad.json")
+
+
+def damaged(value, draw):
+    """With one item, somewhere in it, removed or replaced."""
+    if not (isinstance(value, dict | list) and value) or draw.random() < 0.08:
+        return draw.choice([None, "", "x", -1, 0, 1.5, 10**30, "1e400", True, [], {}, [1], "=1+1", "_Z", "9" * 12])
+    value, key = value.copy(), draw.choice(list(value) if isinstance(value, dict) else range(len(value)))
+    if draw.random() < 0.08:
+        del value[key]
+    else:
+        value[key] = damaged(value[key], draw)
+    return value
+
+
+def test_a_damaged_report_is_compared_or_refused_and_never_crashes(market, theirs, tmp_path):
+    for each in (market, theirs):
+        factors(each)
+        each.meter(distributor="IDNA")
+    rates(market)
+    bands(market)
+    package.settle(market.written(), store=tmp_path / "store")
+    whole = [json.loads(file.read_text())[0]["payload"] for file in reports(theirs, "REP-00[2346]*", "IF-013")]
+    draw, refused, trials = random.Random(1), 0, int(os.environ.get("MHHS_TEST_DAMAGED_REPORTS", "40"))
+    for _ in range(trials):
+        if "P03" in (one := draw.choice([*whole, invoice()["payload"]]))["CustomBlock"]:
+            messages = [payload(one["CommonBlock"]["S0"]["interfaceID"], damaged(report_of(one), draw))]
+        else:
+            messages = [damaged(one, draw), whole[0]]
+        (tmp_path / "report.json").write_text(json.dumps(messages))
+        try:
+            outcome = package.open(tmp_path / "store").reconcile(tmp_path / "report.json")
+            assert len(outcome.cells) == outcome.stages["cells"].sum() >= len(outcome.suspects) / 8
+        except package.InputError:
+            refused += 1
+    assert 0 < refused < trials
 
 
 def test_two_reports_of_one_run_that_disagree_are_refused(market, theirs, tmp_path):

@@ -23,6 +23,7 @@ from mhhs.reconciliation.search import suspects_of
 from mhhs.reconciliation.suspects import SUSPECTS
 from mhhs.rules.classes import illustrative_classes
 from mhhs.rules.codes import GSP_GROUPS
+from mhhs.rules.correction import ILLUSTRATIVE_WEIGHTS, has_illustrative_weights
 
 
 def reconciled(
@@ -80,8 +81,10 @@ def _remarks(match: Match, cells: pl.DataFrame) -> Iterator[str]:
             ):
                 named = some([" in ".join(owner) for owner in left.rows()])
                 yield f"We also settle {named}, which no {comparison.report} here covers."
-    if len(cells.filter(pl.col("figure").is_in(NEED_FACTORS[2:]))):
-        yield from (f"Warning: {it.message}" for it in match.ours.doubts() if it.kind == "illustrative_weights")
+    corrected = cells.filter(pl.col("figure").is_in(NEED_FACTORS[2:]))
+    classes = match.ours.totals.keys.join(corrected, on=["gsp_group", "supplier"], how="semi")
+    if has_illustrative_weights(classes, match.ours.standing):
+        yield f"Warning: {ILLUSTRATIVE_WEIGHTS.message}"
     if len(cells.filter("outside", figure="deemed_take")) and not cells["report"].str.contains("003|006").any():
         yield "A REP-004 alone cannot tell correction from the stages before it. Give the REP-003 or REP-006 too."
 

@@ -70,8 +70,9 @@ def _with_corrections_traced(cells: pl.DataFrame) -> pl.DataFrame:
         moved = differing.filter(pl.col("report").str.contains("003|006"), stage=earlier)[where]
         places = pl.concat([moved, moved.with_columns(period=pl.lit(None, pl.Int32))]).unique()
         stage = pl.when(follows & pl.Series(row_of(cells[where], places) >= 0)).then(pl.lit(earlier)).otherwise(stage)
-    has_other_cause = ((stage == "correction") & _DIFFERS).any().over("gsp_group")
-    return cells.with_columns(stage=pl.when(has_other_cause).then("stage").otherwise(stage))
+    has_other_cause = ((pl.col("traced") == "correction") & _DIFFERS).any().over("gsp_group")
+    cells = cells.with_columns(traced=stage)
+    return cells.with_columns(stage=pl.when(has_other_cause).then("stage").otherwise("traced")).drop("traced")
 
 
 def _with_charges_traced(cells: pl.DataFrame, figures: RunFigures) -> pl.DataFrame:
