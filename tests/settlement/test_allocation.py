@@ -1,7 +1,9 @@
 """Group correction and allocation. Unless a test says otherwise, import is 1 kWh in a period and export 0.25."""
 
 import json
+import shutil
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 
@@ -165,3 +167,11 @@ def test_a_store_with_no_calendar_runs_a_day_again_for_new_factors_but_not_for_c
         "select import_factor, mwh from group_correction natural join deemed_take"
     )
     assert answer.rows() == [(Decimal("1.04"), Decimal("0.00088"))]
+
+
+@pytest.mark.slow
+def test_results_of_release_0_1_pass_an_audit_and_keep_their_digest(market, mhhs, tmp_path):
+    factors(market, "1.2")
+    shutil.unpack_archive(Path(__file__).with_name("with-factors-0.1.0.zip"), tmp_path / "old")
+    done = mhhs("audit", market.written(), "--results", tmp_path / "old")
+    assert (done.status, market.settle().manifests[0]["digest"] in done.out) == (0, True), done
