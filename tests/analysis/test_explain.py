@@ -107,7 +107,7 @@ def test_an_mpan_of_a_failed_run_can_still_be_explained(market, mhhs):
         ("--bm-unit 2__CALFA000 --class 1 --period 1", f"Its classes are {ACTUAL}-C, "),
         (f"--bm-unit 2__CALFA000 --class {ACTUAL}-C --period 9", "in period 9"),
         (f"--bm-unit 2__CALFA000 --class {ACTUAL}-C --period 1 --event E9", "no volumes of event E9"),
-        ("--bm-unit 2__CALFA000", "give either --mpan, or all of"),
+        ("--bm-unit 2__CALFA000", "give either --mpan, or --bm-unit and --period"),
     ],
 )
 def test_what_is_unknown_gets_a_message_and_no_table(market, home, mhhs, arguments, cause):

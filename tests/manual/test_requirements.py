@@ -40,8 +40,9 @@ def test_each_quantity_is_a_rule_that_a_run_calls(market):
     finally:
         sys.setprofile(None)
     defined = {
-        re.split("[, ]", text)[0]
+        quantity
         for file, name, text in requirements.definitions()
         if file.startswith("rules/") and (str(SOURCE / file), name) in called
+        for quantity in re.split("[,:]", text)[0].split(" and ")
     }
     assert set(QUANTITIES.split()) - defined == set()

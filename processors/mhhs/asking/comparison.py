@@ -96,6 +96,7 @@ def _run_named(side: str, folders_are_runs: bool) -> str | None:
 
 def _read(path: Path, where: Where, day: date | None) -> pl.DataFrame:
     notes: list[str] = []
-    volumes = read_volumes(path / "bm_unit_volumes.csv" if path.is_dir() else path, where.reading.table, notes, day)
+    file = path / "bm_unit_volumes.csv" if path.is_dir() else path
+    volumes = read_volumes(file, where.reading.table, notes, day, owners=True)
     where.tell(notes)
     return volumes

@@ -18,11 +18,12 @@ _MOST_SHOWN = 10
 
 
 def read_volumes(
-    path: Path, options: TableOptions, notes: list[str] | None = None, day: date | None = None
+    path: Path, options: TableOptions, notes: list[str] | None = None, day: date | None = None, *, owners: bool = False
 ) -> pl.DataFrame:
-    """One day's volumes: bm_unit, ccc_id, period and wh; gsp_group, supplier and component may be null.
+    """One day's BM Unit volumes from any source: bm_unit, ccc_id, component (null if not given), period and wh.
 
-    Warnings of how the file was read are added to `notes`. `day` is that of the run with which it is compared.
+    Warnings of how the file was read are added to `notes`. `day` is that of the run with which it is compared. With
+    `owners`, gsp_group and supplier come first, and may be null too.
     """
     table = open_table(path, options, partial(known_columns, "volumes"))
     rows = _rows(table, "volumes", notes)
@@ -33,7 +34,7 @@ def read_volumes(
     if (repeated := rows.filter(rows.select(_CELL).is_duplicated())).height:
         bm_unit, ccc_id, _, period = repeated.select(_CELL).row(0)
         raise table.refusal(f"has {bm_unit}, class {ccc_id}, period {period} more than once. Give one run's volumes.")
-    return rows.select("gsp_group", "supplier", *_CELL, "wh")
+    return rows.select(*("gsp_group", "supplier") * owners, *_CELL, "wh")
 
 
 def read_mpans(path: Path, options: TableOptions | None = None) -> list[str]:
