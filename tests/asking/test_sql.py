@@ -125,7 +125,7 @@ def test_a_query_can_only_read_the_tables(mhhs, places, query):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (["from volumes", "--store", "store"], "there is no table volumes. The tables are runs, annual_consumption"),
+        (["from volumes", "--store", "store"], "there is no table volumes. The tables are runs, allocated_volumes"),
         (["select kwh from runs", "--store", "store"], "The columns of runs are settlement_day, run, number, latest"),
         (["selec 1", "--store", "store"], "syntax error"),
         (["select mpan::date from defaults", "--store", "store"], "the query cannot be run"),

@@ -117,7 +117,10 @@ def test_attention_starts_with_failures_and_leaves_out_superseded_findings():
         ("Check", "3 rejections: ECS1001 (2), ECS1012 (1)."),
         ("Check", "Event DCE1 is pending. No price."),
         ("Check", "x.csv is odd."),
-        ("Note", "The classes and their correction weights are illustrative, not Elexon's. Supply consumption_classes."),
+        (
+            "Note",
+            "The classes and their correction weights are illustrative, not Elexon's. Supply consumption_classes.",
+        ),
         ("Note", "2 values rounded."),
     ]
 

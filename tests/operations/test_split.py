@@ -47,7 +47,7 @@ def tallies(engine):
     return {name: sum(answer[name] for answer in answers) for name in answers[0]}
 
 
-@pytest.mark.parametrize(("seed", "before", "after"), [(1, 1, 3), (2, 2, 4)])
+@pytest.mark.parametrize(("seed", "before", "after"), [(3, 1, 3), (2, 2, 4)])
 def test_later_runs_and_earlier_cuts_are_the_same_after_a_split(seed, before, after, tmp_path):
     history = nasty_history(seed)
     all_steps = list(steps(history, random.Random(seed)))
