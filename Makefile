@@ -28,7 +28,7 @@ demo: .venv/.product
 	$(BIN)/mhhs explain --store demo/store --run 2025-01-15/SF --mpan 1753718092691 --period 15
 	$(BIN)/mhhs sql --store demo/store "select settlement_day, sum(mwh) as mwh from bm_unit_volumes where latest group by all order by all"
 	$(BIN)/mhhs charges --store demo/store --from 2025-01-15 --to 2025-01-16 --out demo/money --top 3
-	$(BIN)/mhhs reconcile demo/elexon --store demo/store; test $$? = 1  # three meters were changed in those reports
+	$(BIN)/mhhs reconcile demo/elexon --store demo/store; test $$? = 1  # they were made to differ
 
 # On tables this small, Polars spends more on waking its threads than they save.
 quick: lint

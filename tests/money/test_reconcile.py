@@ -213,6 +213,18 @@ def test_other_factors_are_a_difference_of_correction_and_a_lost_meter_is_not(ma
     assert stages(reconciled(market, reports(theirs, "REP-003", "REP-004"))) == {"consumption", "losses"}
 
 
+def test_other_weights_are_not_put_down_to_a_lost_meter_of_the_same_supplier(market, theirs, mhhs):
+    for each in (market, theirs):
+        factors(each)
+        profile(each, each.meter(direction="E"), 9)
+    theirs.tables["consumption_classes"].clear()
+    theirs.classes(ACT_C="0")
+    without(theirs, market.homes[0], "registrations", "readings")
+    files = reports(theirs, "REP-003")
+    assert set(reconciled(market, files).stages.filter(figure="corrected")["stage"]) == {"correction"}
+    assert "the weights are the likely cause" in mhhs("reconcile", *files, "--folder", market.folder).err
+
+
 def test_a_rep_003_gives_tables_with_which_our_next_run_agrees(market, theirs, mhhs):
     for each in (market, theirs):
         each.meter()

@@ -85,6 +85,9 @@ def _remarks(match: Match, cells: pl.DataFrame) -> Iterator[str]:
     classes = match.ours.totals.keys.join(corrected, on=["gsp_group", "supplier"], how="semi")
     if has_illustrative_weights(classes, match.ours.standing):
         yield f"Warning: {ILLUSTRATIVE_WEIGHTS.message}"
+    figures = cells.filter("outside", stage="correction")["figure"]
+    if "corrected" in figures and not figures.is_in(["weight", *NEED_FACTORS[:2]]).any():
+        yield "The correction factors agree, so the weights are the likely cause. --write-tables takes Elexon's."
     if len(cells.filter("outside", figure="deemed_take")) and not cells["report"].str.contains("003|006").any():
         yield "A REP-004 alone cannot tell correction from the stages before it. Give the REP-003 or REP-006 too."
 

@@ -75,7 +75,7 @@ def generate(
         from mhhs.made_up_reports import write_reports  # It takes the whole engine.
 
         changed = ", ".join(f"{mpan} {what}" for mpan, what in write_reports(portfolio, folder, reports).items())
-        typer.echo(f"Made up Elexon's reports in {reports}, with {changed}.")
+        typer.echo(f"Made up Elexon's reports in {reports}, with other weights, and with {changed}.")
 
 
 def _write_folder(portfolio: Portfolio, folder: Path, file_format: Format) -> None:

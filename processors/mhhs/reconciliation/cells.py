@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.columns.period_table import row_of
-from mhhs.formats.official.figures import FIGURES, SCOPE
+from mhhs.formats.official.figures import FIGURES, SCOPE, THING
 from mhhs.pricing.figures import RunFigures
 from mhhs.reconciliation.comparison import CHARGES, NEED_FACTORS, Comparison
 from mhhs.rules import duos_charges
@@ -32,7 +32,9 @@ def cells_of(comparisons: Sequence[Comparison], figures: RunFigures, allowed_wh:
         stage=_FIGURE.replace_strict({name: it.stage for name, it in FIGURES.items()}, return_dtype=pl.String),
         price=prices.gather(cells["period"].fill_null(0)),
     )
-    cells = _with_charges_traced(_with_corrections_traced(cells), figures)
+    if not any(comparison.has_other_weights for comparison in comparisons):
+        cells = _with_corrections_traced(cells)
+    cells = _with_charges_traced(cells, figures)
     is_energy, size = pl.col("unit") == "MWh", pl.col("difference").abs()
     allowed = pl.when(_FIGURE.is_in(_SUMS_OF_PERIODS)).then(allowed_wh * figures.periods).otherwise(allowed_wh)
     sign = pl.when(pl.col("quantity").eq_missing("AE")).then(-1).otherwise(1)
@@ -61,15 +63,23 @@ def _listed(comparison: Comparison) -> pl.DataFrame:
 
 
 def _with_corrections_traced(cells: pl.DataFrame) -> pl.DataFrame:
-    """Corrected figures differ at an earlier stage if the factors and weights agree, and so does all other energy."""
-    differing, where = cells.filter(_DIFFERS), ["gsp_group", "supplier", "period"]
+    """Corrected figures differ at an earlier stage if the factors and weights agree, and so does all other energy.
+
+    Where class ids differ, our own weights on other classes show only in a class whose energy agrees.
+    """
+    differing, where, cell = cells.filter(_DIFFERS), ["gsp_group", "supplier", "period"], ["report", *THING, "period"]
     follows, stage = _FIGURE.is_in(NEED_FACTORS[2:]) & _DIFFERS, pl.col("stage")
     if "weight" in differing["figure"] or not cells.select(follows.any()).item():
         return cells
     for earlier in ("losses", "consumption"):
-        moved = differing.filter(pl.col("report").str.contains("003|006"), stage=earlier)[where]
-        places = pl.concat([moved, moved.with_columns(period=pl.lit(None, pl.Int32))]).unique()
-        stage = pl.when(follows & pl.Series(row_of(cells[where], places) >= 0)).then(pl.lit(earlier)).otherwise(stage)
+        moved = differing.filter(pl.col("report").str.contains("003|006"), stage=earlier)
+        places = pl.concat([moved[where], moved[where].with_columns(period=pl.lit(None, pl.Int32))]).unique()
+        has_moved = (
+            pl.when(figure="corrected")
+            .then(pl.Series(row_of(cells[cell], moved[cell].unique()) >= 0))
+            .otherwise(pl.Series(row_of(cells[where], places) >= 0))
+        )
+        stage = pl.when(follows & has_moved).then(pl.lit(earlier)).otherwise(stage)
     has_other_cause = ((pl.col("traced") == "correction") & _DIFFERS).any().over("gsp_group")
     cells = cells.with_columns(traced=stage)
     return cells.with_columns(stage=pl.when(has_other_cause).then("stage").otherwise("traced")).drop("traced")

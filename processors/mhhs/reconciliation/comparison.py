@@ -32,6 +32,8 @@ class Comparison:
     level: Level
     table: PeriodTable
     """`ours` and `theirs`, with how many rows gave to each in `ours_given` and `theirs_given`, and `unknown`."""
+    has_other_weights: bool
+    """Whether the report has a weight that no class of ours has, whatever their ids."""
 
     @cached_property
     def compared(self) -> Mask:
@@ -66,6 +68,7 @@ def compare(
     report: str, scope: pl.DataFrame, theirs: PeriodTable, classes: pl.DataFrame, figures: RunFigures
 ) -> Comparison:
     ours = our_side.figures_of(report, figures)
+    has_other_weights = bool(_weights(theirs) - _weights(ours))
     of_no_party = row_of(
         ours.keys[["figure", "gsp_group", "ccc_id"]], theirs.keys[["figure", "gsp_group", "ccc_id"]].unique()
     )
@@ -80,7 +83,12 @@ def compare(
         absent = {other: np.zeros_like(side["value"]), f"{other}_given": np.zeros_like(side["given"])}
         sides.append(PeriodTable(level.keys(side.keys[_KEYS]), own | absent))
     table = PeriodTable.merged(sides).sorted()
-    return Comparison(report, scope, level, table.with_figures(unknown=_unknown(table, unmetered, figures)))
+    table = table.with_figures(unknown=_unknown(table, unmetered, figures))
+    return Comparison(report, scope, level, table, has_other_weights)
+
+
+def _weights(side: PeriodTable) -> set[int]:
+    return set(side.where(_FIGURE == "weight")["value"][:, 0].tolist())
 
 
 def _within(keys: pl.DataFrame, scope: pl.DataFrame) -> Mask:
