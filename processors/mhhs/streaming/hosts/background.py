@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from mhhs.blocks import Block
@@ -18,6 +18,11 @@ from mhhs.streaming.topics.snapshots import Upload
 
 LONG_WORKS_AT_ONCE = 2
 
+_QUIET_AFTER_S = 5.0
+_FETCHING_SHARE = 0.05
+"""Of the time, for days that nothing has asked for, until the loop has been quiet for a while."""
+_NAP_S = 0.05
+
 _log = logging.getLogger(__name__)
 
 
@@ -32,6 +37,7 @@ class Background:
         self._snapshot: Task | None = None
         self._fetch: Task | None = None
         self._unfetched = [(store, only_latest) for only_latest in (True, False) for store in stores]
+        self._worked_at_s = time.monotonic()
         self.has_latest_days = False
         """Whether the days that the live figures show need no fetching."""
         self.snapshots_wanted: set[LedgerStore] = set()
@@ -40,6 +46,9 @@ class Background:
         return [
             task for task in (*self._long_work.values(), self._snapshot, self._fetch) if task and not task.has_ended
         ]
+
+    def note_work(self) -> None:
+        self._worked_at_s = time.monotonic()
 
     def begin_what_is_due(self) -> None:
         self._begin_long_work()
@@ -56,8 +65,21 @@ class Background:
             self.has_latest_days = not only_latest
             sections = list(store.ledger.store.index.sections.items())[-LATEST_DAYS - 1 if only_latest else 0 :]
             if lacking := store.recovery.lacking(PieceIndex(sections=dict(sections)).files()):
-                self._fetch = Task(store, partial(_fetch_behind, store, lacking), only_for_runs=True)
+                fetch = partial(_fetch_behind, store, lacking)
+                self._fetch = Task(
+                    store, fetch if only_latest else partial(self._giving_way, fetch), only_for_runs=True
+                )
                 return
+
+    def _giving_way(self, work: Callable[[SavedStore], Iterator[None]], saved: SavedStore) -> Iterator[None]:
+        began_s = time.monotonic()
+        for _ in work(saved):
+            yield
+            rested_at_s = began_s + (time.monotonic() - began_s) / _FETCHING_SHARE
+            while time.monotonic() < min(rested_at_s, self._worked_at_s + _QUIET_AFTER_S):
+                time.sleep(_NAP_S)
+                yield
+            began_s = time.monotonic()
 
     def _begin_long_work(self) -> None:
         for name, task in self._long_work.items():

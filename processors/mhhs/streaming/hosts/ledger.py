@@ -79,6 +79,7 @@ class LedgerHost:
             self._assignment.monitor.took("ledger", len(self._unapplied))
         self._slice = ShortTransaction()
         while self._unapplied and not self._slice.is_full:
+            self._background.note_work()
             message = self._unapplied[0]
             self._applying = self._applying or self._apply_in_steps(message)
             if not next(self._applying, False):
