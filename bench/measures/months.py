@@ -138,6 +138,7 @@ def _annual(bench: Bench, ours: Service, portfolio: Portfolio) -> None:
             time.sleep(0.5)
         return waits or [0.0]
 
+    ours.lose_disk()
     ours.start()
     ours.run(last_day)
     with ours.memory() as memory:
@@ -148,8 +149,7 @@ def _annual(bench: Bench, ours: Service, portfolio: Portfolio) -> None:
     bench.record("the longest wait of readings meanwhile", "s", max(waits))
     bench.record("peak memory of all workers meanwhile", "MB", memory.peak_mb)
     rows = published().report("annual_consumption")
-    counted = expected_totals(portfolio, last_day)
-    energised = (counted.settled_values + counted.defaulted_values) // last_day.periods
+    energised = sum(int(Meters(portfolio, numbers).energised.sum()) for numbers in portfolio.batches())
     check("the MPANs with an annual consumption", (len(rows), rows["mpan"].n_unique()), (energised, energised))
     with ThreadPoolExecutor() as threads:
         verdict = threads.submit(audit, Remote(ours.settings).source().run(RunPattern(last_day.date)))
