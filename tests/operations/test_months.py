@@ -17,7 +17,7 @@ from mhhs.streaming.kafka.groups import READINGS
 from mhhs.streaming.kafka.trimming import trim_inputs
 from mhhs.streaming.kafka.writer import RecordBatch, Writer
 from mhhs.streaming.topics import run_state
-from mhhs.streaming.topics.snapshots import Snapshots
+from mhhs.streaming.topics.snapshots import Snapshot, Snapshots
 from tests.generator.steps import history
 from tests.operations.playing import play, snapshot
 
@@ -118,3 +118,18 @@ def test_a_snapshot_of_a_later_release_is_refused(rig):
     Writer(rig.cluster).send([RecordBatch("snapshot_index", [None], [b'{"version": 3}'], 0)])
     with pytest.raises(StoredDataError, match="a snapshot has format version 3, and this release reads up to 2"):
         Snapshots(rig.cluster, 0).kept()
+
+
+def test_an_index_that_is_trimmed_while_it_is_read_is_read_again(rig, monkeypatch):
+    cluster, index = rig.cluster, ("snapshot_index", 0)
+    made = [Snapshot(2, "key", position, 0, 0, "", 0.0) for position in range(3)]
+    Writer(cluster).send([RecordBatch("snapshot_index", [None] * 3, list(map(msgspec.json.encode, made)), 0)])
+    ends = cluster.ends
+
+    def trim_first(places):
+        monkeypatch.undo()
+        cluster.delete_before({index: 1})
+        return ends(places)
+
+    monkeypatch.setattr(cluster, "ends", trim_first)
+    assert Snapshots(cluster, 0).kept() == made[:0:-1]

@@ -127,6 +127,7 @@ def test_disconnection_volumes_use_the_factors_from_a_take(market, mhhs):
     assert "1.040" in mhhs("explain", market.folder, "--mpan", mpan, "--period", 35).out
 
 
+@pytest.mark.filterwarnings("ignore:.*wrong check digit")
 def test_explain_follows_an_allocated_figure_to_its_classes_and_meters(market, mhhs):
     take(market, "0.000880")
     done = mhhs("explain", market.written(), "--bm-unit", "2__CALFA000", "--period", 1)

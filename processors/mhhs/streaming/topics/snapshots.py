@@ -149,10 +149,20 @@ class Snapshots:
         return [key for sent in everything for key in sent.keys()]  # noqa: SIM118
 
     def _kept_by_offset(self) -> dict[int, Snapshot]:
-        batches = read_between(self._cluster, self._cluster.starts([self._index]), self._cluster.ends([self._index]))
-        found = {offset_of(message): _decoded(message.value() or b"") for batch in batches for message in batch}
+        found = {offset: _decoded(record) for offset, record in self._index_records().items()}
         latest = sorted(found, key=lambda offset: (found[offset].position, offset), reverse=True)
         return {offset: found[offset] for offset in latest[:KEPT]}
+
+    def _index_records(self) -> dict[int, bytes]:
+        """The partition's holder may trim the index while another process reads it."""
+        while True:
+            starts = self._cluster.starts([self._index])
+            try:
+                batches = read_between(self._cluster, starts, self._cluster.ends([self._index]))
+                return {offset_of(message): message.value() or b"" for batch in batches for message in batch}
+            except StoredDataError:
+                if self._cluster.starts([self._index]) == starts:
+                    raise
 
 
 def _decoded(record: bytes) -> Snapshot:
