@@ -15,6 +15,7 @@ _SPLINTERS = [
     *(b'"v":"9",', b',"v":7', b'"\\u0076":1,', b',"\\u0076":1', b'"q":"E",', b',"q":"E"', b'"":0,', b'"x":{"y":1},'),
     *(b'"e":"1",', b',"e":null', b',"e":1.5', b',"arc":"A"', b'"arc":2,', b'"sp":"2026-01-15T09:00Z",', b'"\x7f"'),
     *(b'"consumptionPeriods":[{"sp":"2026-01-15T09:00Z","v":"1","q":"A"}],', b'"consumptionPeriods":"\x7f",'),
+    *(b'"consumptionPeriods":"\\u007f",', b'"consumptionPeriods":"\\u007F","x":', b"-30T", b"60", b"24"),
     *(b'"consumptionPeriods"', b'"payload":null,', b'"CustomBlock":{},', b'"M0":null,', b"\xef\xbb\xbf"),
 ]
 _TOKEN = re.compile(rb'"[^"]*"|[^"]', re.DOTALL)

@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from mhhs.formats.dip import usual_consumption
+from mhhs.formats.dip import period_arrays, usual_consumption
 from mhhs.formats.dip.inbox import read_plainly
 from mhhs.formats.dip.usual_consumption import read_usual
 from tests.dip import sending as dip
@@ -20,6 +20,7 @@ def body_with(periods: bytes, **envelope) -> bytes:
 
 def test_every_layout_takes_the_quick_way_and_means_the_same(monkeypatch):
     monkeypatch.setattr(usual_consumption, "_BYTES_AT_ONCE", 200_000)
+    monkeypatch.setattr(period_arrays, "_CUT_AT_ONCE", 20_000)
     chance = Random(0)
     assert compare([any_body(chance) for _ in range(500)], require_reasons=False) == 500
 
@@ -56,12 +57,31 @@ def test_values_are_rounded_half_away_from_zero_and_a_blank_ends_a_span():
         (b',"q":"A"', b""),
         (b'"A"', b'"A","x":"\xff"'),
         (PERIODS, b'"\x7f","x":' + PERIODS),
+        (PERIODS, b'"\\u007F","x":' + PERIODS),
         (PERIODS, b'null,"x":' + PERIODS),
         (PERIODS, PERIODS + b',"consumptionPeriods":' + PERIODS),
     ],
 )
 def test_what_only_looks_usual_is_left_and_its_neighbours_are_not(old, new):
     assert compare([body_with(PERIODS), body_with(PERIODS.replace(old, new)), body_with(PERIODS)], False) == 2
+
+
+@pytest.mark.parametrize(
+    ("sent", "is_a_time"),
+    [
+        ("2026-01-19T04:00:00.1-19:59", True),
+        ("2024-02-29T23:59:59.999999+01:30", True),
+        ("2026-01-19T04:00:00.1234567Z", True),
+        ("2026-01-19 04:00", True),
+        ("2026-02-29T04:00:00Z", False),
+        ("2026-01-00T04:00:00Z", False),
+        ("2026-13-01T04:00:00Z", False),
+        ("2026-01-19T23:59:60Z", False),
+        ("2026-01-19T04:00:00Z\n", False),
+    ],
+)
+def test_a_time_of_sending_is_read_alike_both_ways(sent, is_a_time):
+    assert compare([body_with(PERIODS), body_with(PERIODS, sent=sent), body_with(PERIODS)], False) == 2 + is_a_time
 
 
 def test_nesting_that_is_too_deep_for_the_plain_decoder_is_too_deep_for_both():

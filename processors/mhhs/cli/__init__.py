@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 
+from mhhs.cli._tuning import tune_process
 from mhhs.cli.app import app
 from mhhs.errors import MhhsError
 
@@ -11,8 +12,7 @@ UNUSABLE = 2
 
 
 def main() -> None:
-    # Polars gives freed memory back within half a second, and spends a fifth of its time faulting it in again.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000")
+    tune_process()
     try:
         with warnings.catch_warnings(action=None if sys.warnoptions else "ignore"):  # a library's are not for users
             app(prog_name="mhhs")

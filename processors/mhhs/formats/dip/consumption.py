@@ -28,7 +28,7 @@ class _Period(Struct, gc=False):
     amendment_reason: str | None = field(name="arc", default=None)
 
 
-class Date(Struct, gc=False):
+class Date(Struct, frozen=True, gc=False):
     start: str = field(name="settlementDayDate")
     minutes: Annotated[int, Meta(ge=1, le=1440)] = field(name="periodDuration")
 
@@ -38,7 +38,7 @@ class _Day(Struct):
     periods: list[_Period] = field(name="consumptionPeriods")
 
 
-class Quantity(Struct, gc=False):
+class Quantity(Struct, frozen=True, gc=False):
     id: str | None = field(name="measurementQuantityID")
 
 

@@ -22,7 +22,7 @@ _LARGEST_KWH = 10**15
 _ABSENT = Raw(b"null")
 
 
-class Interface(Struct, gc=False):
+class Interface(Struct, frozen=True, gc=False):
     id: str = field(name="interfaceID")
     event_code: str = field(name="eventCode")
 

@@ -10,7 +10,6 @@ is parsed once. Every byte is in some piece, so an array is proved to be valid i
 """
 
 import re
-from collections.abc import Sequence
 from enum import IntFlag
 from functools import lru_cache
 from typing import NamedTuple
@@ -28,6 +27,7 @@ from mhhs.formats.limits import UnusableMessageError
 
 _BETWEEN = b"v,"
 """Goes before each array, where it is cut out as a value would be. So values and gaps always alternate."""
+_CUT_AT_ONCE = 1_500_000
 _WINDOW = 16
 _LONGEST_VALUE = 8 * _WINDOW
 _LONGEST_GAP = 1000
@@ -88,17 +88,44 @@ class _Half(NamedTuple):
 _NO_HALF = _Half(int(_Has.FAULT))
 
 
-def read_periods(arrays: Sequence[bytes]) -> Periods:
-    """Each array runs from a `[` to the first `]` after it."""
-    text = _BETWEEN.join([b"", *arrays, bytes(_LONGEST_VALUE + _WINDOW)])
-    array_starts = offsets(np.fromiter(map(len, arrays), np.int64, len(arrays)) + len(_BETWEEN))
-    cuts = _cuts(np.frombuffer(text, np.uint8), array_starts[-1])
-    pieces = pa.Array.from_buffers(pa.large_binary(), len(cuts) - 1, [None, pa.py_buffer(cuts), pa.py_buffer(text)])
-    coded = pc.dictionary_encode(pieces)
-    which = coded.indices.to_numpy().astype(np.intp)
-    firsts = np.searchsorted(cuts[::2], array_starts)
-    places = 2 * np.delete(np.arange(firsts[-1]), firsts[:-1])
-    before, values, after = which.take(places - 1), which.take(places), which.take(places + 1)
+class PeriodArrays:
+    """Each array runs from a `[` to the first `]` after it. A few are cut at a time, while they are in the cache."""
+
+    def __init__(self) -> None:
+        self._uncut: list[bytes] = []
+        self._uncut_bytes = 0
+        self._pieces: list[pa.Array] = []
+        self._cut_counts: list[Ints] = []
+
+    def add(self, arrays: list[bytes], about_bytes: int) -> None:
+        self._uncut += arrays
+        self._uncut_bytes += about_bytes
+        if self._uncut_bytes > _CUT_AT_ONCE:
+            self._cut()
+
+    def read(self) -> Periods:
+        self._cut()
+        coded = pa.chunked_array(self._pieces).unify_dictionaries().combine_chunks()
+        return _periods(coded, offsets(np.concatenate(self._cut_counts)))
+
+    def _cut(self) -> None:
+        arrays, self._uncut, self._uncut_bytes = self._uncut, [], 0
+        if not arrays:
+            return
+        text = _BETWEEN.join([b"", *arrays, bytes(_LONGEST_VALUE + _WINDOW)])
+        array_starts = offsets(np.fromiter(map(len, arrays), np.int64, len(arrays)) + len(_BETWEEN))
+        cuts = _cuts(np.frombuffer(text, np.uint8), array_starts[-1])
+        buffers = [None, pa.py_buffer(cuts), pa.py_buffer(text)]
+        self._pieces.append(pa.Array.from_buffers(pa.large_binary(), len(cuts) - 1, buffers).dictionary_encode())
+        self._cut_counts.append(np.diff((np.searchsorted(cuts, array_starts) + 1) // 2))
+
+
+def _periods(coded: pa.Array, firsts: Ints) -> Periods:
+    """`coded` has a value and a gap in turn. `firsts` has each array's first value, which is the one put before it."""
+    which = coded.indices.to_numpy()
+    is_period = np.ones(firsts[-1], bool)
+    is_period[firsts[:-1]] = False
+    before, values, after = (it[is_period[1:]].astype(np.intp) for it in (which[1:-1:2], which[2::2], which[3::2]))
 
     wh, is_blank, is_value = _values(coded.dictionary, _used(values, len(coded.dictionary)))
     tails, heads, flags = _halves(coded.dictionary, _used(which[1::2], len(coded.dictionary)))
