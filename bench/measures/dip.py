@@ -4,6 +4,7 @@ import re
 import shutil
 import time
 from datetime import UTC, datetime
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +16,9 @@ from bench.harness import Bench, Cost, check, folder_bytes
 from bench.measures import folders, size
 from bench.service import service
 from bench.topics import Form, avro, readings
+from mhhs.columns.arrays import lists
 from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.dip import DipOutbox
-from mhhs.formats.folder.spans import lists
 from mhhs.formats.history import Step
 from mhhs.formats.messages import encode
 from mhhs.generator import market
@@ -42,9 +43,10 @@ OUTPUTS = {
 
 
 def dip(bench: Bench, meters: int) -> None:
-    """Intake of DIP JSON (IF-021) in five layouts, beside the same readings as Avro, and beside Kafka Streams."""
+    """Intake of DIP JSON (IF-021) in five layouts, beside Avro on alternate days, and beside Kafka Streams."""
     portfolio = Portfolio(meters, days=bench.repeats)
-    as_json, as_avro = intake_costs(bench, portfolio, dip_json), intake_costs(bench, portfolio, avro)
+    in_turn = intake_costs(bench, Portfolio(meters, days=2 * bench.repeats), dip_json, avro)
+    as_json, as_avro = in_turn[::2], in_turn[1::2]
     ours = bench.record_rate("DIP JSON", as_json)
     bench.record_rate("Avro", as_avro)
     ratios = (ours.cpu_seconds / other.cpu_seconds for ours, other in zip(as_json, as_avro, strict=True))
@@ -86,13 +88,13 @@ def dip_out(bench: Bench, meters: int) -> None:
         bench.record(f"{name} as Avro", "MPANs a CPU second", *(meters / as_avro for _, as_avro in samples))
 
 
-def intake_costs(bench: Bench, portfolio: Portfolio, form: Form) -> list[Cost]:
-    """For each day, the cost of one MPAN's message, however many share a record."""
+def intake_costs(bench: Bench, portfolio: Portfolio, *forms: Form) -> list[Cost]:
+    """For each day, the cost of one MPAN's message, however many share a record. The forms take turns."""
     with service(bench) as ours:
         ours.register(portfolio)
         costs = [
             ours.take(form(readings(portfolio, day))).each(expected_totals(portfolio, day).messages)
-            for day in portfolio.metered_days
+            for day, form in zip(portfolio.metered_days, cycle(forms))
         ]
         ours.check_days(portfolio)
     return costs

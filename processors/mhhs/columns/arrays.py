@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import polars as pl
+import pyarrow as pa
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -12,6 +14,8 @@ Mask = NDArray[np.bool_]
 
 CHUNK_MPANS = 100_000
 """How many MPANs' values are in memory at once."""
+
+_FEW = 1_000
 
 
 def chunks(rows: Ints, size: int = CHUNK_MPANS) -> Iterator[Ints]:
@@ -26,12 +30,6 @@ def ranges(starts: Array, counts: Array) -> Ints:
     return numbers
 
 
-def within(starts: Array, counts: Array, length: int) -> Mask:
-    """Which of `length` places are in `ranges(starts, counts)`, for ranges that are in order and do not overlap."""
-    edges = np.column_stack([starts, starts + counts]).ravel()
-    return np.repeat(np.arange(len(edges) + 1) % 2 == 1, np.diff(edges, prepend=0, append=length))
-
-
 def offsets(counts: Array) -> Ints:
     """Where each of these many items starts when they are laid end to end, and where the last of them ends."""
     return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
@@ -44,3 +42,31 @@ def run_starts(*columns: Array) -> Mask:
     for column in columns:
         starts[1:] |= column[1:] != column[:-1]
     return starts
+
+
+def taken_ranges(values: Array, bounds: Ints, rows: Ints) -> Array:
+    """`values[bounds[row] : bounds[row + 1]]` for each row, end to end. Arrow copies each whole, as it does a text."""
+    if len(rows) < _FEW:
+        some: Array = values[ranges(bounds[rows], bounds[rows + 1] - bounds[rows])]
+        return some
+    assert 0 <= bounds.min() <= bounds.max() <= len(values), "Arrow would read past the values"
+    buffers = [None, pa.py_buffer(bounds * values.itemsize), pa.py_buffer(np.ascontiguousarray(values))]
+    taken = pa.Array.from_buffers(pa.large_binary(), len(bounds) - 1, buffers).take(rows)
+    return np.frombuffer(taken.buffers()[2] or b"", values.dtype, taken.total_values_length // values.itemsize)
+
+
+def lists(values: pl.Series, counts: Ints) -> pl.Series:
+    """Consecutive values cut into lists, without copying them."""
+    flat = values.rechunk().to_arrow(compat_level=pl.CompatLevel.newest())
+    return pl.Series(pa.LargeListArray.from_arrays(offsets(counts), flat))
+
+
+def few_texts(texts: pl.Series) -> frozenset[str] | None:
+    """Those that a column has, if they are few and short enough for what is known of them to be remembered."""
+    if texts.null_count() == len(texts):
+        return frozenset()
+    distinct = texts.unique()
+    if len(distinct) > _FEW:
+        return None
+    few = frozenset(distinct.to_list()) - {None}
+    return few if sum(map(len, few)) <= 20 * _FEW else None

@@ -6,31 +6,42 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Array, Ints, Mask
+from mhhs.columns.arrays import Array, Ints, Mask, lists, run_starts
 
 
 def groups(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
     """The distinct rows in order of first appearance, and which of them each row is."""
     if len(keys) < 2:
         return keys, np.zeros(len(keys), np.int64)
-    first_row = keys.with_row_index("_row").select(pl.col("_row").min().over(keys.columns)).to_series().to_numpy()
+    first_row = _first_rows(keys)
     is_first = first_row == np.arange(len(keys))
-    return keys if is_first.all() else keys.filter(is_first), (np.cumsum(is_first) - 1)[first_row]
+    return keys if is_first.all() else keys[np.flatnonzero(is_first)], (np.cumsum(is_first) - 1)[first_row]
 
 
 def row_of(keys: pl.DataFrame, table: pl.DataFrame) -> Ints:
-    """For each row of `keys`, the row of `table` that has the same values, or −1. The table's rows are distinct."""
-    numbered = table[keys.columns].with_row_index("_row")
-    found = keys.join(numbered, on=keys.columns, how="left", maintain_order="left", nulls_equal=True)
-    return found["_row"].cast(pl.Int64).fill_null(-1).to_numpy()
+    """For each row of `keys`, the first row of `table` that has the same values, or −1. A null equals a null."""
+    if keys.is_empty() or table.is_empty():
+        return np.full(len(keys), -1)
+    first_row = _first_rows(pl.concat([table[keys.columns], keys], how="vertical_relaxed"))[len(table) :]
+    return np.where(first_row < len(table), first_row, -1)
+
+
+def column_for(keys: pl.DataFrame, table: pl.DataFrame, column: str) -> pl.Series:
+    """For each row of `keys`, the table's value, or null. On a few rows a join costs several times as much."""
+    return table[column].extend_constant(None, 1).gather(row_of(keys, table))
+
+
+def _first_rows(keys: pl.DataFrame) -> Ints:
+    first_row = keys.with_row_index("_row").select(pl.col("_row").min().over(keys.columns))
+    return first_row.to_series().to_numpy().astype(np.int64)
 
 
 def by_period(rows: pl.DataFrame, keys: Sequence[str], figure: pl.Expr, periods: int) -> "PeriodTable":
     """Rows that have a `period`, as a table whose `figure` is −1 where there is no row."""
-    rows = rows.lazy().filter(pl.col("period") <= periods).select(*keys, "period", figure=figure).collect()
+    rows = rows if (within := rows["period"] <= periods).all() else rows.filter(within)
     distinct, group = groups(rows[list(keys)])
     matrix = np.full((len(distinct), periods), -1)
-    matrix[group, rows["period"].to_numpy() - 1] = rows["figure"].to_numpy()
+    matrix[group, rows["period"].to_numpy() - 1] = rows.select(figure).to_series().to_numpy()
     return PeriodTable(distinct, {"figure": matrix})
 
 
@@ -53,9 +64,9 @@ def in_any_period(figure: Array) -> Mask:
 
 def nested(keys: pl.DataFrame, owner: Ints, periods: pl.DataFrame) -> pl.DataFrame:
     """The keys that own a row of `periods`, each with a list of those rows. `owner` is sorted."""
-    rows = pl.DataFrame({"owner": pl.Series(owner).set_sorted(), "periods": periods.to_struct()})
-    lists = rows.group_by("owner", maintain_order=True).agg("periods")
-    return keys[lists["owner"]].with_columns(lists["periods"])
+    firsts = np.flatnonzero(run_starts(owner))
+    owners = keys if len(firsts) == len(keys) else keys[owner[firsts]]
+    return owners.hstack([lists(periods.to_struct(), np.diff(firsts, append=len(owner))).alias("periods")])
 
 
 @dataclass(frozen=True)
@@ -71,10 +82,8 @@ class PeriodTable:
 
     def mask(self, condition: pl.Expr) -> Mask:
         """Whether each key meets the condition. Null does not."""
-        if condition.meta.is_column():
-            column = self.keys[condition.meta.output_name()]
-            return (column.fill_null(False) if column.has_nulls() else column).to_numpy()
-        return self.keys.select(condition.fill_null(False)).to_series().to_numpy()
+        met = self.keys.select(condition).to_series()
+        return (met & met.is_not_null() if met.has_nulls() else met).to_numpy()
 
     def where(self, condition: pl.Expr | Mask) -> "PeriodTable":
         wanted = self.mask(condition) if isinstance(condition, pl.Expr) else condition
@@ -87,6 +96,9 @@ class PeriodTable:
     def take(self, rows: Ints) -> "PeriodTable":
         keys = self.keys[rows] if len(rows) else self.keys.head(0)
         return PeriodTable(keys, {name: matrix.take(rows, axis=0) for name, matrix in self.figures.items()})
+
+    def head(self, rows: int) -> "PeriodTable":
+        return PeriodTable(self.keys.head(rows), {name: matrix[:rows] for name, matrix in self.figures.items()})
 
     def rows_or_zero(self, figure: str, rows: Ints) -> Array:
         """A figure for each of these rows, and zeros for a row of −1."""
@@ -154,8 +166,8 @@ class PeriodTable:
 
     @staticmethod
     def merged(parts: Sequence["PeriodTable"]) -> "PeriodTable":
-        """The sum of several tables, key by key."""
-        return PeriodTable.concatenated(parts).summed(parts[0].keys.columns)
+        """The sum of several tables, key by key. The keys of each are distinct."""
+        return parts[0] if len(parts) == 1 else PeriodTable.concatenated(parts).summed(parts[0].keys.columns)
 
 
 def present(table: PeriodTable | None) -> PeriodTable:

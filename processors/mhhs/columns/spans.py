@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mhhs.columns.arrays import Array, Ints, Mask, ranges, run_starts
+from mhhs.columns.arrays import Array, Ints, Mask, ranges, run_starts, taken_ranges
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,10 @@ class Spans:
     def where(self, wanted: Mask) -> "Spans":
         if wanted.all():
             return self
-        if wanted.sum() * 4 < len(self):
-            return self.take(np.flatnonzero(wanted))
-        return self._rows(wanted, self.wh[np.repeat(wanted, self.count)])
+        return self.take(np.flatnonzero(wanted))
 
     def take(self, rows: Ints) -> "Spans":
-        return self._rows(rows, self.wh[ranges(self.offset[rows], self.count[rows])])
+        return self._rows(rows, taken_ranges(self.wh, np.append(self.offset, len(self.wh)), rows))
 
     def grouped(self, keys: Ints) -> Iterator[tuple[int, "Spans"]]:
         """The spans of each key, in their present order."""
@@ -73,11 +71,11 @@ class Spans:
 
     def split(self, positions: Ints) -> "Spans":
         """Start a new span at each of these positions in `wh`."""
-        if not len(positions):
+        parents = np.searchsorted(self.offset, positions, side="right") - 1
+        if not len(inside := np.unique(positions[positions > self.offset[parents]])):
             return self
-        offsets = np.sort(np.concatenate([self.offset, positions]), kind="stable")
-        offsets = offsets[run_starts(offsets)]
-        parent = np.searchsorted(self.offset, offsets, side="right") - 1
+        after = np.searchsorted(self.offset, inside)
+        offsets, parent = np.insert(self.offset, after, inside), np.insert(np.arange(len(self)), after, after - 1)
         pieces = self._rows(parent, self.wh)
         skipped = offsets - self.offset[parent]
         counts = np.diff(offsets, append=len(self.wh))

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -105,5 +105,16 @@ def column_type(avro_type: Any) -> pl.DataType:
     return _COLUMN_TYPES[avro_type]
 
 
+class _Columns(pl.Schema):
+    """Polars is slow to make an empty frame of nested columns, so it is made once."""
+
+    @cached_property
+    def _empty(self) -> pl.DataFrame:
+        return pl.DataFrame(schema=self)
+
+    def to_frame(self, *, eager: bool = True) -> Any:
+        return self._empty.clone() if eager else self._empty.lazy()
+
+
 def _columns(record: dict[str, Any]) -> pl.Schema:
-    return pl.Schema({field["name"]: column_type(field["type"]) for field in record["fields"]})
+    return _Columns({field["name"]: column_type(field["type"]) for field in record["fields"]})

@@ -30,8 +30,10 @@ class RunId:
     def stamped(self, name: str, rows: pl.DataFrame) -> pl.DataFrame:
         """Rows as this run's messages on a topic."""
         schema = frame_schema(name)
-        named = rows.with_columns(settlement_day=self.settlement_day, run=pl.lit(self.run), number=self.number)
-        return named.select(schema.names()).cast(schema, strict=name != "defaults")  # release 0.1's lack `shape_flag`
+        own = (pl.Series(column, [getattr(self, column)], schema[column]) for column in RUN_COLUMNS)
+        columns = rows.to_dict() | {value.name: value.new_from_index(0, len(rows)) for value in own}
+        is_strict = name != "defaults"  # release 0.1's lack `shape_flag`
+        return pl.DataFrame([columns[column].cast(kind, strict=is_strict) for column, kind in schema.items()])
 
     @staticmethod
     def of_message(message: Mapping[str, Any]) -> "RunId":
@@ -47,6 +49,6 @@ class RunId:
 def by_run(messages: pl.DataFrame, *, include_key: bool = True) -> dict[RunId, pl.DataFrame]:
     if len(messages) and all(messages[column].n_unique() == 1 for column in RUN_COLUMNS):  # spares a copy
         run = RunId(*(messages[column][0] for column in RUN_COLUMNS))
-        return {run: messages if include_key else messages.drop(RUN_COLUMNS)}
+        return {run: messages[[column for column in messages.columns if include_key or column not in RUN_COLUMNS]]}
     parts = messages.partition_by(RUN_COLUMNS, as_dict=True, include_key=include_key)
     return {RunId(*run): part for run, part in parts.items()}

@@ -68,7 +68,8 @@ class Year:
         for day, at in self._cut.days.items():
             if at.journal_end > PAGE_ENTRIES:
                 accepted = self._partition.days.accepted(day, mpan_rows, at.journal_end)
-                values = self._stretches(mpan_rows, day).placed(holding.held(accepted, day))
+                pieces, is_held = holding.held_or_not(accepted, day)
+                values = self._stretches(mpan_rows, day).placed(pieces.tagged(is_held=is_held))
                 self._add_values(sums, values, profile, day)
         rows = self._described[profile].with_columns(
             mpan_texts(self._registry.mpans[mpan_rows]),
@@ -93,7 +94,7 @@ class Year:
         shapes, exports = self._shapes[day], self._exports[last_profile[values["owner"]]]
         then = self._registry.registrations(values["profile"])
         other_way: Mask = then.disagrees(~exports, exports) | (values["quantity"] == np.where(exports, IMPORT, EXPORT))
-        values = values.where(~other_way)
+        counts = values["is_held"] & ~other_way
 
         category = self._category[last_profile[values["owner"]]]
         first = category * day.periods + day.index(values.first_end)
@@ -112,4 +113,4 @@ class Year:
             "shaped_minutes_with_data": over_each_span(shapes.found) * day.minutes,
         }
         for name, figure in figures.items():
-            np.add.at(sums[name], values["owner"], figure)
+            np.add.at(sums[name], values["owner"], figure * counts)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.columns.arrays import Ints, Mask, ranges
-from mhhs.columns.period_table import PeriodTable, groups
+from mhhs.columns.period_table import PeriodTable, column_for, groups
 from mhhs.columns.spans import Spans
 from mhhs.ledger.aggregates import KIND_TAGS, accumulate, counts, described, kinds_of, with_zeros_apart
 from mhhs.ledger.day_state import DayState
@@ -80,10 +80,9 @@ class DayView:
 
 def with_lists(mpan_cells: PeriodTable, standing: Standing) -> PeriodTable:
     """Add what the standing data says of each MPAN: its additional BM Unit, and whether it is storage."""
-    mapped = standing["additional_bm_units"].rename({"bm_unit": "mapped_unit"})
-    keys = mpan_cells.keys.join(mapped, on="mpan", how="left", maintain_order="left")
+    mapped = column_for(mpan_cells.keys[["mpan"]], standing["additional_bm_units"], "bm_unit")
     storage = pl.col("mpan").is_in(standing["storage_register"]["mpan"].implode())
-    return PeriodTable(keys.with_columns(storage=storage), mpan_cells.figures)
+    return mpan_cells.with_keys(mapped_unit=mapped, storage=storage)
 
 
 def unlisted(cells: PeriodTable) -> PeriodTable:

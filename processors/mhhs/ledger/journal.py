@@ -6,7 +6,7 @@ read by following a chain from its latest entry. Values are stored as 16-bit wor
 
 import numpy as np
 
-from mhhs.columns.arrays import Array, Ints, offsets, ranges, run_starts, within
+from mhhs.columns.arrays import Array, Ints, offsets, ranges, run_starts
 from mhhs.columns.spans import Spans
 from mhhs.ledger.storage.pages import PageStore
 from mhhs.rules.days import SettlementDay
@@ -21,7 +21,7 @@ _ENTRY = np.dtype(
         *(("sent_at", "<i8"), ("received_at", "<i8")),
     ]
 )
-_PAGES_AT_ONCE = 4096
+_PAGES_AT_ONCE = 8192
 
 
 class Journal:
@@ -104,12 +104,16 @@ class Journal:
         return owner, number, entries
 
     def _read_values(self, number: Ints, entries: Array, wh: Ints) -> None:
-        pages, which = np.unique(number // PAGE_ENTRIES, return_inverse=True)
+        starts_page = run_starts(number // PAGE_ENTRIES)
+        pages, which = number[starts_page] // PAGE_ENTRIES, np.cumsum(starts_page) - 1
         data = self._store.pages(self._words, pages.tolist())
         words = np.frombuffer(b"".join(data), "<u2")
         page_starts = np.cumsum([0, *map(len, data)]) // 2
         first_word, count = page_starts[which] + entries["first_word"], entries["count"].astype(np.int64)
-        wh[:] = words[within(first_word, count, len(words))]
+        # Most entries follow on from the one before, and are copied with it.
+        follows_on = np.append(False, first_word[1:] == (first_word + count)[:-1])
+        starts, stops = first_word[~follows_on].tolist(), (first_word + count)[~np.roll(follows_on, -1)].tolist()
+        np.concatenate([words[start:stop] for start, stop in zip(starts, stops, strict=True)], out=wh)
         for place in range(1, entries["width"].max()):
             wide = entries["width"] > place
             high = words[ranges((first_word + place * count)[wide], count[wide])].astype(np.int64)

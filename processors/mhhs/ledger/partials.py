@@ -116,12 +116,13 @@ def _beyond_the_aggregates(
     cells = view.cells(values, np.concatenate([read, unread]))
 
     # The aggregates have counted the held values, as if no MPAN were on a list. Put that right, and add the defaults.
-    mpan_cells = settled(with_lists(cells, standing), standing)
+    listed = with_lists(cells, standing)
     is_held = cells.mask(pl.col("quality").is_not_null())
-    moved = is_held & mpan_cells.mask(pl.col("mapped_unit").is_not_null() | pl.col("storage"))
-    yield mpan_cells.where(moved | ~is_held)
-    if moved.any():
-        yield settled(unlisted(cells.where(moved)).negated(), standing)
+    moved = is_held & listed.mask(pl.col("mapped_unit").is_not_null() | pl.col("storage"))
+    as_counted = [unlisted(cells.where(moved)).negated()] if moved.any() else []
+    both = settled(PeriodTable.concatenated([listed, *as_counted]), standing)
+    mpan_cells = both.head(len(cells))
+    yield both.where(np.pad(moved | ~is_held, (0, len(both) - len(cells)), constant_values=True))
 
     yield Totals(findings=pl.concat([findings.unsettled_energy(mpan_cells), findings.stale_mappings(mpan_cells)]))
     reports = {"de_energised_consumption": mpan_reports.de_energised_consumption(mpan_cells)}

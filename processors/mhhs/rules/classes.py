@@ -5,6 +5,7 @@ from itertools import product
 
 import polars as pl
 
+from mhhs.columns.period_table import column_for
 from mhhs.rules.codes import ACTUAL_FLAGS, CONNECTION_TYPES, FLAGS, MARKET_SEGMENTS, QUANTITIES
 from mhhs.rules.standing import latest
 
@@ -20,10 +21,18 @@ def by_flag(class_rows: pl.DataFrame) -> pl.DataFrame:
 
 def with_classes(values: pl.DataFrame, classes: pl.DataFrame) -> pl.DataFrame:
     """MDS 3.1, 3.2: add `consumption_class` and `losses_class`, which are null where the table has none."""
-    for component, name in ((CONSUMPTION, "consumption_class"), (LOSSES, "losses_class")):
-        ids = classes.filter(component=component).select(*CLASS_OF, pl.col("ccc_id").alias(name))
-        values = values.join(ids, on=CLASS_OF, how="left", maintain_order="left")
-    return values
+    cases = values[list(CLASS_OF)]
+    return values.hstack(
+        [
+            column_for(cases.with_columns(component=pl.lit(component)), classes, "ccc_id").alias(name)
+            for component, name in ((CONSUMPTION, "consumption_class"), (LOSSES, "losses_class"))
+        ]
+    )
+
+
+@cache
+def illustrative_by_flag() -> pl.DataFrame:
+    return by_flag(illustrative_classes())
 
 
 @cache

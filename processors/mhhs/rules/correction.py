@@ -72,7 +72,8 @@ def with_factors(totals: PeriodTable, standing: Standing, other_wh: int = 0) -> 
     within_day, thing = pl.col("period") <= standing.day.periods, ["gsp_group", "period"]
     loaded = standing["correction_factors"].filter(within_day).select(*thing, "import_factor", "export_factor")
     rows, found = [loaded.with_columns(source=pl.lit(LOADED))], list[Finding]()
-    if len(takes := standing["group_take"].filter(within_day).join(loaded, on=thing, how="anti").sort(thing)):
+    takes = standing["group_take"]
+    if len(takes) and len(takes := takes.filter(within_day).join(loaded, on=thing, how="anti").sort(thing)):
         worked_out, found = _of_takes(takes, totals, standing, other_wh)
         rows.append(pl.DataFrame(worked_out, rows[0].schema, orient="row"))
     return standing.with_tables(correction_factors=pl.concat(rows)), found

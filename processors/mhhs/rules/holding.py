@@ -23,13 +23,19 @@ def is_held(accepted: Spans, day: SettlementDay) -> Mask:
 
 def held(accepted: Spans, day: SettlementDay) -> Spans:
     """The held periods among all that were accepted for each `owner` on the day."""
+    pieces, wins = held_or_not(accepted, day)
+    return pieces.where(wins)
+
+
+def held_or_not(accepted: Spans, day: SettlementDay) -> tuple[Spans, Mask]:
+    """The same spans, cut so that each is wholly held or wholly displaced, and which are held."""
     rivals = np.flatnonzero(np.bincount(accepted["owner"])[accepted["owner"]] > 1)
     if not len(rivals):
-        return accepted
-    wins = np.ones(len(accepted.wh), bool)
-    wins[ranges(accepted.offset[rivals], accepted.count[rivals])] = is_held(accepted.take(rivals), day)
-    pieces = accepted.split(np.flatnonzero(run_starts(wins)))
-    return pieces.where(wins[pieces.offset])
+        return accepted, np.ones(len(accepted), bool)
+    wins, places = np.ones(len(accepted.wh), bool), ranges(accepted.offset[rivals], accepted.count[rivals])
+    wins[places] = is_held(accepted.take(rivals), day)
+    pieces = accepted.split(places[run_starts(wins[places])])
+    return pieces, wins[pieces.offset]
 
 
 def gaps(covered: Mask, day: SettlementDay) -> Spans:

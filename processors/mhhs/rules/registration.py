@@ -5,7 +5,7 @@ An item's text is held as its number in a list of `Words`, and an MPAN's items a
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import polars as pl
@@ -92,10 +92,12 @@ class Registrations:
 
     def frame(self) -> pl.DataFrame:
         """The items as text. An MPAN with no distributor has its GSP group's host."""
-        texts = pl.DataFrame({item: self.words.spelt(self[item]) for item in ITEMS})
+        spelt, rows = self.words.spelt(np.concatenate([self[item] for item in ITEMS])), len(self[ITEMS[0]])
+        texts = pl.DataFrame([spelt.slice(at * rows, rows).alias(item) for at, item in enumerate(ITEMS)])
         return texts.with_columns(pl.col("distributor").fill_null(host_distributor()), registered=self.registered)
 
 
+@cache
 def host_distributor() -> pl.Expr:
     return pl.col("gsp_group").replace_strict(HOST_DISTRIBUTORS, default=None, return_dtype=pl.String)
 

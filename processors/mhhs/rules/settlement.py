@@ -68,7 +68,9 @@ def _with_shapes(cells: PeriodTable, standing: Standing) -> PeriodTable:
 
 def with_known_parties(keys: pl.DataFrame, participants: pl.DataFrame) -> pl.DataFrame:
     """Reports name parties by MPID. A distributor known only by an unlisted DIP id is taken to be the host."""
-    keys = keys.with_columns(pl.col("supplier", "distributor").replace(participants["dip_id"], participants["mpid"]))
+    if len(participants):
+        mpids = pl.col("supplier", "distributor").replace(participants["dip_id"], participants["mpid"])
+        keys = keys.with_columns(mpids)
     unlisted = pl.col("distributor").str.len_bytes() == DIP_ID_LENGTH
     return keys.with_columns(
         unlisted_distributor=pl.when(unlisted).then("distributor"),

@@ -15,8 +15,9 @@ FACTOR_OF = ("distributor", "llf_id")
 
 def covering(rows: pl.DataFrame, day: date) -> pl.DataFrame:
     """The rows whose dates include the day. A blank date is open."""
-    in_force = (pl.col("from_day") <= day).fill_null(True) & (pl.col("to_day") >= day).fill_null(True)
-    return (rows.filter(in_force) if len(rows) else rows).drop("from_day", "to_day")
+    if rows["from_day"].count() or rows["to_day"].count():
+        rows = rows.filter((pl.col("from_day") <= day).fill_null(True) & (pl.col("to_day") >= day).fill_null(True))
+    return rows[[column for column in rows.columns if column not in ("from_day", "to_day")]]
 
 
 def latest(rows: pl.DataFrame, *thing: str) -> pl.DataFrame:

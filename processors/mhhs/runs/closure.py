@@ -46,4 +46,4 @@ class Closures:
 def _fingerprint(rows: pl.DataFrame) -> str:
     """The same for the same rows in any order. A shape's flag moves no figure, and so is left out."""
     rows = rows.drop("shape_flag", strict=False)
-    return hashlib.sha256(rows.sort(pl.all()).write_csv().encode()).hexdigest()
+    return hashlib.sha256((rows.sort(pl.all()) if len(rows) else rows).write_csv().encode()).hexdigest()

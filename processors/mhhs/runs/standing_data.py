@@ -84,8 +84,9 @@ class StandingData:
 
     def classes(self, day: date) -> pl.DataFrame:
         """With a row for each flag. They are the illustrative ones if no table has been loaded."""
-        loaded = covering(self.table("consumption_classes"), day)
-        return classes.by_flag(loaded if self.has_classes() else classes.illustrative_classes())
+        if not self.has_classes():
+            return classes.illustrative_by_flag()
+        return classes.by_flag(covering(self.table("consumption_classes"), day))
 
     def frozen(self, day: date, run: str, reference_days: Iterable[date]) -> dict[str, pl.DataFrame]:
         """MDS 2.4: the latest tables for a run's day, but for the disconnection lists."""

@@ -1,6 +1,7 @@
 """Where Runs keeps what it knows: bytes by key. A service keeps them in Redis; one process, in memory."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Protocol
 
 import polars as pl
@@ -38,6 +39,15 @@ class _Rows(Block):
     rows: pl.DataFrame
 
 
+def _rows_in(data: bytes) -> pl.DataFrame:
+    return blocks.decode(data, _Rows).rows
+
+
+_SMALL_BYTES = 10_000
+_remembered = lru_cache(maxsize=16)(_rows_in)
+"""Each run reads the same few small tables."""
+
+
 class _Count(Block):
     KIND = "count"
     count: int
@@ -69,7 +79,10 @@ class StoredBlocks:
 
     def rows_at(self, keys: Iterable[str], schema: pl.Schema) -> pl.DataFrame:
         """A column that older blocks lack is null."""
-        frames = [block.rows for key in keys if (block := self.get(key, _Rows))]
+        found = filter(None, map(self.state.get, keys))
+        frames = [(_remembered if len(data) <= _SMALL_BYTES else _rows_in)(data) for data in found]
+        if not frames:
+            return schema.to_frame()
         if len(frames) == 1 and frames[0].schema == schema:
             return frames[0]
         return pl.concat([schema.to_frame(), *frames], how="diagonal")[schema.names()]

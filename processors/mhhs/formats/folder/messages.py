@@ -6,16 +6,16 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import offsets
+from mhhs.columns.arrays import lists, offsets
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import frame_schema
-from mhhs.formats.folder.spans import lists
 from mhhs.formats.history import Step
 from mhhs.formats.validation import MOST_PERIODS_IN_MESSAGE
 from mhhs.rules.days import MINUTE
 
 STEP_MESSAGES = 200_000
-STEP_PERIODS = 12_000_000
+STEP_PERIODS = 2_000_000
+"""Few enough that each step can use the memory of the last."""
 
 _IDENTITY = ("file", "number", "mpan", "quantity", "sender", "sent_at", "received_at", "event", "dispute_id")
 _LABELS = ("quantity", "sender", "event", "dispute_id", "quality")

@@ -5,9 +5,8 @@ from datetime import date
 
 import numpy as np
 import polars as pl
-import pyarrow
 
-from mhhs.columns.arrays import Ints, offsets
+from mhhs.columns.arrays import Ints, lists
 from mhhs.formats.fields import FIRST_YEAR, INSTANT, LAST_YEAR
 from mhhs.rules.days import MINUTE, day_start
 from mhhs.rules.parameters import Parameters
@@ -59,9 +58,3 @@ def spans_of_messages(messages: pl.DataFrame, first_number: int) -> pl.DataFrame
     numbered = messages.with_columns(number=pl.int_range(first_number, first_number + pl.len()))
     spans = numbered.filter(pl.col("spans").list.len() > 0).explode("spans").unnest("spans")
     return spans.with_columns(line="number").filter(pl.col("wh").list.len() > 0)
-
-
-def lists(values: pl.Series, counts: Ints) -> pl.Series:
-    """Consecutive values cut into lists, without copying them."""
-    flat = values.rechunk().to_arrow(compat_level=pl.CompatLevel.newest())
-    return pl.Series(pyarrow.LargeListArray.from_arrays(offsets(counts), flat))

@@ -1,13 +1,15 @@
 """One day, or the registry: where each of its pages is, among its pieces and the drafts of its next ones."""
 
+import io
 import uuid
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import groupby, pairwise
 from pathlib import Path
 
 import numpy as np
 
-from mhhs.columns.arrays import Array, Ints
+from mhhs.columns.arrays import Array, Ints, run_starts
 from mhhs.errors import DamagedDataError
 from mhhs.ledger.storage import pieces
 from mhhs.ledger.storage.pieces import Directory, Piece
@@ -62,13 +64,15 @@ class Section:
         places = self._places.get(series, np.zeros(0, _PLACE))
         if len(numbers) and (numbers.max() >= len(places) or not places["length"][numbers].all()):
             raise DamagedDataError(f"{self._folder / self._name} is damaged: pages of {series} are missing")
-        places, pages = places[numbers], [b""] * len(numbers)
-        for number in np.unique(places["file"]):
-            rows = np.flatnonzero(places["file"] == number)
-            with self._files[number].path.open("rb", buffering=0) as file:
-                for row, (_, length, offset) in zip(rows.tolist(), places[rows].tolist(), strict=True):
-                    file.seek(offset)
-                    pages[row] = file.read(length)
+        places, pages = places[numbers], list[bytes]()
+        is_apart = run_starts(places["file"]) | (places["offset"] != np.roll(places["offset"] + places["length"], 1))
+        files, offsets, lengths = (places[name].tolist() for name in ("file", "offset", "length"))
+        adjoining = pairwise([*np.flatnonzero(is_apart).tolist(), len(places)])
+        for number, stretches in groupby(adjoining, key=lambda stretch: files[stretch[0]]):
+            with self._files[number].path.open("rb") as file:
+                for first, last in stretches:
+                    file.seek(offsets[first])
+                    pages += map(io.BytesIO(file.read(sum(lengths[first:last]))).read, lengths[first:last])
         return pages
 
     def write(self, series: str, pages: Iterable[tuple[int, bytes]], replaceable: bool) -> None:
