@@ -125,6 +125,8 @@ def test_the_bytes_do_not_depend_on_batching_or_on_spilling_to_disk(tmp_path, mo
         ([batch("findings", {"kind": "a"})], "has findings but no manifest"),
         ([manifest(reports=[{"name": "defaults", "messages": 3}])], "published 3 messages of defaults, and 0"),
         ([manifest(run="../../x")], "no run type"),
+        ([manifest(run="../../x", reports=[{"name": "findings", "messages": 0}])], "no run type"),
+        ([manifest(reports=[{"name": "findings", "messages": 1}]), *[batch("findings", {})] * 2], "more messages of"),
     ],
 )
 def test_a_run_that_is_not_whole_or_not_a_run_is_never_written(tmp_path, batches, message):

@@ -1,6 +1,7 @@
 """The output folder, written from the batches that the processors give."""
 
 import re
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -16,42 +17,52 @@ from mhhs.formats.output.tables import flat_table, no_rows
 from mhhs.formats.output.writing import write_table
 from mhhs.formats.run_id import RunId, by_run
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
+from mhhs.threads import Behind
 
 MEMORY_BYTES = 64 * 2**20
 """How much of the batches is kept in memory before the rest goes to disk."""
 
+_RUNS_WAITING = 2
+_MEND = "Check the retention of that topic, and make the run again."
 _TOP_LEVEL = ("rejections", "dce_assessments", "dead_letters")
 _IF_ANY = ("dead_letters", "mpan_consumption")
 _OF_FAILED_RUN = ("findings",)
 _OF_ANNUAL_RUN = ("annual_consumption", "findings")
 _OF_COMPLETED_RUN = tuple(name for name in OUTPUT_FILES if name not in (*_TOP_LEVEL, *_IF_ANY, "annual_consumption"))
 
+Spools = dict[str, SortingSpool]
+"""By topic."""
+
 
 class OutputFolder:
     """Takes output batches in any order, and on leaving its `with` block puts the whole folder in place.
 
-    After an error, `out` is as it was. Files written under `path` meanwhile become part of the folder. With `parquet`,
-    each CSV file has a Parquet file beside it. The `options` are recorded, for an audit.
+    A run is written on another thread as soon as it is whole. After an error, `out` is as it was. Files written under
+    `path` meanwhile become part of the folder. With `parquet`, each CSV file has a Parquet file beside it. The
+    `options` are recorded, for an audit.
     """
 
     def __init__(self, out: Path, *, parquet: bool = False, options: Options | None = None) -> None:
         self._out, self._options = Path(out), options
         self._suffixes = (".csv", ".parquet") if parquet else (".csv",)
-        self._spools: dict[tuple[RunId | None, str], SortingSpool] = {}
+        self._spools = defaultdict[RunId | None, Spools](dict)
         self._bytes_held = 0
         self._manifests: dict[RunId, dict[str, Any]] = {}
+        """Of the runs that are not yet written."""
+        self._written: set[RunId] = set()
         self._assessments = frame_schema("dce_assessments").to_frame()
 
     def __enter__(self) -> Self:
-        self._staging = Staging(self._out)
+        self._staging, self._writer = Staging(self._out), Behind(_RUNS_WAITING)
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
         try:
             if error_type is None:
-                self._write_all()
+                self._write_the_rest()
                 self._staging.publish(self._options)
         finally:
+            self._writer.close()
             self._staging.close()
 
     @property
@@ -62,7 +73,10 @@ class OutputFolder:
         if frame.is_empty():
             return
         if name == "manifests":
-            self._manifests |= {RunId.of_message(row): row for row in frame.to_dicts()}
+            for row in frame.to_dicts():
+                if (run := RunId.of_message(row)) not in self._written:
+                    self._manifests[run] = row
+                    self._write_if_whole(run)
         elif name == "dce_assessments":
             self._assessments = pl.concat([self._assessments, frame]).unique("event_id", keep="last")
         elif name in _TOP_LEVEL:
@@ -70,32 +84,61 @@ class OutputFolder:
         else:
             for run, messages in by_run(frame, include_key=False).items():
                 self._spool(run, name, messages)
+                self._write_if_whole(run)
 
     def _spool(self, run: RunId | None, name: str, frame: pl.DataFrame) -> None:
-        spool = self._spools.setdefault((run, name), SortingSpool(OUTPUT_FILES[name].columns[0], self._staging.scratch))
+        if run and run in self._written and name not in _IF_ANY:
+            raise StoredDataError(f"more messages of {name} were read than run {_folder(run)} published. {_MEND}")
+        key = OUTPUT_FILES[name].columns[0]
+        spool = self._spools[run].setdefault(name, SortingSpool(key, self._staging.scratch))
         self._bytes_held -= spool.bytes_held
         spool.add(frame)
         self._bytes_held += spool.bytes_held
         while self._bytes_held > MEMORY_BYTES:
-            largest = max(self._spools.values(), key=lambda spool: spool.bytes_held)
+            largest = max((it for own in self._spools.values() for it in own.values()), key=lambda it: it.bytes_held)
             self._bytes_held -= largest.bytes_held
             largest.spill()
 
-    def _write_all(self) -> None:
-        self._spool(None, "dce_assessments", self._assessments)
-        self._write(None, "rejections")
-        self._write(None, "dce_assessments")
-        for run, name in self._spools:
-            if name in _IF_ANY:
-                self._write(run, name)
-            elif run and run not in self._manifests:
-                raise StoredDataError(f"run {_folder(run)} has {name} but no manifest, so it is not whole.")
-        for run, manifest in self._manifests.items():
-            self._write_run(run, manifest)
+    def _write_if_whole(self, run: RunId) -> None:
+        manifest = self._manifests.get(run)
+        if manifest and manifest["status"] == "completed" and manifest["reports"] and not self._lack(run):
+            self._hand_over(run)
 
-    def _write_run(self, run: RunId, manifest: dict[str, Any]) -> None:
+    def _lack(self, run: RunId) -> str | None:
+        """How a completed run's messages differ in number from its manifest."""
+        for report in self._manifests[run]["reports"]:
+            spool = self._spools[run].get(report["name"])
+            if (received := spool.messages if spool else 0) != report["messages"]:
+                return f"published {report['messages']} messages of {report['name']}, and {received} were read."
+        return None
+
+    def _hand_over(self, run: RunId) -> None:
+        spools = self._spools.pop(run, {})
+        if later := {name: spools.pop(name) for name in _IF_ANY if name in spools}:
+            self._spools[run] = later
+        self._bytes_held -= sum(spool.bytes_held for spool in spools.values())
+        self._written.add(run)
+        self._writer.do(partial(self._write_run, run, self._manifests.pop(run), spools))
+
+    def _write_the_rest(self) -> None:
+        for run, manifest in list(self._manifests.items()):
+            if manifest["status"] == "completed" and (lack := self._lack(run)):
+                raise StoredDataError(f"run {_folder(run)} {lack} {_MEND}")
+            self._hand_over(run)
+        self._spool(None, "dce_assessments", self._assessments)
+        for name in ("rejections", "dce_assessments"):
+            self._write(self.path, name, self._spools[None])
+        for owner, spools in self._spools.items():
+            for name in spools:
+                if name in _IF_ANY:
+                    self._write(self.path / _folder(owner) if owner else self.path, name, spools)
+                elif owner:
+                    raise StoredDataError(f"run {_folder(owner)} has {name} but no manifest, so it is not whole.")
+        self._writer.wait()
+
+    def _write_run(self, run: RunId, manifest: dict[str, Any], spools: Spools) -> None:
+        folder = self.path / _folder(run)
         if manifest["status"] == "completed":
-            self._check_whole(run, manifest)
             names: tuple[str, ...] = _OF_ANNUAL_RUN if run.run == ANNUAL_CONSUMPTION else _OF_COMPLETED_RUN
         else:
             names = _OF_FAILED_RUN
@@ -103,24 +146,14 @@ class OutputFolder:
             names = tuple(name for name in names if name not in ALLOCATION_REPORTS)
             manifest = {field: value for field, value in manifest.items() if field != "allocation_digest"}
         for name in names:
-            self._write(run, name)
+            self._write(folder, name, spools)
         text = msgspec.json.encode({"format_version": FORMAT_VERSION} | manifest)
-        (self.path / _folder(run) / MANIFEST).write_bytes(msgspec.json.format(text) + b"\n")
+        (folder / MANIFEST).write_bytes(msgspec.json.format(text) + b"\n")
+        self._staging.flush_now(folder / f"{name}{suffix}" for name in names for suffix in self._suffixes)
 
-    def _check_whole(self, run: RunId, manifest: dict[str, Any]) -> None:
-        for report in manifest["reports"]:
-            spool = self._spools.get((run, report["name"]))
-            if (received := spool.messages if spool else 0) != report["messages"]:
-                raise StoredDataError(
-                    f"run {_folder(run)} published {report['messages']} messages of {report['name']}, and {received} "
-                    "were read. Check the retention of that topic, and make the run again."
-                )
-
-    def _write(self, run: RunId | None, name: str) -> None:
-        table = OUTPUT_FILES[name]
-        folder = self.path / _folder(run) if run else self.path
+    def _write(self, folder: Path, name: str, spools: Spools) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        spool = self._spools.get((run, table.topic))
+        spool = spools.get(OUTPUT_FILES[name].topic)
         pieces = map(partial(flat_table, name), spool.pieces()) if spool else [no_rows(name)]
         write_table(pieces, *(folder / f"{name}{suffix}" for suffix in self._suffixes))
 

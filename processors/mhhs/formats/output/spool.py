@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 PIECE_ROWS = 500_000
@@ -59,6 +60,6 @@ class SortingSpool:
 
 
 def _row_counts(frame: pl.DataFrame) -> pl.Series:
-    if isinstance(frame.schema.get("periods"), pl.List):
+    if "periods" in frame.columns and frame["periods"].dtype == pl.List:
         return frame["periods"].list.len().cast(pl.Int64)
-    return pl.ones(frame.height, pl.Int64, eager=True)
+    return pl.Series(np.ones(frame.height, np.int64))

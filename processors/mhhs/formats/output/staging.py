@@ -88,12 +88,19 @@ class Staging:
         self.path, self.scratch = self._work / "new", self._work / "scratch"
         self.path.mkdir()
         self.scratch.mkdir()
+        self._flushed: set[Path] = set()
+
+    def flush_now(self, files: Iterable[Path]) -> None:
+        """Files that are finished, so that `publish` need not wait for them."""
+        for file in files:
+            flush(file)
+            self._flushed.add(file.relative_to(self.path))
 
     def publish(self, options: Options | None = None) -> None:
         files = sorted(_files(self.path), key=lambda file: (file.name == MANIFEST, file))
         checksums = {file.as_posix(): digest_of(self.path / file) for file in files if file.name in (MANIFEST, REPORT)}
         _write_contents(self.path, files, options, checksums)
-        for file in (*files, Path(CONTENTS)):
+        for file in {*files, Path(CONTENTS)} - self._flushed:
             flush(self.path / file)
         earlier = _listed(self._target)
         if self._work.parent != self._target and self._can_rename(earlier):

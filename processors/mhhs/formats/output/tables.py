@@ -7,6 +7,7 @@ from itertools import takewhile
 import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import Array, offsets, ranges
 from mhhs.formats.catalogue import FIGURES, OUTPUT_FILES, frame_schema
 
 _DIGITS = 38
@@ -35,18 +36,31 @@ _COMPUTED = {
 
 def flat_table(name: str, messages: pl.DataFrame) -> pl.DataFrame:
     """The rows of the file `name` for a batch of messages, in order, with energy as exact decimals."""
-    file = OUTPUT_FILES[name]
-    columns = [_COMPUTED.get(name, pl.col(name)).alias(name) for name in file.columns]
+    file, columns = OUTPUT_FILES[name], _columns(name)
     if not file.row_per_period:
         return messages.select(columns).sort(file.columns)
+    periods = messages["periods"].explode(empty_as_null=False, keep_nulls=False).struct.unnest()
     # A field of the period hides one of the message that has the same name.
-    fields = messages.head(0)["periods"].explode().struct.fields
-    leading = list(takewhile(lambda name: name not in fields, file.columns))
-    following = file.columns[len(leading) :]
-    ranked = messages.drop(fields, strict=False).filter(pl.col("periods").list.len() > 0).sort(leading)
-    ranked = ranked.with_columns(rank=pl.struct(leading).rle_id())
-    rows = ranked.lazy().explode("periods").unnest("periods").select("rank", *columns).collect()
-    return _in_order(rows, following).drop("rank")
+    leading = list(takewhile(lambda name: name not in periods.columns, file.columns))
+    order = pl.arg_sort_by(leading)
+    ranking = messages.select(order=order, rank=pl.struct(leading).gather(order).rle_id())
+    owner, counts = ranking["order"].to_numpy(), messages["periods"].list.len().fill_null(0).to_numpy()
+    if (owner[1:] < owner[:-1]).any():
+        periods = periods[ranges(offsets(counts)[owner], counts[owner])]
+    heads = messages[[field for field in _fields(name) if field not in periods.columns]]
+    rows = periods.hstack(heads[np.repeat(owner, counts[owner])]).select(columns)
+    return _in_order(rows, np.repeat(ranking["rank"].to_numpy(), counts[owner]), file.columns[len(leading) :])
+
+
+@cache
+def _columns(name: str) -> list[pl.Expr]:
+    return [_COMPUTED.get(column, pl.col(column)).alias(column) for column in OUTPUT_FILES[name].columns]
+
+
+@cache
+def _fields(name: str) -> set[str]:
+    """Those that the file's columns are made from."""
+    return {field for column in _columns(name) for field in column.meta.root_names()}
 
 
 @cache
@@ -54,13 +68,13 @@ def no_rows(name: str) -> pl.DataFrame:
     return flat_table(name, frame_schema(OUTPUT_FILES[name].topic).to_frame())
 
 
-def _in_order(rows: pl.DataFrame, following: tuple[str, ...]) -> pl.DataFrame:
+def _in_order(rows: pl.DataFrame, rank: Array, following: tuple[str, ...]) -> pl.DataFrame:
     """Rows that are in the order of their messages' rank. Nearly all ranks have one message, and need no sorting."""
-    rank, period = pl.col("rank"), pl.col(following[0])
-    out_of_order = (rank == rank.shift()) & (period <= period.shift())
-    untidy = rows.select(rank.is_in(rank.filter(out_of_order).implode())).to_series()
-    if not untidy.any():
+    period = rows[following[0]].to_physical().to_numpy()
+    out_of_order = (rank[1:] == rank[:-1]) & (period[1:] <= period[:-1])
+    if not out_of_order.any():
         return rows
-    order, places = np.arange(len(rows)), untidy.arg_true().to_numpy()
-    order[places] = places[rows[places].select(pl.arg_sort_by("rank", *following)).to_series().to_numpy()]
+    order, places = np.arange(len(rows)), np.flatnonzero(np.isin(rank, rank[1:][out_of_order]))
+    untidy = rows[places].with_columns(_rank=rank[places])
+    order[places] = places[untidy.select(pl.arg_sort_by("_rank", *following)).to_series().to_numpy()]
     return rows[order]

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterable
 from contextlib import ExitStack
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,8 +14,6 @@ TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 # Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
 _FORMULA = r"(^|;)(\s*[=+\-@]|[\t\r])"
 _NEGATIVE_NUMBER = r"^-[0-9]+(\.[0-9]+)?$"
-_TEXT = pl.col(pl.String)
-_AT_RISK = _TEXT.filter(_TEXT.ne_missing(_TEXT.shift())).str.contains(f"^$|{_FORMULA}").any()
 
 
 def csv_text(table: pl.DataFrame) -> str:
@@ -46,9 +45,21 @@ def write_table(pieces: Iterable[pl.DataFrame], *paths: Path) -> None:
 
 
 def append_csv(table: pl.DataFrame, file: IO[bytes], header: bool) -> None:
-    if len(table) and (risky := [column.name for column in table.select(_AT_RISK) if column.item()]):
+    if table.is_empty():
+        file.write(_header(*table.columns) if header else b"")
+        return
+    if risky := [column.name for column in table if column.dtype == pl.String and _is_at_risk(column)]:
         table = table.with_columns(map(_inert, risky))
     table.write_csv(file, include_header=header, datetime_format=TIME_FORMAT)
+
+
+@lru_cache
+def _header(*columns: str) -> bytes:
+    return pl.DataFrame(schema=columns).write_csv().encode()
+
+
+def _is_at_risk(texts: pl.Series) -> bool:
+    return texts.filter(texts.ne_missing(texts.shift())).str.contains(f"^$|{_FORMULA}").any()
 
 
 def inert_headings(table: pl.DataFrame) -> pl.DataFrame:
