@@ -9,8 +9,8 @@ import pytest
 
 from mhhs.errors import InputError
 from mhhs.formats.folder import read_ahead, read_folder, readings_file, spool
-from mhhs.formats.tables import delimited
-from tests.files.folders import CASES, MPAN, OTHER_MPAN, REGISTRATIONS, messages, read, readings, table, write
+from mhhs.formats.tables import delimited, parquet
+from tests.files.folders import CASES, MPAN, OTHER_MPAN, REGISTRATIONS, ends, messages, read, readings, table, write
 
 FULL = "mpan,period_end,kwh,quantity,sender,sent_at,received_at,event,dispute_id"
 
@@ -207,3 +207,24 @@ def test_an_odd_row_in_a_large_file_keeps_its_place_and_costs_no_other(tmp_path)
     folder = read(tmp_path, ["2025-01-15"], skip_bad_rows=True)
     assert [str(row).split(":")[0] for row in folder.summary.skipped] == ["readings.csv, line 120002"]
     assert table(folder, "readings")["spans"].list.len().sum() == 100_000
+
+
+@pytest.mark.parametrize("group_rows", [1, 7, 1_000])
+@pytest.mark.parametrize("chunk_rows", [1, 1_000])
+def test_parquet_is_the_same_however_its_rows_are_grouped(tmp_path, monkeypatch, group_rows, chunk_rows):
+    """One MPAN's rows are adjacent and then two MPANs' are scattered, so that chunks of both kinds are joined."""
+    monkeypatch.setattr(parquet, "CHUNK_ROWS", 10)
+    monkeypatch.setattr(read_ahead, "CHUNK_ROWS", chunk_rows)
+    times = ends("2025-01-15 00:30", 48)
+    keys = [(MPAN, end) for end in times[:20]] + [(mpan, end) for end in times[20:] for mpan in (MPAN, OTHER_MPAN)]
+    rows = pl.DataFrame([(*key, str(wh)) for wh, key in enumerate(keys)], ["mpan", "period_end", "wh"], orient="row")
+    write(tmp_path, {"readings/a.parquet": None})
+    rows.write_parquet(tmp_path / "readings" / "a.parquet", row_group_size=group_rows)
+    rows.clear().write_parquet(tmp_path / "readings" / "empty.parquet")
+    spans = table(read(tmp_path), "readings").explode("spans").unnest("spans")
+    assert spans["mpan", "wh"].rows() == [(MPAN, [*range(20), *range(20, 76, 2)]), (OTHER_MPAN, [*range(21, 76, 2)])]
+
+    damaged = rows.with_columns(pl.col("wh").replace("64", "much"))
+    damaged.write_parquet(tmp_path / "readings" / "a.parquet", row_group_size=group_rows)
+    with pytest.raises(InputError, match=r"a\.parquet, row 65, .*much"):
+        read(tmp_path)

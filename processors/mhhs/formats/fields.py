@@ -28,7 +28,7 @@ ValueType = Literal["text", "digits", "decimal", "day", "time", "int", "long", "
 BareDate = Literal["refused", "midnight", "local midnight"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Field:
     type: ValueType = "text"
     tidy: Transform = lambda value: value

@@ -4,9 +4,11 @@ A reading's flag, quantity, sign and duration are not judged here: those are rej
 """
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 
 import polars as pl
 
+from mhhs.columns.arrays import few_texts
 from mhhs.formats.catalogue import INPUT_COLUMNS
 from mhhs.formats.fields import IS_NEEDED, KINDS, LAST_YEAR, Field
 from mhhs.formats.wording import quoted
@@ -118,9 +120,18 @@ def _is_clean(values: pl.Series, field: Field) -> bool:
         return True
     if field.clean_pattern:
         return values.str.contains(field.clean_pattern).all()
-    value = pl.col(values.name)
-    sample = (values if values.dtype.is_temporal() or values.dtype.is_integer() else values.unique()).to_frame()
-    sample = sample.drop_nulls()
+    if values.dtype == pl.String and (few := few_texts(values)) is not None:
+        return _are_clean(few, field)
+    return _has_no_flaw(values if values.dtype.is_temporal() or values.dtype.is_integer() else values.unique(), field)
+
+
+@lru_cache(maxsize=256)
+def _are_clean(texts: frozenset[str], field: Field) -> bool:
+    return _has_no_flaw(pl.Series("text", [*texts], pl.String), field)
+
+
+def _has_no_flaw(values: pl.Series, field: Field) -> bool:
+    value, sample = pl.col(values.name), values.drop_nulls().to_frame()
     if field.keeps_empty:
         sample = sample.filter(value != "")
     flaws = [_tidied(values, field).ne_missing(value), *(applies(value) for applies in field.faults.values())]

@@ -21,6 +21,7 @@ from mhhs.formats.folder.standing import SmallTables
 from mhhs.formats.history import Step
 from mhhs.formats.read_options import ReadOptions
 from mhhs.rules.parameters import Parameters
+from mhhs.threads import ahead
 
 FACTORS_AT_ONCE = 2_500_000
 
@@ -93,7 +94,7 @@ class Folder:
                 yield from self._all_loss_factors()
             elif (rows := self._shapes.in_time if name == SHAPES else self._tables.get(name)).height:
                 yield Step(name, rows)
-        yield from self._shapes.among(self._arrivals.steps(self.runs))
+        yield from self._shapes.among(ahead(self._arrivals.steps(self.runs)))
 
     def _all_loss_factors(self) -> Iterator[Step]:
         """A year's D0265 is too large to hold, so it is read again for some days at a time."""

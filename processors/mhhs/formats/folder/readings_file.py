@@ -11,9 +11,10 @@ import numpy as np
 import polars as pl
 import pyarrow.compute
 
-from mhhs.columns.arrays import Ints
+from mhhs.columns.arrays import Array
 from mhhs.formats.folder.layout import COLUMNS
 from mhhs.formats.folder.spans import ReadingRows
+from mhhs.formats.folder.stretches import OF_PERIOD, Stretches, comparable
 from mhhs.formats.folder.summary import Summary
 from mhhs.formats.folder.table_file import TableFile
 from mhhs.formats.tables import Chunk
@@ -22,13 +23,10 @@ from mhhs.rules import codes
 from mhhs.rules.days import MINUTE
 from mhhs.rules.parameters import Parameters
 
-SHORTEST_MEAN_STRETCH = 4
-"""With fewer rows than this to a stretch, a chunk's rows are scattered."""
 MOST_WAITING_ROWS = 16_000_000
 MOST_WAITING_HEADS = 2_000_000
 
-_OF_PERIOD = ("period_end", "kwh")
-_OF_HEAD = [column for column in COLUMNS["readings"] if column not in _OF_PERIOD]
+_OF_HEAD = [column for column in COLUMNS["readings"] if column not in OF_PERIOD]
 _HEAD_FIELDS = {**FIELDS["readings"], "minutes": COLUMNS["readings"]["minutes"].field, "quality": SPAN["quality"]}
 _SHORTEST_PERIOD = min(codes.PERIOD_MINUTES) * MINUTE
 
@@ -42,17 +40,15 @@ class ReadingsFile:
         self._written: pl.DataFrame | None = None
         """The cells of each of those heads that is usable, with their hash and the head's place."""
 
-    def spans(self, chunk: Chunk) -> Iterator[pl.DataFrame]:
-        cells = chunk.cells.drop(_OF_PERIOD)
-        firsts = _stretch_starts(cells)
-        if firsts is None:
-            self._hold(chunk, cells)
+    def spans(self, chunk: Stretches) -> Iterator[pl.DataFrame]:
+        if chunk.is_scattered:
+            self._hold(chunk)
             waiting_heads = sum(heads.height for heads in self._heads)
             if sum(map(len, self._waiting)) >= MOST_WAITING_ROWS or waiting_heads >= MOST_WAITING_HEADS:
                 yield from self.waiting_spans()
         else:
-            heads, problems = self._read_heads(cells[firsts])
-            head = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=cells.height))
+            heads, problems = self._read_heads(chunk.heads)
+            head = np.repeat(np.arange(heads.height, dtype=np.uint32), chunk.lengths)
             yield self._periods(chunk, head, problems).spans(heads, self._parameters)
 
     def waiting_spans(self) -> Iterator[pl.DataFrame]:
@@ -62,8 +58,8 @@ class ReadingsFile:
         self._heads, self._written = [], None
         yield periods.spans(heads, self._parameters)
 
-    def _hold(self, chunk: Chunk, cells: pl.DataFrame) -> None:
-        cells = cells.with_columns(_comparable(column) for column in cells)
+    def _hold(self, chunk: Stretches) -> None:
+        cells = chunk.heads.with_columns(map(comparable, chunk.heads))
         before = sum(heads.height for heads in self._heads)
         hashes = cells.hash_rows()
         rows = cells.with_columns(hash=hashes)
@@ -81,7 +77,7 @@ class ReadingsFile:
         problems = problems.with_columns(pl.col("row") + before)
         self._heads.append(heads)
         self._written = known.filter(~pl.col("head").is_in(problems["row"].implode()))
-        self._waiting.append(self._periods(chunk, head.to_numpy(), problems))
+        self._waiting.append(self._periods(chunk, np.repeat(head.to_numpy(), chunk.lengths), problems))
 
     def _read_heads(self, cells: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         heads, unreadable = self._file.typed(cells, _OF_HEAD)
@@ -89,9 +85,9 @@ class ReadingsFile:
         heads, unusable = judged(_HEAD_FIELDS, heads)
         return heads, pl.concat([unreadable, *unusable])
 
-    def _periods(self, chunk: Chunk, head: Ints, head_problems: pl.DataFrame) -> ReadingRows:
+    def _periods(self, chunk: Chunk, head: Array, head_problems: pl.DataFrame) -> ReadingRows:
         """Reports the chunk's bad rows, counts its blank ones, and gives the rest."""
-        rows, unreadable = self._file.typed(chunk.cells, _OF_PERIOD)
+        rows, unreadable = self._file.typed(chunk.cells, OF_PERIOD)
         rows, out_of_range = judged({"period_end": SPAN["first_end"]}, rows)
         problems = pl.concat([*_for_each_row(head_problems, head), unreadable, *out_of_range])
         self._file.report(chunk, problems)
@@ -102,24 +98,7 @@ class ReadingsFile:
         return ReadingRows(**{column.name: column.to_numpy() for column in rows.drop_nulls("wh")})
 
 
-def _stretch_starts(cells: pl.DataFrame) -> Ints | None:
-    """The rows that differ from the row above, or None if the rows are scattered."""
-    differs = np.zeros(cells.height, np.bool_)
-    differs[:1] = True
-    for column in cells:
-        if column.null_count() < cells.height:
-            differs[_comparable(column).rle().struct["len"].cum_sum().to_numpy()[:-1]] = True
-        if np.count_nonzero(differs) * SHORTEST_MEAN_STRETCH > cells.height:
-            return None
-    return np.flatnonzero(differs)
-
-
-def _comparable(cells: pl.Series) -> pl.Series:
-    """A column of lists or the like is unreadable, whatever it holds."""
-    return cells.is_not_null().replace_strict({True: "#NESTED!"}, default=None) if cells.dtype.is_nested() else cells
-
-
-def _for_each_row(head_problems: pl.DataFrame, head: Ints) -> Iterator[pl.DataFrame]:
+def _for_each_row(head_problems: pl.DataFrame, head: Array) -> Iterator[pl.DataFrame]:
     if head_problems.height:
         rows = pl.DataFrame({"head": head}, {"head": pl.UInt32}).with_row_index("row")
         yield rows.join(head_problems.rename({"row": "head"}), on="head", maintain_order="left_right").drop("head")

@@ -19,11 +19,12 @@ from mhhs.formats.folder.listing import FolderEntry, ignored_files
 from mhhs.formats.folder.read_ahead import large_chunks
 from mhhs.formats.folder.readings_file import ReadingsFile
 from mhhs.formats.folder.spans import spans_of_messages
+from mhhs.formats.folder.stretches import Stretches
 from mhhs.formats.folder.summary import BadRow, Summary
 from mhhs.formats.folder.table_file import TableFile
 from mhhs.formats.history import Step
 from mhhs.formats.read_options import ReadOptions
-from mhhs.formats.tables import open_table
+from mhhs.formats.tables import Chunk, open_table
 from mhhs.formats.tables.compressed import members
 from mhhs.rules.parameters import Parameters
 
@@ -132,8 +133,8 @@ class Sources:
         try:
             file = TableFile(table, name, self.summary)
             readings = ReadingsFile(file, self.parameters, self.summary)
-            for chunk in large_chunks(file.chunks()):
-                if name == "readings":
+            for chunk in _chunks_of(file):
+                if isinstance(chunk, Stretches):
                     yield from ((name, spans) for spans in readings.spans(chunk))
                 elif source.download:
                     yield name, source.download.in_periods(file.rows(chunk), self.parameters)
@@ -161,3 +162,10 @@ class Sources:
     def _advance(self, bytes_of_this_file: int) -> None:
         if self._progress:
             self._progress(self._bytes_read + bytes_of_this_file, self._bytes)
+
+
+def _chunks_of(file: TableFile) -> Iterator[Chunk]:
+    if file.name == "readings":
+        yield from large_chunks(map(Stretches.of, file.chunks()), Stretches.together)
+    else:
+        yield from large_chunks(file.chunks(), Chunk.joined)

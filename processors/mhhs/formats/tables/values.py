@@ -9,10 +9,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
 from decimal import ROUND_HALF_UP, Decimal
+from functools import lru_cache
 
 import polars as pl
 import pyarrow.compute
 
+from mhhs.columns.arrays import few_texts
 from mhhs.formats.fields import BLANKS, INSTANT, BareDate
 from mhhs.formats.tables.conventions import Conventions
 from mhhs.formats.tables.numbers import MOST_WHOLE_DIGITS, parse_number
@@ -28,6 +30,7 @@ _PLAIN_NUMBER = rf"^-?[0-9]{{1,{MOST_WHOLE_DIGITS}}}(\.[0-9]{{1,20}})?$"
 _PLAIN_TEXT = r"^[0-9A-Za-z_]([0-9A-Za-z_ :/-]*[0-9A-Za-z_])?$"
 _IN_THOUSANDS = r"^[0-9]{1,3}([,. ][0-9]{3}){2,}(\.0+)?$|^[0-9]{1,3},[0-9]{3}(\.0+)?$"
 _NO_VALUE = r"(?i)^(null|nan|none|n/a|na)$"
+_IS_PLAIN = pl.first().str.contains(_PLAIN_TEXT) & ~pl.first().str.contains(f"{_NO_VALUE}|{_IN_THOUSANDS}")
 _WAS_ROUNDED = 0b1
 """Energy is read doubled, so that one number a cell can also say this."""
 
@@ -48,9 +51,9 @@ class Values(Conventions):
         """Ids and codes. One that a spreadsheet has turned into a number is mended if that is safe, or refused."""
         if cells.dtype.is_float():
             cells = cells.cast(pl.String).str.strip_suffix(".0")
-        cell = pl.first()
-        is_plain = cell.str.contains(_PLAIN_TEXT) & ~cell.str.contains(f"{_NO_VALUE}|{_IN_THOUSANDS}")
-        return _read(cells, pl.when(is_plain).then(cell), _text)
+        if cells.dtype == pl.String and (few := few_texts(cells)) is not None and _are_plain(few):
+            return Parsed(cells)
+        return _read(cells, pl.when(_IS_PLAIN).then(pl.first()), _text)
 
     def digits(self, cells: pl.Series) -> Parsed:
         """Ids that are all digits, and may be written in groups."""
@@ -153,10 +156,17 @@ class Values(Conventions):
         return parse_number(text, self.decimal_mark, is_stated=self.table.options.decimal is not None)
 
 
+@lru_cache(maxsize=256)
+def _are_plain(texts: frozenset[str]) -> bool:
+    return bool(pl.Series([*texts], dtype=pl.String).to_frame().select(_IS_PLAIN.all()).item())
+
+
 def _read(cells: pl.Series, plain: pl.Expr, unusual: Callable[[str], object]) -> Parsed:
     """`plain` is null for each text that it leaves to `unusual`, which raises ValueError for one that is unreadable."""
     if cells.dtype.is_nested() or cells.dtype in (pl.Duration, pl.Object):
         cells = cells.is_not_null().replace_strict({True: f"#{cells.dtype.base_type()}!"}, default=None)
+    if cells.null_count() == len(cells):
+        return Parsed(pl.DataFrame(schema={"cell": pl.String}).with_columns(value=plain)["value"].clear(len(cells)))
     distinct, positions = _dictionary(cells)
     values = distinct.to_frame().with_columns(value=plain)["value"]
     odd = values.is_null().arg_true()
@@ -181,8 +191,6 @@ def _read(cells: pl.Series, plain: pl.Expr, unusual: Callable[[str], object]) ->
 
 def _dictionary(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The distinct cells as text, and where in them each cell is."""
-    if cells.null_count() == len(cells):
-        return pl.Series("cell", [], pl.String), pl.Series(dtype=pl.UInt32).clear(len(cells))
     if cells.dtype == pl.Binary:
         cells = pl.Series([None if cell is None else cell.decode(errors="replace") for cell in cells], dtype=pl.String)
     elif not cells.dtype.is_float():

@@ -1,0 +1,58 @@
+"""Rows of readings without their repetition. A *head* is all of a row's cells but its period and value."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from mhhs.columns.arrays import Ints
+from mhhs.formats.tables import Chunk
+
+OF_PERIOD = ("period_end", "kwh")
+SHORTEST_MEAN_STRETCH = 4
+"""With fewer rows than this to a stretch, a chunk's rows are scattered."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stretches(Chunk):
+    """Its `cells` are those `OF_PERIOD`. Adjacent rows with the same head are a stretch, whose head is kept once."""
+
+    heads: pl.DataFrame
+    lengths: Ints
+
+    @staticmethod
+    def of(chunk: Chunk) -> "Stretches":
+        cells = chunk.cells.drop(OF_PERIOD)
+        firsts = _stretch_starts(cells)
+        return Stretches(
+            **vars(replace(chunk, cells=chunk.cells[list(OF_PERIOD)])),
+            heads=cells if len(firsts) == cells.height else cells[firsts],
+            lengths=np.diff(firsts, append=cells.height),
+        )
+
+    @staticmethod
+    def together(parts: Sequence["Stretches"]) -> "Stretches":
+        heads, lengths = pl.concat(part.heads for part in parts), np.concatenate([part.lengths for part in parts])
+        return Stretches(**vars(Chunk.joined(parts)), heads=heads, lengths=lengths)
+
+    @property
+    def is_scattered(self) -> bool:
+        return self.heads.height * SHORTEST_MEAN_STRETCH > self.cells.height
+
+
+def comparable(cells: pl.Series) -> pl.Series:
+    """A column of lists or the like is unreadable, whatever it holds."""
+    return cells.is_not_null().replace_strict({True: "#NESTED!"}, default=None) if cells.dtype.is_nested() else cells
+
+
+def _stretch_starts(cells: pl.DataFrame) -> Ints:
+    """The rows that differ from the row above, or every row if they are scattered."""
+    differs = np.zeros(cells.height, np.bool_)
+    differs[:1] = True
+    for column in map(comparable, cells):
+        if column.null_count() < cells.height:
+            differs[1:][column[1:].ne_missing(column[:-1]).arg_true().to_numpy()] = True
+        if np.count_nonzero(differs) * SHORTEST_MEAN_STRETCH > cells.height:
+            return np.arange(cells.height)
+    return np.flatnonzero(differs)
