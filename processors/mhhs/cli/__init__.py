@@ -1,5 +1,6 @@
 """Thin commands, which `app.py` lists."""
 
+import gc
 import os
 import sys
 import warnings
@@ -21,3 +22,5 @@ def main() -> None:
     except (MhhsError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(UNUSABLE)
+    finally:
+        gc.freeze()  # or Python would search every object for cycles on its way out

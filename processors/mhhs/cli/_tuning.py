@@ -11,7 +11,7 @@ _GLIBC = {"M_TRIM_THRESHOLD": (-1, 128 << 20), "M_MMAP_THRESHOLD": (-3, 32 << 20
 def tune_process() -> None:
     """Before NumPy and Polars are imported. Whatever the environment sets is left as it is."""
     # Freed memory would go back to the system at once, and a fifth of the time on faulting it in again.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000")
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,narenas:1")
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for name, (option, value) in _GLIBC.items():
             if f"MALLOC{name[1:]}_" not in os.environ:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import repeat
+from operator import itemgetter
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -68,8 +69,11 @@ def _common_header(values: Sequence[bytes | None]) -> bytes | None:
 
 
 def _all_json(values: Sequence[bytes | None]) -> bool:
+    if not values or not all(values):
+        return False
     present = cast(Sequence[bytes], values)
-    return bool(values) and all(values) and all(map(is_json, present)) and max(map(len, present)) <= MAX_MESSAGE_BYTES
+    begin_so = set(map(itemgetter(0), present)) <= set(b"[{") or all(map(is_json, present))
+    return begin_so and max(map(len, present)) <= MAX_MESSAGE_BYTES
 
 
 def _decode_mixed(

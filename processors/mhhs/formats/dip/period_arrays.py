@@ -18,7 +18,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from msgspec import UNSET, Struct, UnsetType, field
-from numpy.lib.stride_tricks import sliding_window_view
 
 from mhhs.columns.arrays import Array, Ints, Mask, offsets
 from mhhs.formats.dip.consumption import is_estimate
@@ -151,7 +150,7 @@ def _periods(coded: pa.Array, firsts: Ints) -> Periods:
 def _cuts(text: Array, length: int) -> Ints:
     """At each letter v, and at the first comma or brace after it. A cut in a wrong place makes an invalid piece."""
     starts = np.flatnonzero(text[: length + 1] == ord("v"))
-    windows = sliding_window_view(text, _WINDOW).view(f"V{_WINDOW}")[:, 0]
+    windows: Array = np.ndarray(len(text) - _WINDOW + 1, f"V{_WINDOW}", text, strides=(1,))
 
     def to_stop(places: Ints) -> Array:
         seen = windows[places].view(np.uint8)

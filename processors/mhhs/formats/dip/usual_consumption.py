@@ -33,7 +33,8 @@ from mhhs.formats.limits import UnusableMessageError
 _KEY = b'"consumptionPeriods"'
 _MARK = "\x7f"
 """Takes an array's place. No body that is read here has it, so to find it is to know where the array was."""
-_MARK_BYTE, _MARK_ESCAPED, _LIFTED = _MARK.encode(), b"\\u007", f'"{_MARK}"'.encode()
+_MARK_ESCAPED, _LIFTED = b"\\u007", f'"{_MARK}"'.encode()
+_MARK_BYTE, _BACKSLASH, _OPEN, _CLOSE = _MARK.encode() + b"\\[]"
 _BYTES_AT_ONCE = 48_000_000
 _USUAL_TIME = r"^2\d{3}-\d\d-\d\dT([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d{1,6})?(Z|[-+][01]\d:[0-5]\d)$"
 _TEXT, _TIME = pa.large_string(), pa.timestamp("us", "UTC")
@@ -215,8 +216,8 @@ def _lifted(body: bytes) -> tuple[bytes, list[bytes]]:
     """The body without what look like its arrays of periods, and those arrays."""
     kept, arrays, done = [], [], 0
     while (key := body.find(_KEY, done)) >= 0:
-        start = body.find(b"[", key)
-        stop = body.find(b"]", start) + 1
+        start = body.find(_OPEN, key)
+        stop = body.find(_CLOSE, start) + 1
         if start < 0 or not stop:
             break
         kept.append(body[done:start])
@@ -224,5 +225,5 @@ def _lifted(body: bytes) -> tuple[bytes, list[bytes]]:
         done = stop
     kept.append(body[done:])
     rest = _LIFTED.join(kept)
-    has_mark = body.find(_MARK_BYTE) >= 0 or (rest.find(b"\\") >= 0 and rest.find(_MARK_ESCAPED) >= 0)
+    has_mark = _MARK_BYTE in body or (_BACKSLASH in rest and rest.find(_MARK_ESCAPED) >= 0)
     return (body, []) if has_mark else (rest, arrays)

@@ -69,7 +69,11 @@ def application(cluster: Cluster, dispatch: Dispatch, folder: Path) -> faust.App
 
     @app.timer(TICK_S)  # type: ignore[untyped-decorator]
     async def clock() -> None:
-        await dispatch(RunsHost.tick)
+        """While a run is publishing, each tick follows the last at once."""
+        more = [True]
+        while more:
+            more.clear()
+            await dispatch(lambda host: more.append(True) if host.tick() else None)
 
     @app.timer(RETENTION_S)  # type: ignore[untyped-decorator]
     async def retention() -> None:

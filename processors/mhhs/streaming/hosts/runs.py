@@ -65,12 +65,13 @@ class RunsHost:
         self._cut: Offsets = {}
         self.drop_old_days()
 
-    def tick(self) -> None:
-        """Everything, in case the news of it was missed or its time has come."""
+    def tick(self) -> bool:
+        """Everything, in case the news of it was missed or its time has come. True if a run has more to publish."""
         self._state.verify()
         self.take_in()
         self.open_due_runs()
         self.finish_runs()
+        return any(map(self._may_publish, self._publishing))
 
     def take_in(self, through: Offsets | None = None) -> None:
         """Take in the standing data, notices and calendar entries that have come, waiting briefly for `through`."""

@@ -1,5 +1,6 @@
 """A worker's membership of a consumer group, which gives it one assignment of partitions after another."""
 
+import gc
 import logging
 import math
 import time
@@ -157,6 +158,7 @@ class GroupMember(Generic[Host]):
         return {(self._cluster.name_of(each.topic), each.partition) for each in partitions}
 
     def _begin_assignment(self, places: list[Place], consumer: Consumer) -> None:
+        gc.collect()  # a traceback may hold the last host's state, and the command seldom collects
         self._cluster.refresh()
         self._assignment = Assignment(
             self._cluster, self._group, places, consumer.consumer_group_metadata, self._monitor
