@@ -45,6 +45,7 @@ lint: .venv/.tools
 	$(BIN)/lint-imports
 
 bench: .venv/.tools
+	$(INSTALL) --editable '.[bench]'
 	$(BIN)/python -m bench
 
 constraints:

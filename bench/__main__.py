@@ -9,7 +9,20 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from bench.harness import Bench, BenchError, machine
-from bench.measures import d0265, dip, folders, intake, months, releases, runs, size, store, suspects, worst_day
+from bench.measures import (
+    avro_readers,
+    d0265,
+    dip,
+    folders,
+    intake,
+    months,
+    releases,
+    runs,
+    size,
+    store,
+    suspects,
+    worst_day,
+)
 from mhhs.errors import MhhsError
 
 SIZES = {
@@ -23,6 +36,7 @@ SIZES = {
     intake.workers: (500_000,),
     dip.dip: (500_000,),
     dip.dip_folder: (1_000_000,),
+    avro_readers.avro_readers: (100_000,),
     dip.dip_out: (50_000,),
     releases.small_runs: (500,),
     releases.annual: (50_000,),

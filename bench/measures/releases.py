@@ -3,10 +3,12 @@
 import io
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import polars as pl
@@ -30,8 +32,10 @@ def small_runs(bench: Bench, meters: int) -> None:
         sources, seconds, digests = _sources(folder), {}, {}
         for _ in range(bench.repeats):
             for name, source in sources.items():
+                shutil.rmtree(out := folder / f"out of {name}", ignore_errors=True)
                 started = time.perf_counter()
-                _python(source, "-m", "mhhs", "settle", folder / "in", "--out", out := folder / f"out of {name}")
+                command = [sys.executable, "-m", "mhhs", "settle", folder / "in", "--out", out]
+                subprocess.run(command, env=_variables(source), capture_output=True, check=True)
                 seconds.setdefault(name, []).append((time.perf_counter() - started) / runs)
                 digests[name] = [json.loads(it.read_text())["digest"] for it in sorted(out.glob("*/*/manifest.json"))]
     check("the runs made", len(digests["now"]), runs)
@@ -43,14 +47,22 @@ def small_runs(bench: Bench, meters: int) -> None:
 def annual(bench: Bench, meters: int) -> None:
     """Annual consumption over 30 days of readings, in one process, beside release 0.1."""
     portfolio, micros, totals = Portfolio(meters, days=ANNUAL_DAYS, runs=()), {}, {}
-    with bench.scratch() as folder:
+    with bench.scratch() as folder, ExitStack() as running:
         write_folder(portfolio, folder / "in", "parquet")
         entries = {"settlement_day": portfolio.last_day.date, "run": "AC", "run_at": "2026-01-01T00:00:00Z"}
         pl.DataFrame(entries | {"id": list(map(str, range(bench.repeats)))}).write_csv(folder / "in" / "calendar.csv")
-        for name, source in _sources(folder).items():
-            samples = json.loads(_python(source, Path(__file__).parents[1] / "annual_runs.py", folder / "in"))
-            micros[name] = [1e6 * seconds / meters / ANNUAL_DAYS for seconds, _ in samples]
-            totals[name] = [wh for _, wh in samples]
+        command, pipe = [sys.executable, _CHECKOUT / "bench" / "annual_runs.py", folder / "in"], subprocess.PIPE
+        releases = {
+            name: running.enter_context(subprocess.Popen(command, 0, env=_variables(source), stdin=pipe, stdout=pipe))
+            for name, source in _sources(folder).items()
+        }
+        for process in releases.values():
+            process.stdout.readline()
+        for name, process in [*releases.items()] * bench.repeats:
+            process.stdin.write(b"\n")
+            seconds, wh = json.loads(process.stdout.readline())
+            micros.setdefault(name, []).append(1e6 * seconds / meters / ANNUAL_DAYS)
+            totals.setdefault(name, []).append(wh)
     check("the watt-hours", *totals.values())
     now, then = (bench.record(name, "µs of CPU an MPAN-day", *samples) for name, samples in micros.items())
     bench.record("release 0.1's time over ours", "×", then / now)
@@ -63,6 +75,5 @@ def _sources(folder: Path) -> dict[str, Path]:
     return {"now": _CHECKOUT, "release 0.1": folder / "release"}
 
 
-def _python(source: Path, *arguments: object) -> bytes:
-    variables = os.environ | {"PYTHONPATH": str(source / "processors")}
-    return subprocess.run([sys.executable, *map(str, arguments)], env=variables, capture_output=True, check=True).stdout
+def _variables(source: Path) -> dict[str, str]:
+    return os.environ | {"PYTHONPATH": str(source / "processors")}
