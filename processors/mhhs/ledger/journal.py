@@ -21,7 +21,7 @@ _ENTRY = np.dtype(
         *(("sent_at", "<i8"), ("received_at", "<i8")),
     ]
 )
-_PAGES_AT_ONCE = 8192
+_ENTRIES_AT_ONCE = 8192
 
 
 class Journal:
@@ -67,8 +67,8 @@ class Journal:
         owner, number, entries = owner[wanted], number[wanted], entries.take(wanted, axis=0).view(_ENTRY).ravel()
         count = entries["count"].astype(np.int64)
         wh, bounds = np.empty(count.sum(), np.int64), offsets(count)
-        for first in range(0, len(number), _PAGES_AT_ONCE):
-            last = min(first + _PAGES_AT_ONCE, len(number))
+        for first in range(0, len(number), _ENTRIES_AT_ONCE):
+            last = min(first + _ENTRIES_AT_ONCE, len(number))
             self._read_values(number[first:last], entries[first:last], wh[bounds[first] : bounds[last]])
         return Spans(
             self._day.period_ends[entries["first_index"]],

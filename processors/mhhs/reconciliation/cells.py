@@ -76,7 +76,7 @@ def _with_corrections_traced(cells: pl.DataFrame) -> pl.DataFrame:
         places = pl.concat([moved[where], moved[where].with_columns(period=pl.lit(None, pl.Int32))]).unique()
         has_moved = (
             pl.when(figure="corrected")
-            .then(pl.Series(row_of(cells[cell], moved[cell].unique()) >= 0))
+            .then(pl.Series(row_of(cells[cell], moved[cell]) >= 0))
             .otherwise(pl.Series(row_of(cells[where], places) >= 0))
         )
         stage = pl.when(follows & has_moved).then(pl.lit(earlier)).otherwise(stage)

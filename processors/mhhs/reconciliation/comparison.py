@@ -93,7 +93,7 @@ def _weights(side: PeriodTable) -> set[int]:
 
 def _within(keys: pl.DataFrame, scope: pl.DataFrame) -> Mask:
     named = [column for column in SCOPE if not scope[column].has_nulls()]
-    return row_of(keys[named], scope[named].unique()) >= 0
+    return row_of(keys[named], scope[named]) >= 0
 
 
 def _as_our_bands(theirs: PeriodTable, ours: PeriodTable) -> tuple[PeriodTable, pl.DataFrame]:
@@ -125,6 +125,6 @@ def _without_a_rate(table: PeriodTable) -> Mask:
     """A charge that we do not have is zero only if its tariff is priced, and it has no volume of ours."""
     keys, is_ours, is_charge = table.keys, in_any_period(table["ours_given"]), table.mask(_FIGURE.is_in(CHARGES))
     volumes = keys.filter(is_ours & table.mask(_FIGURE == "consumption"))
-    is_priced = row_of(keys[_TARIFF], keys.filter(is_ours & is_charge)[_TARIFF].unique()) >= 0
-    has_volume = row_of(keys[[*_TARIFF, "band"]], volumes[[*_TARIFF, "band"]].unique()) >= 0
+    is_priced = row_of(keys[_TARIFF], keys.filter(is_ours & is_charge)[_TARIFF]) >= 0
+    has_volume = row_of(keys[[*_TARIFF, "band"]], volumes[[*_TARIFF, "band"]]) >= 0
     return is_charge & ~is_ours & (~is_priced | has_volume)

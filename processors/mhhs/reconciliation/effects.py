@@ -35,7 +35,7 @@ def with_what_elexon_said(
     defaults, rejections = (_by_mpan(stated.filter(interface=name), day) for name in (DEFAULTED, REJECTED))
     named = meters.where(pl.col("mpan").is_in(stated["mpan"].implode()) & pl.col("settled"))
     held, nothing, earlier = (named.where(_CASE.eq(it)) for it in (OtherWays.AS_HELD, OtherWays.WITH_NOTHING, 1))
-    unknown = defaults.where(row_of(defaults.keys[_MPAN], nothing.keys[_MPAN].unique()) < 0)
+    unknown = defaults.where(row_of(defaults.keys[_MPAN], nothing.keys[_MPAN]) < 0)
     defaults = defaults.where(row_of(defaults.keys[_MPAN], unknown.keys[_MPAN]) < 0)
 
     # A rejection matters only where we hold the very value, and Elexon does not say what it did instead.
@@ -44,9 +44,7 @@ def with_what_elexon_said(
     same = (ours.rows_or_zero("wh", row) == rejections["wh"]) & (ours.rows_or_zero("count", row) > 0)
     rejections = rejections.with_figures(count=rejections["count"] * same).counted()
     rejections = rejections.where(row_of(rejections.keys[_MPAN], defaults.keys[_MPAN]) < 0)
-    instead = PeriodTable.concatenated(
-        [earlier, nothing.where(row_of(nothing.keys[_MPAN], earlier.keys[_MPAN].unique()) < 0)]
-    )
+    instead = PeriodTable.concatenated([earlier, nothing.where(row_of(nothing.keys[_MPAN], earlier.keys[_MPAN]) < 0)])
 
     their_wh = defaults.rows_or_zero("wh", row_of(nothing.keys[_MPAN], defaults.keys[_MPAN])) * nothing["count"]
     cases = [

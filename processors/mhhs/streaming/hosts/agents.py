@@ -70,10 +70,15 @@ def application(cluster: Cluster, dispatch: Dispatch, folder: Path) -> faust.App
     @app.timer(TICK_S)  # type: ignore[untyped-decorator]
     async def clock() -> None:
         """While a run is publishing, each tick follows the last at once."""
-        more = [True]
-        while more:
-            more.clear()
-            await dispatch(lambda host: more.append(True) if host.tick() else None)
+        has_more = True
+
+        def tick(host: RunsHost) -> None:
+            nonlocal has_more
+            has_more = host.tick()
+
+        while has_more:
+            has_more = False  # a worker on standby does no work
+            await dispatch(tick)
 
     @app.timer(RETENTION_S)  # type: ignore[untyped-decorator]
     async def retention() -> None:
