@@ -193,7 +193,8 @@ def time_command(arguments: list[str], log: Path, status: int = 0) -> tuple[floa
 
 def _resident_bytes(child: Child) -> int:
     with suppress(psutil.NoSuchProcess):
-        return psutil.Process(child.pid).memory_info().rss
+        process = psutil.Process(child.pid)
+        return sum(each.memory_info().rss for each in (process, *process.children()))
     return 0
 
 

@@ -3,8 +3,8 @@ import json
 import pytest
 
 from mhhs.errors import InputError
-from mhhs.formats.dip import files
-from mhhs.formats.folder import ReadOptions, read_folder
+from mhhs.formats.dip import file_batches, files
+from mhhs.formats.folder import ReadOptions, dip_files, read_folder
 from tests.dip import sending as dip
 from tests.dip.examples import READING, registration
 
@@ -56,6 +56,74 @@ def test_messages_that_are_no_input_are_ignored_with_a_warning(tmp_path):
 
 
 def test_a_message_beyond_the_limit_is_refused_by_its_line(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "MAX_FILED_MESSAGE_BYTES", 5000)
+    monkeypatch.setattr(file_batches, "MAX_FILED_MESSAGE_BYTES", 5000)
     with pytest.raises(InputError, match=r"line 2: .* 5,000 is the most"):
         read(tmp_path, BODY + b"\n" + dip.body(*[READING] * 20))
+
+
+def reading(kwh, end="2026-01-15T00:30:00+00:00", **envelope):
+    return dip.consumption(dip.utc_date([dip.period(end, kwh)]), **envelope)
+
+
+@pytest.fixture(params=["one batch", "a batch of three", "helpers"])
+def batching(request, monkeypatch, caplog):
+    if request.param != "one batch":
+        monkeypatch.setattr(file_batches, "BATCH_MESSAGES", 3)
+    if request.param == "helpers":
+        monkeypatch.setattr(dip_files, "SHARED_FROM_BYTES", 0)
+        monkeypatch.setattr(dip_files, "helpers_worth_having", lambda: 2)
+    yield
+    assert not caplog.get_records("call")
+
+
+@pytest.mark.usefixtures("batching")
+def test_files_that_share_a_batch_keep_their_own_names_and_order(tmp_path):
+    other = dip.payload("IF-013", "ActivePowerDefaulted", {})
+    contents = {
+        "a.json": dip.body(APPOINTMENT, reading("0.001"), other),
+        "b.jsonl": b"\n".join([dip.body(reading("0.002")), b"", dip.body(reading("1", end="soon")), dip.body(other)]),
+        "c.json": dip.body(reading("0.003", mpan="1200000010001")).decode().encode("utf-16"),
+        "d.json": dip.body(*(reading(f"0.00{n}", end=f"2026-01-15T0{n}:00:00+00:00") for n in (4, 5, 6, 7))),
+        "e.json": dip.body(reading("1", end="later")),
+    }
+    for name, content in contents.items():
+        (tmp_path / name).write_bytes(content)
+    folder = read_folder(tmp_path, ReadOptions(skip_bad_rows=True))
+    assert readings(folder) == [[3], [1], [2], [4], [5], [6], [7]]  # the first MPAN has no appointment to wait for
+    assert [(bad.file, bad.place) for bad in folder.summary.skipped] == [("b.jsonl", "line 3"), ("e.json", "message 1")]
+    said = "\n".join(folder.summary.warnings)
+    assert "a.json, b.jsonl: their 'IF-013' messages are not an input" in said
+    assert "c.json: MPANs with a wrong check digit, such as 1200000010001" in said
+    assert "a.json and b.jsonl differ in 1 value of readings" in said
+
+
+@pytest.mark.usefixtures("batching")
+def test_each_file_that_is_cut_short_is_named(tmp_path):
+    for name, content in {"a.json": BODY[:-20], "b.json": BODY, "c.json": BODY[:-9]}.items():
+        (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=r"a\.json: not valid JSON.*\nc\.json: not valid JSON"):
+        read_folder(tmp_path)
+
+
+def test_a_standing_table_keeps_its_place_between_files_of_messages(tmp_path):
+    for name in ("a.json", "z.json"):
+        (tmp_path / name).write_bytes(BODY)
+    (tmp_path / "participants.csv").write_text("dip_id,mpid\n1400000009,MIDD\n")
+    mpids = read_folder(tmp_path).standing("participants")["mpid"].to_list()
+    assert mpids[: len(mpids) // 2 + 1] == [*mpids[len(mpids) // 2 + 1 :], "MIDD"]
+
+
+def test_wrong_check_digits_in_many_files_are_told_briefly(tmp_path):
+    for number in range(25):
+        (tmp_path / f"{number:02}.json").write_bytes(dip.body(reading("1", mpan="1200000010001")))
+    told = [it for it in read(tmp_path, BODY).summary.warnings if "check digit" in it]
+    assert len(told) == 11
+    assert told[-1].endswith("18.json, 19.json and 5 more.")
+
+
+def test_a_file_that_changes_after_it_is_split_is_refused(tmp_path):
+    (path := tmp_path / "a.json").write_bytes(BODY)
+    [batch] = file_batches.batches([(0, files.split(path, "a.json"))])
+    path.write_bytes(b" " + BODY)
+    with pytest.raises(InputError, match=r"a\.json changed while it was being read"):
+        file_batches.read_batch(batch, require_reasons=False)

@@ -5,9 +5,9 @@ import os
 import sys
 import warnings
 
-from mhhs.cli._tuning import tune_process
 from mhhs.cli.app import app
 from mhhs.errors import MhhsError
+from mhhs.tuning import tune_process
 
 UNUSABLE = 2
 

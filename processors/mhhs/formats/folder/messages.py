@@ -21,7 +21,7 @@ _IDENTITY = ("file", "number", "mpan", "quantity", "sender", "sent_at", "receive
 _LABELS = ("quantity", "sender", "event", "dispute_id", "quality")
 
 
-def packed(spans: pl.DataFrame, file: int) -> pl.DataFrame:
+def packed(spans: pl.DataFrame) -> pl.DataFrame:
     """Spans in the form in which they wait: small, and holding on to none of the file's text."""
     narrow = spans["wh"].cast(pl.List(pl.Int32), strict=False)
     fits = not narrow.explode().has_nulls()
@@ -29,7 +29,6 @@ def packed(spans: pl.DataFrame, file: int) -> pl.DataFrame:
         pl.col("mpan").cast(pl.Int64),
         pl.col(_LABELS).cast(pl.Categorical),
         pl.coalesce("received_at", "sent_at"),
-        file=pl.lit(file, pl.UInt32),
         wh=narrow if fits else "wh",
     )
 

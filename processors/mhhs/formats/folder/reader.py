@@ -13,7 +13,6 @@ from mhhs.formats.folder.doubts import periods_beyond_their_day
 from mhhs.formats.folder.late_shapes import SHAPES, LateShapes
 from mhhs.formats.folder.layout import TABLES
 from mhhs.formats.folder.listing import FolderEntry, list_folder
-from mhhs.formats.folder.messages import packed
 from mhhs.formats.folder.precedence import told
 from mhhs.formats.folder.runs import Extent, any_overlap, days_left_out, early_runs, runs_to_make
 from mhhs.formats.folder.sources import DIP, OnBytes, Sources
@@ -103,11 +102,9 @@ class Folder:
         before = accumulate(counts[day] for day in days)
         for _, group in groupby(zip(days, before, strict=True), key=lambda pair: pair[1] // FACTORS_AT_ONCE):
             self.sources.days, some = frozenset(day for day, _ in group), SmallTables(self.sources.names)
-            among = tabled.filter(pl.col("settlement_day").is_in(self.sources.days))
-            for (file,), rows in among.partition_by("file", as_dict=True).items():
-                some.add(_FACTORS, file, rows)
-            for _, file, rows in self.sources.read(_FACTORS, only_downloads=True):
-                some.add(_FACTORS, file, rows)
+            some.add(_FACTORS, tabled.filter(pl.col("settlement_day").is_in(self.sources.days)))
+            for _, rows in self.sources.read(_FACTORS, only_downloads=True):
+                some.add(_FACTORS, rows)
                 self.summary.rows[_FACTORS] += rows.height
             for warning in some.warnings(_FACTORS):
                 self.summary.warn(warning)
@@ -122,21 +119,21 @@ class Folder:
         may_clash = (len(self._registration_files) > 1, any_overlap(self._extents_of_files.values()))
         for name in compress(_REQUIRED, may_clash):
             yield from told(name, [*self._arrivals.clashes(name)], sources.names)
-        yield from sources.odd_parties.warnings(self._tables.get("participants"))
+        yield from sources.odd_parties.warnings(self._tables.get("participants"), sources.names)
 
-    def _take(self, batches: Iterator[tuple[str, int, pl.DataFrame]]) -> None:
-        for name, file, rows in batches:
+    def _take(self, batches: Iterator[tuple[str, pl.DataFrame]]) -> None:
+        for name, rows in batches:
             self.summary.rows[name] += int(rows["wh"].list.len().sum()) if name == "readings" else rows.height
             if name == "readings":
-                self._extents_of_files[file].widen(rows)
-                spans = packed(rows, file)
-                self.messages += spans.select((pl.col("mpan").hash() ^ pl.col("sent_at").hash()).n_unique()).item()
-                self._arrivals.add_readings(spans)
+                for file, extent in Extent.by_file(rows):
+                    self._extents_of_files[file] = Extent.of_all([self._extents_of_files[file], extent])
+                self.messages += rows.select((pl.col("mpan").hash() ^ pl.col("sent_at").hash()).n_unique()).item()
+                self._arrivals.add_readings(rows)
             elif name == "registrations":
-                self._registration_files.add(file)
-                self._arrivals.add_registrations(rows.with_columns(file=pl.lit(file, pl.UInt32)))
+                self._registration_files.update(rows["file"].unique())
+                self._arrivals.add_registrations(rows)
             else:
-                self._tables.add(name, file, rows)
+                self._tables.add(name, rows)
 
     def _choose_runs(self, options: ReadOptions) -> None:
         if options.days and self.runs.height:
@@ -169,8 +166,8 @@ def read_standing(
     tables = SmallTables(sources.names)
     sources.days = frozenset(options.days)
     for kinds in (["parameters"], {*names} - {"parameters"}):
-        for name, file, rows in sources.read(*kinds):
-            tables.add(name, file, rows)
+        for name, rows in sources.read(*kinds):
+            tables.add(name, rows)
         sources.parameters = Parameters().amended(tables.get("parameters"))
     sources.summary.warn(*(warning for name in names for warning in tables.warnings(name)))
     sources.summary.raise_if_unusable(options.skip_bad_rows)

@@ -29,15 +29,13 @@ class Extent:
         starts, ends = (it.start for it in extents), (it.end for it in extents)
         return Extent(min(filter(None, starts), default=None), max(filter(None, ends), default=None))
 
-    def widen(self, spans: pl.DataFrame) -> None:
+    @staticmethod
+    def by_file(spans: pl.DataFrame) -> list[tuple[int, "Extent"]]:
         end, step = pl.col("first_end").to_physical(), pl.col("minutes").cast(pl.Int64) * MINUTE
-        active = pl.col("event") == codes.ACTIVE_POWER
-        start, last = spans.select(
-            start=(end - step).filter(active).min(),
-            end=(end + (pl.col("wh").list.len().cast(pl.Int64) - 1) * step).filter(active).max(),
-        ).row(0)
-        if start is not None:
-            self.start, self.end = min(start, self.start or start), max(last, self.end or last)
+        last_end = end + (pl.col("wh").list.len().cast(pl.Int64) - 1) * step
+        ends = spans.select("file", "event", start=end - step, end=last_end).filter(event=codes.ACTIVE_POWER)
+        extents = ends.group_by("file").agg(pl.col("start").min(), pl.col("end").max())
+        return [(file, Extent(start, last)) for file, start, last in extents.iter_rows()]
 
     def partial_days(self) -> list[date]:
         """Those within which the readings begin or end."""

@@ -1,28 +1,29 @@
 """The files of a folder, each read as usable rows, whether it is one of our tables or an industry download."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 
 import polars as pl
 
 from mhhs.errors import InputError
 from mhhs.formats import elexon, schedules
-from mhhs.formats.dip.files import Context, read_download
+from mhhs.formats.dip.files import holds_messages
 from mhhs.formats.elexon.loss_factors import LossFactors
-from mhhs.formats.folder.doubts import OddParties, wrong_check_digit
+from mhhs.formats.folder.dip_files import DipFiles
+from mhhs.formats.folder.doubts import OddParties, WrongCheckDigits
 from mhhs.formats.folder.layout import known_columns
 from mhhs.formats.folder.listing import FolderEntry, ignored_files
+from mhhs.formats.folder.messages import packed
 from mhhs.formats.folder.read_ahead import large_chunks
 from mhhs.formats.folder.readings_file import ReadingsFile
-from mhhs.formats.folder.spans import spans_of_messages
 from mhhs.formats.folder.stretches import Stretches
-from mhhs.formats.folder.summary import BadRow, Summary
+from mhhs.formats.folder.summary import Summary
 from mhhs.formats.folder.table_file import TableFile
-from mhhs.formats.history import Step
 from mhhs.formats.read_options import ReadOptions
 from mhhs.formats.tables import Chunk, open_table
 from mhhs.formats.tables.compressed import members
@@ -43,7 +44,6 @@ class InputFile:
     entry: FolderEntry
     kind: str
     """A table's name, or `DIP`."""
-    messages: Iterator[Step] | None = None
     download: elexon.Download | None = None
 
 
@@ -76,29 +76,44 @@ class Sources:
         files = (source.download for source in self._sources)
         return sum((file.rows_by_day for file in files if isinstance(file, LossFactors)), Counter())
 
-    def read(self, *kinds: str, only_downloads: bool = False) -> Iterator[tuple[str, int, pl.DataFrame]]:
-        """Each batch's table, file number and rows, in name order. Readings come as spans."""
-        for number, source in enumerate(self._sources):
-            if source.kind not in kinds or (only_downloads and not source.download):
-                continue
+    def read(self, *kinds: str, only_downloads: bool = False) -> Iterator[tuple[str, pl.DataFrame]]:
+        """Each batch's table and rows, in name order. A row has its `file` number. Readings come as packed spans."""
+        chosen = [
+            it for it in enumerate(self._sources) if it[1].kind in kinds and (it[1].download or not only_downloads)
+        ]
+        dip, check_digits = DipFiles(self.summary, self._options.require_reasons), WrongCheckDigits()
+        for is_dip, files in groupby(chosen, key=lambda it: it[1].kind == DIP):
+            for name, rows in self._messages(dip, [*files]) if is_dip else self._tables(files):
+                check_digits.note(rows)
+                self.odd_parties.note(name, rows)
+                yield name, rows
+        self.summary.warn(*dip.warnings(), *check_digits.warnings(self.names))
+
+    def _tables(self, files: Iterable[tuple[int, InputFile]]) -> Iterator[tuple[str, pl.DataFrame]]:
+        for number, source in files:
             with self.summary.recording_refusal():
-                batches = self._table(source) if source.messages is None else self._messages(source.messages)
-                wrong = None
-                for name, rows in batches:
-                    if not wrong and (wrong := wrong_check_digit(rows)):
-                        self.summary.warn(f"{source.entry.name}: {wrong}")
-                    self.odd_parties.note(name, source.entry.name, rows)
-                    yield name, number, rows
+                for rows in self._table(source):
+                    rows = rows.with_columns(file=pl.lit(number, pl.UInt32))
+                    yield source.kind, packed(rows) if source.kind == "readings" else rows
                     if self._has_enough_bad_rows():
                         return
             self._bytes_read += source.entry.size
             self._advance(0)
 
-    def _classify(self, entry: FolderEntry) -> None:
-        def bad_row(place: str, cause: str) -> None:
-            self.summary.skip([BadRow(entry.name, place, None, cause)], rows=1)
+    def _messages(self, dip: DipFiles, files: list[tuple[int, InputFile]]) -> Iterator[tuple[str, pl.DataFrame]]:
+        size, done = sum(source.entry.size for _, source in files), 0
+        with self.summary.recording_refusal():
+            for batch in dip.read([(number, source.entry) for number, source in files]):
+                self.tables_seen.update(batch.tables)
+                yield from batch.tables.items()
+                self._advance(done := min(done + batch.size, size))
+                if self._has_enough_bad_rows():
+                    break
+        self._bytes_read += size
+        self._advance(0)
 
-        messages, downloads = None, []
+    def _classify(self, entry: FolderEntry) -> None:
+        messages, downloads = False, []
         if entry.size and entry.path.suffix.lower() in schedules.WORKBOOKS and schedules.is_schedule(entry.path):
             try:
                 downloads = schedules.open_schedule(entry.path, entry.name)
@@ -107,7 +122,7 @@ class Sources:
                 self.summary.warn(f"{error} This schedule of charges was not used.")
                 return
         elif entry.size and entry.table is None:
-            messages = read_download(entry.path, Context(entry.name, self._options, self.summary.warn, bad_row))
+            messages = holds_messages(entry.path)
         if entry.size and not (messages or downloads) and entry.table in (None, *elexon.TABLES):
             downloads = elexon.open_downloads(entry.path, entry.name, self._options, lambda: self.days)
         if downloads:
@@ -120,14 +135,14 @@ class Sources:
                 if name not in used and not name.endswith("/")
             ]
         elif kind := DIP if messages else entry.table:
-            found = [InputFile(entry, kind, messages)]
+            found = [InputFile(entry, kind)]
         else:
             found = []
             self._ignored.append(entry)
         self._sources += found
         self.tables_seen.update(source.kind for source in found)
 
-    def _table(self, source: InputFile) -> Iterator[tuple[str, pl.DataFrame]]:
+    def _table(self, source: InputFile) -> Iterator[pl.DataFrame]:
         name, entry = source.kind, source.entry
         table = source.download or open_table(entry.path, self._options.table, partial(known_columns, name), entry.name)
         try:
@@ -135,29 +150,20 @@ class Sources:
             readings = ReadingsFile(file, self.parameters, self.summary)
             for chunk in _chunks_of(file):
                 if isinstance(chunk, Stretches):
-                    yield from ((name, spans) for spans in readings.spans(chunk))
+                    yield from readings.spans(chunk)
                 elif source.download:
-                    yield name, source.download.in_periods(file.rows(chunk), self.parameters)
+                    yield source.download.in_periods(file.rows(chunk), self.parameters)
                 else:
-                    yield name, file.rows(chunk)
+                    yield file.rows(chunk)
                 self._advance(int(entry.size * chunk.share_read))
                 if self._has_enough_bad_rows():
                     return
-            yield from ((name, spans) for spans in readings.waiting_spans())
+            yield from readings.waiting_spans()
         finally:
             self.summary.warn(*table.warnings)
 
     def _has_enough_bad_rows(self) -> bool:
         return self.summary.skipped_rows >= ENOUGH_BAD_ROWS and not self._options.skip_bad_rows
-
-    def _messages(self, steps: Iterator[Step]) -> Iterator[tuple[str, pl.DataFrame]]:
-        messages = 0
-        for step in steps:
-            self.tables_seen.add(step.name)
-            rows = step.frame
-            if step.name == "readings":
-                rows, messages = spans_of_messages(rows, messages), messages + rows.height
-            yield step.name, rows
 
     def _advance(self, bytes_of_this_file: int) -> None:
         if self._progress:

@@ -55,6 +55,6 @@ class ReadingRows:
 
 def spans_of_messages(messages: pl.DataFrame, first_number: int) -> pl.DataFrame:
     """The same for messages that are already whole. Each has a `number`, which keeps it apart from any other."""
-    numbered = messages.with_columns(number=pl.int_range(first_number, first_number + pl.len()))
+    numbered = messages.with_columns(number=pl.int_range(first_number, first_number + pl.len().cast(pl.Int64)))
     spans = numbered.filter(pl.col("spans").list.len() > 0).explode("spans").unnest("spans")
     return spans.with_columns(line="number").filter(pl.col("wh").list.len() > 0)

@@ -25,18 +25,21 @@ class SmallTables:
         self._files = files
         self._parts: defaultdict[str, list[pl.DataFrame]] = defaultdict(list)
 
-    def add(self, name: str, file: int, rows: pl.DataFrame) -> None:
+    def add(self, name: str, rows: pl.DataFrame) -> None:
+        """Each row has its `file`."""
         if "received_at" in rows.columns:
             rows = rows.with_columns(issued_at="received_at")
         if name != "disconnections":
-            rows = in_schema(name, rows).hstack([rows[it] for it in (*RANKS, "received_at") if it in rows.columns])
+            tags = [rows[it] for it in (*RANKS, "received_at", "file") if it in rows.columns]
+            rows = in_schema(name, rows).hstack(tags)
         if rows.height:
-            self._parts[name].append(rows.with_columns(file=pl.lit(file, pl.UInt32)))
+            self._parts[name].append(rows)
 
     def tagged(self, name: str) -> pl.DataFrame:
         """With each row's `file`, and any rank and time of receipt."""
-        if parts := sorted(self._parts[name], key=lambda part: part["file"][0]):
-            return pl.concat(parts, how="diagonal_relaxed")
+        if parts := self._parts[name]:
+            rows = pl.concat(parts, how="diagonal_relaxed")
+            return rows if rows["file"].is_sorted() else rows.sort("file", maintain_order=True)
         return pl.Schema({**row_schema(name), "file": pl.UInt32()}).to_frame()
 
     def get(self, name: str) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""Settings of the whole process. The command makes them, and the library leaves them to the program that imports it."""
+"""Settings of the whole process. The command and its helpers make them, and the library leaves them to its caller."""
 
 import ctypes
 import gc

@@ -1,0 +1,61 @@
+"""A folder's files of DIP messages, read on all cores if they are large."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+
+from mhhs.formats.dip.file_batches import BatchRead, Part, batches, read_batch
+from mhhs.formats.dip.files import Split, split
+from mhhs.formats.dip.inbox import listed
+from mhhs.formats.folder.listing import FolderEntry
+from mhhs.formats.folder.messages import packed
+from mhhs.formats.folder.spans import spans_of_messages
+from mhhs.formats.folder.summary import BadRow, Summary
+from mhhs.formats.wording import some
+from mhhs.processes import helpers_worth_having, results_of
+
+SHARED_FROM_BYTES = 300_000_000
+"""Less than this is read in about the time that a helper takes to start."""
+
+_NUMBERS_IN_BATCH = 1 << 32
+
+
+@dataclass
+class DipFiles:
+    summary: Summary
+    require_reasons: bool
+    _ignored: defaultdict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+
+    def read(self, entries: Sequence[tuple[int, FolderEntry]]) -> Iterator[BatchRead]:
+        """Of these numbered files, in order. Readings come as packed spans."""
+        helpers = helpers_worth_having() * (sum(entry.size for _, entry in entries) >= SHARED_FROM_BYTES)
+        numbered = enumerate(batches(self._split(entries)))
+        calls = (partial(_with_spans, parts, self.require_reasons, number) for number, parts in numbered)
+        with closing(results_of(calls, helpers)) as results:
+            for batch in results:
+                self.summary.skip((BadRow(it.file, it.place, None, it.cause) for it in batch.bad), len(batch.bad))
+                for file, interfaces in batch.ignored.items():
+                    self._ignored[file] |= interfaces
+                yield batch
+
+    def warnings(self) -> Iterator[str]:
+        files = defaultdict(list)
+        for file, interfaces in self._ignored.items():
+            files[listed(interfaces)].append(file)
+        for which, names in files.items():
+            whose = "its" if len(names) == 1 else "their"
+            yield f"{some(names)}: {whose} {which} messages are not an input, and were ignored."
+
+    def _split(self, entries: Sequence[tuple[int, FolderEntry]]) -> Iterator[tuple[int, Split]]:
+        for number, entry in entries:
+            with self.summary.recording_refusal():
+                yield number, split(entry.path, entry.name)
+
+
+def _with_spans(parts: list[Part], require_reasons: bool, number: int) -> BatchRead:
+    batch = read_batch(parts, require_reasons)
+    if (messages := batch.tables.get("readings")) is not None:
+        batch.tables["readings"] = packed(spans_of_messages(messages, number * _NUMBERS_IN_BATCH))
+    return batch
