@@ -11,9 +11,9 @@ import subprocess
 import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from contextlib import ExitStack, closing, suppress
+from contextlib import closing, suppress
 from functools import partial
-from itertools import cycle, repeat
+from itertools import repeat
 from typing import IO, Generic, TypeVar
 
 from mhhs.threads import Behind, ahead
@@ -38,19 +38,38 @@ def helpers_worth_having() -> int:
 
 
 def results_of(calls: Iterable[Callable[[], Result]], helpers: int) -> Generator[Result, None, None]:
-    """In order. A call must pickle, and be safe to make twice: one that a helper fails in is made again here."""
+    """In order. With no helpers, the calls are made here."""
     if not helpers:
         yield from (call() for call in calls)
         return
-    with ExitStack() as running:
-        team = [running.enter_context(closing(_Helper[Result]())) for _ in range(helpers)]
-        asked = deque[_Helper[Result]]()
-        for call, helper in zip(calls, cycle(team)):
-            ready = [asked.popleft().result()] if len(asked) == _CALLS_EACH * helpers else []
-            helper.ask(call)
-            asked.append(helper)
-            yield from ready
-        yield from (helper.result() for helper in asked)
+    with closing(Helpers[Result](helpers)) as team:
+        for call in calls:
+            yield from team.do(call)
+        yield from team.wait()
+
+
+class Helpers(Generic[Result]):
+    """A call must pickle, and be safe to make twice: one that a helper fails in is made again here."""
+
+    def __init__(self, count: int) -> None:
+        self._team = deque(_Helper[Result]() for _ in range(count))
+        self._asked = deque[_Helper[Result]]()
+
+    def do(self, call: Callable[[], Result]) -> list[Result]:
+        """Returns the result of any earlier call that had to be waited for."""
+        ready = self.wait(_CALLS_EACH * len(self._team) - 1)
+        self._team.rotate()
+        self._team[0].ask(call)
+        self._asked.append(self._team[0])
+        return ready
+
+    def wait(self, left: int = 0) -> list[Result]:
+        return [self._asked.popleft().result() for _ in range(len(self._asked) - left)]
+
+    def close(self) -> None:
+        """Work that is not finished is dropped."""
+        for helper in self._team:
+            helper.close()
 
 
 class _Helper(Generic[Result]):

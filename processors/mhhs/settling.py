@@ -26,6 +26,7 @@ from mhhs.local import Engine
 from mhhs.pricing import CALLS_FOR_CHARGES
 from mhhs.pricing.kept_runs import KeptRuns
 from mhhs.pricing.statement import Statement
+from mhhs.processes import helpers_worth_having
 from mhhs.reporting.report import Report
 from mhhs.reporting.wording import counted
 
@@ -37,6 +38,9 @@ Progress = Callable[[str, int, int], None]
 
 Settable = TypeVar("Settable", ReadOptions, TableOptions)
 
+MANY_RUNS = 30
+
+_FEW_REGISTRATIONS = 100_000
 _MOST_NAMED = 5
 _CLOSES = pl.col("run") == "RF"
 
@@ -145,7 +149,8 @@ def write_results(
     report, options = Report(), history.options
     recorded = Options(options.reading, options.derive_load_shapes, options.check_clock, parquet, dip)
     is_priced = any(len(history.folder.standing(name)) for name in CALLS_FOR_CHARGES)
-    with OutputFolder(out, parquet=parquet, options=recorded) as files, KeptRuns(history.processors.source) as kept:
+    files = OutputFolder(out, parquet=parquet, options=recorded, helpers=_writers_for(history.folder))
+    with files, KeptRuns(history.processors.source) as kept:
         notes = history.folder.summary.notes()
         participants = history.folder.standing("participants") if dip else None
         notes += write_outputs(outputs, files, participants, report.add, *[kept.add] * is_priced)
@@ -171,6 +176,12 @@ def write_outputs(
         for take in (files.add, *others, *(messages.add for messages in dip)):
             take(name, rows)
     return [f"Warning: {warning}" for messages in dip for warning in messages.warnings()]
+
+
+def _writers_for(folder: Folder) -> int:
+    """Writing a small run holds Python's lock, so many of them are worth a helper process."""
+    is_worth_it = len(folder.runs) >= MANY_RUNS and folder.summary.rows["registrations"] <= _FEW_REGISTRATIONS
+    return min(1, helpers_worth_having()) if is_worth_it else 0
 
 
 def _digests(results: Results) -> dict[str, str | None]:

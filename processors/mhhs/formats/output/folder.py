@@ -2,21 +2,18 @@
 
 import re
 from collections import defaultdict
-from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-import msgspec
 import polars as pl
 
 from mhhs.errors import StoredDataError
-from mhhs.formats.catalogue import ALLOCATION_REPORTS, OUTPUT_FILES, frame_schema, has_allocation
+from mhhs.formats.catalogue import OUTPUT_FILES, frame_schema
+from mhhs.formats.output.run_files import IF_ANY, TOP_LEVEL, RunFiles, Spools, write_spooled
 from mhhs.formats.output.spool import SortingSpool
-from mhhs.formats.output.staging import FORMAT_VERSION, MANIFEST, Options, Staging
-from mhhs.formats.output.tables import flat_table, no_rows
-from mhhs.formats.output.writing import write_table
+from mhhs.formats.output.staging import Options, Staging
 from mhhs.formats.run_id import RunId, by_run
-from mhhs.rules.codes import ANNUAL_CONSUMPTION
+from mhhs.processes import Helpers
 from mhhs.threads import Behind
 
 MEMORY_BYTES = 64 * 2**20
@@ -24,26 +21,18 @@ MEMORY_BYTES = 64 * 2**20
 
 _RUNS_WAITING = 2
 _MEND = "Check the retention of that topic, and make the run again."
-_TOP_LEVEL = ("rejections", "dce_assessments", "dead_letters")
-_IF_ANY = ("dead_letters", "mpan_consumption")
-_OF_FAILED_RUN = ("findings",)
-_OF_ANNUAL_RUN = ("annual_consumption", "findings")
-_OF_COMPLETED_RUN = tuple(name for name in OUTPUT_FILES if name not in (*_TOP_LEVEL, *_IF_ANY, "annual_consumption"))
-
-Spools = dict[str, SortingSpool]
-"""By topic."""
 
 
 class OutputFolder:
     """Takes output batches in any order, and on leaving its `with` block puts the whole folder in place.
 
-    A run is written on another thread as soon as it is whole. After an error, `out` is as it was. Files written under
-    `path` meanwhile become part of the folder. With `parquet`, each CSV file has a Parquet file beside it. The
-    `options` are recorded, for an audit.
+    A run is written as soon as it is whole, on another thread or by so many `helpers`. After an error, `out` is as it
+    was. Files written under `path` meanwhile become part of the folder. With `parquet`, each CSV file has a Parquet
+    file beside it. The `options` are recorded, for an audit.
     """
 
-    def __init__(self, out: Path, *, parquet: bool = False, options: Options | None = None) -> None:
-        self._out, self._options = Path(out), options
+    def __init__(self, out: Path, *, parquet: bool = False, options: Options | None = None, helpers: int = 0) -> None:
+        self._out, self._options, self._helpers = Path(out), options, helpers
         self._suffixes = (".csv", ".parquet") if parquet else (".csv",)
         self._spools = defaultdict[RunId | None, Spools](dict)
         self._bytes_held = 0
@@ -53,7 +42,8 @@ class OutputFolder:
         self._assessments = frame_schema("dce_assessments").to_frame()
 
     def __enter__(self) -> Self:
-        self._staging, self._writer = Staging(self._out), Behind(_RUNS_WAITING)
+        self._staging = Staging(self._out)
+        self._writer = Helpers[None](self._helpers) if self._helpers else Behind(_RUNS_WAITING)
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
@@ -79,7 +69,7 @@ class OutputFolder:
                     self._write_if_whole(run)
         elif name == "dce_assessments":
             self._assessments = pl.concat([self._assessments, frame]).unique("event_id", keep="last")
-        elif name in _TOP_LEVEL:
+        elif name in TOP_LEVEL:
             self._spool(None, name, frame)
         else:
             for run, messages in by_run(frame, include_key=False).items():
@@ -87,7 +77,7 @@ class OutputFolder:
                 self._write_if_whole(run)
 
     def _spool(self, run: RunId | None, name: str, frame: pl.DataFrame) -> None:
-        if run and run in self._written and name not in _IF_ANY:
+        if run and run in self._written and name not in IF_ANY:
             raise StoredDataError(f"more messages of {name} were read than run {_folder(run)} published. {_MEND}")
         key = OUTPUT_FILES[name].columns[0]
         spool = self._spools[run].setdefault(name, SortingSpool(key, self._staging.scratch))
@@ -114,11 +104,13 @@ class OutputFolder:
 
     def _hand_over(self, run: RunId) -> None:
         spools = self._spools.pop(run, {})
-        if later := {name: spools.pop(name) for name in _IF_ANY if name in spools}:
+        if later := {name: spools.pop(name) for name in IF_ANY if name in spools}:
             self._spools[run] = later
         self._bytes_held -= sum(spool.bytes_held for spool in spools.values())
         self._written.add(run)
-        self._writer.do(partial(self._write_run, run, self._manifests.pop(run), spools))
+        files = RunFiles(self.path / _folder(run), self._suffixes, self._manifests.pop(run), spools)
+        self._staging.need_not_flush(files.tables)
+        self._writer.do(files.write)
 
     def _write_the_rest(self) -> None:
         for run, manifest in list(self._manifests.items()):
@@ -127,35 +119,14 @@ class OutputFolder:
             self._hand_over(run)
         self._spool(None, "dce_assessments", self._assessments)
         for name in ("rejections", "dce_assessments"):
-            self._write(self.path, name, self._spools[None])
+            write_spooled(self.path, name, self._spools[None], self._suffixes)
         for owner, spools in self._spools.items():
             for name in spools:
-                if name in _IF_ANY:
-                    self._write(self.path / _folder(owner) if owner else self.path, name, spools)
+                if name in IF_ANY:
+                    write_spooled(self.path / _folder(owner) if owner else self.path, name, spools, self._suffixes)
                 elif owner:
                     raise StoredDataError(f"run {_folder(owner)} has {name} but no manifest, so it is not whole.")
         self._writer.wait()
-
-    def _write_run(self, run: RunId, manifest: dict[str, Any], spools: Spools) -> None:
-        folder = self.path / _folder(run)
-        if manifest["status"] == "completed":
-            names: tuple[str, ...] = _OF_ANNUAL_RUN if run.run == ANNUAL_CONSUMPTION else _OF_COMPLETED_RUN
-        else:
-            names = _OF_FAILED_RUN
-        if not has_allocation(manifest):
-            names = tuple(name for name in names if name not in ALLOCATION_REPORTS)
-            manifest = {field: value for field, value in manifest.items() if field != "allocation_digest"}
-        for name in names:
-            self._write(folder, name, spools)
-        text = msgspec.json.encode({"format_version": FORMAT_VERSION} | manifest)
-        (folder / MANIFEST).write_bytes(msgspec.json.format(text) + b"\n")
-        self._staging.flush_now(folder / f"{name}{suffix}" for name in names for suffix in self._suffixes)
-
-    def _write(self, folder: Path, name: str, spools: Spools) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
-        spool = spools.get(OUTPUT_FILES[name].topic)
-        pieces = map(partial(flat_table, name), spool.pieces()) if spool else [no_rows(name)]
-        write_table(pieces, *(folder / f"{name}{suffix}" for suffix in self._suffixes))
 
 
 def _folder(run: RunId) -> Path:

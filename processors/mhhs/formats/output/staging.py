@@ -90,11 +90,9 @@ class Staging:
         self.scratch.mkdir()
         self._flushed: set[Path] = set()
 
-    def flush_now(self, files: Iterable[Path]) -> None:
-        """Files that are finished, so that `publish` need not wait for them."""
-        for file in files:
-            flush(file)
-            self._flushed.add(file.relative_to(self.path))
+    def need_not_flush(self, files: Iterable[Path]) -> None:
+        """Files that their writer flushes, so that `publish` need not wait for them."""
+        self._flushed.update(file.relative_to(self.path) for file in files)
 
     def publish(self, options: Options | None = None) -> None:
         files = sorted(_files(self.path), key=lambda file: (file.name == MANIFEST, file))
