@@ -15,10 +15,11 @@ def ahead(items: Iterator[Item]) -> Iterator[Item]:
         return next(([item] for item in items), [])
 
     with ThreadPoolExecutor(max_workers=1) as thread:
-        coming = thread.submit(one)
-        while made := coming.result():
+        made = one()
+        while made:
             coming = thread.submit(one)
             yield made.pop()
+            made = coming.result()
 
 
 class Behind:

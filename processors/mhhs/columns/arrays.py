@@ -44,6 +44,18 @@ def run_starts(*columns: Array) -> Mask:
     return starts
 
 
+def stretch_starts(rows: pl.DataFrame, shortest_mean: int) -> Ints | None:
+    """The rows that differ from the row above. None if the stretches between them are shorter than this on average."""
+    differs = np.zeros(len(rows), bool)
+    differs[:1] = True
+    for column in rows:
+        if column.null_count() < len(rows):
+            differs[1:][column[1:].ne_missing(column[:-1]).arg_true().to_numpy()] = True
+        if np.count_nonzero(differs) * shortest_mean > len(rows):
+            return None
+    return np.flatnonzero(differs)
+
+
 def taken_ranges(values: Array, bounds: Ints, rows: Ints) -> Array:
     """`values[bounds[row] : bounds[row + 1]]` for each row, end to end. Arrow copies each whole, as it does a text."""
     if len(rows) < _FEW:

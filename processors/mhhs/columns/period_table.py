@@ -6,13 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Array, Ints, Mask, lists, run_starts
+from mhhs.columns.arrays import Array, Ints, Mask, lists, run_starts, stretch_starts
+
+_MANY_ROWS = 2_000
+_SHORTEST_MEAN_STRETCH = 8
 
 
 def groups(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
     """The distinct rows in order of first appearance, and which of them each row is."""
     if len(keys) < 2:
         return keys, np.zeros(len(keys), np.int64)
+    if len(keys) >= _MANY_ROWS and (starts := stretch_starts(keys, _SHORTEST_MEAN_STRETCH)) is not None:
+        distinct, group = groups(keys[starts])
+        return distinct, np.repeat(group, np.diff(starts, append=len(keys)))
     first_row = _first_rows(keys)
     is_first = first_row == np.arange(len(keys))
     return keys if is_first.all() else keys[np.flatnonzero(is_first)], (np.cumsum(is_first) - 1)[first_row]
@@ -22,13 +28,17 @@ def row_of(keys: pl.DataFrame, table: pl.DataFrame) -> Ints:
     """For each row of `keys`, the first row of `table` that has the same values, or −1. A null equals a null."""
     if keys.is_empty() or table.is_empty():
         return np.full(len(keys), -1)
-    first_row = _first_rows(pl.concat([table[keys.columns], keys], how="vertical_relaxed"))[len(table) :]
+    first_row = _first_rows(_stacked(table[keys.columns], keys))[len(table) :]
     return np.where(first_row < len(table), first_row, -1)
 
 
 def column_for(keys: pl.DataFrame, table: pl.DataFrame, column: str) -> pl.Series:
     """For each row of `keys`, the table's value, or null. On a few rows a join costs several times as much."""
     return table[column].extend_constant(None, 1).gather(row_of(keys, table))
+
+
+def _stacked(upper: pl.DataFrame, lower: pl.DataFrame) -> pl.DataFrame:
+    return upper.vstack(lower) if upper.dtypes == lower.dtypes else pl.concat([upper, lower], how="vertical_relaxed")
 
 
 def _first_rows(keys: pl.DataFrame) -> Ints:

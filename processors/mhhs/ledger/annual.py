@@ -17,7 +17,7 @@ from mhhs.rules.codes import ACTUAL_FLAGS
 from mhhs.rules.days import SettlementDay, day_number, settlement_days
 from mhhs.rules.registration import Stretches
 from mhhs.rules.settlement import quantity_of_direction, with_known_parties
-from mhhs.rules.shapes import CATEGORY, shaped
+from mhhs.rules.shapes import CATEGORY, LoadShapes
 from mhhs.rules.validation import EXPORT, IMPORT, flagged
 
 _WITH_DATA = (
@@ -43,11 +43,12 @@ class Year:
         rows = standing["load_shapes"]
         shape_days = settlement_days(rows["period_end"].dt.epoch("us").to_numpy())
         shapeless = {day.periods: day for day in cut.days}
-        none = {periods: shaped(categories, rows.clear(), day) for periods, day in shapeless.items()}
+        none = {periods: LoadShapes(rows.clear(), day).shaped(categories) for periods, day in shapeless.items()}
         on_day = rows.with_columns(_day=shape_days).partition_by("_day", as_dict=True)
         own = {day: on_day.get((day_number(day.date),)) for day in cut.days}
         self._shapes = {
-            day: none[day.periods] if its is None else shaped(categories, its, day) for day, its in own.items()
+            day: none[day.periods] if its is None else LoadShapes(its, day).shaped(categories)
+            for day, its in own.items()
         }
         self._by_category = {
             "shape_wh": np.sum([shapes.wh.sum(axis=1) for shapes in self._shapes.values()], axis=0),

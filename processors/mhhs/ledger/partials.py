@@ -75,7 +75,7 @@ def _volumes(view: DayView, barrier: Barrier) -> Iterator[Tables | Totals | Peri
     no_one = np.zeros(view.day.periods, np.int64)
     held = controls.of_periods(registered=no_one, not_energised=no_one, held_wh=view.state.held_wh)
     yield Totals(register_scan.guessed_dates(view), register=held)
-    yield settled(unlisted(view.state.aggregates.cells()), standing)
+    aggregates = [unlisted(view.state.aggregates.cells())]  # settling has a fixed cost, so they wait for company
 
     listed = pl.concat([standing[table]["mpan"] for table in ("additional_bm_units", "storage_register")])
     listed_rows = view.registry.rows_of(mpan_numbers(listed))
@@ -84,7 +84,9 @@ def _volumes(view: DayView, barrier: Barrier) -> Iterator[Tables | Totals | Peri
         yield Totals(scan.findings, register=scan.counts)
         to_read = np.union1d(scan.unusual, listed_rows[(listed_rows >= mpan_rows[0]) & (listed_rows <= mpan_rows[-1])])
         for some in chunks(np.union1d(to_read, scan.with_gaps)):
-            yield from _beyond_the_aggregates(view, barrier, some, np.isin(some, to_read))
+            yield from _beyond_the_aggregates(view, barrier, some, np.isin(some, to_read), aggregates)
+            aggregates = []
+    yield from (settled(cells, standing) for cells in aggregates)
 
 
 def totals_of(cells: PeriodTable, standing: Standing) -> Totals:
@@ -98,7 +100,7 @@ def totals_of(cells: PeriodTable, standing: Standing) -> Totals:
         findings.derived_shapes(cells),
     ]
     return Totals(
-        pl.concat(found),
+        findings.together(found),
         classes=volumes.class_totals(by_loss_factor, standing),
         duos=duos.total_uncorrected_volume(cells),
         embedded=duos.embedded_total_uncorrected_volume(cells),
@@ -107,8 +109,9 @@ def totals_of(cells: PeriodTable, standing: Standing) -> Totals:
 
 
 def _beyond_the_aggregates(
-    view: DayView, barrier: Barrier, mpan_rows: Ints, to_read: Mask
+    view: DayView, barrier: Barrier, mpan_rows: Ints, to_read: Mask, others: list[PeriodTable]
 ) -> Iterator[Tables | Totals | PeriodTable]:
+    """The `others` are settled and given with these MPANs' cells."""
     standing = barrier.standing
     read, unread = mpan_rows[to_read], mpan_rows[~to_read]
     gaps = view.gaps(view.state.covered(unread), view.stretches(unread))
@@ -120,11 +123,13 @@ def _beyond_the_aggregates(
     is_held = cells.mask(pl.col("quality").is_not_null())
     moved = is_held & listed.mask(pl.col("mapped_unit").is_not_null() | pl.col("storage"))
     as_counted = [unlisted(cells.where(moved)).negated()] if moved.any() else []
-    both = settled(PeriodTable.concatenated([listed, *as_counted]), standing)
+    both = settled(PeriodTable.concatenated([listed, *as_counted, *others]), standing)
     mpan_cells = both.head(len(cells))
     yield both.where(np.pad(moved | ~is_held, (0, len(both) - len(cells)), constant_values=True))
 
-    yield Totals(findings=pl.concat([findings.unsettled_energy(mpan_cells), findings.stale_mappings(mpan_cells)]))
+    yield Totals(
+        findings=findings.together([findings.unsettled_energy(mpan_cells), findings.stale_mappings(mpan_cells)])
+    )
     reports = {"de_energised_consumption": mpan_reports.de_energised_consumption(mpan_cells)}
     if barrier.run.run not in mpan_reports.RUNS_WITHOUT_DEFAULTS:
         reports["defaults"] = mpan_reports.defaults(mpan_cells, standing)

@@ -3,6 +3,7 @@
 from functools import cache
 from itertools import product
 
+import numpy as np
 import polars as pl
 
 from mhhs.columns.period_table import column_for
@@ -22,12 +23,9 @@ def by_flag(class_rows: pl.DataFrame) -> pl.DataFrame:
 def with_classes(values: pl.DataFrame, classes: pl.DataFrame) -> pl.DataFrame:
     """MDS 3.1, 3.2: add `consumption_class` and `losses_class`, which are null where the table has none."""
     cases = values[list(CLASS_OF)]
-    return values.hstack(
-        [
-            column_for(cases.with_columns(component=pl.lit(component)), classes, "ccc_id").alias(name)
-            for component, name in ((CONSUMPTION, "consumption_class"), (LOSSES, "losses_class"))
-        ]
-    )
+    components = pl.Series("component", [CONSUMPTION, LOSSES]).gather(np.repeat([0, 1], len(cases)))
+    found = column_for(cases.vstack(cases).hstack([components]), classes, "ccc_id")
+    return values.hstack([found[: len(cases)].alias("consumption_class"), found[len(cases) :].alias("losses_class")])
 
 
 @cache

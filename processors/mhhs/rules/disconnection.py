@@ -9,7 +9,7 @@ from mhhs.columns.arrays import Ints, Mask
 from mhhs.columns.period_table import PeriodTable, by_period, in_any_period, looked_up, row_of
 from mhhs.rules.days import SettlementDay
 from mhhs.rules.settlement import energised, takes_a_shape
-from mhhs.rules.shapes import category_name, shaped
+from mhhs.rules.shapes import category_name
 from mhhs.rules.standing import Event, Standing
 from mhhs.rules.volumes import BM_UNIT, by_loss_factor, class_totals
 
@@ -120,7 +120,7 @@ def missing_reference_shapes(
     lacking = reference_cells.where(takes_a_shape & pl.col("lacks_shape"))
     if not len(lacking):
         return []
-    gaps = ~shaped(lacking.keys, standing["load_shapes"], event.reference_day).found & (lacking["count"] > 0)
+    gaps = ~standing.on(event.reference_day).load_shapes.shaped(lacking.keys).found & (lacking["count"] > 0)
     needed = cells.only("count").summed(["mpan", "quantity"])
     wanted = needed.rows_or_zero("count", row_of(lacking.keys.select("mpan", "quantity"), needed.keys))
     used = in_any_period(gaps[:, reference_periods(standing.day, event.reference_day)] & (wanted > 0))

@@ -14,7 +14,7 @@ from mhhs.rules.codes import ACTUAL_FLAGS, DE_ENERGISED, DISCONNECTED, UNDEFINED
 from mhhs.rules.days import SettlementDay, moment
 from mhhs.rules.losses import loss_factors
 from mhhs.rules.registration import NEEDED_ITEMS
-from mhhs.rules.shapes import CATEGORY, category_name, shaped
+from mhhs.rules.shapes import CATEGORY, category_name
 from mhhs.rules.standing import FACTOR_OF, Event, Standing
 
 DERIVED_SHAPE, EVENT_LEFT_OUT = "derived_load_shape", "event_left_out"
@@ -37,13 +37,17 @@ def listed(findings: Iterable[Finding]) -> pl.DataFrame:
     return pl.DataFrame(rows, _SCHEMA, orient="row") if (rows := list(findings)) else _NONE
 
 
+def together(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat(some) if (some := [frame for frame in frames if len(frame)]) else _NONE
+
+
 def merged(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
     """The same finding from several partitions becomes one, with their energy summed."""
-    if not (some := [frame for frame in frames if len(frame)]):
-        return _NONE
+    if len(rows := together(frames)) < 2:
+        return rows
     total = pl.when(pl.col("wh").is_not_null().any()).then(pl.col("wh").sum())
     same = ["kind", "subject", "message", "fails_run"]
-    return pl.concat(some).group_by(same).agg(total).sort(same)[_SCHEMA.names()]
+    return rows.group_by(same).agg(total).sort(same)[_SCHEMA.names()]
 
 
 def found(
@@ -68,7 +72,7 @@ def missing_shapes(cells: PeriodTable, standing: Standing) -> pl.DataFrame:
     if not cells.keys["lacks_shape"].any():
         return _NONE
     cases = cells.keys.filter("lacks_shape").select(CATEGORY).unique()
-    lacking = ~shaped(cases, standing["load_shapes"], standing.day).found
+    lacking = ~standing.load_shapes.shaped(cases).found
     cases = cases.with_columns(
         periods=pl.Series([periods_text(np.flatnonzero(row)) for row in lacking], dtype=pl.String)
     )
@@ -84,6 +88,8 @@ def missing_shapes(cells: PeriodTable, standing: Standing) -> pl.DataFrame:
 def missing_classes(cells: PeriodTable) -> pl.DataFrame:
     frames = []
     for column, component in (("consumption_class", "C"), ("losses_class", "L")):
+        if not cells.keys[column].has_nulls():
+            continue
         lacking = cells.where(pl.col("settled") & pl.col(column).is_null()).summed(CLASS_OF).counted()
         message = pl.format(
             f"The class table has no {component} row for segment {{}}, quantity {{}}, connection type {{}} and flag "
@@ -92,12 +98,13 @@ def missing_classes(cells: PeriodTable) -> pl.DataFrame:
         )
         subject = pl.concat_str(*CLASS_OF, pl.lit(component), separator="/")
         frames.append(found(lacking.keys, "missing_class", subject, message, _day_wh(lacking), fails_run=True))
-    return pl.concat(frames)
+    return together(frames)
 
 
 def missing_loss_factors(volumes: PeriodTable, standing: Standing) -> pl.DataFrame:
     _, missing = loss_factors(volumes.keys, standing)
-    rows = np.flatnonzero(missing.any(axis=1))
+    if not len(rows := np.flatnonzero(missing.any(axis=1))):
+        return _NONE
     lacking = PeriodTable(volumes.keys[rows], {name: volumes[name][rows] * missing[rows] for name in ("wh", "count")})
     lacking = lacking.summed(["gsp_group", *FACTOR_OF]).counted()
     no_id = "MPANs have no loss factor id"
@@ -108,12 +115,16 @@ def missing_loss_factors(volumes: PeriodTable, standing: Standing) -> pl.DataFra
 
 
 def derived_shapes(cells: PeriodTable) -> pl.DataFrame:
+    if not cells.keys["derived_shape"].any():
+        return _NONE
     rows = cells.where(pl.col("derived_shape")).summed(CATEGORY)
     message = pl.lit("Missing values of this category took a shape derived from the readings, not Elexon's.")
     return found(rows.keys, DERIVED_SHAPE, category_name(), message, _day_wh(rows))
 
 
 def unlisted_distributors(cells: PeriodTable) -> pl.DataFrame:
+    if not cells.keys["unlisted_distributor"].count():
+        return _NONE
     unlisted = cells.where(pl.col("settled") & pl.col("unlisted_distributor").is_not_null())
     rows = unlisted.summed(["unlisted_distributor"]).counted()
     message = pl.lit("The participants table lacks this DIP id, so its MPANs were given their GSP group's host.")

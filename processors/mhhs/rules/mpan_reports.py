@@ -5,7 +5,7 @@ import polars as pl
 
 from mhhs.columns.period_table import PeriodTable
 from mhhs.rules.settlement import de_energised, takes_a_shape
-from mhhs.rules.shapes import NO_SHAPE, shaped
+from mhhs.rules.shapes import NO_SHAPE
 from mhhs.rules.standing import Standing
 
 RUNS_WITHOUT_DEFAULTS = ("II",)
@@ -14,7 +14,7 @@ RUNS_WITHOUT_DEFAULTS = ("II",)
 def defaults(mpan_cells: PeriodTable, standing: Standing) -> pl.DataFrame:
     """MDS 9.2, 14.1: a message for each MPAN, registration and load shape. Export is zero, with no shape."""
     cells = mpan_cells.where(pl.col("defaulted")).with_keys(ccc_id=pl.col("consumption_class"))
-    shapes = shaped(cells.keys, standing["load_shapes"], standing.day)
+    shapes = standing.load_shapes.shaped(cells.keys)
     names = pl.concat([shapes.names, pl.Series(["zero", "no load shape, so a run fails"])])  # NO_SHAPE is the last
     takes = cells.mask(takes_a_shape)[:, None]
     source, row = np.where(takes, shapes.source, len(shapes.names)), np.where(takes, shapes.row, NO_SHAPE)

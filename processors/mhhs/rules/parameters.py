@@ -21,7 +21,7 @@ class Parameters:
     rows: tuple[tuple[str, str, date | None], ...] = ()
 
     def amended(self, rows: pl.DataFrame) -> "Parameters":
-        return Parameters(self.rows + tuple(rows.select("name", "value", "from_day").rows()))
+        return Parameters(self.rows + tuple(rows[["name", "value", "from_day"]].rows()))
 
     def value(self, name: str, day: date) -> Decimal:
         by_start = {start or date.min: value for row_name, value, start in self.rows if row_name == name}

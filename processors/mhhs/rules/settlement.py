@@ -14,7 +14,7 @@ from mhhs.rules.classes import with_classes
 from mhhs.rules.codes import ACTUAL_FLAGS, DE_ENERGISED, DEFAULT_FLAGS, ENERGISED, QUANTITY_OF_DIRECTION
 from mhhs.rules.losses import with_tariff_ids
 from mhhs.rules.registration import host_distributor
-from mhhs.rules.shapes import shaped
+from mhhs.rules.shapes import CATEGORY
 from mhhs.rules.standing import Standing
 
 DIP_ID_LENGTH = 10
@@ -57,7 +57,7 @@ def _with_shapes(cells: PeriodTable, standing: Standing) -> PeriodTable:
     rows = np.flatnonzero(cells.mask(takes_a_shape))
     lacks, derived = np.zeros(len(cells), bool), np.zeros(len(cells), bool)
     if len(rows):
-        shapes, count = shaped(cells.keys[rows], standing["load_shapes"], standing.day), cells["count"][rows]
+        shapes, count = standing.load_shapes.shaped(cells.keys[list(CATEGORY)][rows]), cells["count"][rows]
         wh = cells["wh"].copy()
         wh[rows] = shapes.wh * count
         cells = cells.with_figures(wh=wh)

@@ -49,26 +49,31 @@ def category_name() -> pl.Expr:
     return pl.concat_str([pl.col(part).fill_null("*") for part in CATEGORY], separator="/")
 
 
-def shaped(cases: pl.DataFrame, load_shapes: pl.DataFrame, day: SettlementDay) -> Shaped:
-    """LS, MDS 8.1, 9.1: a blank GSP group or domestic flag in a shape matches any.
+class LoadShapes:
+    """Those of one day."""
 
-    A named group wins first, then a named flag. A derived shape is used only where no published one matches.
-    """
-    ends = load_shapes["period_end"].dt.epoch("us").to_numpy()
-    on_day = np.isin(ends, day.period_ends)
-    rows, index = load_shapes if on_day.all() else load_shapes.filter(on_day), day.index(ends[on_day])
-    categories, category = groups(rows[[*CATEGORY, "derived"]])
-    # The extra last row is what a category that is not in the table finds.
-    table = np.full((len(categories) + 1, day.periods), NO_SHAPE, np.int32)
-    table[category, index] = np.arange(len(rows))
+    def __init__(self, rows: pl.DataFrame, day: SettlementDay) -> None:
+        ends = rows["period_end"].dt.epoch("us").to_numpy()
+        on_day = np.isin(ends, day.period_ends)
+        self._rows = rows if on_day.all() else rows.filter(on_day)
+        self._categories, self._category = groups(self._rows[[*CATEGORY, "derived"]])
+        # The extra last row is what a category that is not in the table finds.
+        self._table = np.full((len(self._categories) + 1, day.periods), NO_SHAPE, np.int32)
+        self._table[self._category, day.index(ends[on_day])] = np.arange(len(self._rows))
 
-    wanted, case = groups(cases[list(CATEGORY)])
-    row = np.full((len(wanted), day.periods), NO_SHAPE, np.int32)
-    for choice in _choices(tuple(wanted.rows()), tuple(categories.rows())):
-        row = np.where(row == NO_SHAPE, table[choice], row)
-    wh, source = np.append(rows["wh"].to_numpy(), 0)[row], np.append(category, NO_SHAPE).astype(np.int32)[row]
-    is_derived = np.append(rows["derived"].to_numpy(), False)[row]
-    return Shaped(wh[case], source[case], row[case], is_derived[case], categories, rows)
+    def shaped(self, cases: pl.DataFrame) -> Shaped:
+        """LS, MDS 8.1, 9.1: a blank GSP group or domestic flag in a shape matches any.
+
+        A named group wins first, then a named flag. A derived shape is used only where no published one matches.
+        """
+        wanted, case = groups(cases[list(CATEGORY)])
+        row = np.full((len(wanted), self._table.shape[1]), NO_SHAPE, np.int32)
+        for choice in _choices(tuple(wanted.rows()), tuple(self._categories.rows())):
+            row = np.where(row == NO_SHAPE, self._table[choice], row)
+        wh = np.append(self._rows["wh"].to_numpy(), 0)[row]
+        source = np.append(self._category, NO_SHAPE).astype(np.int32)[row]
+        is_derived = np.append(self._rows["derived"].to_numpy(), False)[row]
+        return Shaped(wh[case], source[case], row[case], is_derived[case], self._categories, self._rows)
 
 
 @lru_cache(maxsize=16)

@@ -9,6 +9,7 @@ import polars as pl
 from mhhs.columns.period_table import PeriodTable, by_period
 from mhhs.rules.codes import RUN_TYPES
 from mhhs.rules.days import SettlementDay
+from mhhs.rules.shapes import LoadShapes
 
 FACTOR_OF = ("distributor", "llf_id")
 
@@ -28,7 +29,7 @@ def latest(rows: pl.DataFrame, *thing: str) -> pl.DataFrame:
 def for_run(rows: pl.DataFrame, run: str) -> pl.DataFrame:
     """Of each group and period: the row of a run's own type, else of the latest earlier type, else with no type."""
     if rows["run"].null_count() == len(rows):
-        return rows.drop("run")
+        return rows[[column for column in rows.columns if column != "run"]]
     rank = pl.col("run").replace_strict(RUN_TYPES, range(len(RUN_TYPES))).fill_null(-1)
     usable = rows.filter(rank <= RUN_TYPES.index(run)).sort(rank, maintain_order=True)
     return latest(usable, "gsp_group", "period").drop("run")
@@ -58,6 +59,10 @@ class Standing:
     @cached_property
     def loss_factors(self) -> PeriodTable:
         return by_period(self["line_loss_factors"], FACTOR_OF, pl.col("billionths"), self.day.periods)
+
+    @cached_property
+    def load_shapes(self) -> LoadShapes:
+        return LoadShapes(self["load_shapes"], self.day)
 
     def with_tables(self, **tables: pl.DataFrame) -> "Standing":
         return replace(self, tables=self.tables | tables)

@@ -45,5 +45,6 @@ class Closures:
 
 def _fingerprint(rows: pl.DataFrame) -> str:
     """The same for the same rows in any order. A shape's flag moves no figure, and so is left out."""
-    rows = rows.drop("shape_flag", strict=False)
-    return hashlib.sha256((rows.sort(pl.all()) if len(rows) else rows).write_csv().encode()).hexdigest()
+    columns = [column for column in rows.columns if column != "shape_flag"]
+    text = rows[columns].sort(columns).write_csv() if len(rows) else ",".join(columns) + "\n"
+    return hashlib.sha256(text.encode()).hexdigest()

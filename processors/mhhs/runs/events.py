@@ -15,11 +15,13 @@ from mhhs.runs.notices import WINDOWS, Notices, key_of
 from mhhs.runs.standing_data import StandingData
 from mhhs.runs.state import StoredBlocks
 
+_NO_WINDOWS = pl.DataFrame(schema={**WINDOWS, "event_id": pl.String})
+
 
 @dataclass
 class DayEvents:
     events: list[Event] = field(default_factory=list)
-    windows: pl.DataFrame = field(default_factory=lambda: WINDOWS.to_frame().with_columns(event_id=pl.lit("")))
+    windows: pl.DataFrame = field(default_factory=_NO_WINDOWS.clone)
     findings: list[Finding] = field(default_factory=list)
 
 
@@ -28,7 +30,8 @@ class Events:
         self._stored, self._standing_data, self._notices = stored, standing_data, notices
 
     def assessments(self) -> pl.DataFrame:
-        return self._stored.rows("assessments/", frame_schema("dce_assessments")).sort("event_id")
+        rows = self._stored.rows("assessments/", frame_schema("dce_assessments"))
+        return rows.sort("event_id") if len(rows) > 1 else rows
 
     def reassess(self) -> pl.DataFrame:
         """Assess every event on what is known now. Returns the assessments that changed."""
@@ -48,8 +51,8 @@ class Events:
 
     def on(self, day: SettlementDay) -> DayEvents:
         """DDE 2.1, 3.4, 3.11: a day's events in the order of their ids, their lists, and why any is left out."""
-        result = DayEvents()
-        for assessment in self.assessments().filter(events.during(day)).iter_rows(named=True):
+        result, known = DayEvents(), self.assessments()
+        for assessment in known.filter(events.during(day)).iter_rows(named=True) if len(known) else ():
             if assessment["outcome"] == threshold.PENDING:
                 cause = f"The threshold test is pending. {assessment['reason']}"
                 result.findings.append(event_left_out(assessment["event_id"], cause))

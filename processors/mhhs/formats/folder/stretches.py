@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Ints
+from mhhs.columns.arrays import Ints, stretch_starts
 from mhhs.formats.tables import Chunk
 
 OF_PERIOD = ("period_end", "kwh")
@@ -23,8 +23,9 @@ class Stretches(Chunk):
 
     @staticmethod
     def of(chunk: Chunk) -> "Stretches":
-        cells = chunk.cells.drop(OF_PERIOD)
-        firsts = _stretch_starts(cells)
+        cells = chunk.cells[[column for column in chunk.cells.columns if column not in OF_PERIOD]]
+        starts = stretch_starts(pl.DataFrame([*map(comparable, cells)]), SHORTEST_MEAN_STRETCH)
+        firsts = np.arange(cells.height) if starts is None else starts
         return Stretches(
             **vars(replace(chunk, cells=chunk.cells[list(OF_PERIOD)])),
             heads=cells if len(firsts) == cells.height else cells[firsts],
@@ -44,15 +45,3 @@ class Stretches(Chunk):
 def comparable(cells: pl.Series) -> pl.Series:
     """A column of lists or the like is unreadable, whatever it holds."""
     return cells.is_not_null().replace_strict({True: "#NESTED!"}, default=None) if cells.dtype.is_nested() else cells
-
-
-def _stretch_starts(cells: pl.DataFrame) -> Ints:
-    """The rows that differ from the row above, or every row if they are scattered."""
-    differs = np.zeros(cells.height, np.bool_)
-    differs[:1] = True
-    for column in map(comparable, cells):
-        if column.null_count() < cells.height:
-            differs[1:][column[1:].ne_missing(column[:-1]).arg_true().to_numpy()] = True
-        if np.count_nonzero(differs) * SHORTEST_MEAN_STRETCH > cells.height:
-            return np.arange(cells.height)
-    return np.flatnonzero(differs)
