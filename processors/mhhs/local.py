@@ -41,7 +41,9 @@ class Engine:
     @classmethod
     def new(cls, work_dir: Path, partitions: int = 1, check_clock: bool = True) -> Self:
         """One that remembers nothing."""
-        ledgers = [Ledger(work_dir / f"ledger-{n}", n, partitions, durable=False) for n in range(partitions)]
+        ledgers = [
+            Ledger(work_dir / f"ledger-{n}", n, partitions, durable=False, temporary=True) for n in range(partitions)
+        ]
         return cls(ledgers, MemoryState(), EnginePositions([0] * partitions), check_clock)
 
     def __enter__(self) -> Self:

@@ -211,9 +211,13 @@ def test_an_odd_row_in_a_large_file_keeps_its_place_and_costs_no_other(tmp_path)
 
 @pytest.mark.parametrize("group_rows", [1, 7, 1_000])
 @pytest.mark.parametrize("chunk_rows", [1, 1_000])
-def test_parquet_is_the_same_however_its_rows_are_grouped(tmp_path, monkeypatch, group_rows, chunk_rows):
+@pytest.mark.parametrize("stretched_rows", [2, 10, 1_000])
+def test_parquet_is_the_same_however_its_rows_are_grouped(
+    tmp_path, monkeypatch, group_rows, chunk_rows, stretched_rows
+):
     """One MPAN's rows are adjacent and then two MPANs' are scattered, so that chunks of both kinds are joined."""
     monkeypatch.setattr(parquet, "CHUNK_ROWS", 10)
+    monkeypatch.setattr(parquet, "STRETCHED_ROWS", stretched_rows)
     monkeypatch.setattr(read_ahead, "CHUNK_ROWS", chunk_rows)
     times = ends("2025-01-15 00:30", 48)
     keys = [(MPAN, end) for end in times[:20]] + [(mpan, end) for end in times[20:] for mpan in (MPAN, OTHER_MPAN)]

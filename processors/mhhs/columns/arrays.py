@@ -16,6 +16,7 @@ CHUNK_MPANS = 100_000
 """How many MPANs' values are in memory at once."""
 
 _FEW = 1_000
+_IN_CACHE = 32_768
 
 
 def chunks(rows: Ints, size: int = CHUNK_MPANS) -> Iterator[Ints]:
@@ -26,7 +27,8 @@ def ranges(starts: Array, counts: Array) -> Ints:
     """`counts[i]` numbers from each `starts[i]`, end to end."""
     counts = counts.astype(np.int64, copy=False)
     numbers: Ints = np.repeat(starts - (np.cumsum(counts) - counts), counts)
-    numbers += np.arange(len(numbers))
+    for first in range(0, len(numbers), _IN_CACHE):
+        numbers[first : first + _IN_CACHE] += np.arange(first, min(first + _IN_CACHE, len(numbers)))
     return numbers
 
 
@@ -71,6 +73,35 @@ def lists(values: pl.Series, counts: Ints) -> pl.Series:
     """Consecutive values cut into lists, without copying them."""
     flat = values.rechunk().to_arrow(compat_level=pl.CompatLevel.newest())
     return pl.Series(pa.LargeListArray.from_arrays(offsets(counts), flat))
+
+
+def dropping(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
+    """`rows.drop(columns)`, which can first copy the very columns that it drops."""
+    return rows[[column for column in rows.columns if column not in columns]]
+
+
+def gathered(values: pl.Series, rows: Ints) -> pl.Series:
+    """`values.gather(rows)`, for which Polars would first copy all the chunks of a column of lists into one."""
+    pieces = values.get_chunks()
+    if len(pieces) == 1 or not len(rows):
+        return values.gather(rows)
+    starts = offsets(np.array([len(piece) for piece in pieces]))
+    piece_of = np.searchsorted(starts, rows, side="right") - 1
+    by_piece = np.argsort(piece_of, kind="stable")
+    own = np.split(by_piece, np.flatnonzero(run_starts(piece_of[by_piece]))[1:])
+    taken: pl.Series = pl.concat(
+        [pieces[piece_of[it[0]]].gather(rows[it] - starts[piece_of[it[0]]]) for it in own], rechunk=True
+    )
+    return taken if (np.diff(piece_of) >= 0).all() else taken.gather(np.argsort(by_piece))
+
+
+def stable_order(keys: Ints) -> Ints:
+    """A stable argsort. Sorting numbers that end in their place is several times as quick, where they fit."""
+    place_bits = len(keys).bit_length()
+    if not len(keys) or keys.min() < 0 or int(keys.max()).bit_length() + place_bits > 63:
+        return np.argsort(keys, kind="stable")
+    order: Ints = np.sort(keys << place_bits | np.arange(len(keys))) & (1 << place_bits) - 1
+    return order
 
 
 def few_texts(texts: pl.Series) -> frozenset[str] | None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from mhhs.columns.arrays import dropping
 from mhhs.formats.catalogue import frame_schema
 
 RUN_COLUMNS = ("settlement_day", "run", "number")
@@ -49,6 +50,6 @@ class RunId:
 def by_run(messages: pl.DataFrame, *, include_key: bool = True) -> dict[RunId, pl.DataFrame]:
     if len(messages) and all(messages[column].n_unique() == 1 for column in RUN_COLUMNS):  # spares a copy
         run = RunId(*(messages[column][0] for column in RUN_COLUMNS))
-        return {run: messages[[column for column in messages.columns if include_key or column not in RUN_COLUMNS]]}
+        return {run: messages if include_key else dropping(messages, *RUN_COLUMNS)}
     parts = messages.partition_by(RUN_COLUMNS, as_dict=True, include_key=include_key)
     return {RunId(*run): part for run, part in parts.items()}

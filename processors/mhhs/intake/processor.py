@@ -5,7 +5,7 @@ import time
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Ints
+from mhhs.columns.arrays import Ints, stable_order
 from mhhs.columns.period_table import groups
 from mhhs.intake.readings import checked, in_columns
 from mhhs.protocol.inputs import MessageCounts, ParameterRows, ParticipantRows, RegistrationChanges
@@ -40,7 +40,7 @@ class Intake:
             rows = slice(first, first + BLOCK_ROWS * self._partitions)
             readings = checked(in_columns(messages[rows], received_at[rows]), messages[rows], clock)
             mpan = readings.mpan[readings.spans["message"]]
-            by_mpan = np.argsort(mpan, kind="stable")
+            by_mpan = stable_order(mpan)
             partition = partition_of(mpan[by_mpan], self._partitions)
             for number in np.flatnonzero(np.bincount(partition)):
                 spans = readings.spans.take(by_mpan[partition == number])
@@ -53,7 +53,8 @@ class Intake:
         for number in np.flatnonzero(np.bincount(partition)):
             rows = np.flatnonzero(partition == number)
             for some in np.split(rows, range(4 * BLOCK_ROWS, len(rows), 4 * BLOCK_ROWS)):
-                routed.append((int(number), _registration_block(changes[some], received_at[some])))
+                own = changes if len(some) == len(changes) else changes[some]
+                routed.append((int(number), _registration_block(own, received_at[some])))
         return routed
 
     def routed(self, name: str, rows: pl.DataFrame, received_at: Ints) -> list[Routed]:

@@ -37,13 +37,14 @@ class Ledger:
         scratch: bool = False,
         fetch: Fetch | None = None,
         registry: Registry | None = None,
+        temporary: bool = False,
     ) -> None:
-        """`path` is the partition's folder. `PageStore` explains `index`, `scratch` and `fetch`.
+        """`path` is the partition's folder. `PageStore` explains `index`, `scratch`, `fetch` and `temporary`.
 
         A reader may be given the writer's `registry`, which can be ahead of its index, since a cut hides later changes.
         """
         self._number, self._count = partition, partitions
-        self.store = PageStore(Path(path), durable, index, scratch, fetch)
+        self.store = PageStore(Path(path), durable, index, scratch, fetch, temporary)
         try:
             self._check_partition((partition, partitions))
             self._partition = Partition(self.store, registry)

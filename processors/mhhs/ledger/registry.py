@@ -5,7 +5,7 @@ from copy import copy
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Array, Ints, Mask, run_starts
+from mhhs.columns.arrays import Array, Ints, Mask, run_starts, stable_order
 from mhhs.ledger.index import SortedIndex
 from mhhs.ledger.storage.arrays import Column, DistinctRows
 from mhhs.ledger.storage.pages import PageStore
@@ -83,7 +83,7 @@ class Registry:
         return np.union1d(presumed, np.intersect1d(both_ways, mpan_row[undated])).astype(np.int64)
 
     def add(self, changes: RegistrationChanges) -> None:
-        order = np.argsort(changes.mpan, kind="stable")
+        order = stable_order(changes.mpan)
         mpan, effective_from = changes.mpan[order], changes.effective_from[order]
         is_first = run_starts(mpan)
         mpan_rows = self._mpan_rows_made(mpan[is_first])

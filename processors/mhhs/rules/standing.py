@@ -6,6 +6,7 @@ from functools import cached_property
 
 import polars as pl
 
+from mhhs.columns.arrays import dropping
 from mhhs.columns.period_table import PeriodTable, by_period
 from mhhs.rules.codes import RUN_TYPES
 from mhhs.rules.days import SettlementDay
@@ -18,7 +19,7 @@ def covering(rows: pl.DataFrame, day: date) -> pl.DataFrame:
     """The rows whose dates include the day. A blank date is open."""
     if rows["from_day"].count() or rows["to_day"].count():
         rows = rows.filter((pl.col("from_day") <= day).fill_null(True) & (pl.col("to_day") >= day).fill_null(True))
-    return rows[[column for column in rows.columns if column not in ("from_day", "to_day")]]
+    return dropping(rows, "from_day", "to_day")
 
 
 def latest(rows: pl.DataFrame, *thing: str) -> pl.DataFrame:
@@ -29,7 +30,7 @@ def latest(rows: pl.DataFrame, *thing: str) -> pl.DataFrame:
 def for_run(rows: pl.DataFrame, run: str) -> pl.DataFrame:
     """Of each group and period: the row of a run's own type, else of the latest earlier type, else with no type."""
     if rows["run"].null_count() == len(rows):
-        return rows[[column for column in rows.columns if column != "run"]]
+        return dropping(rows, "run")
     rank = pl.col("run").replace_strict(RUN_TYPES, range(len(RUN_TYPES))).fill_null(-1)
     usable = rows.filter(rank <= RUN_TYPES.index(run)).sort(rank, maintain_order=True)
     return latest(usable, "gsp_group", "period").drop("run")

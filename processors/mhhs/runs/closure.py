@@ -6,6 +6,7 @@ from datetime import date
 import polars as pl
 
 from mhhs.blocks import Block, Facts
+from mhhs.columns.arrays import dropping
 from mhhs.protocol.runs import RunId
 from mhhs.rules.closure import closes_its_day
 from mhhs.rules.findings import Finding
@@ -45,6 +46,6 @@ class Closures:
 
 def _fingerprint(rows: pl.DataFrame) -> str:
     """The same for the same rows in any order. A shape's flag moves no figure, and so is left out."""
-    columns = [column for column in rows.columns if column != "shape_flag"]
-    text = rows[columns].sort(columns).write_csv() if len(rows) else ",".join(columns) + "\n"
+    rows = dropping(rows, "shape_flag")
+    text = rows.sort(pl.all()).write_csv() if len(rows) else ",".join(rows.columns) + "\n"
     return hashlib.sha256(text.encode()).hexdigest()

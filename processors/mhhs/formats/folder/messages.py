@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import lists, offsets
+from mhhs.columns.arrays import dropping, gathered, lists, offsets
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.history import Step
@@ -35,8 +35,8 @@ def packed(spans: pl.DataFrame) -> pl.DataFrame:
 
 def message_steps(spans: pl.DataFrame) -> Iterator[Step]:
     """`spans` must have every span of its messages. They come out by time of receipt, file and first row."""
-    wh = spans["wh"].rechunk()
-    ordered = _in_order(spans.with_columns(periods=wh.list.len().cast(pl.Int64)).drop("wh"))
+    wh = spans["wh"]
+    ordered = _in_order(dropping(spans, "wh").with_columns(periods=wh.list.len().cast(pl.Int64)))
     firsts = ordered["starts_message"].arg_true().to_numpy()
     periods_before = offsets(ordered["periods"].to_numpy())[np.append(firsts, ordered.height)]
     if (too_long := np.flatnonzero(np.diff(periods_before) > MOST_PERIODS_IN_MESSAGE)).size:
@@ -70,7 +70,7 @@ def _varies(column: pl.Series) -> bool:
 
 
 def _nested(pieces: pl.DataFrame, wh: pl.Series) -> pl.DataFrame:
-    values = wh.gather(pieces["place"]).explode().cast(pl.Int64)
+    values = gathered(wh, pieces["place"].to_numpy()).explode().cast(pl.Int64)
     counts = np.add.reduceat(pieces["periods"].to_numpy(), pieces["starts_span"].arg_true().to_numpy())
     spans = pieces.filter("starts_span")
     records = spans.select("first_end", "minutes", pl.col("quality").cast(pl.String), wh=lists(values, counts))

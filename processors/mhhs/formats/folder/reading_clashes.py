@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import ranges
+from mhhs.columns.arrays import dropping, gathered, ranges
 from mhhs.formats.folder.precedence import tallied
 from mhhs.rules import codes
 from mhhs.rules.days import MINUTE
@@ -28,7 +28,7 @@ def reading_clashes(spans: pl.DataFrame) -> Iterator[pl.DataFrame]:
         last = np.zeros(period_index.max() + 1, np.int64)
         np.maximum.at(last, period_index, np.arange(len(period_index)))
         span = np.repeat(np.arange(batch.height), batch["periods"].to_numpy())
-        values = wh.gather(batch["place"]).explode().to_numpy()
+        values = gathered(wh, batch["place"].to_numpy()).explode().to_numpy()
         file, quality, quantity = (batch[column].to_numpy() for column in ("file", "quality", "quantity"))
         winner = span[last[period_index]]
         differs = (values != values[last[period_index]]) | (quality[span] != quality[winner])
@@ -42,9 +42,9 @@ def _overlapping(spans: pl.DataFrame) -> pl.DataFrame:
     first, after, rivals = pl.col("first"), pl.col("first") + pl.col("periods"), pl.col("rivals")
     is_settled = (pl.col("event") == codes.ACTIVE_POWER) & pl.col("quantity").is_in(codes.QUANTITIES).fill_null(True)
     spans = (
-        spans.with_row_index("place")
-        .with_columns(periods=pl.col("wh").list.len().cast(pl.Int64))
-        .drop("wh")
+        dropping(spans, "wh")
+        .with_row_index("place")
+        .with_columns(periods=spans["wh"].list.len().cast(pl.Int64))
         .filter(is_settled)
         .select(
             "place",

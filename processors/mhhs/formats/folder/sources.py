@@ -172,6 +172,6 @@ class Sources:
 
 def _chunks_of(file: TableFile) -> Iterator[Chunk]:
     if file.name == "readings":
-        yield from large_chunks(map(Stretches.of, file.chunks()), Stretches.together)
+        yield from large_chunks(file.stretches(), Stretches.together)
     else:
         yield from large_chunks(file.chunks(), Chunk.joined)

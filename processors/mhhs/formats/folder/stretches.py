@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Ints, stretch_starts
+from mhhs.columns.arrays import Ints, dropping, stretch_starts
 from mhhs.formats.tables import Chunk
 
 OF_PERIOD = ("period_end", "kwh")
@@ -23,14 +23,15 @@ class Stretches(Chunk):
 
     @staticmethod
     def of(chunk: Chunk) -> "Stretches":
-        cells = chunk.cells[[column for column in chunk.cells.columns if column not in OF_PERIOD]]
+        cells = dropping(chunk.cells, *OF_PERIOD)
         starts = stretch_starts(pl.DataFrame([*map(comparable, cells)]), SHORTEST_MEAN_STRETCH)
         firsts = np.arange(cells.height) if starts is None else starts
-        return Stretches(
-            **vars(replace(chunk, cells=chunk.cells[list(OF_PERIOD)])),
-            heads=cells if len(firsts) == cells.height else cells[firsts],
-            lengths=np.diff(firsts, append=cells.height),
-        )
+        heads = cells if len(firsts) == cells.height else cells[firsts]
+        return Stretches.starting(replace(chunk, cells=chunk.cells[list(OF_PERIOD)]), heads, firsts)
+
+    @staticmethod
+    def starting(periods: Chunk, heads: pl.DataFrame, firsts: Ints) -> "Stretches":
+        return Stretches(**vars(periods), heads=heads, lengths=np.diff(firsts, append=periods.cells.height))
 
     @staticmethod
     def together(parts: Sequence["Stretches"]) -> "Stretches":

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import starmap
 
 import polars as pl
 
 from mhhs.formats.elexon.download import RANKS, Download
 from mhhs.formats.fields import IS_NEEDED
 from mhhs.formats.folder.layout import COLUMNS, layout
+from mhhs.formats.folder.stretches import OF_PERIOD, Stretches
 from mhhs.formats.folder.summary import BadRow, Summary
 from mhhs.formats.tables import Chunk, Parsed, Table, Values
+from mhhs.formats.tables.parquet import ParquetTable
 from mhhs.formats.validation import PROBLEMS, judged, normalised, problems_of
 
 _RECEIPT = {"received_at": COLUMNS["readings"]["received_at"].field}
@@ -38,6 +41,14 @@ class TableFile:
             cells = {column: chunk.cells.to_series(at) for column, at in self._layout.positions.items()}
             ranks = {it: chunk.cells[it] for it in RANKS if isinstance(self.table, Download) and it in chunk.cells}
             yield replace(chunk, cells=pl.DataFrame(cells | ranks))
+
+    def stretches(self) -> Iterator[Stretches]:
+        """Of a file of readings."""
+        of_head = dict(self._layout.positions)
+        of_period = {column: of_head.pop(column) for column in OF_PERIOD}
+        if isinstance(self.table, ParquetTable) and (parts := self.table.without_repeats(of_period, of_head)):
+            return starmap(Stretches.starting, parts)
+        return map(Stretches.of, self.chunks())
 
     def rows(self, chunk: Chunk) -> pl.DataFrame:
         """The usable rows. Energy is in a column `wh`, and a load shape's blank kWh is no value."""

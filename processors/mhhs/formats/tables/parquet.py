@@ -1,6 +1,6 @@
 """A Parquet file, whose columns keep their types."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
@@ -9,11 +9,15 @@ import numpy as np
 import polars as pl
 from pyarrow import ArrowException
 
-from mhhs.columns.arrays import offsets, run_starts
+from mhhs.columns.arrays import Ints, offsets, run_starts
 from mhhs.formats.tables.options import TableOptions
 from mhhs.formats.tables.table import Chunk, HeaderTest, Table
 
 CHUNK_ROWS = 250_000
+STRETCHED_ROWS = 900_000
+
+Unrepeated = tuple[Chunk, pl.DataFrame, Ints]
+"""Some columns of every row; the other columns of the rows in which they differ from the row above; and those rows."""
 
 
 class ParquetTable(Table):
@@ -29,20 +33,45 @@ class ParquetTable(Table):
             raise self._no_header([",".join(self.header)])
 
     def chunks(self) -> Iterator[Chunk]:
-        """Whole row groups at a time, and none before it is wanted: Polars would read far ahead, and fill memory."""
-        from pyarrow.parquet import read_metadata  # It is slow to import.
-
         with self._guarded():
-            groups = read_metadata(self.path)
-            sizes = np.array([groups.row_group(number).num_rows for number in range(groups.num_row_groups)], np.int64)
-            starts = offsets(sizes)[:-1]
-            for first, last in pairwise([*starts[run_starts(starts // CHUNK_ROWS)].tolist(), self._rows]):
+            for first, last in self._slices(CHUNK_ROWS):
                 some = self._scan.slice(first, last - first)
                 is_small = last - first <= 4 * CHUNK_ROWS
                 for cells in [some.collect()] if is_small else some.collect_batches(chunk_size=CHUNK_ROWS):
-                    lines = pl.int_range(first + 1, first + 1 + cells.height, eager=True)
+                    yield self._chunk(cells, first)
                     first += cells.height
-                    yield Chunk(cells, lines, first / max(1, self._rows))
+
+    def without_repeats(self, whole: Mapping[str, int], repeating: Mapping[str, int]) -> Iterator[Unrepeated] | None:
+        """The columns at these positions, under these names. Repeats are dropped as they are decoded.
+
+        None if a row group is too large to be read at once, or if a column cannot be compared.
+        """
+        with self._guarded():
+            slices, types = self._slices(STRETCHED_ROWS), self._scan.collect_schema().dtypes()
+        if any(last - first > 2 * STRETCHED_ROWS for first, last in slices) or any(it.is_nested() for it in types):
+            return None
+        return (self._unrepeated(first, last, whole, repeating) for first, last in slices)
+
+    def _unrepeated(self, first: int, last: int, whole: Mapping[str, int], repeating: Mapping[str, int]) -> Unrepeated:
+        some, column = self._scan.slice(first, last - first), pl.col(*repeating)
+        cells, heads = (some.select(pl.nth(at).alias(name) for name, at in it.items()) for it in (whole, repeating))
+        differs = (pl.col("_row") == 0) | pl.any_horizontal(column.ne_missing(column.shift()))
+        with self._guarded():
+            firsts = heads.with_row_index("_row").filter(differs).collect()
+            return self._chunk(cells.collect(), first), firsts, firsts.drop_in_place("_row").to_numpy().astype(np.int64)
+
+    def _slices(self, rows: int) -> list[tuple[int, int]]:
+        """Whole row groups at a time, since Polars would read far ahead and fill memory."""
+        from pyarrow.parquet import read_metadata  # It is slow to import.
+
+        groups = read_metadata(self.path)
+        sizes = np.array([groups.row_group(number).num_rows for number in range(groups.num_row_groups)], np.int64)
+        starts = offsets(sizes)[:-1]
+        return list(pairwise([*starts[run_starts(starts // rows)].tolist(), self._rows]))
+
+    def _chunk(self, cells: pl.DataFrame, first: int) -> Chunk:
+        lines = pl.int_range(first + 1, first + 1 + cells.height, eager=True)
+        return Chunk(cells, lines, (first + cells.height) / max(1, self._rows))
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:

@@ -26,6 +26,7 @@ Fetch = Callable[[dict[str, Piece]], None]
 MOST_OPEN_SECTIONS = 80
 
 _DRAFTS = "drafts"
+_QUICKEST = -1
 
 
 def section_of(name: str) -> str:
@@ -39,7 +40,7 @@ class PageStore:
 
     A caller that gives the `index` keeps it: it stores the one that each commit leaves, and then calls `sweep`. With
     `scratch`, changes wait in the temporary folder and cannot be committed, so any number may read beside one writer.
-    With `fetch`, a day's pieces need not be on disk until it is first used.
+    With `fetch`, a day's pieces need not be on disk until it is first used. A `temporary` store is compressed less.
     """
 
     def __init__(
@@ -49,12 +50,13 @@ class PageStore:
         index: PieceIndex | None = None,
         scratch: bool = False,
         fetch: Fetch | None = None,
+        temporary: bool = False,
     ) -> None:
         self._held: list[PieceIndex] = []
         self._unswept: set[str] = set()
         self._fetch = fetch
         self.path, self._durable, self._keeps_index, self._is_scratch = path, durable, index is None, scratch
-        self._compressor = zstandard.ZstdCompressor(level=1, write_checksum=True)
+        self._compressor = zstandard.ZstdCompressor(level=_QUICKEST if temporary else 1, write_checksum=True)
         self._decompressor = zstandard.ZstdDecompressor()
         self._sections: dict[str, Section] = {}
         with self._explained():
