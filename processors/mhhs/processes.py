@@ -10,7 +10,7 @@ import pickle
 import subprocess
 import sys
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, suppress
 from functools import partial
 from itertools import repeat
@@ -45,7 +45,7 @@ def results_of(calls: Iterable[Callable[[], Result]], helpers: int) -> Generator
     with closing(Helpers[Result](helpers)) as team:
         for call in calls:
             yield from team.do(call)
-        yield from team.wait()
+        yield from team.results()
 
 
 class Helpers(Generic[Result]):
@@ -57,14 +57,18 @@ class Helpers(Generic[Result]):
 
     def do(self, call: Callable[[], Result]) -> list[Result]:
         """Returns the result of any earlier call that had to be waited for."""
-        ready = self.wait(_CALLS_EACH * len(self._team) - 1)
+        ready = list(self.results(left=_CALLS_EACH * len(self._team) - 1))
         self._team.rotate()
         self._team[0].ask(call)
         self._asked.append(self._team[0])
         return ready
 
-    def wait(self, left: int = 0) -> list[Result]:
-        return [self._asked.popleft().result() for _ in range(len(self._asked) - left)]
+    def results(self, left: int = 0) -> Iterator[Result]:
+        while len(self._asked) > left:
+            yield self._asked.popleft().result()
+
+    def wait(self) -> None:
+        deque(self.results(), maxlen=0)
 
     def close(self) -> None:
         """Work that is not finished is dropped."""
