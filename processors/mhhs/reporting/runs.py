@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from mhhs.columns.arrays import dropping
 from mhhs.protocol.runs import RunId
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.rules.days import SettlementDay
@@ -51,7 +52,7 @@ class RunSummary:
 
     @classmethod
     def all_of(cls, manifests: pl.DataFrame) -> list["RunSummary"]:
-        return list(map(cls, manifests.drop("inputs", "cut", "reports").to_dicts()))
+        return list(map(cls, dropping(manifests, "inputs", "cut", "reports").to_dicts()))
 
     @cached_property
     def id(self) -> RunId:

@@ -24,7 +24,8 @@ def covering(rows: pl.DataFrame, day: date) -> pl.DataFrame:
 
 def latest(rows: pl.DataFrame, *thing: str) -> pl.DataFrame:
     """A later row about the same thing replaces an earlier one."""
-    return rows.unique(thing, keep="last", maintain_order=True) if len(rows) > 1 else rows
+    is_each_once = len(rows) < 2 or (len(thing) == 1 and rows[thing[0]].n_unique() == len(rows))
+    return rows if is_each_once else rows.unique(thing, keep="last", maintain_order=True)
 
 
 def for_run(rows: pl.DataFrame, run: str) -> pl.DataFrame:
