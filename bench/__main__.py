@@ -36,6 +36,7 @@ SIZES = {
     intake.workers: (500_000,),
     dip.dip: (500_000,),
     dip.dip_folder: (1_000_000,),
+    dip.dip_small_files: (100_000,),
     avro_readers.avro_readers: (100_000,),
     dip.dip_out: (50_000,),
     releases.small_runs: (500,),

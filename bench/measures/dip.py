@@ -3,6 +3,7 @@
 import re
 import shutil
 import time
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from itertools import cycle
 from pathlib import Path
@@ -45,7 +46,7 @@ OUTPUTS = {
 def dip(bench: Bench, meters: int) -> None:
     """Intake of DIP JSON (IF-021) in five layouts, beside Avro on alternate days, and beside Kafka Streams."""
     portfolio = Portfolio(meters, days=bench.repeats)
-    in_turn = intake_costs(bench, Portfolio(meters, days=2 * bench.repeats), dip_json, avro)
+    in_turn = [*intake_costs(bench, Portfolio(meters, days=2 * bench.repeats), dip_json, avro)]
     as_json, as_avro = in_turn[::2], in_turn[1::2]
     ours = bench.record_rate("DIP JSON", as_json)
     bench.record_rate("Avro", as_avro)
@@ -63,20 +64,31 @@ def dip_national(bench: Bench, meters: int) -> None:
 def dip_folder(bench: Bench, meters: int) -> None:
     """`mhhs settle` from files of DIP JSON, beside intake of the same on Kafka."""
     bench.require_disk(meters * FILED_BYTES_A_METER / 1e9)
+    portfolio, several_days = Portfolio(meters), Portfolio(meters, days=bench.repeats)
+    expected, samples, costs = expected_totals(portfolio, portfolio.last_day), [], []
+    with bench.scratch() as folder:
+        _write_folder(portfolio, folder / "in", _write_large_files)
+        bench.record("the folder", "MB", folder_bytes(folder / "in") / 1e6)
+        for cost in intake_costs(bench, several_days, dip_json):  # so the two take turns
+            costs.append(cost)
+            samples.append(folders.settle(folder / "in", folder / f"out-{len(samples)}", expected))
+    bench.record("mhhs settle, peak memory", "MB", *(peak_mb for _, peak_mb in samples))
+    rates = [expected.messages / seconds for seconds, _ in samples]
+    bench.record("mhhs settle, start to end", "messages/s", *rates)
+    bench.record_rate("intake on Kafka", costs)
+    ratios = (rate * cost.seconds for rate, cost in zip(rates, costs, strict=True))
+    bench.record("the folder's rate over Kafka's", "×", *ratios)
+
+
+def dip_small_files(bench: Bench, meters: int) -> None:
+    """`mhhs settle` from DIP JSON with one body in each file."""
     portfolio = Portfolio(meters)
     expected = expected_totals(portfolio, portfolio.last_day)
     with bench.scratch() as folder:
-        write_folder(portfolio, folder / "in", "parquet")
-        shutil.rmtree(folder / "in" / "readings")
-        _write_files(portfolio, folder / "in" / "dip")
-        bench.record("the folder", "MB", folder_bytes(folder / "in") / 1e6)
+        _write_folder(portfolio, folder / "in", _write_small_files)
+        files = bench.record("files", "", len([*(folder / "in" / "dip").iterdir()]))
         samples = [folders.settle(folder / "in", folder / f"out-{n}", expected) for n in range(bench.repeats)]
-    bench.record("mhhs settle, peak memory", "MB", *(peak_mb for _, peak_mb in samples))
-    filed = bench.record("mhhs settle, start to end", "messages/s", *(expected.messages / s for s, _ in samples))
-    on_kafka = bench.record_rate(
-        "intake on Kafka", intake_costs(bench, Portfolio(meters, days=bench.repeats), dip_json)
-    )
-    bench.record("the folder's rate over Kafka's", "×", filed / on_kafka)
+    bench.record("mhhs settle, start to end", "files/s", *(files / seconds for seconds, _ in samples))
 
 
 def dip_out(bench: Bench, meters: int) -> None:
@@ -88,21 +100,30 @@ def dip_out(bench: Bench, meters: int) -> None:
         bench.record(f"{name} as Avro", "MPANs a CPU second", *(meters / as_avro for _, as_avro in samples))
 
 
-def intake_costs(bench: Bench, portfolio: Portfolio, *forms: Form) -> list[Cost]:
+def intake_costs(bench: Bench, portfolio: Portfolio, *forms: Form) -> Iterator[Cost]:
     """For each day, the cost of one MPAN's message, however many share a record. The forms take turns."""
     with service(bench) as ours:
         ours.register(portfolio)
-        costs = [
-            ours.take(form(readings(portfolio, day))).each(expected_totals(portfolio, day).messages)
-            for day, form in zip(portfolio.metered_days, cycle(forms))
-        ]
+        for day, form in zip(portfolio.metered_days, cycle(forms)):
+            yield ours.take(form(readings(portfolio, day))).each(expected_totals(portfolio, day).messages)
         ours.check_days(portfolio)
-    return costs
 
 
-def _write_files(portfolio: Portfolio, folder: Path) -> None:
+def _write_folder(portfolio: Portfolio, folder: Path, write_readings: Callable[[Portfolio, Path], None]) -> None:
+    write_folder(portfolio, folder, "parquet")
+    shutil.rmtree(folder / "readings")
+    (folder / "dip").mkdir()
+    write_readings(portfolio, folder / "dip")
+
+
+def _write_small_files(portfolio: Portfolio, folder: Path) -> None:
+    bodies = (body for _, some in dip_json(readings(portfolio, portfolio.last_day), MIXED) for body in some.values)
+    for number, body in enumerate(bodies):
+        (folder / f"{number:08}.json").write_bytes(body)
+
+
+def _write_large_files(portfolio: Portfolio, folder: Path) -> None:
     """Half of the files are one array, and half have a body on each line."""
-    folder.mkdir()
     for number, step in enumerate(readings(portfolio, portfolio.last_day)):
         half = len(step.frame) // 2
         with (folder / f"{number:04}.jsonl").open("wb") as file:

@@ -85,3 +85,12 @@ def test_a_connection_type_that_was_withdrawn_for_the_same_instant_never_took_ef
     span = {"first_end": datetime(2025, 1, 15, 0, 30, tzinfo=UTC), "minutes": 30, "quality": "A", "wh": [1, 1]}
     live.take("readings", mpan=late, event="ActivePower", spans=[span])
     assert live.run().codes() == [("00:30", "ECS1013")]
+
+
+def test_state_in_memory_lists_the_keys_that_begin_so_and_no_others():
+    state = MemoryState()
+    for key in ("b/2", "a", "b/1", "b0", "b/", "b", "b/3", "b/1"):
+        state.put(key, b"")
+    for key in ("b/3", "absent"):
+        state.delete(key)
+    assert (state.keys("b/"), state.keys("c"), len(state.keys(""))) == (["b/", "b/1", "b/2"], [], 6)

@@ -1,5 +1,6 @@
 """Where Runs keeps what it knows: bytes by key. A service keeps them in Redis; one process, in memory."""
 
+from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Protocol
@@ -20,18 +21,25 @@ class State(Protocol):
 class MemoryState:
     def __init__(self) -> None:
         self._values: dict[str, bytes] = {}
+        self._sorted_keys: list[str] = []
 
     def get(self, key: str) -> bytes | None:
         return self._values.get(key)
 
     def put(self, key: str, value: bytes) -> None:
+        if key not in self._values:
+            insort(self._sorted_keys, key)
         self._values[key] = value
 
     def delete(self, key: str) -> None:
-        self._values.pop(key, None)
+        if self._values.pop(key, None) is not None:
+            del self._sorted_keys[bisect_left(self._sorted_keys, key)]
 
     def keys(self, prefix: str) -> list[str]:
-        return [key for key in self._values if key.startswith(prefix)]
+        """In order, and without looking at the others."""
+        first = bisect_left(self._sorted_keys, prefix)
+        last = bisect_right(self._sorted_keys, prefix, first, key=lambda key: key[: len(prefix)])
+        return self._sorted_keys[first:last]
 
 
 class _Rows(Block):

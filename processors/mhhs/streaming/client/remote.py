@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from itertools import chain
 
 import polars as pl
 
@@ -12,9 +11,8 @@ from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.run_id import RunId
 from mhhs.runs import Runs, State
 from mhhs.streaming.kafka.cluster import Cluster
-from mhhs.streaming.kafka.reader import read_between
 from mhhs.streaming.settings import Settings
-from mhhs.streaming.topics.completed import MANIFESTS, PublishedRun, published_run
+from mhhs.streaming.topics.completed import PublishedRuns
 from mhhs.streaming.topics.questions import Asker
 from mhhs.streaming.topics.run_state import published_state
 
@@ -38,13 +36,11 @@ class Remote:
         return Source(self.runs(), self.ask)
 
     def published(self, wanted: Callable[[RunId], bool], *names: str) -> Iterator[Output]:
-        for run in self._published:
-            if wanted(RunId.of_message(run.manifest)):
-                yield from run.batches(*names)
-                yield "manifests", pl.DataFrame([run.manifest], frame_schema("manifests"))
+        for run in self._published.those(wanted):
+            yield from run.batches(*names)
+            yield "manifests", pl.DataFrame([run.manifest], frame_schema("manifests"))
 
     @cached_property
-    def _published(self) -> list[PublishedRun]:
+    def _published(self) -> PublishedRuns:
         """As they were when first asked for."""
-        starts, ends = self.cluster.starts([MANIFESTS]), self.cluster.stable_ends([MANIFESTS])
-        return [published_run(self.cluster, it) for it in chain.from_iterable(read_between(self.cluster, starts, ends))]
+        return PublishedRuns(self.cluster)

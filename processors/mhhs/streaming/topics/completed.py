@@ -11,6 +11,7 @@ from confluent_kafka import Message
 
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import RUN_REPORTS, frame_schema
+from mhhs.formats.run_id import RUN_COLUMNS, RunId
 from mhhs.streaming.kafka.batches import by_topic, output_frame
 from mhhs.streaming.kafka.cluster import Cluster, Offsets, Place
 from mhhs.streaming.kafka.reader import header_of, read_between
@@ -88,8 +89,30 @@ class PublishedRun:
                 yield name, output_frame(self._cluster, name, batch)
 
 
+class PublishedRuns:
+    """Those that had ended when it was made. Their manifests are decoded together, and kept as columns."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster, self._headers = cluster, list[bytes | None]()
+        frames = [frame_schema("manifests").to_frame()]
+        for messages in read_between(cluster, cluster.starts([MANIFESTS]), cluster.stable_ends([MANIFESTS])):
+            frames.append(output_frame(cluster, "manifests", messages))
+            self._headers += [header_of(message, _HEADER) for message in messages]
+        self._manifests = pl.concat(frames)
+        self._runs = [RunId(*run) for run in self._manifests.select(RUN_COLUMNS).rows()]
+
+    def those(self, wanted: Callable[[RunId], bool]) -> Iterator[PublishedRun]:
+        for row, run in enumerate(self._runs):
+            if wanted(run):
+                yield _published(self._cluster, self._manifests.row(row, named=True), self._headers[row])
+
+
 def published_run(cluster: Cluster, message: Message) -> PublishedRun:
     manifest = output_frame(cluster, "manifests", [message]).row(0, named=True)
-    ranges = msgspec.json.decode(header_of(message, _HEADER) or b"[]", type=list[_OffsetRange])
+    return _published(cluster, manifest, header_of(message, _HEADER))
+
+
+def _published(cluster: Cluster, manifest: dict[str, Any], header: bytes | None) -> PublishedRun:
+    ranges = msgspec.json.decode(header or b"[]", type=list[_OffsetRange])
     day, run, number = manifest["settlement_day"], manifest["run"], manifest["number"]
     return PublishedRun(day, run, number, manifest["status"] == "completed", manifest, cluster, ranges)
