@@ -10,7 +10,7 @@ from mhhs.formats.dip.file_batches import BatchRead, Part, batches, read_batch
 from mhhs.formats.dip.files import Split, split
 from mhhs.formats.dip.inbox import listed
 from mhhs.formats.folder.listing import FolderEntry
-from mhhs.formats.folder.messages import packed
+from mhhs.formats.folder.packing import packed
 from mhhs.formats.folder.spans import spans_of_messages
 from mhhs.formats.folder.summary import BadRow, Summary
 from mhhs.formats.wording import some

@@ -6,9 +6,10 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import dropping, gathered, lists, offsets
+from mhhs.columns.arrays import dropping, lists, offsets
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import frame_schema
+from mhhs.formats.folder.packing import LABELS, VALUES, values_at
 from mhhs.formats.history import Step
 from mhhs.formats.validation import MOST_PERIODS_IN_MESSAGE
 from mhhs.rules.days import MINUTE
@@ -18,25 +19,11 @@ STEP_PERIODS = 2_000_000
 """Few enough that each step can use the memory of the last."""
 
 _IDENTITY = ("file", "number", "mpan", "quantity", "sender", "sent_at", "received_at", "event", "dispute_id")
-_LABELS = ("quantity", "sender", "event", "dispute_id", "quality")
-
-
-def packed(spans: pl.DataFrame) -> pl.DataFrame:
-    """Spans in the form in which they wait: small, and holding on to none of the file's text."""
-    narrow = spans["wh"].cast(pl.List(pl.Int32), strict=False)
-    fits = not narrow.explode().has_nulls()
-    return spans.with_columns(
-        pl.col("mpan").cast(pl.Int64),
-        pl.col(_LABELS).cast(pl.Categorical),
-        pl.coalesce("received_at", "sent_at"),
-        wh=narrow if fits else "wh",
-    )
 
 
 def message_steps(spans: pl.DataFrame) -> Iterator[Step]:
-    """`spans` must have every span of its messages. They come out by time of receipt, file and first row."""
-    wh = spans["wh"]
-    ordered = _in_order(dropping(spans, "wh").with_columns(periods=wh.list.len().cast(pl.Int64)))
+    """The packed `spans` must have every span of its messages. They come out by time of receipt, file and first row."""
+    ordered = _in_order(dropping(spans, *VALUES))
     firsts = ordered["starts_message"].arg_true().to_numpy()
     periods_before = offsets(ordered["periods"].to_numpy())[np.append(firsts, ordered.height)]
     if (too_long := np.flatnonzero(np.diff(periods_before) > MOST_PERIODS_IN_MESSAGE)).size:
@@ -47,7 +34,8 @@ def message_steps(spans: pl.DataFrame) -> Iterator[Step]:
     steps = max(-(-len(firsts) // STEP_MESSAGES), -(-int(periods_before[-1]) // STEP_PERIODS))
     cuts = [int(firsts[len(firsts) * step // steps]) for step in range(steps)]
     for start, stop in pairwise([*dict.fromkeys(cuts), ordered.height]):
-        yield Step("readings", _nested(ordered[start:stop], wh))
+        pieces = ordered[start:stop]
+        yield Step("readings", _nested(pieces, pl.Series(values_at(spans, pieces["place"].to_numpy()))))
 
 
 def _in_order(spans: pl.DataFrame) -> pl.DataFrame:
@@ -69,15 +57,14 @@ def _varies(column: pl.Series) -> bool:
     return bool(column.ne_missing(column[:1]).any())
 
 
-def _nested(pieces: pl.DataFrame, wh: pl.Series) -> pl.DataFrame:
-    values = gathered(wh, pieces["place"].to_numpy()).explode().cast(pl.Int64)
+def _nested(pieces: pl.DataFrame, values: pl.Series) -> pl.DataFrame:
     counts = np.add.reduceat(pieces["periods"].to_numpy(), pieces["starts_span"].arg_true().to_numpy())
     spans = pieces.filter("starts_span")
     records = spans.select("first_end", "minutes", pl.col("quality").cast(pl.String), wh=lists(values, counts))
     firsts = spans["starts_message"].arg_true().to_numpy().astype(np.int64)
     messages = spans.filter("starts_message").with_columns(
         pl.col("mpan").cast(pl.String).str.zfill(13),
-        pl.col(_LABELS).cast(pl.String),
+        pl.col(LABELS).cast(pl.String),
         spans=lists(records.to_struct(), np.diff(firsts, append=spans.height)),
     )
     return messages.select(*frame_schema("readings"), pl.selectors.by_name("format_codes", require_all=False))

@@ -123,7 +123,7 @@ class Folder:
 
     def _take(self, batches: Iterator[tuple[str, pl.DataFrame]]) -> None:
         for name, rows in batches:
-            self.summary.rows[name] += int(rows["wh"].list.len().sum()) if name == "readings" else rows.height
+            self.summary.rows[name] += int(rows["periods"].sum()) if name == "readings" else rows.height
             if name == "readings":
                 for file, extent in Extent.by_file(rows):
                     self._extents_of_files[file] = Extent.of_all([self._extents_of_files[file], extent])

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import dropping, gathered, ranges
+from mhhs.columns.arrays import dropping, ranges
+from mhhs.formats.folder.packing import VALUES, values_at
 from mhhs.formats.folder.precedence import tallied
 from mhhs.rules import codes
 from mhhs.rules.days import MINUTE
@@ -20,7 +21,6 @@ def reading_clashes(spans: pl.DataFrame) -> Iterator[pl.DataFrame]:
     """`spans` must have every span of its MPANs for its times of receipt."""
     if spans["file"].n_unique() < 2:
         return
-    wh = spans["wh"]
     for _, batch in _overlapping(spans).group_by("batch"):
         batch = batch.sort("file", maintain_order=True)
         period_index = ranges(batch["period_index"].to_numpy(), batch["periods"].to_numpy())
@@ -28,7 +28,7 @@ def reading_clashes(spans: pl.DataFrame) -> Iterator[pl.DataFrame]:
         last = np.zeros(period_index.max() + 1, np.int64)
         np.maximum.at(last, period_index, np.arange(len(period_index)))
         span = np.repeat(np.arange(batch.height), batch["periods"].to_numpy())
-        values = gathered(wh, batch["place"].to_numpy()).explode().to_numpy()
+        values = values_at(spans, batch["place"].to_numpy())
         file, quality, quantity = (batch[column].to_numpy() for column in ("file", "quality", "quantity"))
         winner = span[last[period_index]]
         differs = (values != values[last[period_index]]) | (quality[span] != quality[winner])
@@ -42,9 +42,8 @@ def _overlapping(spans: pl.DataFrame) -> pl.DataFrame:
     first, after, rivals = pl.col("first"), pl.col("first") + pl.col("periods"), pl.col("rivals")
     is_settled = (pl.col("event") == codes.ACTIVE_POWER) & pl.col("quantity").is_in(codes.QUANTITIES).fill_null(True)
     spans = (
-        dropping(spans, "wh")
+        dropping(spans, *VALUES)
         .with_row_index("place")
-        .with_columns(periods=spans["wh"].list.len().cast(pl.Int64))
         .filter(is_settled)
         .select(
             "place",

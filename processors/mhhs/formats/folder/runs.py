@@ -32,7 +32,7 @@ class Extent:
     @staticmethod
     def by_file(spans: pl.DataFrame) -> list[tuple[int, "Extent"]]:
         end, step = pl.col("first_end").to_physical(), pl.col("minutes").cast(pl.Int64) * MINUTE
-        last_end = end + (pl.col("wh").list.len().cast(pl.Int64) - 1) * step
+        last_end = end + (pl.col("periods") - 1) * step
         ends = spans.select("file", "event", start=end - step, end=last_end).filter(event=codes.ACTIVE_POWER)
         extents = ends.group_by("file").agg(pl.col("start").min(), pl.col("end").max())
         return [(file, Extent(start, last)) for file, start, last in extents.iter_rows()]

@@ -18,7 +18,7 @@ from mhhs.formats.folder.dip_files import DipFiles
 from mhhs.formats.folder.doubts import OddParties, WrongCheckDigits
 from mhhs.formats.folder.layout import known_columns
 from mhhs.formats.folder.listing import FolderEntry, ignored_files
-from mhhs.formats.folder.messages import packed
+from mhhs.formats.folder.packing import packed
 from mhhs.formats.folder.read_ahead import large_chunks
 from mhhs.formats.folder.readings_file import ReadingsFile
 from mhhs.formats.folder.stretches import Stretches

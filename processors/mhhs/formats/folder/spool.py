@@ -4,12 +4,14 @@ import io
 import tempfile
 import weakref
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import IO
+from typing import IO, TypeVar
 
 import polars as pl
+
+Item = TypeVar("Item")
 
 HELD_BYTES = 400 << 20
 PORTION_BYTES = 100 << 20
@@ -47,24 +49,19 @@ class TurnSpool:
                 yield _joined(self._held[turn])
             return
         self._spill()
-        frames, size = [], 0
-        for _, extents in sorted(self._stored[turn].items()):
-            frames += [self._load(offset, length) for offset, length in extents]
-            size += sum(length for _, length in extents)
-            if size >= PORTION_BYTES:
-                yield _joined(frames)
-                frames, size = [], 0
-        if frames:
-            yield _joined(frames)
+        for buckets in _portioned(sorted(self._stored[turn].items()), lambda it: sum(size for _, size in it[1])):
+            yield _joined([self._load(*extent) for _, extents in buckets for extent in extents])
 
     def _spill(self) -> None:
+        """A portion at a time, because sharing rows among the buckets copies them."""
         while self._held:
             turn, frames = self._held.popitem()
-            rows = _joined(frames).with_columns(bucket=pl.col("mpan").hash() % _BUCKETS)
-            for (bucket,), part in rows.partition_by("bucket", include_key=False, as_dict=True).items():
-                offset = self._file.seek(0, io.SEEK_END)
-                self._file.write(part.write_ipc_stream(None).getbuffer())
-                self._stored[turn][bucket].append((offset, self._file.tell() - offset))
+            for rows in map(_joined, _portioned(frames, _size)):
+                rows = rows.with_columns(bucket=pl.col("mpan").hash() % _BUCKETS)
+                for (bucket,), part in rows.partition_by("bucket", include_key=False, as_dict=True).items():
+                    offset = self._file.seek(0, io.SEEK_END)
+                    self._file.write(part.write_ipc_stream(None).getbuffer())
+                    self._stored[turn][bucket].append((offset, self._file.tell() - offset))
         self._held_bytes = 0
 
     def _load(self, offset: int, length: int) -> pl.DataFrame:
@@ -79,6 +76,17 @@ class TurnSpool:
         file = tempfile.TemporaryFile(dir=self._work_dir)  # noqa: SIM115
         weakref.finalize(self, file.close)
         return file
+
+
+def _portioned(items: Iterable[Item], size_of: Callable[[Item], int]) -> Iterator[list[Item]]:
+    some, size = [], 0
+    for item in items:
+        some.append(item)
+        if (size := size + size_of(item)) >= PORTION_BYTES:
+            yield some
+            some, size = [], 0
+    if some:
+        yield some
 
 
 def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
