@@ -1,12 +1,13 @@
 """Other processes for work that holds Python's lock, which threads cannot share out.
 
-`multiprocessing` would not do. A fork can deadlock Polars, and its other ways run the caller's script again.
-A helper here knows only its two pipes, so it ends when they close, even if this process is killed.
+`multiprocessing` would not do. It unpickles, a fork can deadlock Polars, and its other ways run the caller's script
+again. A helper here knows one function and two pipes, so it ends when they close, even if this process is killed.
 """
 
 import logging
 import os
-import pickle
+import pkgutil
+import signal
 import subprocess
 import sys
 from collections import deque
@@ -14,22 +15,27 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, suppress
 from functools import partial
 from itertools import repeat
-from typing import IO, Generic, TypeVar
+from pathlib import Path
+from typing import IO, Any, Generic, TypeVar, get_type_hints
+
+import msgspec
 
 from mhhs.threads import Behind, ahead
 from mhhs.tuning import tune_process
 
 log = logging.getLogger(__name__)
 
+Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 MOST_HELPERS = 4
 """The process that takes their results could not keep up with more."""
 
-_CALLS_EACH = 2
+_TASKS_EACH = 2
 """One under way, and one that the helper has read ahead. So neither side waits for the other to empty a pipe."""
 _PIPE_BYTES = 1 << 20
-_LOST = (OSError, EOFError, pickle.UnpicklingError)
+_MARK, _LENGTH_BYTES = b"MHHS", 8
+"""Each message begins with these. Anything else is what a helper's Python printed as it started."""
 
 
 def helpers_worth_having() -> int:
@@ -37,29 +43,32 @@ def helpers_worth_having() -> int:
     return min(cores, MOST_HELPERS) if cores > 1 else 0
 
 
-def results_of(calls: Iterable[Callable[[], Result]], helpers: int) -> Generator[Result, None, None]:
-    """In order. With no helpers, the calls are made here."""
+def results_of(work: Callable[[Task], Result], tasks: Iterable[Task], helpers: int) -> Generator[Result, None, None]:
+    """In order. With no helpers, the work is done here."""
     if not helpers:
-        yield from (call() for call in calls)
+        yield from map(work, tasks)
         return
-    with closing(Helpers[Result](helpers)) as team:
-        for call in calls:
-            yield from team.do(call)
+    with closing(Helpers(work, helpers)) as team:
+        for task in tasks:
+            yield from team.do(task)
         yield from team.results()
 
 
-class Helpers(Generic[Result]):
-    """A call must pickle, and be safe to make twice: one that a helper fails in is made again here."""
+class Helpers(Generic[Task, Result]):
+    """`work` is a function of a module. Its annotations say what is sent: msgspec's types, frames and paths.
 
-    def __init__(self, count: int) -> None:
-        self._team = deque(_Helper[Result]() for _ in range(count))
-        self._asked = deque[_Helper[Result]]()
+    A task must be safe to do twice, because one that a helper fails in is done again here.
+    """
 
-    def do(self, call: Callable[[], Result]) -> list[Result]:
-        """Returns the result of any earlier call that had to be waited for."""
-        ready = list(self.results(left=_CALLS_EACH * len(self._team) - 1))
+    def __init__(self, work: Callable[[Task], Result], count: int) -> None:
+        self._team = deque(_Helper(work) for _ in range(count))
+        self._asked = deque[_Helper[Task, Result]]()
+
+    def do(self, task: Task) -> list[Result]:
+        """Returns the result of any earlier task that had to be waited for."""
+        ready = list(self.results(left=_TASKS_EACH * len(self._team) - 1))
         self._team.rotate()
-        self._team[0].ask(call)
+        self._team[0].ask(task)
         self._asked.append(self._team[0])
         return ready
 
@@ -76,14 +85,14 @@ class Helpers(Generic[Result]):
             helper.close()
 
 
-class _Helper(Generic[Result]):
-    def __init__(self) -> None:
-        self._calls = deque[Callable[[], Result]]()
+class _Helper(Generic[Task, Result]):
+    def __init__(self, work: Callable[[Task], Result]) -> None:
+        self._work, self._result_type, self._tasks = work, get_type_hints(work)["return"], deque[Task]()
         self._process: subprocess.Popen[bytes] | None = None
         self._has_warned = False
         with suppress(OSError):
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__],
+                [sys.executable, "-P", "-m", __name__, f"{work.__module__}:{work.__qualname__}"],
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "POLARS_MAX_THREADS": "1"},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -91,20 +100,22 @@ class _Helper(Generic[Result]):
                 pipesize=_PIPE_BYTES,
             )
 
-    def ask(self, call: Callable[[], Result]) -> None:
-        self._calls.append(call)
-        if self._process and self._process.stdin:
-            with suppress(OSError):
-                _send(self._process.stdin, call)
+    def ask(self, task: Task) -> None:
+        self._tasks.append(task)
+        try:
+            if self._process and self._process.stdin:
+                _send(self._process.stdin, task)
+        except (OSError, UnicodeEncodeError):  # the second is for a file whose name is not Unicode
+            self.close()
 
     def result(self) -> Result:
-        call = self._calls.popleft()
+        task = self._tasks.popleft()
         if self._process and self._process.stdout:
-            with suppress(*_LOST):
-                result: Result = pickle.load(self._process.stdout)
+            with suppress(OSError, EOFError):
+                result: Result = _received(self._process.stdout, self._result_type)
                 return result
         self.close()
-        result = call()
+        result = self._work(task)
         if not self._has_warned:
             log.warning("A helper process stopped, or could not start. Its work is done all the same, more slowly.")
             self._has_warned = True
@@ -118,8 +129,29 @@ class _Helper(Generic[Result]):
 
 
 def _send(pipe: IO[bytes], value: object) -> None:
-    pickle.dump(value, pipe, pickle.HIGHEST_PROTOCOL)
+    message = msgspec.msgpack.encode(value, enc_hook=_as_bytes)
+    pipe.write(_MARK + len(message).to_bytes(_LENGTH_BYTES))
+    pipe.write(message)
     pipe.flush()
+
+
+def _received(pipe: IO[bytes], kind: Any) -> Any:
+    if pipe.read(len(_MARK)) != _MARK:
+        raise EOFError
+    length = int.from_bytes(pipe.read(_LENGTH_BYTES))
+    if not length or len(message := pipe.read(length)) < length:
+        raise EOFError
+    return msgspec.msgpack.decode(message, type=kind, dec_hook=_from_bytes)
+
+
+def _as_bytes(value: Any) -> bytes | memoryview:
+    return os.fsencode(value) if isinstance(value, Path) else value.write_ipc_stream(None).getbuffer()
+
+
+def _from_bytes(kind: type, data: bytes) -> object:
+    import polars as pl  # Not before a helper has tuned its process.
+
+    return Path(os.fsdecode(data)) if kind is Path else pl.read_ipc_stream(data)
 
 
 def _or_exit(work: Callable[..., Result], *arguments: object) -> Result:
@@ -130,13 +162,16 @@ def _or_exit(work: Callable[..., Result], *arguments: object) -> Result:
         os._exit(1)
 
 
-def _serve() -> None:
+def _serve(name: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # an exception would wait for the thread that reads
     tune_process()
     results, sending = os.fdopen(os.dup(1), "wb"), Behind(1)
     os.dup2(2, 1)
-    for call in ahead(_or_exit(pickle.load, pipe) for pipe in repeat(sys.stdin.buffer)):
-        sending.do(partial(_or_exit, _send, results, _or_exit(call)))
+    work = pkgutil.resolve_name(name)
+    task_type, _ = get_type_hints(work).values()
+    for task in ahead(_or_exit(_received, pipe, task_type) for pipe in repeat(sys.stdin.buffer)):
+        sending.do(partial(_or_exit, _send, results, _or_exit(work, task)))
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve(sys.argv[1])

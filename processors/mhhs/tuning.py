@@ -12,7 +12,6 @@ def tune_process() -> None:
     """Before NumPy and Polars are imported. Whatever the environment sets is left as it is."""
     # Freed memory would go back to the system at once, and a fifth of the time on faulting it in again.
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,narenas:1")
-    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # so that it reuses what NumPy has freed
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would spin on starting, and nothing uses them
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for name, (option, value) in _GLIBC.items():

@@ -1,63 +1,76 @@
 import os
 import subprocess
 import sys
-from functools import partial
+from pathlib import Path
 
+import polars as pl
 import psutil
 import pytest
 
 from mhhs.processes import results_of
+from tests.files.helped import doubled, square_and_process, upper
 from tests.streaming.rig import wait_until
 
-
-def test_results_come_in_order_from_other_processes(caplog):
-    calls = [os.getpid, os.getpid, *(partial(pow, number, 2) for number in range(20))]
-    first, second, *squares = results_of(calls, helpers=2)
-    assert len({os.getpid(), first, second}) == 3
-    assert squares == [number**2 for number in range(20)]
-    assert not caplog.records
-    assert not any(map(psutil.pid_exists, (first, second)))
+NUMBERS, SQUARES = [str(number) for number in range(10)], tuple(number**2 for number in range(10))
 
 
-def test_calls_and_results_may_be_larger_than_a_pipe():
-    texts = [bytes([letter]) * 5_000_000 for letter in b"abcdefg"]
-    assert list(results_of((text.upper for text in texts), helpers=2)) == [text.upper() for text in texts]
+def test_results_come_in_order_from_other_processes_which_then_end(caplog):
+    squares, processes = zip(*results_of(square_and_process, NUMBERS, helpers=2), strict=True)
+    assert (squares, len({*processes} - {os.getpid()}), caplog.messages) == (SQUARES, 2, [])
+    assert not any(map(psutil.pid_exists, processes))
 
 
-def test_what_a_call_prints_is_no_part_of_its_result(caplog):
-    assert list(results_of([partial(os.write, 1, b"noise")] * 3, helpers=1)) == [5, 5, 5]
-    assert not caplog.records
+def test_frames_and_paths_are_sent_and_may_be_larger_than_a_pipe(caplog):
+    path, rows = (
+        Path(os.fsdecode(b"caf\xe9")),
+        pl.select(number=pl.int_range(500_000), text=pl.lit("A", pl.Categorical)),
+    )
+    results = list(results_of(doubled, [(path, rows)] * 7, helpers=2))
+    assert [(at, twice.equals(pl.concat([rows, rows]))) for at, twice in results] == [(path / "again", True)] * 7
+    assert not caplog.messages
 
 
-def test_an_error_is_raised_here_in_its_turn(caplog):
-    results = results_of([partial(int, "1"), partial(int, "two"), partial(int, "3")], helpers=2)
-    assert next(results) == 1
+def test_an_error_is_raised_here_in_its_turn():
+    results = results_of(square_and_process, ["3", "two", "1"], helpers=2)
+    assert next(results)[0] == 9
     with pytest.raises(ValueError, match="two"):
         next(results)
-    assert not caplog.records
 
 
 def test_the_work_of_a_killed_helper_is_done_here_and_that_is_said(caplog):
-    results = results_of([os.getpid] * 10, helpers=1)
-    psutil.Process(next(results)).kill()
-    rest = list(results)
-    assert (len(rest), rest[-1]) == (9, os.getpid())
+    results = results_of(square_and_process, NUMBERS, helpers=1)
+    psutil.Process(next(results)[1]).kill()
+    squares, processes = zip(*results, strict=True)
+    assert (squares, processes[-1]) == (SQUARES[1:], os.getpid())
     assert ["A helper process stopped" in text for text in caplog.messages] == [True]
 
 
 def test_the_work_is_done_here_if_no_helper_can_start(monkeypatch, tmp_path, caplog):
     monkeypatch.setattr(sys, "executable", str(tmp_path / "no python"))
-    assert list(results_of([os.getpid] * 3, helpers=1)) == [os.getpid()] * 3
+    assert list(results_of(upper, "abc", helpers=1)) == ["A", "B", "C"]
     assert "could not start" in caplog.text
+
+
+def test_the_work_is_done_here_if_python_prints_as_it_starts(monkeypatch, tmp_path, caplog):
+    (tmp_path / "sitecustomize.py").write_text("print('Welcome to this computer', flush=True)")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert list(results_of(upper, "abc", helpers=1)) == ["A", "B", "C"]
+    assert "could not start" in caplog.text
+
+
+def test_a_task_whose_text_cannot_be_sent_is_done_here():
+    assert list(results_of(upper, ["a", "b\udce9", "c"], helpers=1)) == ["A", "B\udce9", "C"]
 
 
 def test_a_script_is_not_run_again_and_its_helper_ends_when_it_is_killed(tmp_path):
     script = tmp_path / "no_main_guard.py"
     script.write_text(
-        "import os, sys\n"
+        "import sys\n"
+        f"sys.path[:0] = {sys.path!r}\n"
         "from mhhs.processes import results_of\n"
-        "results = results_of([os.getpid] * 5, helpers=1)\n"
-        "print(next(results), flush=True)\n"
+        "from tests.files.helped import square_and_process\n"
+        "results = results_of(square_and_process, '12345', helpers=1)\n"
+        "print(next(results)[1], flush=True)\n"
         "sys.stdin.read()\n"
     )
     with subprocess.Popen([sys.executable, script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as asking:

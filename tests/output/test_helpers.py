@@ -15,7 +15,7 @@ def test_a_helper_writes_the_same_bytes_as_a_thread(tmp_path, monkeypatch, caplo
     settling.settle_folder(tmp_path / "in", tmp_path / "by thread", settling.PlayOptions(), parquet=True)
 
     handed_over, do = [], Helpers.do
-    monkeypatch.setattr(Helpers, "do", lambda helpers, call: handed_over.append(call) or do(helpers, call))
+    monkeypatch.setattr(Helpers, "do", lambda helpers, task: handed_over.append(task) or do(helpers, task))
     monkeypatch.setattr(settling, "MANY_RUNS", 6)
     monkeypatch.setattr(settling, "helpers_worth_having", lambda: 2)
     settling.settle_folder(tmp_path / "in", tmp_path / "by helper", settling.PlayOptions(), parquet=True)

@@ -1,6 +1,5 @@
 """DIP messages in files, read a batch at a time. A batch may be part of one file, or thousands of small ones."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -41,7 +40,7 @@ class BatchRead:
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     """The usable rows, each with the number of its `file`."""
     bad: list[BadMessage] = field(default_factory=list)
-    ignored: defaultdict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    ignored: dict[str, set[str]] = field(default_factory=dict)
     """The interfaces that are no input, by the name of the file that has them."""
     size: int = 0
 
@@ -113,7 +112,7 @@ class _Reading:
             self._dead.append((index, f"{error}."))
             return []
         if body.ignored:
-            self._read.ignored[self._messages[index][0].file.name] |= body.ignored
+            self._read.ignored.setdefault(self._messages[index][0].file.name, set()).update(body.ignored)
         return body.payloads
 
     def _add(self, index: int, payload: Payload) -> None:

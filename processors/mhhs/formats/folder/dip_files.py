@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from functools import partial
+from typing import NamedTuple
 
 from mhhs.formats.dip.file_batches import BatchRead, Part, batches, read_batch
 from mhhs.formats.dip.files import Split, split
@@ -22,6 +22,12 @@ SHARED_FROM_BYTES = 300_000_000
 _NUMBERS_IN_BATCH = 1 << 32
 
 
+class _Batch(NamedTuple):
+    number: int
+    parts: list[Part]
+    require_reasons: bool
+
+
 @dataclass
 class DipFiles:
     summary: Summary
@@ -32,8 +38,8 @@ class DipFiles:
         """Of these numbered files, in order. Readings come as packed spans."""
         helpers = helpers_worth_having() * (sum(entry.size for _, entry in entries) >= SHARED_FROM_BYTES)
         numbered = enumerate(batches(self._split(entries)))
-        calls = (partial(_with_spans, parts, self.require_reasons, number) for number, parts in numbered)
-        with closing(results_of(calls, helpers)) as results:
+        tasks = (_Batch(number, parts, self.require_reasons) for number, parts in numbered)
+        with closing(results_of(_with_spans, tasks, helpers)) as results:
             for batch in results:
                 self.summary.skip((BadRow(it.file, it.place, None, it.cause) for it in batch.bad), len(batch.bad))
                 for file, interfaces in batch.ignored.items():
@@ -54,8 +60,8 @@ class DipFiles:
                 yield number, split(entry.path, entry.name)
 
 
-def _with_spans(parts: list[Part], require_reasons: bool, number: int) -> BatchRead:
-    batch = read_batch(parts, require_reasons)
+def _with_spans(task: _Batch) -> BatchRead:
+    batch = read_batch(task.parts, task.require_reasons)
     if (messages := batch.tables.get("readings")) is not None:
-        batch.tables["readings"] = packed(spans_of_messages(messages, number * _NUMBERS_IN_BATCH))
+        batch.tables["readings"] = packed(spans_of_messages(messages, task.number * _NUMBERS_IN_BATCH))
     return batch

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -9,7 +10,7 @@ import polars as pl
 
 from mhhs.errors import StoredDataError
 from mhhs.formats.catalogue import OUTPUT_FILES, frame_schema
-from mhhs.formats.output.run_files import IF_ANY, TOP_LEVEL, RunFiles, Spools, write_spooled
+from mhhs.formats.output.run_files import IF_ANY, TOP_LEVEL, RunFiles, Spools, write_run, write_spooled
 from mhhs.formats.output.spool import SortingSpool
 from mhhs.formats.output.staging import Options, Staging
 from mhhs.formats.run_id import RunId, by_run
@@ -43,7 +44,7 @@ class OutputFolder:
 
     def __enter__(self) -> Self:
         self._staging = Staging(self._out)
-        self._writer = Helpers[None](self._helpers) if self._helpers else Behind(_RUNS_WAITING)
+        self._writer = Helpers(write_run, self._helpers) if self._helpers else Behind(_RUNS_WAITING)
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
@@ -110,7 +111,10 @@ class OutputFolder:
         self._written.add(run)
         files = RunFiles(self.path / _folder(run), self._suffixes, self._manifests.pop(run), spools)
         self._staging.need_not_flush(files.tables)
-        self._writer.do(files.write)
+        if isinstance(self._writer, Helpers):
+            self._writer.do(files)
+        else:
+            self._writer.do(partial(write_run, files))
 
     def _write_the_rest(self) -> None:
         for run, manifest in list(self._manifests.items()):

@@ -37,25 +37,26 @@ class RunFiles:
 
     @property
     def tables(self) -> list[Path]:
-        return [self.folder / f"{name}{suffix}" for name in self._names for suffix in self.suffixes]
-
-    def write(self) -> None:
-        """Returns when the tables are on the disk."""
-        for name in self._names:
-            write_spooled(self.folder, name, self.spools, self.suffixes)
-        manifest = {"format_version": FORMAT_VERSION} | self.manifest
-        if not has_allocation(self.manifest):
-            manifest.pop("allocation_digest", None)
-        (self.folder / MANIFEST).write_bytes(msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
-        for path in self.tables:
-            flush(path)
+        return [self.folder / f"{name}{suffix}" for name in self.names for suffix in self.suffixes]
 
     @property
-    def _names(self) -> list[str]:
+    def names(self) -> list[str]:
         if self.manifest["status"] != "completed":
             return [*_OF_FAILED_RUN]
         names = _OF_ANNUAL_RUN if self.manifest["run"] == ANNUAL_CONSUMPTION else _OF_COMPLETED_RUN
         return [name for name in names if name not in ALLOCATION_REPORTS or has_allocation(self.manifest)]
+
+
+def write_run(files: RunFiles) -> None:
+    """Returns when the tables are on the disk."""
+    for name in files.names:
+        write_spooled(files.folder, name, files.spools, files.suffixes)
+    manifest = {"format_version": FORMAT_VERSION} | files.manifest
+    if not has_allocation(files.manifest):
+        manifest.pop("allocation_digest", None)
+    (files.folder / MANIFEST).write_bytes(msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
+    for path in files.tables:
+        flush(path)
 
 
 def write_spooled(folder: Path, name: str, spools: Spools, suffixes: tuple[str, ...]) -> None:

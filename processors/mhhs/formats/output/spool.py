@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
@@ -16,6 +17,7 @@ _FRAME_OVERHEAD_BYTES = 10_000
 _MESSAGES_PER_ROW_GROUP = 4096
 
 
+@dataclass
 class SortingSpool:
     """Takes batches in any order, and gives them back as pieces in the order of one field, the key.
 
@@ -23,13 +25,13 @@ class SortingSpool:
     of all the files cut the keys into ranges of about equal size, and a piece is one range of every file.
     """
 
-    def __init__(self, key: str, folder: Path) -> None:
-        self.messages = 0
-        self.bytes_held = 0
-        self._key, self._folder = key, folder
-        self._held: list[pl.DataFrame] = []
-        self._files: list[Path] = []
-        self._marks: list[str] = []
+    key: str
+    folder: Path
+    messages: int = 0
+    bytes_held: int = 0
+    _held: list[pl.DataFrame] = field(default_factory=list)
+    _files: list[Path] = field(default_factory=list)
+    _marks: list[str] = field(default_factory=list)
 
     def add(self, frame: pl.DataFrame) -> None:
         self._held.append(frame)
@@ -39,10 +41,10 @@ class SortingSpool:
     def spill(self) -> None:
         if not self._held:
             return
-        frame = pl.concat(self._held).sort(self._key)
+        frame = pl.concat(self._held).sort(self.key)
         steps = _row_counts(frame).cum_sum() // (PIECE_ROWS // _MARKS_PER_PIECE)
-        self._marks += frame[self._key].filter(steps > steps.shift(fill_value=0)).to_list()
-        self._files.append(self._folder / f"{uuid.uuid4().hex}.parquet")
+        self._marks += frame[self.key].filter(steps > steps.shift(fill_value=0)).to_list()
+        self._files.append(self.folder / f"{uuid.uuid4().hex}.parquet")
         frame.write_parquet(self._files[-1], compression="lz4", row_group_size=_MESSAGES_PER_ROW_GROUP)
         self._held, self.bytes_held = [], 0
 
@@ -54,7 +56,7 @@ class SortingSpool:
         self.spill()
         cuts = sorted(set(sorted(self._marks)[_MARKS_PER_PIECE::_MARKS_PER_PIECE]))
         for low, high in pairwise(["", *cuts, None]):
-            key = pl.col(self._key)
+            key = pl.col(self.key)
             in_range = key >= pl.lit(low) if high is None else key.is_between(pl.lit(low), pl.lit(high), closed="left")
             yield pl.scan_parquet(self._files, glob=False, hive_partitioning=False).filter(in_range).collect()
 
