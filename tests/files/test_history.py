@@ -5,6 +5,8 @@ import random
 from datetime import date
 
 import polars as pl
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 
 from mhhs.errors import InputError
@@ -232,3 +234,20 @@ def test_parquet_is_the_same_however_its_rows_are_grouped(
     damaged.write_parquet(tmp_path / "readings" / "a.parquet", row_group_size=group_rows)
     with pytest.raises(InputError, match=r"a\.parquet, row 65, .*much"):
         read(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("senders", "expected"),
+    [
+        (pa.nulls(8), [None]),
+        (pa.array(["AAAA"] * 4 + ["BBBB"] * 4).dictionary_encode(), ["AAAA", "BBBB"]),
+        (pa.array([b"AAAA"] * 8), ["AAAA"]),
+        (pa.array(["1400000001"] * 8, pa.json_()), ["1400000001"]),
+    ],
+    ids=["no type", "a dictionary", "bytes", "an extension type"],
+)
+def test_a_parquet_column_is_read_whatever_its_writer_called_its_type(tmp_path, senders, expected):
+    write(tmp_path, {"readings.parquet": None})
+    columns = {"mpan": [MPAN] * 8, "period_end": ends("2025-01-15 00:30", 8), "wh": range(8), "sender": senders}
+    pyarrow.parquet.write_table(pa.table(columns), tmp_path / "readings.parquet", row_group_size=3)
+    assert table(read(tmp_path), "readings")["sender"].to_list() == expected

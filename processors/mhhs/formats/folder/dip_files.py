@@ -17,7 +17,7 @@ from mhhs.formats.wording import some
 from mhhs.processes import helpers_worth_having, results_of
 
 SHARED_FROM_BYTES = 300_000_000
-"""Less than this is read in about the time that a helper takes to start."""
+"""With less, helpers would spend much of their time on starting."""
 
 _NUMBERS_IN_BATCH = 1 << 32
 

@@ -71,13 +71,10 @@ class OddParties:
         for role, party in _PARTY_OF_ROLE.items():
             if name == "participants" or party in rows.columns:
                 naming, ids = (rows.filter(role=role), "mpid") if name == "participants" else (rows, party)
-                for odd in naming[ids].drop_nulls().unique().sort():
-                    if (
-                        odd != ITEM_ENDED
-                        and not _PARTICIPANT_ID.fullmatch(odd)
-                        and (name, party, odd) not in self._files
-                    ):
-                        self._files[name, party, odd] = naming["file"][naming[ids].index_of(odd) or 0]
+                for named in naming[ids].drop_nulls().unique().sort():
+                    is_odd = named != ITEM_ENDED and not _PARTICIPANT_ID.fullmatch(named)
+                    if is_odd and (name, party, named) not in self._files:
+                        self._files[name, party, named] = naming["file"][naming[ids].index_of(named) or 0]
 
     def warnings(self, participants: pl.DataFrame, files: Sequence[str]) -> Iterator[str]:
         """A registration may name a party by its DIP id. A distributor's that is not listed is a finding of the run."""

@@ -27,7 +27,9 @@ class ParquetTable(Table):
         super().__init__(path, options, name)
         with self._guarded():
             self._scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-            self.header = self._scan.collect_schema().names()
+            self.header = (schema := self._scan.collect_schema()).names()
+            if marked := [at for at, kind in enumerate(schema.dtypes()) if isinstance(kind, pl.BaseExtension)]:
+                self._scan = self._scan.with_columns(pl.nth(marked).ext.storage())
             self._rows: int = self._scan.select(pl.len()).collect().item()
         if not is_header(self.header):
             raise self._no_header([",".join(self.header)])
