@@ -127,3 +127,9 @@ def test_a_file_that_changes_after_it_is_split_is_refused(tmp_path):
     path.write_bytes(b" " + BODY)
     with pytest.raises(InputError, match=r"a\.json changed while it was being read"):
         file_batches.read_batch(batch, require_reasons=False)
+
+
+def test_a_report_that_is_longer_than_a_line_may_be_is_given_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "MAX_FILED_MESSAGE_BYTES", 50)
+    (path := tmp_path / "a.json").write_bytes(BODY)
+    assert [json.loads(message) for _, message in files.messages_in(path, "a.json")] == json.loads(BODY)

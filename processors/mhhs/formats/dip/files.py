@@ -60,7 +60,20 @@ def holds_messages(path: Path) -> bool:
 
 
 def split(path: Path, name: str) -> Split:
+    return _split(path, name, _stamp(path), _content(path, name))
+
+
+def messages_in(path: Path, name: str) -> Iterator[tuple[str, bytes]]:
+    """Each message, and where it is. A line that is too long is cut just beyond the limit."""
     stamp, content = _stamp(path), _content(path, name)
+    file, places = _split(path, name, stamp, content)
+    longest = MAX_FILED_MESSAGE_BYTES + 1 if file.unit == "line" else len(content)
+    for place in places:
+        _, start, stop = place
+        yield file.named(place), content[start : min(stop, start + longest)]
+
+
+def _split(path: Path, name: str, stamp: tuple[int, int], content: Content) -> Split:
     start = len(codecs.BOM_UTF8) if content[:3] == codecs.BOM_UTF8 else 0
     text = memoryview(content)[start:]
     try:
@@ -70,15 +83,6 @@ def split(path: Path, name: str) -> Split:
             raise InputError(f"{name}: {error}. Save the file again, whole.") from None
         return Split(MessageFile(path, name, stamp, "line"), _lines(content, start))
     return Split(MessageFile(path, name, stamp, "message"), _members(content, members))
-
-
-def messages_in(path: Path, name: str) -> Iterator[tuple[str, bytes]]:
-    """Each message, and where it is. One that is too long is cut just beyond the limit."""
-    file, places = split(path, name)
-    content = file.content()
-    for place in places:
-        _, start, stop = place
-        yield file.named(place), content[start : min(stop, start + MAX_FILED_MESSAGE_BYTES + 1)]
 
 
 def _members(content: Content, members: list[Raw]) -> Iterator[Place]:
