@@ -14,7 +14,7 @@ from mhhs.formats.catalogue import RUN_REPORTS, frame_schema
 from mhhs.formats.run_id import RUN_COLUMNS, RunId
 from mhhs.streaming.kafka.batches import by_topic, output_frame
 from mhhs.streaming.kafka.cluster import Cluster, Offsets, Place
-from mhhs.streaming.kafka.reader import header_of, read_between
+from mhhs.streaming.kafka.reader import headers_of, read_between
 from mhhs.streaming.kafka.writer import RecordBatch
 
 MANIFESTS = ("manifests", 0)
@@ -55,7 +55,7 @@ def renumbered(headers: dict[str, bytes], new_offset: Callable[[Place, int], int
 
 def report_ranges(manifest: Message, report: str) -> list[tuple[Place, int, int]]:
     """The start and end of a run's report in each partition that has any of it."""
-    ranges = msgspec.json.decode(header_of(manifest, _HEADER) or b"[]", type=list[_OffsetRange])
+    ranges = ranges_in(headers_of(manifest))
     return [((at.report, at.partition), at.start, at.end) for at in ranges if at.report == report]
 
 
@@ -93,11 +93,11 @@ class PublishedRuns:
     """Those that had ended when it was made. Their manifests are decoded together, and kept as columns."""
 
     def __init__(self, cluster: Cluster) -> None:
-        self._cluster, self._headers = cluster, list[bytes | None]()
+        self._cluster, self._headers = cluster, list[dict[str, bytes]]()
         frames = [frame_schema("manifests").to_frame()]
         for messages in read_between(cluster, cluster.starts([MANIFESTS]), cluster.stable_ends([MANIFESTS])):
             frames.append(output_frame(cluster, "manifests", messages))
-            self._headers += [header_of(message, _HEADER) for message in messages]
+            self._headers += map(headers_of, messages)
         self._manifests = pl.concat(frames)
         self._runs = [RunId(*run) for run in self._manifests.select(RUN_COLUMNS).rows()]
 
@@ -109,10 +109,9 @@ class PublishedRuns:
 
 def published_run(cluster: Cluster, message: Message) -> PublishedRun:
     manifest = output_frame(cluster, "manifests", [message]).row(0, named=True)
-    return _published(cluster, manifest, header_of(message, _HEADER))
+    return _published(cluster, manifest, headers_of(message))
 
 
-def _published(cluster: Cluster, manifest: dict[str, Any], header: bytes | None) -> PublishedRun:
-    ranges = msgspec.json.decode(header or b"[]", type=list[_OffsetRange])
+def _published(cluster: Cluster, manifest: dict[str, Any], headers: dict[str, bytes]) -> PublishedRun:
     day, run, number = manifest["settlement_day"], manifest["run"], manifest["number"]
-    return PublishedRun(day, run, number, manifest["status"] == "completed", manifest, cluster, ranges)
+    return PublishedRun(day, run, number, manifest["status"] == "completed", manifest, cluster, ranges_in(headers))
