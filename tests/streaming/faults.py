@@ -1,5 +1,6 @@
 """Things that go wrong. Each returns whether it really happened, and leaves the workers running again."""
 
+import re
 import resource
 import shutil
 import signal
@@ -138,16 +139,25 @@ class Faults:
         return self.draw.choice([worker for worker in self.rig.workers if worker.at_work])
 
     def _resumed_when_replaced(self, paused: list[Worker], group: str) -> bool:
-        """Past the session, and until another worker, if there is one, has taken over in the group."""
-        others = [worker for worker in self.rig.workers if worker not in paused]
+        """Past the session, and until the other workers, if there are any, hold all the group's partitions.
 
-        def assignments() -> int:
-            return sum(worker.log.read_text().count(f"{group} holds") for worker in others)
+        A new assignment alone proves nothing, since it may be the end of the rebalance that came before the pause.
+        """
+        others = [worker for worker in self.rig.workers if worker not in paused]
+        topics = next(each.shared for each in GROUPS if each.name == group)
+        places = {f"{name} {number}" for name, number in self.rig.cluster.places(*topics)}
+
+        def assignments() -> list[list[str]]:
+            return [re.findall(f"{group} holds (.+)", worker.log.read_text()) for worker in others]
+
+        def have_taken_over() -> bool:
+            now = assignments()
+            return now != before and {place for held in now if held for place in held[-1].split(", ")} == places
 
         if paused:
             before = assignments()
             time.sleep(self.rig.settings.session_seconds)
-            self._comes_true(lambda: not others or assignments() > before)
+            self._comes_true(lambda: not others or have_taken_over())
         for worker in paused:
             worker.send(signal.SIGCONT)
         return bool(paused)

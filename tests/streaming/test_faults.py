@@ -42,8 +42,10 @@ def test_a_worker_that_is_paused_within_a_transaction_is_fenced(rig):
     with trial.playing():
         for group in ("intake-readings", "ledger", "runs"):
             rig.wait_until_ready()
+            refusal = f"{group} starts again from what is committed"
+            before = rig.whole_logs().count(refusal)  # a rebalance can refuse a commit too
             assert faults.pause_at(group, "offsets")
-            rig.wait_until(lambda group=group: f"{group} starts again from what is committed" in rig.whole_logs())
+            rig.wait_until(lambda refusal=refusal, before=before: rig.whole_logs().count(refusal) > before)
     assert trial.differences() == []
 
     repeated = rig.records("rejections")[0]
