@@ -1,6 +1,6 @@
 """Array types and helpers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -78,6 +78,34 @@ def lists(values: pl.Series, counts: Ints) -> pl.Series:
 def dropping(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
     """`rows.drop(columns)`, which can first copy the very columns that it drops."""
     return rows[[column for column in rows.columns if column not in columns]]
+
+
+def widened(matrix: Array, width: int, filler: int = 0) -> Array:
+    """Cut or filled out to this many columns."""
+    if width <= matrix.shape[1]:
+        return matrix[:, :width]
+    return np.pad(matrix, ((0, 0), (0, width - matrix.shape[1])), constant_values=filler)
+
+
+def rows_at(table: pl.DataFrame, rows: Array) -> pl.DataFrame:
+    """`table[rows]`, in half the time on a few rows."""
+    places = rows if rows.min(initial=0) >= 0 else np.where(rows < 0, rows + len(table), rows)
+    return table[pl.Series(places.astype(np.uint32))] if len(rows) else table.head(0)
+
+
+def repeated(name: str, text: str | None, count: int) -> pl.Series:
+    return pl.Series(name, [text], pl.String).new_from_index(0, count)
+
+
+def then_null(values: pl.Series) -> pl.Series:
+    """With a null at its end, which row −1 then finds."""
+    return values.clone().append(pl.Series([None], dtype=values.dtype)).rechunk()
+
+
+def translated(texts: pl.Expr, meanings: Mapping[str, str]) -> pl.Expr:
+    """Null for any other text. `replace_strict` would make a join, which costs three times as much on a few rows."""
+    place = texts.cast(pl.Enum(list(meanings)), strict=False).to_physical()
+    return pl.lit(pl.Series(list(meanings.values()))).gather(place)
 
 
 def gathered(values: pl.Series, rows: Ints) -> pl.Series:

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
+from itertools import starmap
 
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Array, Ints, Mask, lists, run_starts, stretch_starts
+from mhhs.columns.arrays import Array, Ints, Mask, lists, rows_at, run_starts, stretch_starts, then_null
 
-_MANY_ROWS = 2_000
+_MANY_ROWS = 10_000
 _SHORTEST_MEAN_STRETCH = 8
 
 
@@ -19,31 +21,41 @@ def groups(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
     if len(keys) >= _MANY_ROWS and (starts := stretch_starts(keys, _SHORTEST_MEAN_STRETCH)) is not None:
         distinct, group = groups(keys[starts])
         return distinct, np.repeat(group, np.diff(starts, append=len(keys)))
-    first_row = _first_rows(keys)
-    is_first = first_row == np.arange(len(keys))
-    return keys if is_first.all() else keys[np.flatnonzero(is_first)], (np.cumsum(is_first) - 1)[first_row]
+    distinct, group = _grouped_by(keys, keys.hash_rows())
+    if distinct is keys or rows_at(distinct, group).equals(keys):
+        return distinct, group
+    # Two different rows have the same hash.
+    return _grouped_by(keys, keys.select(pl.int_range(pl.len()).min().over(keys.columns)).to_series())
+
+
+def _grouped_by(keys: pl.DataFrame, numbers: pl.Series) -> tuple[pl.DataFrame, Ints]:
+    group = numbers.to_arrow().dictionary_encode().indices.to_numpy().astype(np.int64)
+    firsts = np.flatnonzero(run_starts(np.maximum.accumulate(group)))
+    return keys if len(firsts) == len(keys) else rows_at(keys, firsts), group
 
 
 def row_of(keys: pl.DataFrame, table: pl.DataFrame) -> Ints:
     """For each row of `keys`, the first row of `table` that has the same values, or −1. A null equals a null."""
     if keys.is_empty() or table.is_empty():
         return np.full(len(keys), -1)
-    first_row = _first_rows(_stacked(table[keys.columns], keys))[len(table) :]
-    return np.where(first_row < len(table), first_row, -1)
+    distinct, group = groups(_stacked(table[keys.columns], keys))
+    first_row = np.full(len(distinct), -1)
+    firsts = np.flatnonzero(run_starts(np.maximum.accumulate(group[: len(table)])))
+    first_row[: len(firsts)] = firsts
+    return first_row[group[len(table) :]]
 
 
 def column_for(keys: pl.DataFrame, table: pl.DataFrame, column: str) -> pl.Series:
     """For each row of `keys`, the table's value, or null. On a few rows a join costs several times as much."""
-    return table[column].extend_constant(None, 1).gather(row_of(keys, table))
+    return then_null(table[column])[row_of(keys, table)]
 
 
 def _stacked(upper: pl.DataFrame, lower: pl.DataFrame) -> pl.DataFrame:
-    return upper.vstack(lower) if upper.dtypes == lower.dtypes else pl.concat([upper, lower], how="vertical_relaxed")
-
-
-def _first_rows(keys: pl.DataFrame) -> Ints:
-    first_row = keys.with_row_index("_row").select(pl.col("_row").min().over(keys.columns))
-    return first_row.to_series().to_numpy().astype(np.int64)
+    return (
+        upper.vstack(lower).rechunk()
+        if upper.dtypes == lower.dtypes
+        else pl.concat([upper, lower], how="vertical_relaxed")
+    )
 
 
 def by_period(rows: pl.DataFrame, keys: Sequence[str], figure: pl.Expr, periods: int) -> "PeriodTable":
@@ -57,8 +69,12 @@ def by_period(rows: pl.DataFrame, keys: Sequence[str], figure: pl.Expr, periods:
 
 def looked_up(keys: pl.DataFrame, table: "PeriodTable") -> Ints:
     """For each row of `keys` and each period, the figure of a table from `by_period`, or −1."""
-    matrix: Ints = np.pad(table["figure"], ((0, 1), (0, 0)), constant_values=-1)
-    return matrix[row_of(keys[table.keys.columns], table.keys)]
+    return _rows_or(-1, table["figure"], row_of(keys[table.keys.columns], table.keys))
+
+
+def _rows_or(filler: int, matrix: Array, rows: Ints) -> Array:
+    """Row −1 is all filler."""
+    return np.concatenate([matrix, np.full((1, matrix.shape[1]), filler, matrix.dtype)]).take(rows, axis=0)
 
 
 def signed_by_period(keys: pl.DataFrame, rows: pl.DataFrame, figure: pl.Expr, periods: int) -> tuple[Ints, Mask]:
@@ -75,7 +91,7 @@ def in_any_period(figure: Array) -> Mask:
 def nested(keys: pl.DataFrame, owner: Ints, periods: pl.DataFrame) -> pl.DataFrame:
     """The keys that own a row of `periods`, each with a list of those rows. `owner` is sorted."""
     firsts = np.flatnonzero(run_starts(owner))
-    owners = keys if len(firsts) == len(keys) else keys[owner[firsts]]
+    owners = keys if len(firsts) == len(keys) else rows_at(keys, owner[firsts])
     return owners.hstack([lists(periods.to_struct(), np.diff(firsts, append=len(owner))).alias("periods")])
 
 
@@ -92,8 +108,9 @@ class PeriodTable:
 
     def mask(self, condition: pl.Expr) -> Mask:
         """Whether each key meets the condition. Null does not."""
-        met = self.keys.select(condition).to_series()
-        return (met & met.is_not_null() if met.has_nulls() else met).to_numpy()
+        if condition.meta.is_column() and not (met := self.keys[condition.meta.output_name()]).has_nulls():
+            return met.to_numpy()
+        return self.keys.select_seq(condition.fill_null(False)).to_series().to_numpy()
 
     def where(self, condition: pl.Expr | Mask) -> "PeriodTable":
         wanted = self.mask(condition) if isinstance(condition, pl.Expr) else condition
@@ -104,7 +121,7 @@ class PeriodTable:
         return self.where(in_any_period(self["count"]))
 
     def take(self, rows: Ints) -> "PeriodTable":
-        keys = self.keys[rows] if len(rows) else self.keys.head(0)
+        keys = rows_at(self.keys, rows)
         return PeriodTable(keys, {name: matrix.take(rows, axis=0) for name, matrix in self.figures.items()})
 
     def head(self, rows: int) -> "PeriodTable":
@@ -112,11 +129,17 @@ class PeriodTable:
 
     def rows_or_zero(self, figure: str, rows: Ints) -> Array:
         """A figure for each of these rows, and zeros for a row of −1."""
-        matrix: Array = np.pad(self[figure], ((0, 1), (0, 0)))[rows]
-        return matrix
+        return _rows_or(0, self[figure], rows)
 
     def with_keys(self, **columns: pl.Expr | pl.Series) -> "PeriodTable":
-        return PeriodTable(self.keys.with_columns(**columns), self.figures)
+        new = [it.alias(name) for name, it in columns.items() if isinstance(it, pl.Series) and len(it) == len(self)]
+        if len(new) == len(columns) and columns.keys().isdisjoint(self.keys.columns):  # no query is needed
+            return PeriodTable(self.keys.hstack(new), self.figures)
+        return PeriodTable(self.keys.with_columns_seq(**columns), self.figures)
+
+    def marked(self, **conditions: pl.Expr) -> "PeriodTable":
+        """With a key for each condition, which is then quick to ask about. Null does not meet it."""
+        return self.with_keys(**{name: condition.fill_null(False) for name, condition in conditions.items()})
 
     def with_figures(self, **figures: Array) -> "PeriodTable":
         return PeriodTable(self.keys, self.figures | figures)
@@ -142,11 +165,13 @@ class PeriodTable:
     def sorted(self) -> "PeriodTable":
         if len(self) < 2:
             return self
-        return self.take(self.keys.select(pl.arg_sort_by(self.keys.columns)).to_series().to_numpy())
+        order = self.keys.to_struct().arg_sort().to_numpy()
+        return self if (order[1:] > order[:-1]).all() else self.take(order)
 
-    def total(self, figure: str, condition: pl.Expr | None = None) -> Ints:
+    def total(self, figure: str, condition: pl.Expr | Mask | None = None) -> Ints:
         """A figure's sum in each period, over the keys that meet the condition."""
-        matrix = self[figure] if condition is None else self[figure][self.mask(condition)]
+        wanted = self.mask(condition) if isinstance(condition, pl.Expr) else condition
+        matrix = self[figure] if wanted is None else self[figure][wanted]
         total: Ints = matrix.sum(axis=0, dtype=np.int64)
         return total
 
@@ -154,8 +179,10 @@ class PeriodTable:
         """Each key that is present in any period, with a list of those periods, their figures and any labels."""
         owner, index = np.nonzero(present)
         columns = {name: matrix[present].astype(np.int64, copy=False) for name, matrix in figures.items()}
-        periods = pl.DataFrame({"period": (index + 1).astype(np.int32), **columns})
-        return nested(self.keys, owner, periods.hstack(list(labels)))
+        periods = pl.DataFrame(
+            [*starmap(pl.Series, {"period": (index + 1).astype(np.int32), **columns}.items()), *labels]
+        )
+        return nested(self.keys, owner, periods)
 
     @staticmethod
     def of_messages(messages: pl.DataFrame, periods: int, **fields: str) -> "PeriodTable":
@@ -177,7 +204,12 @@ class PeriodTable:
     @staticmethod
     def merged(parts: Sequence["PeriodTable"]) -> "PeriodTable":
         """The sum of several tables, key by key. The keys of each are distinct."""
-        return parts[0] if len(parts) == 1 else PeriodTable.concatenated(parts).summed(parts[0].keys.columns)
+        first, *others = parts
+        if not others:
+            return first
+        if all(part.keys.equals(first.keys) for part in others):
+            return PeriodTable(first.keys, {name: reduce(np.add, (it[name] for it in parts)) for name in first.figures})
+        return PeriodTable.concatenated(parts).summed(first.keys.columns)
 
 
 def present(table: PeriodTable | None) -> PeriodTable:

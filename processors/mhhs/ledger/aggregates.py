@@ -22,7 +22,7 @@ _OF_A_VALUE = ("flag", "disagrees", "zero")
 _KIND_COLUMNS = (*ITEMS, *_OF_A_VALUE)
 """A kind of value is a row of numbers, in this order."""
 _NOT_REPORTED_ON = _KIND_COLUMNS.index("data_service")
-_FLAG_TEXTS = pl.Series([*FLAGS, *[None] * (NO_FLAG + 1 - len(FLAGS))], dtype=pl.String)
+_FLAG_TEXTS = pl.Series("quality", [*FLAGS, *[None] * (NO_FLAG + 1 - len(FLAGS))], dtype=pl.String)
 
 
 class Aggregates:
@@ -93,8 +93,8 @@ def kinds_of(placed: dict[str, Array], registry: Registry) -> Array:
 def described(kinds: Array, registry: Registry) -> pl.DataFrame:
     column = dict(zip(_KIND_COLUMNS, kinds.T, strict=True))
     items = Registrations(np.column_stack([column[item] for item in ITEMS]), registry.words).frame()
-    flags = _FLAG_TEXTS.gather(column["flag"])
-    return items.with_columns(quality=flags, disagrees=column["disagrees"] != 0, zero=column["zero"] != 0)
+    marks = (pl.Series(name, column[name] != 0) for name in ("disagrees", "zero"))
+    return items.hstack([_FLAG_TEXTS[column["flag"]], *marks])
 
 
 def accumulate(wh: Array, count_steps: Array, row: Array, spans: Spans, day: SettlementDay, sign: int = 1) -> None:

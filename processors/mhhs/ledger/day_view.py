@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Ints, Mask, ranges
+from mhhs.columns.arrays import Ints, Mask, ranges, repeated
 from mhhs.columns.period_table import PeriodTable, column_for, groups
 from mhhs.columns.spans import Spans
 from mhhs.ledger.aggregates import KIND_TAGS, accumulate, counts, described, kinds_of, with_zeros_apart
@@ -62,14 +62,14 @@ class DayView:
     def cells(self, values: Spans, mpan_rows: Ints) -> PeriodTable:
         """A cell for each MPAN and kind of value."""
         values = with_zeros_apart(values, self.registry)
-        alike = pl.DataFrame({tag: values[tag] for tag in ("owner", *KIND_TAGS)})
+        alike = pl.DataFrame([pl.Series(tag, values[tag]) for tag in ("owner", *KIND_TAGS)])
         distinct, row = groups(alike)
         wh = np.zeros((len(distinct), self.day.periods), np.int64)
         count_steps = np.zeros((len(distinct), self.day.periods + 1), np.int32)
         accumulate(wh, count_steps, row, values, self.day)
         tags = {tag.name: tag.to_numpy() for tag in distinct}
         mpans = mpan_texts(self.registry.mpans[mpan_rows[tags["owner"]]])
-        keys = described(kinds_of(tags, self.registry), self.registry).with_columns(mpans)
+        keys = described(kinds_of(tags, self.registry), self.registry).hstack([mpans])
         return PeriodTable(keys, {"wh": wh, "count": counts(count_steps)})
 
     def settled(self, mpan_rows: Ints, standing: Standing, values: Spans | None = None) -> PeriodTable:
@@ -87,4 +87,4 @@ def with_lists(mpan_cells: PeriodTable, standing: Standing) -> PeriodTable:
 
 def unlisted(cells: PeriodTable) -> PeriodTable:
     """Cells as the aggregates count them: in the base BM Unit, and not storage."""
-    return cells.with_keys(mapped_unit=pl.lit(None, pl.String), storage=pl.lit(False))
+    return cells.with_keys(mapped_unit=repeated("", None, len(cells)), storage=pl.Series(np.zeros(len(cells), bool)))

@@ -30,6 +30,8 @@ class Lost:
 
 def disconnection_totals(views: Views, standing: Standing, at_closure: Views | None = None) -> Iterator[Totals]:
     """`at_closure` has the reference days as the day's first RF run saw them, if they have changed since."""
+    if not standing.events:
+        return
     earlier = lost_by_all(views, standing, at_closure) if at_closure else repeat(None)
     for lost, then in zip(lost_by_all(views, standing), earlier, strict=False):
         yield Totals(findings=lost.findings)

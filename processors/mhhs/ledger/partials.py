@@ -120,7 +120,7 @@ def _beyond_the_aggregates(
 
     # The aggregates have counted the held values, as if no MPAN were on a list. Put that right, and add the defaults.
     listed = with_lists(cells, standing)
-    is_held = cells.mask(pl.col("quality").is_not_null())
+    is_held = cells.keys["quality"].is_not_null().to_numpy()
     moved = is_held & listed.mask(pl.col("mapped_unit").is_not_null() | pl.col("storage"))
     as_counted = [unlisted(cells.where(moved)).negated()] if moved.any() else []
     both = settled(PeriodTable.concatenated([listed, *as_counted, *others]), standing)
@@ -138,4 +138,4 @@ def _beyond_the_aggregates(
 
 def _message(name: str, rows: pl.DataFrame, view: DayView) -> pl.DataFrame:
     since = view.registry.connection_type_from(mpan_numbers(rows["mpan"]), view.day, view.knowledge)
-    return rows.with_columns(since).select(column for column in frame_schema(name) if column not in RUN_COLUMNS)
+    return rows.hstack([since])[[column for column in frame_schema(name) if column not in RUN_COLUMNS]]

@@ -45,10 +45,11 @@ def scanned(view: DayView, mpan_rows: Ints) -> Scan:
 
     undefined = profiles.registered & profiles.equals("status", UNDEFINED)
     doubtful = in_day & ((profiles.incomplete & ~profiles.equals("status", DISCONNECTED)) | undefined)[profile]
-    described = view.registry.registrations(profile[doubtful]).frame()
-    found = findings.incomplete_registrations(
-        described.with_columns(mpan_texts(view.registry.mpans[mpan_row[doubtful]]))
-    )
+    found = findings.listed([])
+    if doubtful.any():
+        described = view.registry.registrations(profile[doubtful]).frame()
+        mpans = mpan_texts(view.registry.mpans[mpan_row[doubtful]])
+        found = findings.incomplete_registrations(described.with_columns(mpans))
     return Scan(counts, found, np.unique(mpan_row[with_gaps]), np.unique(mpan_row[unusual]))
 
 

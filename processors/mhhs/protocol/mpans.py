@@ -19,7 +19,8 @@ def mpan_numbers(mpans: pl.Series) -> Ints:
 
 
 def mpan_texts(mpans: Ints) -> pl.Series:
-    return pl.Series("mpan", mpans).cast(pl.String).str.zfill(13)
+    texts = pl.Series("mpan", mpans).cast(pl.String)
+    return texts if mpans.min(initial=10**12) >= 10**12 else texts.str.zfill(13)
 
 
 def by_partition(mpans: Sequence[str], partitions: int) -> list[tuple[int, pl.DataFrame | None]]:

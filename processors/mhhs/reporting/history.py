@@ -64,8 +64,8 @@ class History:
         """In the order in which they ran."""
         self._latest: dict[date, PastRun] = {}
         self.defaulted = DefaultedMeters(self._blocks, f"{PREFIX}defaulted")
-        self._moved = Tally(RUN_COLUMNS, ["moved_wh"])
-        self.findings = Tally((*RUN_COLUMNS, "kind", "fails_run"), ("count", "wh"), ("subject", "message"))
+        self._moved = Tally(RUN_COLUMNS, ["moved_wh"], rows_of=_moved)
+        self.findings = Tally((*RUN_COLUMNS, "kind", "fails_run"), ("count", "wh"), ("subject", "message"), _counted)
         self.rejections_by_code = Tally(["delivery", "code"], ["count"], ["message"])
         self.rejections_by_sender = Tally(["sender", "code"], ["count"])
         self.disconnected = Tally((*RUN_COLUMNS, "event_id", "period"), ("reference_wh", "settled_wh", "wh"))
@@ -89,12 +89,11 @@ class History:
                     if self.stands(run_id):
                         self.defaulted.stands(run_id, already=True)
             case "volume_changes":
-                moved = pl.col("periods").list.eval(pl.element().struct.field("change_wh").abs()).list.sum()
-                self._moved.add(frame.filter(component="C").with_columns(moved_wh=moved))
+                self._moved.add_messages(frame)
             case "dde_volumes":
                 self.disconnected.add(by_period(frame.filter(component="C"), *RUN_COLUMNS, "event_id"))
             case "findings":
-                self.findings.add(frame.filter(~pl.col("kind").is_in(TOLD_AS_NOTES)).with_columns(_ONE))
+                self.findings.add_messages(frame)
             case "rejections":
                 rejected = by_period(frame, "sender").with_columns(_ONE, delivery=pl.lit(self.delivery, pl.Int64))
                 self.rejections_by_code.add(rejected)
@@ -153,3 +152,12 @@ class History:
     @property
     def _tallies(self) -> dict[str, Tally]:
         return {name.lstrip("_"): tally for name, tally in vars(self).items() if isinstance(tally, Tally)}
+
+
+def _moved(changes: pl.DataFrame) -> pl.DataFrame:
+    moved = pl.col("periods").list.eval(pl.element().struct.field("change_wh").abs()).list.sum()
+    return changes.filter(component="C").with_columns(moved_wh=moved)
+
+
+def _counted(findings: pl.DataFrame) -> pl.DataFrame:
+    return findings.filter(~pl.col("kind").is_in(TOLD_AS_NOTES)).with_columns(_ONE)

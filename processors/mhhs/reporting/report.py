@@ -21,6 +21,13 @@ Volumes = dict[str, Tally]
 """One run's BM Unit volumes, summed for each period by supplier, by GSP group and by class."""
 
 
+def _breakdown(column: str) -> Tally:
+    def rows_of(messages: pl.DataFrame) -> pl.DataFrame:
+        return by_period(messages.with_columns(flow=_FLOW), column, "flow")
+
+    return Tally((column, "flow", "period"), ["wh"], rows_of=rows_of)
+
+
 class Report:
     """The detail of the runs that it is given, beside a history. Without one, it makes its own of the same batches."""
 
@@ -29,7 +36,7 @@ class Report:
         self._runs: dict[RunId, RunSummary] = {}
         self._events: dict[str, NamedRow] = {}
         self.volumes: defaultdict[RunId, Volumes] = defaultdict(
-            lambda: {column: Tally((column, "flow", "period"), ["wh"]) for column in _BREAKDOWNS}
+            lambda: {column: _breakdown(column) for column in _BREAKDOWNS}
         )
         """Kept only for the runs that may yet be shown in detail."""
         self.dead_letters = Tally(["topic"], ["count"], ["cause"])
@@ -47,9 +54,8 @@ class Report:
                 self._events |= {event["event_id"]: event for event in frame.to_dicts()}
             case "bm_unit_volumes":
                 for run, messages in by_run(frame).items():
-                    rows = by_period(messages.with_columns(flow=_FLOW), *_BREAKDOWNS, "flow")
                     for tally in self.volumes[run].values():
-                        tally.add(rows)
+                        tally.add_messages(messages)
             case "dead_letters":
                 self.dead_letters.add(frame.with_columns(count=pl.lit(1, pl.Int64)))
 

@@ -9,6 +9,7 @@ from mhhs.rules.duos import whole_current
 from mhhs.rules.findings import Finding
 from mhhs.rules.settlement import actual, de_energised
 
+_NO_KEY = pl.DataFrame({"all": [True]})
 _BALANCES = {
     "registered MPANs": (("registered",), ("settled_from_data", "defaulted", "not_settled")),
     "energy": (("held_wh", "defaulted_wh"), ("class_wh", "unsettled_wh")),
@@ -18,18 +19,18 @@ _BALANCES = {
 
 def of_periods(**figures: Ints) -> PeriodTable:
     """Figures that have no key."""
-    return PeriodTable(pl.DataFrame({"all": [True]}), {name: figure[None, :] for name, figure in figures.items()})
+    return PeriodTable(_NO_KEY, {name: figure[None, :] for name, figure in figures.items()})
 
 
 def cell_controls(cells: PeriodTable) -> PeriodTable:
-    settled, defaulted = pl.col("settled"), pl.col("defaulted")
+    settled, defaulted = cells.mask(pl.col("settled")), cells.mask(pl.col("defaulted"))
     return of_periods(
         settled_from_data=cells.total("count", settled & ~defaulted),
-        settled_de_energised=cells.total("count", settled & de_energised),
+        settled_de_energised=cells.total("count", settled & cells.mask(de_energised)),
         defaulted=cells.total("count", defaulted),
         defaulted_wh=cells.total("wh", defaulted),
         unsettled_wh=cells.total("wh", ~settled),
-        actual_wh=cells.total("wh", settled & actual),
+        actual_wh=cells.total("wh", settled & cells.mask(actual)),
     )
 
 

@@ -28,7 +28,7 @@ def embedded_total_uncorrected_volume(cells: PeriodTable) -> PeriodTable:
 
 def energised_count(cells: PeriodTable) -> Array:
     """TNEM, MDS 18, 19.1: the values of energised MPANs."""
-    figure: Array = cells["count"] * cells.mask(energised)[:, None]
+    figure: Array = cells["count"] * cells.mask(pl.col("energised"))[:, None]
     return figure
 
 
@@ -40,7 +40,7 @@ def de_energised_count(cells: PeriodTable, counted: pl.Expr) -> Array:
 
 def daily_actual_wh(cells: PeriodTable, is_actual: pl.Expr) -> Array:
     """DTVA, MDS 18, 19.1: the day's SPC that is actual."""
-    figure: Array = cells["wh"].sum(axis=1) * cells.mask(pl.col("settled") & is_actual)
+    figure: Array = cells["wh"].sum(axis=1) * (cells.mask(pl.col("settled")) & cells.mask(is_actual))
     return figure
 
 
@@ -56,15 +56,22 @@ def reported(totals: PeriodTable) -> PeriodTable:
 
 
 def _totals(cells: PeriodTable, by: list[str], included: pl.Expr, is_actual: pl.Expr, counted: pl.Expr) -> PeriodTable:
-    cells = cells.where(included & usable & (energised | counted))
+    cells = cells.marked(
+        reported=included & usable & (energised | counted),
+        energised=energised,
+        counted=counted,
+        actual=is_actual,
+        exports=pl.col("direction") == "E",
+        is_domestic=pl.col("domestic") == "T",
+    ).where(pl.col("reported"))
     values = cells["count"].sum(axis=1, dtype=np.int64)
     figures = {
         "wh": cells["wh"] * cells.mask(pl.col("settled"))[:, None],
         "energised_count": energised_count(cells),
-        "de_energised_count": de_energised_count(cells, counted),
+        "de_energised_count": de_energised_count(cells, pl.col("counted")),
         # Figures for the whole day have one column. The last two say what most of a tariff's MPANs are.
-        "actual_wh": daily_actual_wh(cells, is_actual)[:, None],
-        "export_majority": np.where(cells.mask(pl.col("direction") == "E"), values, -values)[:, None],
-        "domestic_majority": np.where(cells.mask(pl.col("domestic") == "T"), values, -values)[:, None],
+        "actual_wh": daily_actual_wh(cells, pl.col("actual"))[:, None],
+        "export_majority": np.where(cells.mask(pl.col("exports")), values, -values)[:, None],
+        "domestic_majority": np.where(cells.mask(pl.col("is_domestic")), values, -values)[:, None],
     }
     return PeriodTable(cells.keys, figures).summed(by)

@@ -22,8 +22,8 @@ def defaults(mpan_cells: PeriodTable, standing: Standing) -> pl.DataFrame:
     while not messages or left.any():  # once, unless a shape has gaps that a wider one filled
         first = source[np.arange(len(cells)), left.argmax(axis=1)]
         these = left & (source == first[:, None])
-        named = cells.with_keys(load_shape=names.gather(first))
-        messages.append(named.listed(these, shapes.flags.gather(row[these]), wh=cells["wh"]))
+        named = cells.with_keys(load_shape=names[first])
+        messages.append(named.listed(these, shapes.flags[row[these]], wh=cells["wh"]))
         left &= ~these
     return pl.concat(messages)
 

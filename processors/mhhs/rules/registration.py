@@ -10,7 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Array, Ints, Mask, ranges, run_starts
+from mhhs.columns.arrays import Array, Ints, Mask, ranges, run_starts, translated
 from mhhs.columns.spans import Spans
 from mhhs.rules.codes import ENERGISED, HOST_DISTRIBUTORS, ITEM_ENDED
 from mhhs.rules.days import DAY, SettlementDay, utc_noon
@@ -94,12 +94,14 @@ class Registrations:
         """The items as text. An MPAN with no distributor has its GSP group's host."""
         spelt, rows = self.words.spelt(np.concatenate([self[item] for item in ITEMS])), len(self[ITEMS[0]])
         texts = pl.DataFrame([spelt.slice(at * rows, rows).alias(item) for at, item in enumerate(ITEMS)])
-        return texts.with_columns(pl.col("distributor").fill_null(host_distributor()), registered=self.registered)
+        if texts["distributor"].has_nulls():
+            texts = texts.with_columns(pl.col("distributor").fill_null(host_distributor()))
+        return texts.hstack([pl.Series("registered", self.registered)])
 
 
 @cache
 def host_distributor() -> pl.Expr:
-    return pl.col("gsp_group").replace_strict(HOST_DISTRIBUTORS, default=None, return_dtype=pl.String)
+    return translated(pl.col("gsp_group"), HOST_DISTRIBUTORS)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ millions', because every rule here is linear.
 import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import rows_at, translated
 from mhhs.columns.period_table import PeriodTable
 from mhhs.rules.bm_units import with_bm_unit
 from mhhs.rules.classes import with_classes
@@ -25,15 +26,19 @@ actual = pl.col("quality").is_in(ACTUAL_FLAGS)
 usable = ~pl.col("disagrees")
 """A held value whose quantity disagrees with the direction is as none."""
 
-quantity_of_direction = pl.col("direction").replace_strict(QUANTITY_OF_DIRECTION, default=None, return_dtype=pl.String)
+quantity_of_direction = translated(pl.col("direction"), QUANTITY_OF_DIRECTION)
 
 takes_a_shape = pl.col("defaulted") & (pl.col("direction") == "I")
 """A missing export value is zero instead."""
 
-_is_settled = usable & (energised | (de_energised & actual & ~pl.col("zero")))
-_default_flag = pl.concat_str("direction", "market_segment").replace_strict(
-    {direction + segment: flag for (direction, segment), flag in DEFAULT_FLAGS.items()}, default=None
+_is_settled = (usable & (energised | (de_energised & actual & ~pl.col("zero")))).fill_null(False)
+_is_defaulted = (energised & pl.col("quality").is_null()).fill_null(False)
+_default_flag = translated(
+    pl.concat_str("direction", "market_segment"),
+    {direction + segment: flag for (direction, segment), flag in DEFAULT_FLAGS.items()},
 )
+_settled_flag = pl.when(_is_defaulted).then(_default_flag).otherwise("quality")
+_is_unlisted = pl.col("distributor").str.len_bytes() == DIP_ID_LENGTH
 
 
 def settled(cells: PeriodTable, standing: Standing) -> PeriodTable:
@@ -41,12 +46,9 @@ def settled(cells: PeriodTable, standing: Standing) -> PeriodTable:
 
     The cells gain `settled`, `defaulted`, BM Unit and classes among their keys.
     """
-    keys = with_known_parties(cells.keys, standing["participants"]).with_columns(
-        settled=_is_settled.fill_null(False),
-        defaulted=(energised & pl.col("quality").is_null()).fill_null(False),
-        quantity=quantity_of_direction,
+    keys = with_known_parties(cells.keys, standing["participants"]).with_columns_seq(
+        settled=_is_settled, defaulted=_is_defaulted, quantity=quantity_of_direction, quality=_settled_flag
     )
-    keys = keys.with_columns(quality=pl.when("defaulted").then(_default_flag).otherwise("quality"))
     keys = with_tariff_ids(keys, standing["tariff_loss_factors"])
     keys = with_classes(with_bm_unit(keys, standing["bm_units"]), standing["consumption_classes"])
     return _with_shapes(PeriodTable(keys, cells.figures), standing)
@@ -57,7 +59,7 @@ def _with_shapes(cells: PeriodTable, standing: Standing) -> PeriodTable:
     rows = np.flatnonzero(cells.mask(takes_a_shape))
     lacks, derived = np.zeros(len(cells), bool), np.zeros(len(cells), bool)
     if len(rows):
-        shapes, count = standing.load_shapes.shaped(cells.keys[list(CATEGORY)][rows]), cells["count"][rows]
+        shapes, count = standing.load_shapes.shaped(rows_at(cells.keys[list(CATEGORY)], rows)), cells["count"][rows]
         wh = cells["wh"].copy()
         wh[rows] = shapes.wh * count
         cells = cells.with_figures(wh=wh)
@@ -71,8 +73,7 @@ def with_known_parties(keys: pl.DataFrame, participants: pl.DataFrame) -> pl.Dat
     if len(participants):
         mpids = pl.col("supplier", "distributor").replace(participants["dip_id"], participants["mpid"])
         keys = keys.with_columns(mpids)
-    unlisted = pl.col("distributor").str.len_bytes() == DIP_ID_LENGTH
-    return keys.with_columns(
-        unlisted_distributor=pl.when(unlisted).then("distributor"),
-        distributor=pl.when(unlisted).then(host_distributor()).otherwise("distributor"),
+    return keys.with_columns_seq(
+        unlisted_distributor=pl.when(_is_unlisted).then("distributor"),
+        distributor=pl.when(_is_unlisted).then(host_distributor()).otherwise("distributor"),
     )

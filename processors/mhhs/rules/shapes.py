@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Array, Ints, Mask
+from mhhs.columns.arrays import Array, Ints, Mask, repeated, then_null
 from mhhs.columns.period_table import groups
 from mhhs.rules.days import SettlementDay
 
@@ -31,14 +31,13 @@ class Shaped:
 
     @cached_property
     def names(self) -> pl.Series:
-        suffix = pl.when("derived").then(pl.lit(" (derived)")).otherwise(pl.lit(""))
-        return self._categories.select(category_name() + suffix).to_series()
+        return self._categories.select(_NAME).to_series()
 
     @cached_property
     def flags(self) -> pl.Series:
         """Each value's published flag, if any. The last is for `NO_SHAPE`."""
-        unflagged = pl.Series("shape_flag", dtype=pl.String).clear(len(self._rows))  # as in a barrier of release 0.1
-        return self._rows.get_column("shape_flag", default=unflagged).extend_constant(None, 1)
+        unflagged = repeated("shape_flag", None, len(self._rows))  # as in a barrier of release 0.1
+        return then_null(self._rows.get_column("shape_flag", default=unflagged))
 
     @property
     def found(self) -> Mask:
@@ -49,12 +48,15 @@ def category_name() -> pl.Expr:
     return pl.concat_str([pl.col(part).fill_null("*") for part in CATEGORY], separator="/")
 
 
+_NAME = category_name() + pl.when("derived").then(pl.lit(" (derived)")).otherwise(pl.lit(""))
+
+
 class LoadShapes:
     """Those of one day."""
 
     def __init__(self, rows: pl.DataFrame, day: SettlementDay) -> None:
-        ends = rows["period_end"].dt.epoch("us").to_numpy()
-        on_day = np.isin(ends, day.period_ends)
+        ends = rows["period_end"].to_physical().to_numpy()
+        on_day = (ends > day.start) & (ends <= day.end) & ((ends - day.start) % day.step == 0)
         self._rows = rows if on_day.all() else rows.filter(on_day)
         self._categories, self._category = groups(self._rows[[*CATEGORY, "derived"]])
         # The extra last row is what a category that is not in the table finds.

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 
+import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import dropping
-from mhhs.columns.period_table import PeriodTable, by_period
+from mhhs.columns.arrays import dropping, widened
+from mhhs.columns.period_table import PeriodTable, by_period, in_any_period
 from mhhs.rules.codes import RUN_TYPES
 from mhhs.rules.days import SettlementDay
 from mhhs.rules.shapes import LoadShapes
@@ -24,7 +25,7 @@ def covering(rows: pl.DataFrame, day: date) -> pl.DataFrame:
 
 def latest(rows: pl.DataFrame, *thing: str) -> pl.DataFrame:
     """A later row about the same thing replaces an earlier one."""
-    is_each_once = len(rows) < 2 or (len(thing) == 1 and rows[thing[0]].n_unique() == len(rows))
+    is_each_once = len(rows) < 2 or (bool(thing) and rows[list(thing)].hash_rows().n_unique() == len(rows))
     return rows if is_each_once else rows.unique(thing, keep="last", maintain_order=True)
 
 
@@ -35,6 +36,20 @@ def for_run(rows: pl.DataFrame, run: str) -> pl.DataFrame:
     rank = pl.col("run").replace_strict(RUN_TYPES, range(len(RUN_TYPES))).fill_null(-1)
     usable = rows.filter(rank <= RUN_TYPES.index(run)).sort(rank, maintain_order=True)
     return latest(usable, "gsp_group", "period").drop("run")
+
+
+def factors_by_id(rows: pl.DataFrame) -> pl.DataFrame:
+    """From a row for each loss factor to a row for each id, with an array of `billionths`. −1 is no factor."""
+    table = by_period(rows, FACTOR_OF, pl.col("billionths"), rows["period"].to_numpy().max(initial=1))
+    return table.keys.hstack([pl.Series("billionths", table["figure"])])
+
+
+def factor_rows(by_id: pl.DataFrame) -> pl.DataFrame:
+    """A row for each loss factor again, sorted."""
+    ids = by_id.sort(FACTOR_OF)
+    factors = ids["billionths"].to_numpy()
+    row, index = np.nonzero(factors >= 0)
+    return ids[list(FACTOR_OF)][row].with_columns(period=index + 1, billionths=factors[row, index])
 
 
 @dataclass(frozen=True)
@@ -60,7 +75,11 @@ class Standing:
 
     @cached_property
     def loss_factors(self) -> PeriodTable:
-        return by_period(self["line_loss_factors"], FACTOR_OF, pl.col("billionths"), self.day.periods)
+        """In billionths, for `looked_up`."""
+        rows = self["line_loss_factors"]
+        by_id = factors_by_id(rows) if "period" in rows.columns else rows  # older barriers have a row for each period
+        factors = widened(by_id["billionths"].to_numpy(), self.day.periods, -1)
+        return PeriodTable(by_id[list(FACTOR_OF)], {"figure": factors}).where(in_any_period(factors >= 0))
 
     @cached_property
     def load_shapes(self) -> LoadShapes:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import widened
 from mhhs.columns.period_table import PeriodTable
 from mhhs.rules.arithmetic import nearest_wh
 from mhhs.rules.classes import CONSUMPTION, LOSSES
@@ -35,7 +36,7 @@ def class_totals(volumes: PeriodTable, standing: Standing) -> PeriodTable:
     factors, _ = loss_factors(volumes.keys, standing)
     loss_wh, loss_billionths = losses(volumes["wh"], factors)
     with_losses = volumes.with_figures(loss_wh=loss_wh, loss_billionths=loss_billionths)
-    return with_losses.summed(volumes.keys.drop(FACTOR_OF).columns)
+    return with_losses.summed([key for key in volumes.keys.columns if key not in FACTOR_OF])
 
 
 def bm_unit_consumption(totals: PeriodTable, by: Sequence[str]) -> PeriodTable:
@@ -81,7 +82,7 @@ def changes(previous: PeriodTable, current: PeriodTable) -> PeriodTable:
     periods = max(previous["wh"].shape[1], current["wh"].shape[1])
 
     def side(table: PeriodTable, sign: int) -> PeriodTable:
-        wh, count = (np.pad(table[name], ((0, 0), (0, periods - table[name].shape[1]))) for name in ("wh", "count"))
+        wh, count = (widened(table[name], periods) for name in ("wh", "count"))
         return PeriodTable(table.keys, {"previous_wh": wh * (sign < 0), "wh": wh * (sign > 0), "count": sign * count})
 
     both = PeriodTable.merged([side(previous, -1), side(current, +1)]).sorted()

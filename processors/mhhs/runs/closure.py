@@ -10,7 +10,7 @@ from mhhs.columns.arrays import dropping
 from mhhs.protocol.runs import RunId
 from mhhs.rules.closure import closes_its_day
 from mhhs.rules.findings import Finding
-from mhhs.rules.standing import Standing
+from mhhs.rules.standing import Standing, factor_rows
 from mhhs.runs.state import StoredBlocks
 
 
@@ -32,20 +32,25 @@ class Closures:
         closure = self._stored.get(f"closed/{run.settlement_day}", _Closure)
         if closure is None and not closes_its_day(run.run):
             return []
-        now = {name: _fingerprint(rows) for name, rows in standing.tables.items()}
+        now = {name: _fingerprint(name, rows) for name, rows in standing.tables.items()}
         now |= {"parameters": str(standing.day.minutes), "events": repr(standing.events)}
         if closure is None:
             self._stored.put(f"closed/{run.settlement_day}", _Closure(now))
             return []
         # Release 0.1 knew fewer tables. One that it did not know was empty.
-        then = {name: _fingerprint(rows.clear()) for name, rows in standing.tables.items()} | closure.fingerprints
+        then = closure.fingerprints
+        then |= {name: _fingerprint(name, rows.clear()) for name, rows in standing.tables.items() if name not in then}
         changed = (name for name in now if then.get(name) != now[name])
         message = "This standing data differs from what the day's first RF run used."
         return [Finding("standing_data_changed", name, message) for name in changed]
 
 
-def _fingerprint(rows: pl.DataFrame) -> str:
+def _fingerprint(name: str, rows: pl.DataFrame) -> str:
     """The same for the same rows in any order. A shape's flag moves no figure, and so is left out."""
     rows = dropping(rows, "shape_flag")
-    text = rows.sort(pl.all()).write_csv() if len(rows) else ",".join(rows.columns) + "\n"
+    if name == "line_loss_factors":
+        rows = factor_rows(rows)
+    elif len(rows) > 1:
+        rows = rows.sort(pl.all())
+    text = rows.write_csv() if len(rows) else ",".join(rows.columns) + "\n"
     return hashlib.sha256(text.encode()).hexdigest()

@@ -10,6 +10,7 @@ import polars as pl
 
 from mhhs import blocks
 from mhhs.blocks import Block, Output
+from mhhs.columns.arrays import repeated
 from mhhs.columns.period_table import PeriodTable
 from mhhs.formats.catalogue import RUN_REPORTS, frame_schema
 from mhhs.protocol.runs import Barrier, MpanReports, Partial, PartitionTotals, Totals
@@ -100,7 +101,7 @@ class Publication:
         yield from volumes.reports() if volumes.publishable else ()
         if self._previous:
             changes = change_messages(self._previous.volumes, volumes.bm_units)
-            yield "volume_changes", changes.with_columns(previous_run=pl.lit(self._previous.run))
+            yield "volume_changes", changes.hstack([repeated("previous_run", self._previous.run, len(changes))])
         for held in chain(self._mpan_reports, later):
             yield from (blocks.decode(held, MpanReports) if isinstance(held, bytes) else held).reports.items()
 
@@ -117,7 +118,7 @@ class Publication:
             "previous_run": self._previous.run if self._previous else None,
             "digest": volumes.digest() if volumes.publishable else None,
             "allocation_digest": volumes.allocation_digest() if volumes.publishable else None,
-            "derived_load_shapes": findings.DERIVED_SHAPE in volumes.findings["kind"],
+            "derived_load_shapes": (volumes.findings["kind"] == findings.DERIVED_SHAPE).any(),
             "inputs": [end._asdict() for end in opening.inputs],
             "cut": [{"partition": number, "offset": offset} for number, offset in sorted(self._cut.items())],
             "control_totals": volumes.control_totals.to_dicts() if volumes.totals.register is not None else [],

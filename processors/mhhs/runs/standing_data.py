@@ -1,20 +1,33 @@
 """All the standing data received, and the rows of it that are in force on a day."""
 
+import hashlib
 from collections.abc import Iterable
 from datetime import date
 
 import polars as pl
 
+from mhhs.blocks import Block
 from mhhs.formats.catalogue import STANDING, row_schema, topic
 from mhhs.rules import classes
 from mhhs.rules.arithmetic import billionths
 from mhhs.rules.days import settlement_days
 from mhhs.rules.parameters import Parameters
-from mhhs.rules.standing import covering, for_run, latest
+from mhhs.rules.standing import covering, factors_by_id, for_run, latest
 from mhhs.runs.state import StoredBlocks
 
 MOST_BATCHES = 16
 """Of a table that is not filed by day. With more they become one, so that reading it does not slow with the years."""
+
+_FACTORS = "line_loss_factors"
+
+
+class _FactorsById(Block):
+    """A day's loss factors as its runs take them, which is a small fraction of the work of reading their rows."""
+
+    KIND = "factors_by_id"
+    made_from: str
+    """The SHA-256 of the day's stored rows. An earlier release changes those without knowing of this."""
+    rows: pl.DataFrame
 
 
 def days_of(rows: pl.DataFrame) -> pl.Series:
@@ -45,6 +58,8 @@ class StandingData:
         for (day,), new in by_day.items():  # one record for a day, however many messages its rows came in
             in_force = latest(pl.concat([self.on(name, day), new], how="diagonal"), *topic(name).same_thing)
             self._stored.put_rows(f"standing/{name}/{day}", in_force)
+            if name == _FACTORS:
+                self._stored.put(f"standing/factors_by_id/{day}", _FactorsById(self._digest(day), _by_id(in_force)))
 
     def news_in(self, name: str, rows: pl.DataFrame) -> pl.DataFrame:
         """Of rows that may have been received before, those that it takes to the same effect as all of them."""
@@ -90,13 +105,10 @@ class StandingData:
 
     def frozen(self, day: date, run: str, reference_days: Iterable[date]) -> dict[str, pl.DataFrame]:
         """MDS 2.4: the latest tables for a run's day, but for the disconnection lists."""
-        factors = self.on("line_loss_factors", day)
         tables = {
             "consumption_classes": self.classes(day),
             "load_shapes": self.on("load_shapes", day, *reference_days),
-            "line_loss_factors": factors.select(
-                "distributor", "llf_id", "period", billionths=billionths(pl.col("factor"))
-            ),
+            _FACTORS: self._loss_factors(day),
             "bm_units": covering(self.table("bm_units"), day),
         }
         others = [name for name in STANDING if topic(name).in_barrier and name not in tables]
@@ -117,3 +129,15 @@ class StandingData:
         for name in STANDING:
             if topic(name).dropped_with_day:
                 self._stored.state.delete(f"standing/{name}/{day}")
+        self._stored.state.delete(f"standing/factors_by_id/{day}")
+
+    def _loss_factors(self, day: date) -> pl.DataFrame:
+        kept = self._stored.get(f"standing/factors_by_id/{day}", _FactorsById)
+        return kept.rows if kept and kept.made_from == self._digest(day) else _by_id(self.on(_FACTORS, day))
+
+    def _digest(self, day: date) -> str:
+        return hashlib.sha256(self._stored.state.get(f"standing/{_FACTORS}/{day}") or b"").hexdigest()
+
+
+def _by_id(factors: pl.DataFrame) -> pl.DataFrame:
+    return factors_by_id(factors.with_columns(billionths=billionths(pl.col("factor"))))
