@@ -1,6 +1,7 @@
 """The three processors in one process, with no broker: blocks go straight from one to the next."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Self
@@ -30,6 +31,13 @@ class EnginePositions(msgspec.Struct):
     """The time of receipt that all input is given, so that order alone decides. It follows any that a stack gave."""
 
 
+@dataclass(frozen=True)
+class _RoutedStep(Step):
+    """One that has been through intake."""
+
+    blocks: list[Routed]
+
+
 class Engine:
     def __init__(
         self, ledgers: list[Ledger], state: State, positions: EnginePositions, check_clock: bool = True
@@ -53,6 +61,10 @@ class Engine:
         for ledger in self.ledgers:
             ledger.close()
 
+    def prepared(self, step: Step) -> Step:
+        """Intake keeps no state, so another thread can put readings through it while an earlier step is played."""
+        return _RoutedStep(step.name, step.frame, self._routed(step)) if step.name == "readings" else step
+
     def play(self, step: Step) -> Iterator[Output]:
         """Take one step of a history. Calendar entries fire at once, since the history has put them in their place."""
         name, rows = step.name, step.frame
@@ -63,8 +75,8 @@ class Engine:
             return
         if name not in ("readings", "registrations"):
             yield from self.runs.take(name, rows)
-        in_order = np.full(len(rows), self.positions.received_at)
-        yield from (each for each in self.apply(self._intake.routed(name, rows, in_order)) if isinstance(each, tuple))
+        routed = step.blocks if isinstance(step, _RoutedStep) else self._routed(step)
+        yield from (each for each in self.apply(routed) if isinstance(each, tuple))
 
     def apply(self, routed: Iterable[Routed]) -> Iterator[Output | Partial]:
         for number, block in routed:
@@ -81,6 +93,9 @@ class Engine:
 
     def source(self) -> Source:
         return Source(self.runs, self.ask)
+
+    def _routed(self, step: Step) -> list[Routed]:
+        return self._intake.routed(step.name, step.frame, np.full(len(step.frame), self.positions.received_at))
 
     def _run(self, trigger: Trigger) -> Iterator[Output]:
         inputs = [(table, 0, rows) for table, rows in sorted(self.positions.rows.items()) if table != "calendar"]

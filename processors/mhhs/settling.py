@@ -73,6 +73,7 @@ def _given_over(given: Settable, recorded: Settable) -> Settable:
 class Processors(Protocol):
     """The engine in this process, or the workers of a stack."""
 
+    def prepared(self, step: Step) -> Step: ...
     def play(self, step: Step) -> Iterator[Output]: ...
     def drain(self) -> Iterator[Output]: ...
     def source(self) -> Source: ...
@@ -89,7 +90,7 @@ class Playing:
     def outputs(self, only_days: Sequence[date] | None = None) -> Iterator[Output]:
         """Everything that the history gives. With `only_days`, runs that cannot affect those are not made."""
         done, messages = 0, self.folder.messages
-        for step in self.folder.steps():
+        for step in self.folder.steps(self.processors.prepared):
             if step.name == "calendar":
                 wanted = pl.lit(True) if only_days is None else pl.col("settlement_day").is_in(only_days) | _CLOSES
                 yield from self._runs(step.frame.filter(wanted))

@@ -93,8 +93,8 @@ def rows_at(table: pl.DataFrame, rows: Array) -> pl.DataFrame:
     return table[pl.Series(places.astype(np.uint32))] if len(rows) else table.head(0)
 
 
-def repeated(name: str, text: str | None, count: int) -> pl.Series:
-    return pl.Series(name, [text], pl.String).new_from_index(0, count)
+def repeated(name: str, value: object, count: int, kind: pl.DataType | type[pl.DataType] = pl.String) -> pl.Series:
+    return pl.Series(name, [value], kind).new_from_index(0, count)
 
 
 def then_null(values: pl.Series) -> pl.Series:

@@ -39,6 +39,8 @@ class Field:
     """Whether empty text is a value of its own, and not the same as null."""
     clean_pattern: str | None = None
     """What a tidy and usable value looks like. Without one, each distinct value of a batch is judged."""
+    clean_range: tuple[object, object] | None = None
+    """Any value from the first to the second is tidy and usable."""
     bare_date: BareDate = "refused"
     """What a file means by a date where a time is wanted."""
     is_small: bool = False
@@ -76,7 +78,8 @@ def _code(allowed: Sequence[str], spellings: Mapping[str, str] | None = None) ->
 
 
 def _between(kind: ValueType, lowest: object, highest: object, cause: str) -> Field:
-    return Field(kind, faults={cause: lambda value: ~value.is_between(pl.lit(lowest), pl.lit(highest))})
+    faults: dict[str, Transform] = {cause: lambda value: ~value.is_between(pl.lit(lowest), pl.lit(highest))}
+    return Field(kind, faults=faults, clean_range=(lowest, highest))
 
 
 def _whole(lowest: int, highest: int, kind: ValueType = "int", unit: str = "") -> Field:
@@ -104,9 +107,10 @@ def _days(first: int, last: int) -> Field:
     return _between("day", date(first, 1, 1), date(last, 12, 31), f"is outside the years {first} to {last}.")
 
 
+_AFTER_EARLY_1970 = datetime(1970, 3, 1, tzinfo=UTC)
 _IN_ANOTHER_UNIT: dict[str, Transform] = {
     "is early in 1970, where seconds or milliseconds land if they are read as microseconds. Send microseconds.": (
-        lambda value: value.is_between(EPOCH, datetime(1970, 3, 1, tzinfo=UTC), closed="none")
+        lambda value: value.is_between(EPOCH, _AFTER_EARLY_1970, closed="none")
     )
 }
 """The first instant of 1970 is the same in any unit, and some senders mean "always" by it."""
@@ -115,7 +119,8 @@ _IN_ANOTHER_UNIT: dict[str, Transform] = {
 def _times(first: int, last: int, bare_date: BareDate = "refused") -> Field:
     start, end = datetime(first, 1, 1, tzinfo=UTC), datetime(last, 12, 31, 23, 59, 59, tzinfo=UTC)
     within = _between("time", start, end, f"is outside the years {first} to {last}.")
-    return replace(within, faults={**_IN_ANOTHER_UNIT, **within.faults}, bare_date=bare_date)
+    faults = {**_IN_ANOTHER_UNIT, **within.faults}
+    return replace(within, faults=faults, clean_range=(max(start, _AFTER_EARLY_1970), end), bare_date=bare_date)
 
 
 def mpan_field(advice: str = "Give the MPAN's core alone.") -> Field:

@@ -3,7 +3,7 @@
 A reading's flag, quantity, sign and duration are not judged here: those are rejections (MDS 2.1).
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 
 import polars as pl
@@ -19,6 +19,9 @@ MOST_PERIODS_IN_MESSAGE = 500_000
 
 PROBLEMS = pl.Schema({"row": pl.UInt32(), "column": pl.String(), "cause": pl.String()})
 
+Texts = Mapping[str, frozenset[str]]
+"""By column: the few texts that are known to cover all its values, so that they need not be sought again."""
+
 SPAN = {
     "first_end": KINDS["time"],
     "minutes": KINDS["minutes"],
@@ -32,17 +35,18 @@ FIELDS = {
 }
 FIELDS["disconnections"] |= _WINDOW
 
+_NO_PROBLEMS = PROBLEMS.to_frame()
 _NESTED = {"spans": SPAN, "rows": _WINDOW}
 _IN_ORDER = (("start", "end"), ("from_day", "to_day"), ("part", "parts"))
 
 
-def normalised(name: str, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def normalised(name: str, rows: pl.DataFrame, texts: Texts | None = None) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The usable rows, tidied and in order, and the `PROBLEMS` of the others, by their index in `rows`.
 
     Columns that the schema does not have pass through, so a caller can tag each row with its origin.
     `disconnections` may be nested, or flat with a window in each row.
     """
-    rows, found = judged(FIELDS[name], rows)
+    rows, found = judged(FIELDS[name], rows, texts)
     for column in _NESTED.keys() & set(rows.columns):
         rows, nested = _judged_within(column, rows)
         found += nested
@@ -50,22 +54,28 @@ def normalised(name: str, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFram
         found += _parameter_problems(rows)
     if name == "duos_bands":
         found.append(pl.DataFrame(list(_band_problems(rows)), PROBLEMS, orient="row"))
-    problems = pl.concat([PROBLEMS.to_frame(), *found])
+    problems = gathered_problems(found)
     if problems.is_empty():
         return rows, problems
     problems = problems.unique(["row", "column"], keep="first", maintain_order=True).sort("row", maintain_order=True)
     return without(problems, rows), problems
 
 
+def gathered_problems(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat([_NO_PROBLEMS, *some]) if (some := [frame for frame in frames if len(frame)]) else _NO_PROBLEMS
+
+
 def without(problems: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.filter(~pl.int_range(pl.len(), dtype=pl.UInt32).is_in(problems["row"].implode()))
 
 
-def judged(fields: Mapping[str, Field], rows: pl.DataFrame) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
+def judged(
+    fields: Mapping[str, Field], rows: pl.DataFrame, texts: Texts | None = None
+) -> tuple[pl.DataFrame, list[pl.DataFrame]]:
     """Every row, tidied, and frames of the problems found."""
     found: list[pl.DataFrame] = []
     for column, field in fields.items():
-        if column in rows.columns and not _is_clean(rows[column], field):
+        if column in rows.columns and not _is_clean(rows[column], field, (texts or {}).get(column)):
             written = rows.select(column)
             rows = rows.with_columns(_tidied(rows[column], field))
             cause = _cause(rows[column], field, pl.col("written"))
@@ -112,7 +122,7 @@ def _cause(tidied: pl.Series, field: Field, written: pl.Expr) -> pl.Expr:
     return cause.otherwise(None)
 
 
-def _is_clean(values: pl.Series, field: Field) -> bool:
+def _is_clean(values: pl.Series, field: Field, few: frozenset[str] | None) -> bool:
     """Whether a column needs neither tidying nor words of blame, as is nearly always so."""
     if values.null_count() and field.required:
         return False
@@ -120,9 +130,18 @@ def _is_clean(values: pl.Series, field: Field) -> bool:
         return True
     if field.clean_pattern:
         return values.str.contains(field.clean_pattern).all()
-    if values.dtype == pl.String and (few := few_texts(values)) is not None:
+    if field.clean_range and _is_within(values, pl.Series(field.clean_range)):
+        return True
+    if values.dtype == pl.String and (few := few or few_texts(values)) is not None:
         return _are_clean(few, field)
     return _has_no_flaw(values if values.dtype.is_temporal() or values.dtype.is_integer() else values.unique(), field)
+
+
+def _is_within(values: pl.Series, limits: pl.Series) -> bool:
+    if values.dtype != limits.dtype and not (values.dtype.is_integer() and limits.dtype.is_integer()):
+        return False
+    (lowest, highest), numbers = limits.to_physical(), values.to_physical()
+    return bool(lowest <= numbers.min() and highest >= numbers.max())
 
 
 @lru_cache(maxsize=256)

@@ -43,7 +43,7 @@ class News:
             rows = rows if name == "disconnections" else self._standing.news_in(name, rows)
             if len(rows) and not topic(name).for_charges:
                 self._note_standing(name, rows)
-        return Step(name, rows)
+        return step if rows is step.frame else Step(name, rows)
 
     def may_have_changed(self, days: list[date]) -> list[date]:
         directed = self._standing.table("reference_days").select("settlement_day", "reference_day").rows()

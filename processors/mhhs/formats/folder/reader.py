@@ -86,14 +86,14 @@ class Folder:
         """A standing table, with all that the folder's DIP messages add to it."""
         return self._tables.get(name)
 
-    def steps(self) -> Iterator[Step]:
-        """The history, from its start on each call."""
+    def steps(self, prepared: Callable[[Step], Step] = lambda step: step) -> Iterator[Step]:
+        """The history, from its start on each call. Steps after the standing data are made and `prepared` ahead."""
         for name in _STANDING:
             if name == _FACTORS and self._is_delivery and self.sources.downloaded_factors:
                 yield from self._all_loss_factors()
             elif (rows := self._shapes.in_time if name == SHAPES else self._tables.get(name)).height:
                 yield Step(name, rows)
-        yield from self._shapes.among(ahead(self._arrivals.steps(self.runs)))
+        yield from self._shapes.among(ahead(map(prepared, self._arrivals.steps(self.runs))))
 
     def _all_loss_factors(self) -> Iterator[Step]:
         """A year's D0265 is too large to hold, so it is read again for some days at a time."""

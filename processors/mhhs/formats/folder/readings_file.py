@@ -18,7 +18,7 @@ from mhhs.formats.folder.stretches import OF_PERIOD, Stretches, comparable
 from mhhs.formats.folder.summary import Summary
 from mhhs.formats.folder.table_file import TableFile
 from mhhs.formats.tables import Chunk
-from mhhs.formats.validation import FIELDS, SPAN, judged, without
+from mhhs.formats.validation import FIELDS, SPAN, gathered_problems, judged, without
 from mhhs.rules import codes
 from mhhs.rules.days import MINUTE
 from mhhs.rules.parameters import Parameters
@@ -28,6 +28,7 @@ MOST_WAITING_HEADS = 2_000_000
 
 _OF_HEAD = [column for column in COLUMNS["readings"] if column not in OF_PERIOD]
 _HEAD_FIELDS = {**FIELDS["readings"], "minutes": COLUMNS["readings"]["minutes"].field, "quality": SPAN["quality"]}
+_IF_BLANK = {"event": codes.ACTIVE_POWER, "quality": "A"}
 _SHORTEST_PERIOD = min(codes.PERIOD_MINUTES) * MINUTE
 
 
@@ -80,22 +81,27 @@ class ReadingsFile:
         self._waiting.append(self._periods(chunk, np.repeat(head.to_numpy(), chunk.lengths), problems))
 
     def _read_heads(self, cells: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-        heads, unreadable = self._file.typed(cells, _OF_HEAD)
-        heads = heads.with_columns(pl.col("event").fill_null(codes.ACTIVE_POWER), pl.col("quality").fill_null("A"))
-        heads, unusable = judged(_HEAD_FIELDS, heads)
-        return heads, pl.concat([unreadable, *unusable])
+        heads, unreadable, texts = self._file.typed(cells, _OF_HEAD)
+        heads = heads.with_columns_seq(pl.col(column).fill_null(text) for column, text in _IF_BLANK.items())
+        filled = {column: texts[column] | {text} for column, text in _IF_BLANK.items() if column in texts}
+        heads, unusable = judged(_HEAD_FIELDS, heads, {**texts, **filled})
+        return heads, gathered_problems([unreadable, *unusable])
 
     def _periods(self, chunk: Chunk, head: Array, head_problems: pl.DataFrame) -> ReadingRows:
         """Reports the chunk's bad rows, counts its blank ones, and gives the rest."""
-        rows, unreadable = self._file.typed(chunk.cells, OF_PERIOD)
+        rows, unreadable, _ = self._file.typed(chunk.cells, OF_PERIOD)
         rows, out_of_range = judged({"period_end": SPAN["first_end"]}, rows)
-        problems = pl.concat([*_for_each_row(head_problems, head), unreadable, *out_of_range])
+        problems = gathered_problems([*_for_each_row(head_problems, head), unreadable, *out_of_range])
         self._file.report(chunk, problems)
-        rows = rows.select(head=head, line=chunk.lines, end=pl.col("period_end").to_physical(), wh="wh")
+        rows = pl.DataFrame(
+            {"head": head, "line": chunk.lines, "end": rows["period_end"].to_physical(), "wh": rows["wh"]}
+        )
         if problems.height:
             rows = without(problems, rows)
-        self._summary.blank_kwh += rows["wh"].null_count()
-        return ReadingRows(**{column.name: column.to_numpy() for column in rows.drop_nulls("wh")})
+        if blanks := rows["wh"].null_count():
+            self._summary.blank_kwh += blanks
+            rows = rows.drop_nulls("wh")
+        return ReadingRows(**{column.name: column.to_numpy() for column in rows})
 
 
 def _for_each_row(head_problems: pl.DataFrame, head: Array) -> Iterator[pl.DataFrame]:

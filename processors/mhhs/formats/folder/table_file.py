@@ -3,20 +3,33 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import starmap
+from typing import NamedTuple
 
 import polars as pl
 
+from mhhs.columns.arrays import dropping, repeated
 from mhhs.formats.elexon.download import RANKS, Download
-from mhhs.formats.fields import IS_NEEDED
+from mhhs.formats.fields import INSTANT, IS_NEEDED, ValueType
 from mhhs.formats.folder.layout import COLUMNS, layout
 from mhhs.formats.folder.stretches import OF_PERIOD, Stretches
 from mhhs.formats.folder.summary import BadRow, Summary
 from mhhs.formats.tables import Chunk, Parsed, Table, Values
 from mhhs.formats.tables.parquet import ParquetTable
-from mhhs.formats.validation import PROBLEMS, judged, normalised, problems_of
+from mhhs.formats.validation import Texts, gathered_problems, judged, normalised, problems_of
 
 _RECEIPT = {"received_at": COLUMNS["readings"]["received_at"].field}
 """A time of receipt is the folder's own, so no check of a message covers it."""
+
+
+_TYPES: dict[ValueType, pl.DataType] = {"watt-hours": pl.Int64(), "time": INSTANT, "day": pl.Date(), "int": pl.Int32()}
+"""Of the values that are not held as text."""
+
+
+class Typed(NamedTuple):
+    rows: pl.DataFrame
+    problems: pl.DataFrame
+    """Of the cells that cannot be read."""
+    texts: Texts
 
 
 class TableFile:
@@ -52,37 +65,42 @@ class TableFile:
 
     def rows(self, chunk: Chunk) -> pl.DataFrame:
         """The usable rows. Energy is in a column `wh`, and a load shape's blank kWh is no value."""
-        rows, problems = self.typed(chunk.cells, self._columns)
-        ranks = (self._parsed(rank, chunk.cells[rank]).values.alias(rank) for rank in RANKS if rank in chunk.cells)
-        rows = rows.with_columns(ranks).with_row_index("row")
-        if "kwh" in self._columns:
+        rows, problems, texts = self.typed(chunk.cells, self._columns)
+        ranks = [self._parsed(rank, chunk.cells[rank]).values.alias(rank) for rank in RANKS if rank in chunk.cells]
+        rows = rows.hstack(ranks).with_row_index("row")
+        if "kwh" in self._columns and rows["wh"].has_nulls():
             is_blank = pl.col("wh").is_null() & ~pl.col("row").is_in(problems["row"].implode())
             self._summary.blank_kwh += rows.select(is_blank.sum()).item()
             rows = rows.filter(~is_blank)
-        usable, unusable = normalised(self.name, rows)
-        problems = pl.concat([problems, unusable.with_columns(row=rows["row"].gather(unusable["row"]))])
+        usable, unusable = normalised(self.name, rows, texts)
+        if unusable.height:
+            problems = pl.concat([problems, unusable.with_columns(row=rows["row"].gather(unusable["row"]))])
         self.report(chunk, problems)
         if problems.height:
             usable = usable.filter(~pl.col("row").is_in(problems["row"].implode()))
-        return usable.drop("row")
+        return dropping(usable, "row")
 
-    def typed(self, cells: pl.DataFrame, wanted: Iterable[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The wanted columns as values, null where the file lacks one, and the `PROBLEMS` of unreadable cells."""
-        values, found = {}, [PROBLEMS.to_frame()]
+    def typed(self, cells: pl.DataFrame, wanted: Iterable[str]) -> Typed:
+        """The wanted columns as values, null where the file lacks one."""
+        values, found, texts = {}, [], {}
         for column in wanted:
-            written = cells[column] if column in cells.columns else pl.Series(dtype=pl.String).clear(cells.height)
-            parsed = self._parsed(column, written)
             declared = self._columns[column]
             name = "wh" if declared.unit else column
+            if column in cells.columns:
+                parsed = self._parsed(column, cells[column])
+            else:
+                parsed = Parsed(repeated(name, None, cells.height, _TYPES.get(declared.field.type, pl.String())))
             values[name] = parsed.values
             self._summary.rounded_kwh += parsed.rounded
+            if parsed.texts is not None:
+                texts[name] = parsed.texts
             if parsed.causes is not None:
-                found.append(problems_of(written.to_frame(), name, parsed.causes))
-            if declared.optional and declared.is_required_in_file:
+                found.append(problems_of(cells[[column]], name, parsed.causes))
+            if declared.optional and declared.is_required_in_file and parsed.values.has_nulls():
                 blank = pl.when(pl.first().is_null()).then(pl.lit(IS_NEEDED))
                 found.append(problems_of(parsed.values.to_frame(), name, blank))
         rows, late = judged(_RECEIPT, pl.DataFrame(values))
-        return rows, pl.concat(found + late)
+        return Typed(rows, gathered_problems(found + late), texts)
 
     def report(self, chunk: Chunk, problems: pl.DataFrame) -> None:
         """Records a chunk's bad rows in the order of their lines, with the first cause found for each cell."""

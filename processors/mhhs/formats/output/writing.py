@@ -14,6 +14,7 @@ TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 # Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
 _FORMULA = r"(^|;)(\s*[=+\-@]|[\t\r])"
 _NEGATIVE_NUMBER = r"^-[0-9]+(\.[0-9]+)?$"
+_IS_AT_RISK = pl.col(pl.String).rle().struct.field("value").str.contains(f"^$|{_FORMULA}").any().name.keep()
 
 
 def csv_text(table: pl.DataFrame) -> str:
@@ -48,7 +49,7 @@ def append_csv(table: pl.DataFrame, file: IO[bytes], header: bool) -> None:
     if table.is_empty():
         file.write(_header(*table.columns) if header else b"")
         return
-    if risky := [column.name for column in table if column.dtype == pl.String and _is_at_risk(column)]:
+    if risky := [column.name for column in table.select(_IS_AT_RISK) if column.item()]:
         table = table.with_columns(map(_inert, risky))
     table.write_csv(file, include_header=header, datetime_format=TIME_FORMAT)
 
@@ -56,10 +57,6 @@ def append_csv(table: pl.DataFrame, file: IO[bytes], header: bool) -> None:
 @lru_cache
 def _header(*columns: str) -> bytes:
     return pl.DataFrame(schema=columns).write_csv().encode()
-
-
-def _is_at_risk(texts: pl.Series) -> bool:
-    return texts.filter(texts.ne_missing(texts.shift())).str.contains(f"^$|{_FORMULA}").any()
 
 
 def inert_headings(table: pl.DataFrame) -> pl.DataFrame:

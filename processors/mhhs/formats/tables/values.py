@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
 from decimal import ROUND_HALF_UP, Decimal
 from functools import lru_cache
+from typing import Any
 
 import polars as pl
 import pyarrow.compute
@@ -42,6 +43,8 @@ class Parsed:
     causes: pl.Series | None = None
     """Why each cell cannot be read, and null where it can. None if all can."""
     rounded: int = 0
+    texts: frozenset[str] | None = None
+    """The distinct values, if they are few and were found on the way."""
 
 
 class Values(Conventions):
@@ -52,7 +55,7 @@ class Values(Conventions):
         if cells.dtype.is_float():
             cells = cells.cast(pl.String).str.strip_suffix(".0")
         if cells.dtype == pl.String and (few := few_texts(cells)) is not None and _are_plain(few):
-            return Parsed(cells)
+            return Parsed(cells, texts=few)
         return _read(cells, pl.when(_IS_PLAIN).then(pl.first()), _text)
 
     def digits(self, cells: pl.Series) -> Parsed:
@@ -215,7 +218,8 @@ def _typed_watt_hours(cells: pl.Series, places: int) -> pl.Series | None:
     else:
         return None
     limit = 10 ** (MOST_WHOLE_DIGITS + scale)
-    if units.null_count() > cells.null_count() or not units.is_between(-limit, limit, closed="none").all():
+    extremes: list[Any] = [units.min(), units.max()]
+    if units.null_count() > cells.null_count() or any(abs(extreme or 0) >= limit for extreme in extremes):
         return None
     return units if scale == places else units * int(10 ** (places - scale))
 

@@ -47,6 +47,10 @@ class Player:
         self._starts: Offsets = cluster.ends(cluster.places(*_BETWEEN_RUNS))
         self._manifests = Reader(cluster, cluster.ends([MANIFESTS]))
 
+    def prepared(self, step: Step) -> Step:
+        """The workers have their own intake."""
+        return step
+
     def play(self, step: Step) -> Iterator[Output]:
         if step.name != "calendar":
             self._publisher.publish(step.name, step.frame)
