@@ -32,7 +32,8 @@ from mhhs.columns.arrays import Array
 from mhhs.columns.period_table import PeriodTable
 from mhhs.errors import DamagedDataError, StoredDataError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""In version 1, a barrier has a row for each loss factor, and the flags of defaults are plain text."""
 PART_BYTES = 900_000
 """Kafka refuses records over 1 MB by default, so a larger block travels in parts."""
 

@@ -82,7 +82,9 @@ def test_movement_is_summed_by_the_types_of_a_run_and_the_one_before():
 
 
 @pytest.mark.parametrize("manifests_first", [False, True])
-def test_a_meter_is_defaulted_only_by_the_runs_that_stand(manifests_first):
+@pytest.mark.parametrize("waiting_rows", [0, 2, 500_000])
+def test_a_meter_is_defaulted_only_by_the_runs_that_stand(manifests_first, waiting_rows, monkeypatch):
+    monkeypatch.setattr("mhhs.reporting.defaulted._WAITING_ROWS", waiting_rows)
     eve = DAY - timedelta(1)
     reports = [
         *(defaults(HOME, 5, 5, 5), defaults(HOME, 7, day=eve), defaults(SHOP, 900)),

@@ -57,7 +57,9 @@ def by_supplier(*batches):
     return breakdowns(report.in_full(run), report.volumes[run.id])[0]
 
 
-def test_a_suppliers_import_export_and_losses_are_kept_apart():
+@pytest.mark.parametrize("waiting_messages", [0, 2, 2_000])
+def test_a_suppliers_import_export_and_losses_are_kept_apart(waiting_messages, monkeypatch):
+    monkeypatch.setattr("mhhs.reporting.tally._WAITING_MESSAGES", waiting_messages)
     breakdown = by_supplier(
         volumes("ALFA", 100, 200),
         volumes("ALFA", 40, quantity="AE"),

@@ -52,6 +52,28 @@ def test_a_factor_out_of_bounds_is_a_problem(factor, cause):
     assert cause in found
 
 
+@pytest.mark.parametrize(
+    ("name", "column", "usable", "unusable"),
+    [
+        ("line_loss_factors", "period", [1, 300], [0, 301]),
+        ("load_shapes", "wh", [0, 10**11], [-1, 10**11 + 1]),
+        ("calendar", "settlement_day", [date(1990, 1, 1), date(2099, 12, 31)], [date(1989, 12, 31), date(2100, 1, 1)]),
+        (
+            "registrations",
+            "effective_from",
+            [datetime(*day, tzinfo=UTC) for day in ((1900, 1, 1), (1970, 1, 1), (1970, 3, 1), (2199, 12, 31))],
+            [datetime(*day, tzinfo=UTC) for day in ((1899, 12, 31), (1970, 2, 28), (2200, 1, 1))],
+        ),
+    ],
+)
+def test_a_value_out_of_range_is_found_alone_or_between_usable_ones(name, column, usable, unusable):
+    for values in (usable, usable[-2:]):
+        assert causes(name, **{column: values}) == []
+    for value in unusable:
+        for others in ([], usable, usable[-2:]):
+            assert len(causes(name, **{column: [*others[:1], value, *others[1:]]})) == 1
+
+
 def test_an_end_before_its_start_is_a_problem():
     assert causes("demand_control", start=[NOON], end=[NOON.replace(hour=11)]) == [
         ("end", '"2025-01-15T11:00:00Z" is before start, which is "2025-01-15T12:00:00Z".')

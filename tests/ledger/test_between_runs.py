@@ -1,12 +1,15 @@
 """Standing data, lists and calendar entries that change while the processors run."""
 
+import hashlib
 from datetime import UTC, datetime
+from decimal import Decimal
 
 import polars as pl
+import zstandard
 
 from mhhs.formats.catalogue import row_schema
 from mhhs.rules.days import instant
-from mhhs.runs import MemoryState, Runs
+from mhhs.runs import MemoryState, Runs, Trigger
 from tests.market import DAY, ends
 from tests.settlement.events import REFERENCE, event
 
@@ -27,6 +30,62 @@ def test_a_failed_rf_is_mended_by_standing_data_which_is_then_a_finding(market, 
     outcome = live.run("RF")
     assert (outcome.status, outcome.kwh(1)) == ("completed", 2)
     assert outcome.findings("standing_data_changed") == [("load_shapes", None)]
+
+
+def test_a_loss_factor_that_is_amended_after_rf_is_used_and_is_a_finding(market, live):
+    market.meter("1")
+    market.loss_factor("1.1")
+    market.run("RF")
+    live.play(market)
+    row = {"distributor": "LOND", "llf_id": "001", "settlement_day": DAY, "period": 2}
+    live.take("line_loss_factors", **row, factor="1.100")
+    assert live.run("DF").findings("standing_data_changed") == []
+    live.take("line_loss_factors", **row, factor="1.2")
+    outcome = live.run("DF")
+    assert [outcome.kwh(period, "L") for period in (1, 2)] == [Decimal("0.1"), Decimal("0.2")]
+    assert outcome.findings("standing_data_changed") == [("line_loss_factors", None)]
+
+
+def factors(*rows):
+    """Of (id, period, factor)."""
+    named = [{"llf_id": llf_id, "period": period, "factor": factor} for llf_id, period, factor in rows]
+    frame = pl.from_dicts(named, row_schema("line_loss_factors"))
+    return frame.with_columns(distributor=pl.lit("LOND"), settlement_day=DAY)
+
+
+def test_a_days_loss_factors_may_have_gaps_and_periods_that_the_day_lacks():
+    runs = Runs(MemoryState(), 1)
+    runs.take("line_loss_factors", factors(("002", 50, "3"), ("001", 3, "0"), ("001", 49, "2"), ("001", 1, "1.5")))
+    table = runs.standing(DAY, "SF")[0].loss_factors
+    assert table.keys.rows() == [("LOND", "001")]
+    assert table["figure"].tolist() == [[1_500_000_000, -1, 0, *[-1] * 45]]
+
+
+def test_loss_factors_are_taken_from_their_rows_if_their_short_form_is_absent_or_out_of_date():
+    state, key = MemoryState(), f"standing/factors_by_id/{DAY}"
+    runs = Runs(state, 1)
+    runs.take("line_loss_factors", factors(("001", 1, "1.5")))
+    earlier = state.get(key)
+    runs.take("line_loss_factors", factors(("001", 1, "2")))
+    for spoil in (lambda: state.put(key, earlier), lambda: state.delete(key)):
+        spoil()
+        assert runs.standing(DAY, "SF")[0].loss_factors["figure"][0, :2].tolist() == [2_000_000_000, -1]
+
+
+def test_a_day_that_is_forgotten_leaves_none_of_its_loss_factors():
+    runs = Runs(state := MemoryState(), 1)
+    runs.take("line_loss_factors", factors(("001", 1, "1.5")))
+    runs.standing_data.forget(DAY)
+    assert state.keys("standing/") == []
+
+
+def test_the_fingerprint_of_loss_factors_is_that_of_their_sorted_rows_as_every_release_stored_it():
+    runs = Runs(state := MemoryState(), 1)
+    runs.take("line_loss_factors", factors(("002", 1, "0"), ("001", 50, "2"), ("001", 9, "1.5")))
+    runs.open(Trigger("close", DAY, "RF"), [])
+    text = "distributor,llf_id,period,billionths\nLOND,001,9,1500000000\nLOND,001,50,2000000000\nLOND,002,1,0\n"
+    stored = zstandard.decompress(state.get(f"closed/{DAY}")[5:])
+    assert f'"line_loss_factors":"{hashlib.sha256(text.encode()).hexdigest()}"'.encode() in stored
 
 
 def test_an_amended_list_replaces_the_earlier_one_only_when_it_is_whole(market, live):

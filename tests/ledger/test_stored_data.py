@@ -2,6 +2,7 @@
 
 import shutil
 from contextlib import closing
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +53,8 @@ def test_what_a_release_stored_still_explains_its_runs_and_makes_new_ones(releas
     assert [outcome.kwh(35, supplier=supplier) for supplier in ("ALFA", "BRAV")] == [70_002, 3]
     assert outcome.rows("dde_volumes", "mwh", component="C", period=35) == ["0.003000"]
     assert outcome.rows("volume_changes", "period") == []
+    assert outcome.kwh(35, "L", supplier="ALFA") == Decimal("5390.154")  # 70,002 × 0.077
+    assert outcome.findings("standing_data_changed") == []
 
 
 def test_a_store_of_a_later_release_is_refused(tmp_path):

@@ -2,8 +2,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from mhhs.columns.arrays import gathered, offsets, ranges, stable_order, taken_ranges
-from mhhs.columns.period_table import column_for, groups
+from mhhs.columns.arrays import gathered, offsets, ranges, stable_order, taken_ranges, translated
+from mhhs.columns.period_table import PeriodTable, column_for, groups, row_of
 
 
 @pytest.mark.parametrize("wanted", [0, 5, 3_000])
@@ -49,3 +49,55 @@ def test_rows_are_grouped_in_order_of_first_appearance_whether_or_not_they_come_
     distinct, group = groups(pl.DataFrame(rows, {"a": pl.String, "b": pl.Int64}, orient="row"))
     assert distinct.rows() == list(dict.fromkeys(rows))
     assert distinct[group].rows() == rows
+
+
+def mixed_keys(seed):
+    """Chunks with and without nulls, which hide different values. Some texts are too long to lie in their views."""
+    chance, chunks = np.random.default_rng(seed), []
+    texts = pl.Series(["", "a", "B", "a,", "é", "a text of more than twelve bytes"])
+    for nulls in (0, 0.3, 1, 0.3):
+        columns = {"text": texts[chance.integers(0, 6, 80)], "flag": chance.random(80) < 0.5}
+        rows = pl.DataFrame(columns | {"number": chance.integers(-1, 2, 80), "other": texts[chance.integers(0, 2, 80)]})
+        chunks.append(rows.select(pl.when(pl.Series(chance.random(80) >= nulls)).then(it) for it in rows.columns)[3:])
+    return pl.concat(chunks, rechunk=False)
+
+
+@pytest.mark.parametrize("hashes", ["as they are", "all alike", "of one column"])
+@pytest.mark.parametrize("seed", range(3))
+def test_rows_are_grouped_and_found_exactly_even_if_their_hashes_clash(seed, hashes, monkeypatch):
+    if hashes != "as they are":
+        monkeypatch.setattr(pl.DataFrame, "hash_rows", lambda rows: rows["text"].hash() * (hashes != "all alike"))
+    keys, table = mixed_keys(seed), mixed_keys(seed + 10)[::3]
+    distinct, group = groups(keys)
+    assert distinct.rows() == list(dict.fromkeys(keys.rows()))
+    assert distinct[group].rows() == keys.rows()
+    listed = table.rows()
+    assert row_of(keys, table).tolist() == [listed.index(row) if row in listed else -1 for row in keys.rows()]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_keys_are_sorted_column_by_column_with_nulls_first_since_digests_depend_on_it(seed):
+    keys, _ = groups(mixed_keys(seed))
+    table = PeriodTable(keys, {"row": np.arange(len(keys))[:, None]}).sorted()
+    assert table.keys.rows() == sorted(keys.rows(), key=lambda row: [(it is not None, it) for it in row])
+    assert keys[table["row"][:, 0]].equals(table.keys)
+
+
+@pytest.mark.parametrize(("other", "sums"), [("ab", [11, 22]), ("ba", [21, 12]), ("bc", [1, 12, 20])])
+def test_tables_are_merged_key_by_key_whatever_their_order(other, sums):
+    def table(keys, *wh):
+        return PeriodTable(pl.DataFrame({"key": list(keys)}), {"wh": np.array(wh)[:, None]})
+
+    assert PeriodTable.merged([table("ab", 1, 2), table(other, 10, 20)])["wh"][:, 0].tolist() == sums
+
+
+def test_null_does_not_meet_a_condition():
+    table = PeriodTable(pl.DataFrame({"a": [True, None, False]}), {})
+    assert table.mask(pl.col("a")).tolist() == [True, False, False]
+    assert table.marked(b=~pl.col("a")).mask(pl.col("b")).tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize("texts", [[], ["E"], [None], ["I", "?", None, "", "E"]])
+def test_a_text_with_no_translation_is_null(texts):
+    meanings, rows = {"I": "AI", "E": "AE"}, pl.DataFrame({"text": texts}, {"text": pl.String})
+    assert rows.with_columns(it=translated(pl.col("text"), meanings))["it"].to_list() == [*map(meanings.get, texts)]

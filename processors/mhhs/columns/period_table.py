@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import starmap
 
 import numpy as np
 import polars as pl
@@ -24,25 +23,28 @@ def groups(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
     distinct, group = _grouped_by(keys, keys.hash_rows())
     if distinct is keys or rows_at(distinct, group).equals(keys):
         return distinct, group
-    # Two different rows have the same hash.
-    return _grouped_by(keys, keys.select(pl.int_range(pl.len()).min().over(keys.columns)).to_series())
+    # By chance, two different rows have one hash.
+    return _grouped_by(keys, keys.with_row_index("_row").select(pl.col("_row").min().over(keys.columns)).to_series())
 
 
 def _grouped_by(keys: pl.DataFrame, numbers: pl.Series) -> tuple[pl.DataFrame, Ints]:
     group = numbers.to_arrow().dictionary_encode().indices.to_numpy().astype(np.int64)
-    firsts = np.flatnonzero(run_starts(np.maximum.accumulate(group)))
+    firsts = _first_rows(group)
     return keys if len(firsts) == len(keys) else rows_at(keys, firsts), group
+
+
+def _first_rows(group: Ints) -> Ints:
+    """Of groups that are numbered in order of first appearance."""
+    return np.flatnonzero(run_starts(np.maximum.accumulate(group)))
 
 
 def row_of(keys: pl.DataFrame, table: pl.DataFrame) -> Ints:
     """For each row of `keys`, the first row of `table` that has the same values, or −1. A null equals a null."""
     if keys.is_empty() or table.is_empty():
         return np.full(len(keys), -1)
-    distinct, group = groups(_stacked(table[keys.columns], keys))
-    first_row = np.full(len(distinct), -1)
-    firsts = np.flatnonzero(run_starts(np.maximum.accumulate(group[: len(table)])))
-    first_row[: len(firsts)] = firsts
-    return first_row[group[len(table) :]]
+    _, group = groups(_stacked(table[keys.columns], keys).rechunk())
+    in_table = _first_rows(group[: len(table)])
+    return np.append(in_table, -1).take(group[len(table) :], mode="clip")  # later groups are not in the table
 
 
 def column_for(keys: pl.DataFrame, table: pl.DataFrame, column: str) -> pl.Series:
@@ -51,11 +53,7 @@ def column_for(keys: pl.DataFrame, table: pl.DataFrame, column: str) -> pl.Serie
 
 
 def _stacked(upper: pl.DataFrame, lower: pl.DataFrame) -> pl.DataFrame:
-    return (
-        upper.vstack(lower).rechunk()
-        if upper.dtypes == lower.dtypes
-        else pl.concat([upper, lower], how="vertical_relaxed")
-    )
+    return upper.vstack(lower) if upper.dtypes == lower.dtypes else pl.concat([upper, lower], how="vertical_relaxed")
 
 
 def by_period(rows: pl.DataFrame, keys: Sequence[str], figure: pl.Expr, periods: int) -> "PeriodTable":
@@ -132,9 +130,6 @@ class PeriodTable:
         return _rows_or(0, self[figure], rows)
 
     def with_keys(self, **columns: pl.Expr | pl.Series) -> "PeriodTable":
-        new = [it.alias(name) for name, it in columns.items() if isinstance(it, pl.Series) and len(it) == len(self)]
-        if len(new) == len(columns) and columns.keys().isdisjoint(self.keys.columns):  # no query is needed
-            return PeriodTable(self.keys.hstack(new), self.figures)
         return PeriodTable(self.keys.with_columns_seq(**columns), self.figures)
 
     def marked(self, **conditions: pl.Expr) -> "PeriodTable":
@@ -179,10 +174,8 @@ class PeriodTable:
         """Each key that is present in any period, with a list of those periods, their figures and any labels."""
         owner, index = np.nonzero(present)
         columns = {name: matrix[present].astype(np.int64, copy=False) for name, matrix in figures.items()}
-        periods = pl.DataFrame(
-            [*starmap(pl.Series, {"period": (index + 1).astype(np.int32), **columns}.items()), *labels]
-        )
-        return nested(self.keys, owner, periods)
+        periods = pl.DataFrame({"period": (index + 1).astype(np.int32), **columns})
+        return nested(self.keys, owner, periods.hstack(list(labels)))
 
     @staticmethod
     def of_messages(messages: pl.DataFrame, periods: int, **fields: str) -> "PeriodTable":

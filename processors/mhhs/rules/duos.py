@@ -26,9 +26,9 @@ def embedded_total_uncorrected_volume(cells: PeriodTable) -> PeriodTable:
     return _totals(cells, by, included=whole_current & embedded, is_actual=is_actual, counted=de_energised)
 
 
-def energised_count(cells: PeriodTable) -> Array:
+def energised_count(cells: PeriodTable, counted: pl.Expr = energised) -> Array:
     """TNEM, MDS 18, 19.1: the values of energised MPANs."""
-    figure: Array = cells["count"] * cells.mask(pl.col("energised"))[:, None]
+    figure: Array = cells["count"] * cells.mask(counted)[:, None]
     return figure
 
 
@@ -67,7 +67,7 @@ def _totals(cells: PeriodTable, by: list[str], included: pl.Expr, is_actual: pl.
     values = cells["count"].sum(axis=1, dtype=np.int64)
     figures = {
         "wh": cells["wh"] * cells.mask(pl.col("settled"))[:, None],
-        "energised_count": energised_count(cells),
+        "energised_count": energised_count(cells, pl.col("energised")),
         "de_energised_count": de_energised_count(cells, pl.col("counted")),
         # Figures for the whole day have one column. The last two say what most of a tariff's MPANs are.
         "actual_wh": daily_actual_wh(cells, pl.col("actual"))[:, None],

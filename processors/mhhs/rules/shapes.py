@@ -35,9 +35,13 @@ class Shaped:
 
     @cached_property
     def flags(self) -> pl.Series:
-        """Each value's published flag, if any. The last is for `NO_SHAPE`."""
+        """Each value's published flag, if any. The last is for `NO_SHAPE`.
+
+        As text, they would be more than half the bytes of a run's defaults.
+        """
         unflagged = repeated("shape_flag", None, len(self._rows))  # as in a barrier of release 0.1
-        return then_null(self._rows.get_column("shape_flag", default=unflagged))
+        flags = then_null(self._rows.get_column("shape_flag", default=unflagged))
+        return flags.cast(pl.Enum(sorted({*flags.to_list()} - {None})))
 
     @property
     def found(self) -> Mask:

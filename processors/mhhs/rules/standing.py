@@ -77,7 +77,7 @@ class Standing:
     def loss_factors(self) -> PeriodTable:
         """In billionths, for `looked_up`."""
         rows = self["line_loss_factors"]
-        by_id = factors_by_id(rows) if "period" in rows.columns else rows  # older barriers have a row for each period
+        by_id = factors_by_id(rows) if "period" in rows.columns else rows  # as in blocks of version 1
         factors = widened(by_id["billionths"].to_numpy(), self.day.periods, -1)
         return PeriodTable(by_id[list(FACTOR_OF)], {"figure": factors}).where(in_any_period(factors >= 0))
 

@@ -38,8 +38,8 @@ class Closures:
             self._stored.put(f"closed/{run.settlement_day}", _Closure(now))
             return []
         # Release 0.1 knew fewer tables. One that it did not know was empty.
-        then = closure.fingerprints
-        then |= {name: _fingerprint(name, rows.clear()) for name, rows in standing.tables.items() if name not in then}
+        unknown = standing.tables.keys() - closure.fingerprints.keys()
+        then = closure.fingerprints | {name: _fingerprint(name, standing[name].clear()) for name in unknown}
         changed = (name for name in now if then.get(name) != now[name])
         message = "This standing data differs from what the day's first RF run used."
         return [Finding("standing_data_changed", name, message) for name in changed]

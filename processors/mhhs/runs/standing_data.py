@@ -26,7 +26,7 @@ class _FactorsById(Block):
 
     KIND = "factors_by_id"
     made_from: str
-    """The SHA-256 of the day's stored rows. An earlier release changes those without knowing of this."""
+    """The SHA-256 of the day's stored rows. Runs use this only while it matches them."""
     rows: pl.DataFrame
 
 

@@ -9,13 +9,13 @@ import numpy as np
 import polars as pl
 
 from mhhs.blocks import Output
-from mhhs.columns.arrays import dropping
+from mhhs.columns.arrays import Ints
 from mhhs.columns.period_table import PeriodTable, present
 from mhhs.protocol.runs import Totals
 from mhhs.rules import allocation, controls, correction, duos, findings, vas, volumes
 from mhhs.rules.days import moment
 from mhhs.rules.findings import Finding
-from mhhs.rules.standing import Standing
+from mhhs.rules.standing import Standing, latest
 
 
 @dataclass(frozen=True)
@@ -160,8 +160,9 @@ def _digest(tables: dict[str, PeriodTable]) -> str:
 
 
 def _described(table: PeriodTable, standing: Standing) -> PeriodTable:
-    classes = dropping(correction.classes_of(table.keys, standing), "ccc_id", "component")
-    return PeriodTable(table.keys.hstack(classes), table.figures)
+    classes = latest(standing["consumption_classes"], "ccc_id", "component")
+    keys = table.keys.join(classes, on=["ccc_id", "component"], how="left", maintain_order="left")
+    return PeriodTable(keys, table.figures)
 
 
 def change_messages(previous: PeriodTable, current: PeriodTable) -> pl.DataFrame:
@@ -174,8 +175,12 @@ def _tariff_messages(table: PeriodTable) -> pl.DataFrame:
     table = table.with_keys(
         actual_wh=pl.Series(table["actual_wh"][:, 0]),
         estimated_wh=pl.Series(duos.daily_estimated_wh(table)),
-        direction=pl.Series(["I", "E"])[(table["export_majority"][:, 0] > 0).astype(np.uint32)],
-        domestic=pl.Series(["F", "T"])[(table["domestic_majority"][:, 0] > 0).astype(np.uint32)],
+        direction=_most_are(table["export_majority"], "E", "I"),
+        domestic=_most_are(table["domestic_majority"], "T", "F"),
     )
     figures = {name: table[name] for name in ("wh", "energised_count", "de_energised_count")}
     return table.listed(table["energised_count"] + table["de_energised_count"] > 0, **figures)
+
+
+def _most_are(majority: Ints, if_so: str, otherwise: str) -> pl.Series:
+    return pl.Series([otherwise, if_so])[(majority[:, 0] > 0).astype(np.uint32)]

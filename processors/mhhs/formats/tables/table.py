@@ -15,6 +15,8 @@ from mhhs.formats.wording import quoted
 MOST_TITLE_ROWS = 50
 MOST_COLUMNS = 2_000
 
+_PUNCTUATION, _ZONE = re.compile("[^a-z0-9]+"), re.compile("(?<=.)(utc|gmt)$")
+
 HeaderTest = Callable[[Sequence[str]], int]
 """How like the wanted header a row is: zero or False for not at all. The first of the best rows is taken."""
 
@@ -92,7 +94,7 @@ class Table(ABC):
 
 def heading_key(heading: str) -> str:
     """Headings are compared by their letters and digits alone, less any closing UTC or GMT."""
-    return re.sub("(?<=.)(utc|gmt)$", "", re.sub("[^a-z0-9]", "", heading.lower()))
+    return _ZONE.sub("", _PUNCTUATION.sub("", heading.lower()))
 
 
 def without_blank_end(cells: Sequence[str]) -> Sequence[str]:
