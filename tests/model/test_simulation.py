@@ -20,6 +20,11 @@ def test_the_processors_agree_with_the_model_through_any_fault(seed):
     assert simulate(seed).differences == []
 
 
+@pytest.mark.slow
+def test_both_settle_an_exporter_that_imported_with_no_load_shape_on_its_reference_day():
+    assert simulate(70).differences == []
+
+
 @pytest.mark.parametrize("seed", slow(6, 7))
 def test_a_store_agrees_with_the_model_whenever_its_writer_dies(seed):
     verdict = simulate(seed, in_a_store=True)

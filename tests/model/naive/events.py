@@ -99,8 +99,10 @@ def _lost_wh(world: World, chosen: Row, period: int, one: Settled) -> int:
     end = clock.same_clock_period(
         world.period_ends(day)[period - 1], world.period_minutes(day), chosen["reference_day"]
     )
-    reference = settled(world, one.mpan, end)
-    reference_wh = reference.wh if reference and reference.quantity == one.quantity else 0
+    # With the other direction the reference is zero, and so needs no load shape.
+    is_alike = world.registration(one.mpan, end).get("direction") == one.items["direction"]
+    reference = settled(world, one.mpan, end) if is_alike else None
+    reference_wh = reference.wh if reference else 0
     stor = world.find("non_bm_stor", chosen["event_id"], one.mpan, day, period)
     stor_wh = stor["wh"] if stor and one.items["market_segment"] == "A" else 0
     return max(0, reference_wh - one.wh - stor_wh)
