@@ -88,7 +88,7 @@ def widened(matrix: Array, width: int, filler: int = 0) -> Array:
 
 
 def rows_at(table: pl.DataFrame, rows: Array) -> pl.DataFrame:
-    """`table[rows]`, in half the time on a few rows."""
+    """`table[rows]`, with less overhead."""
     places = rows if rows.min(initial=0) >= 0 else np.where(rows < 0, rows + len(table), rows)
     return table[pl.Series(places.astype(np.uint32))] if len(rows) else table.head(0)
 

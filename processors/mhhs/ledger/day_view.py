@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Ints, Mask, ranges, repeated
+from mhhs.columns.arrays import Ints, Mask, ranges
 from mhhs.columns.period_table import PeriodTable, column_for, groups
 from mhhs.columns.spans import Spans
 from mhhs.ledger.aggregates import KIND_TAGS, accumulate, counts, described, kinds_of, with_zeros_apart
@@ -87,4 +87,4 @@ def with_lists(mpan_cells: PeriodTable, standing: Standing) -> PeriodTable:
 
 def unlisted(cells: PeriodTable) -> PeriodTable:
     """Cells as the aggregates count them: in the base BM Unit, and not storage."""
-    return cells.with_keys(mapped_unit=repeated("", None, len(cells)), storage=pl.Series(np.zeros(len(cells), bool)))
+    return cells.with_keys(mapped_unit=pl.lit(None, pl.String), storage=pl.lit(False))

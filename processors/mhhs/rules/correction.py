@@ -21,10 +21,6 @@ ILLUSTRATIVE_WEIGHTS = Finding(
 )
 FINDINGS = (ILLUSTRATIVE_WEIGHTS.kind, "unallocated_group_take", "unusual_correction_factor", "uncorrected_volumes")
 
-_NO_FACTORS = pl.DataFrame(
-    schema={"gsp_group": pl.String, "period": pl.Int32}
-    | dict.fromkeys(("import_factor", "export_factor", "source"), pl.String)
-)
 _USUAL_BILLIONTHS = (900_000_000, 1_100_000_000)
 _SCALE = BILLION * BILLION
 """Unrounded corrected values are Python integers, in this many parts of a watt-hour."""
@@ -73,8 +69,6 @@ def with_factors(totals: PeriodTable, standing: Standing, other_wh: int = 0) -> 
 
     `other_wh` bounds any other energy that the factors will correct.
     """
-    if standing["correction_factors"].is_empty() and standing["group_take"].is_empty():
-        return standing.with_tables(correction_factors=_NO_FACTORS), []
     within_day, thing = pl.col("period") <= standing.day.periods, ["gsp_group", "period"]
     loaded = standing["correction_factors"].filter(within_day).select(*thing, "import_factor", "export_factor")
     rows, found = [loaded.with_columns(source=pl.lit(LOADED))], list[Finding]()

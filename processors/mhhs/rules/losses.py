@@ -17,9 +17,9 @@ def loss_factor_id(written: pl.Expr) -> pl.Expr:
 
 def with_tariff_ids(values: pl.DataFrame, tariff_loss_factors: pl.DataFrame) -> pl.DataFrame:
     """Where the id follows the DUoS tariff, look it up. A tariff that is not listed is its own id."""
-    if not (values["llf_id"] == LOSS_FACTOR_OF_TARIFF).any():
-        return values
     follows = pl.col("llf_id") == LOSS_FACTOR_OF_TARIFF
+    if not values.select(follows.any()).item():
+        return values
     listed = tariff_loss_factors.rename({"llf_id": "listed_id"})
     values = values.join(listed, on=["distributor", "duos_tariff"], how="left", maintain_order="left")
     of_tariff = pl.coalesce("listed_id", loss_factor_id(pl.col("duos_tariff")))

@@ -19,6 +19,7 @@ MOST_BATCHES = 16
 """Of a table that is not filed by day. With more they become one, so that reading it does not slow with the years."""
 
 _FACTORS = "line_loss_factors"
+_BY_ID = "standing/factors_by_id"
 
 
 class _FactorsById(Block):
@@ -59,7 +60,7 @@ class StandingData:
             in_force = latest(pl.concat([self.on(name, day), new], how="diagonal"), *topic(name).same_thing)
             self._stored.put_rows(f"standing/{name}/{day}", in_force)
             if name == _FACTORS:
-                self._stored.put(f"standing/factors_by_id/{day}", _FactorsById(self._digest(day), _by_id(in_force)))
+                self._stored.put(f"{_BY_ID}/{day}", _FactorsById(self._digest(day), _by_id(in_force)))
 
     def news_in(self, name: str, rows: pl.DataFrame) -> pl.DataFrame:
         """Of rows that may have been received before, those that it takes to the same effect as all of them."""
@@ -129,10 +130,10 @@ class StandingData:
         for name in STANDING:
             if topic(name).dropped_with_day:
                 self._stored.state.delete(f"standing/{name}/{day}")
-        self._stored.state.delete(f"standing/factors_by_id/{day}")
+        self._stored.state.delete(f"{_BY_ID}/{day}")
 
     def _loss_factors(self, day: date) -> pl.DataFrame:
-        kept = self._stored.get(f"standing/factors_by_id/{day}", _FactorsById)
+        kept = self._stored.get(f"{_BY_ID}/{day}", _FactorsById)
         return kept.rows if kept and kept.made_from == self._digest(day) else _by_id(self.on(_FACTORS, day))
 
     def _digest(self, day: date) -> str:
