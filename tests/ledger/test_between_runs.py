@@ -1,14 +1,16 @@
 """Standing data, lists and calendar entries that change while the processors run."""
 
 import hashlib
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
 import polars as pl
+import pytest
 import zstandard
 
 from mhhs.formats.catalogue import row_schema
 from mhhs.rules.days import instant
+from mhhs.rules.threshold import SETTLE
 from mhhs.runs import MemoryState, Runs, Trigger
 from tests.market import DAY, ends
 from tests.settlement.events import REFERENCE, event
@@ -153,3 +155,26 @@ def test_state_in_memory_lists_the_keys_that_begin_so_and_no_others():
     for key in ("b/3", "absent"):
         state.delete(key)
     assert (state.keys("b/"), state.keys("c"), len(state.keys(""))) == (["b/", "b/1", "b/2"], [], 6)
+
+
+@pytest.mark.parametrize("first", [date(2025, 1, 15), date(2025, 1, 31), date(2024, 12, 31)])
+def test_an_event_over_midnight_is_priced_on_both_its_days(market, live, first):
+    days = [first + timedelta(offset) for offset in (0, 1)]
+    event(market, start=f"{days[0]}T23:30Z", end=f"{days[1]}T00:30Z", days=dict.fromkeys(days))
+    market.each_period("system_prices", first - timedelta(1), gbp_per_mwh="1")
+    market.meter("1")
+    live.play(market)
+    assert live.engine.runs.standing_data.days("system_prices", *days) == days
+    assert live.engine.runs.assessments()["outcome"].to_list() == [SETTLE]
+
+
+def test_assessing_an_event_does_not_list_the_prices_of_other_days(market, live, monkeypatch):
+    event(market)
+    for offset in range(1, 40):
+        market.add("system_prices", settlement_day=DAY - timedelta(offset), period=1, gbp_per_mwh="1")
+    market.meter("1")
+    live.play(market)
+    keys, listed = live.engine.state.keys, []
+    monkeypatch.setattr(live.engine.state, "keys", lambda prefix: listed.extend(keys(prefix)) or keys(prefix))
+    live.take("system_prices", settlement_day=DAY + timedelta(1), period=1, gbp_per_mwh="1")
+    assert [key for key in listed if "system_prices" in key] == [f"standing/system_prices/{DAY}"]

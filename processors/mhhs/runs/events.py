@@ -39,9 +39,10 @@ class Events:
         changed = [schema.to_frame()]
         if stages.is_empty():
             return changed[0]
-        parameters, priced_days = self._standing_data.parameters(), self._standing_data.days("system_prices")
+        parameters = self._standing_data.parameters()
         for (event_id,), notices in stages.partition_by("event_id", as_dict=True).items():
-            prices = self._standing_data.on("system_prices", *_within(priced_days, notices))
+            priced_days = self._standing_data.days("system_prices", *_first_and_last_day(notices))
+            prices = self._standing_data.on("system_prices", *priced_days)
             assessment = pl.DataFrame([threshold.assess(event_id, notices, prices, parameters).message()], schema)
             key = f"assessments/{key_of(event_id)}"
             if not assessment.equals(self._stored.rows(key, schema)):
@@ -80,8 +81,6 @@ class Events:
         result.findings += events.late_stor_notice(event_id, assessment["end"], stor.select("notified_at").min().item())
 
 
-def _within(days: list[date], notices: pl.DataFrame) -> list[date]:
-    """The days from the first to the last that any notice of an event names."""
+def _first_and_last_day(notices: pl.DataFrame) -> tuple[date, date]:
     named = pl.concat([notices["start"], notices["end"]]).drop_nulls().dt.convert_time_zone(LONDON.key).dt.date()
-    first, last = min(named), max(named)
-    return [day for day in days if first <= day <= last]
+    return min(named), max(named)

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 from datetime import date
+from os.path import commonprefix
 
 import polars as pl
 
@@ -82,9 +83,11 @@ class StandingData:
         """The rows in force of a table that is filed by day."""
         return self._stored.rows_at([f"standing/{name}/{day}" for day in sorted(set(days))], row_schema(name))
 
-    def days(self, name: str) -> list[date]:
-        """The days for which a table that is filed by day has rows."""
-        return [date.fromisoformat(key.rpartition("/")[2]) for key in self._stored.state.keys(f"standing/{name}/")]
+    def days(self, name: str, first: date = date.min, last: date = date.max) -> list[date]:
+        """The days for which a table that is filed by day has rows. Only the keys near the range are listed."""
+        shared = commonprefix([str(first), str(last)])  # noqa: RUF071
+        keys = self._stored.state.keys(f"standing/{name}/{shared}")
+        return [day for key in keys if first <= (day := date.fromisoformat(key.rpartition("/")[2])) <= last]
 
     def parameters(self) -> Parameters:
         return Parameters().amended(self.table("parameters"))
