@@ -1,6 +1,7 @@
 """Thin commands, which `app.py` lists."""
 
 import gc
+import io
 import os
 import sys
 import warnings
@@ -14,6 +15,8 @@ UNUSABLE = 2
 
 def main() -> None:
     tune_process()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a letter of the user's text
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(action=None if sys.warnoptions else "ignore"):  # a library's are not for users
             app(prog_name="mhhs")
