@@ -80,6 +80,40 @@ def test_with_no_weighted_energy_the_factors_are_one_and_the_rest_is_a_finding(m
     assert outcome.findings("unallocated_group_take") == [("_C", "0.000055")]
 
 
+def amend_class(market, ccc_id, quantity, weight, flags="A1"):
+    kind = {"market_segment": "S", "connection_type": "W", "component": "C", "qualities": flags}
+    market.add("consumption_classes", ccc_id=ccc_id, quantity=quantity, scaling_weight=weight, **kind)
+
+
+@pytest.mark.parametrize(("quantity", "weight", "corrected"), [("AI", "2", "0.001080"), ("AE", "1", "0.000960")])
+def test_of_a_classs_rows_that_differ_the_latest_is_used_and_is_a_finding(market, quantity, weight, corrected):
+    market.classes()
+    factors(market, "1.04", "0.96")
+    ccc_id = market.settle().rows("corrected_volumes", "ccc_id")[0]
+    amend_class(market, ccc_id, quantity, weight)
+    outcome = market.settle()
+    assert outcome.rows("corrected_volumes", "corrected_mwh", ccc_id=ccc_id) == [corrected]
+    assert outcome.findings("conflicting_class_rows") == [(f"{ccc_id}/C", None)]
+
+
+def test_rows_of_a_class_that_agree_or_are_not_used_are_no_finding(market):
+    market.classes()
+    factors(market, "1.04")
+    amend_class(market, market.settle().rows("corrected_volumes", "ccc_id")[0], "AI", "1.00")
+    amend_class(market, "900", "AE", "1")
+    amend_class(market, "900", "AE", "2", flags="A2")
+    assert market.settle().findings("conflicting_class_rows") == []
+
+
+def test_a_take_is_left_unmet_if_its_factor_would_overflow_the_busiest_period(market):
+    market.classes("0.000001")
+    market.send(market.meter(direction="E"), "900000", periods=[2])
+    take(market, "0.100825")  # U ÷ W is 100,000 ÷ 0.001375
+    outcome = market.settle()
+    assert outcome.rows("group_correction", *FACTORS) == [("1.000000000", "1.000000000", "take")]
+    assert outcome.findings("unallocated_group_take") == [("_C", "0.100000")]
+
+
 @pytest.mark.parametrize(("factor", "allocated"), [("0.08", "-0.000187"), ("-0.5", "-0.000825")])
 def test_an_unusual_factor_is_used_and_is_a_finding(market, factor, allocated):
     factors(market, factor)

@@ -55,7 +55,8 @@ def allocate(totals: PeriodTable, standing: Standing) -> Allocated:
         "group_correction": _by_group(used, standing.day.periods),
     }
     illustrative = [correction.ILLUSTRATIVE_WEIGHTS] * correction.has_illustrative_weights(components.keys, standing)
-    return Allocated(tables, [*illustrative, *correction.unusual_factors(used), *_uncorrected(totals, corrected)])
+    doubts = [*correction.conflicting_classes(components.keys, standing), *correction.unusual_factors(used)]
+    return Allocated(tables, [*illustrative, *doubts, *_uncorrected(totals, corrected)])
 
 
 def _summed_and_rounded(

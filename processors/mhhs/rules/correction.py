@@ -19,7 +19,13 @@ ILLUSTRATIVE_WEIGHTS = Finding(
     "Corrected figures use the illustrative scaling weight of 1. Elexon's weights differ, and are reported to be 0 "
     "for actual readings. Load a class table, or make one with mhhs reconcile --write-tables.",
 )
-FINDINGS = (ILLUSTRATIVE_WEIGHTS.kind, "unallocated_group_take", "unusual_correction_factor", "uncorrected_volumes")
+FINDINGS = (
+    ILLUSTRATIVE_WEIGHTS.kind,
+    "conflicting_class_rows",
+    "unallocated_group_take",
+    "unusual_correction_factor",
+    "uncorrected_volumes",
+)
 
 _USUAL_BILLIONTHS = (900_000_000, 1_100_000_000)
 _SCALE = BILLION * BILLION
@@ -134,9 +140,24 @@ def unusual_factors(used: pl.DataFrame) -> list[Finding]:
 
 
 def classes_of(keys: pl.DataFrame, standing: Standing) -> pl.DataFrame:
-    """The class table's row for each row's class."""
+    """The class table's row for each row's class. Of several in force, it is the latest."""
     classes = latest(standing["consumption_classes"], "ccc_id", "component")
     return classes[row_of(keys.select("ccc_id", "component"), classes)]
+
+
+def conflicting_classes(keys: pl.DataFrame, standing: Standing) -> list[Finding]:
+    """A class is corrected as one, so its rows for different flags should agree in weight and quantity."""
+    thing, said = ["ccc_id", "component"], pl.struct("quantity", billionths(pl.col("scaling_weight")))
+    conflicting = standing["consumption_classes"].filter(said.n_unique().over(thing) > 1)
+    used = classes_of(conflicting.join(keys, on=thing, how="semi").unique(thing).sort(thing), standing)
+    message = (
+        "The rows in force for this class differ in weight or quantity. The latest, with weight {} and quantity {}, "
+        "was used for all of it. End the other rows, or give them their own class id."
+    )
+    return [
+        Finding("conflicting_class_rows", f"{ccc_id}/{component}", message.format(weight, quantity))
+        for ccc_id, component, weight, quantity in used.select(*thing, "scaling_weight", "quantity").rows()
+    ]
 
 
 def signs_of(keys: pl.DataFrame, standing: Standing) -> Ints:

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from tests.model.history import Row
 from tests.model.naive.clock import rounded
+from tests.model.naive.settled import classes_by_id
 from tests.model.naive.world import World
 
 TYPES = [None, "II", "SF", "R1", "R2", "R3", "RF", "DR", "DF"]
@@ -19,9 +20,13 @@ def _for_run(world: World, table: str, group: str, day: date, period: int, run: 
     return next(filter(None, rows), None)
 
 
-def reports(world: World, day: date, run: str, totals: list[tuple], classes: dict) -> tuple[dict[str, list], Factors]:
-    """`totals` are the rows of bm_unit_volumes, and `classes` the class table's row for each id and component."""
+def reports(world: World, day: date, run: str, totals: list[tuple], lost_wh: int) -> tuple[dict[str, list], Factors]:
+    """`totals` are the rows of bm_unit_volumes, and `lost_wh` is all the day's disconnected energy."""
+    classes, by_period = classes_by_id(world, day), defaultdict(int)
     rows = [(*row[:6], int(row[6]), classes[row[3], row[4]]) for row in totals]
+    for *_, period, wh, _ in rows:
+        by_period[period] += abs(wh)
+    largest_share = min(10**9, 10**16 // max(1, lost_wh + max(by_period.values(), default=0)))
     factors, used = {}, []
     for group in {key[0] for table in ("correction_factors", "group_take") for key in world.keyed[table]}:
         for period in range(1, len(world.period_ends(day)) + 1):
@@ -29,7 +34,7 @@ def reports(world: World, day: date, run: str, totals: list[tuple], classes: dic
                 both, source = [Fraction(loaded[name]) for name in ("import_factor", "export_factor")], "loaded"
             elif take := _for_run(world, "group_take", group, day, period, run):
                 own = [(wh, ccc) for gsp_group, *_, at, wh, ccc in rows if (gsp_group, at) == (group, period)]
-                both, source = _from_take(take["wh"], own), "take"
+                both, source = _from_take(take["wh"], own, largest_share), "take"
             else:
                 continue
             factors[group, period] = dict(zip(("AI", "AE"), both, strict=True))
@@ -53,8 +58,8 @@ def reports(world: World, day: date, run: str, totals: list[tuple], classes: dic
     }, factors
 
 
-def _from_take(take_wh: int, totals: list[tuple[int, Row]]) -> list[Fraction]:
+def _from_take(take_wh: int, totals: list[tuple[int, Row]], largest_share: int) -> list[Fraction]:
     unallocated = take_wh - sum(wh if ccc["quantity"] == "AI" else -wh for wh, ccc in totals)
     weighted = sum(wh * Fraction(ccc["scaling_weight"]) for wh, ccc in totals)
-    share = unallocated / weighted if weighted else 0
+    share = unallocated / weighted if abs(unallocated) < largest_share * abs(weighted) else 0
     return [Fraction(rounded(Fraction(factor), 9)) for factor in (1 + share, 1 - share)]

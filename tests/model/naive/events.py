@@ -11,7 +11,7 @@ from tests.model.history import Row
 from tests.model.naive import clock
 from tests.model.naive.allocation import Factors
 from tests.model.naive.clock import rounded
-from tests.model.naive.settled import Lacking, Settled, bm_unit, components, settled
+from tests.model.naive.settled import Lacking, Settled, bm_unit, classes_by_id, components, settled
 from tests.model.naive.world import World
 
 
@@ -111,20 +111,20 @@ def _lost_wh(world: World, chosen: Row, period: int, one: Settled) -> int:
 def _corrected(
     world: World, day: date, lost: list[tuple[int, Settled, int]], factors: Factors
 ) -> tuple[list[tuple], list[tuple]]:
-    totals, classes = defaultdict(Fraction), {}
+    totals, classes = defaultdict(Fraction), classes_by_id(world, day)
     for period, one, lost_wh in lost:
         for ccc, wh in components(world, one, lost_wh, day, period):
             owner = one.items["gsp_group"], one.items["supplier"], bm_unit(world, one, day)
             key = *owner, ccc["ccc_id"], ccc["component"], period
             totals[key] += wh
-            classes[key] = ccc
     volumes, allocated = [], defaultdict(Fraction)
     for key, total in totals.items():
-        gsp_group, _, unit, _, _, period = key
-        imports, corrected = classes[key]["quantity"] == "AI", None
+        gsp_group, _, unit, ccc_id, component, period = key
+        ccc = classes[ccc_id, component]
+        imports, corrected = ccc["quantity"] == "AI", None
         if (gsp_group, period) in factors:
-            factor = factors[gsp_group, period][classes[key]["quantity"]]
-            corrected = int(rounded(total)) * (1 + (factor - 1) * Fraction(classes[key]["scaling_weight"]))
+            factor = factors[gsp_group, period][ccc["quantity"]]
+            corrected = int(rounded(total)) * (1 + (factor - 1) * Fraction(ccc["scaling_weight"]))
             allocated[unit, period] += corrected if imports else -corrected
         volumes.append((*key, rounded(total), None if corrected is None else rounded(corrected)))
     return volumes, [(*key, rounded(wh)) for key, wh in allocated.items()]

@@ -35,9 +35,9 @@ def _run(world: World, trigger: Trigger, run: str, results: Results) -> None:
     if trigger.run == "RF":
         world.closed.add(trigger.day)
     try:
-        classes = {}
-        reports = volumes.reports(world, trigger.day, trigger.run, classes)
-        allocated, factors = allocation.reports(world, trigger.day, trigger.run, reports["bm_unit_volumes"], classes)
+        reports = volumes.reports(world, trigger.day, trigger.run)
+        lost_wh = sum(abs(wh) for *_, wh, _ in events.reports(world, trigger.day, {})["dde_volumes"])
+        allocated, factors = allocation.reports(world, trigger.day, trigger.run, reports["bm_unit_volumes"], lost_wh)
         reports |= allocated | events.reports(world, trigger.day, factors)
     except Lacking:
         results.add(run, "manifest", ("failed",))

@@ -95,3 +95,15 @@ def _class(world: World, one: Settled, component: str, day: date) -> Row:
         ):
             return row
     raise Lacking(f"class {wanted} for flag {one.flag}")
+
+
+def classes_by_id(world: World, day: date) -> dict[tuple[str, str], Row]:
+    """For each id and component, the latest of its rows in force that still decides the class of some flag."""
+    decided, classes = set(), {}
+    for row in reversed(world.listed["consumption_classes"]):
+        kind = row["component"], row["market_segment"], row["quantity"], row["connection_type"]
+        cases = {(*kind, flag) for flag in row["qualities"].split()}
+        if (row["from_day"] or day) <= day <= (row["to_day"] or day) and cases - decided:
+            decided |= cases
+            classes.setdefault((row["ccc_id"], row["component"]), row)
+    return classes

@@ -13,8 +13,7 @@ EMBEDDED_ACTUAL = {"A", "A1", "A2", "A3"}
 Periods = list[tuple[int, Settled]]
 
 
-def reports(world: World, day: date, run: str, classes: dict) -> dict[str, list[tuple]]:
-    """Also puts each class that is used in `classes`, by its id and component."""
+def reports(world: World, day: date, run: str) -> dict[str, list[tuple]]:
     periods = [
         (period, one)
         for mpan in world.changes
@@ -30,8 +29,8 @@ def reports(world: World, day: date, run: str, classes: dict) -> dict[str, list[
     ]
     duos, embedded = _network(periods, embedded=False), _network(periods, embedded=True)
     return {
-        "bm_unit_volumes": list(_class_volumes(world, day, values, ("gsp_group", "supplier"), classes)),
-        "storage_volumes": [row[:-1] for row in _class_volumes(world, day, stored, (), classes)],
+        "bm_unit_volumes": list(_class_volumes(world, day, values, ("gsp_group", "supplier"))),
+        "storage_volumes": [row[:-1] for row in _class_volumes(world, day, stored, ())],
         "duos_volumes": duos[0],
         "duos_daily": duos[1],
         "embedded_volumes": embedded[0],
@@ -48,13 +47,12 @@ def reports(world: World, day: date, run: str, classes: dict) -> dict[str, list[
     }
 
 
-def _class_volumes(world: World, day: date, values: Periods, items: tuple[str, ...], classes: dict) -> Iterator[tuple]:
+def _class_volumes(world: World, day: date, values: Periods, items: tuple[str, ...]) -> Iterator[tuple]:
     groups = defaultdict(list)
     for period, one in values:
         owner = *(one.items[item] for item in items), bm_unit(world, one, day)
         for ccc, wh in components(world, one, one.wh, day, period):
             groups[*owner, ccc["ccc_id"], ccc["component"], period].append(wh)
-            classes[ccc["ccc_id"], ccc["component"]] = ccc
     return ((*key, rounded(sum(each)), len(each)) for key, each in groups.items())
 
 
