@@ -36,7 +36,7 @@ def _run(world: World, trigger: Trigger, run: str, results: Results) -> None:
         world.closed.add(trigger.day)
     try:
         reports = volumes.reports(world, trigger.day, trigger.run)
-        lost_wh = sum(abs(wh) for *_, wh, _ in events.reports(world, trigger.day, {})["dde_volumes"])
+        lost_wh = sum(abs(int(wh)) for *_, wh, _ in events.reports(world, trigger.day, {})["dde_volumes"])
         allocated, factors = allocation.reports(world, trigger.day, trigger.run, reports["bm_unit_volumes"], lost_wh)
         reports |= allocated | events.reports(world, trigger.day, factors)
     except Lacking:
