@@ -10,7 +10,7 @@ from mhhs.columns.period_table import PeriodTable, row_of, signed_by_period
 from mhhs.rules.arithmetic import BILLION, billionths, nearest
 from mhhs.rules.classes import illustrative_classes
 from mhhs.rules.findings import Finding, periods_text
-from mhhs.rules.standing import Standing, latest
+from mhhs.rules.standing import Standing
 
 LOADED, TAKE = "loaded", "take"
 ILLUSTRATIVE_WEIGHTS = Finding(
@@ -140,16 +140,15 @@ def unusual_factors(used: pl.DataFrame) -> list[Finding]:
 
 
 def classes_of(keys: pl.DataFrame, standing: Standing) -> pl.DataFrame:
-    """The class table's row for each row's class. Of several in force, it is the latest."""
-    classes = latest(standing["consumption_classes"], "ccc_id", "component")
-    return classes[row_of(keys.select("ccc_id", "component"), classes)]
+    """The class table's row for each row's class."""
+    return standing.class_rows[row_of(keys.select("ccc_id", "component"), standing.class_rows)]
 
 
 def conflicting_classes(keys: pl.DataFrame, standing: Standing) -> list[Finding]:
     """A class is corrected as one, so its rows for different flags should agree in weight and quantity."""
     thing, said = ["ccc_id", "component"], pl.struct("quantity", billionths(pl.col("scaling_weight")))
     conflicting = standing["consumption_classes"].filter(said.n_unique().over(thing) > 1)
-    used = classes_of(conflicting.join(keys, on=thing, how="semi").unique(thing).sort(thing), standing)
+    used = standing.class_rows.join(conflicting, on=thing, how="semi").join(keys, on=thing, how="semi").sort(thing)
     message = (
         "The rows in force for this class differ in weight or quantity. The latest, with weight {} and quantity {}, "
         "was used for all of it. End the other rows, or give them their own class id."

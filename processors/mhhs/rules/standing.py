@@ -82,6 +82,11 @@ class Standing:
         return PeriodTable(by_id[list(FACTOR_OF)], {"figure": factors}).where(in_any_period(factors >= 0))
 
     @cached_property
+    def class_rows(self) -> pl.DataFrame:
+        """A row for each class id and component. Of several in force, it is the latest."""
+        return latest(self["consumption_classes"], "ccc_id", "component")
+
+    @cached_property
     def load_shapes(self) -> LoadShapes:
         return LoadShapes(self["load_shapes"], self.day)
 

@@ -15,7 +15,7 @@ from mhhs.protocol.runs import Totals
 from mhhs.rules import allocation, controls, correction, duos, findings, vas, volumes
 from mhhs.rules.days import moment
 from mhhs.rules.findings import Finding
-from mhhs.rules.standing import Standing, latest
+from mhhs.rules.standing import Standing
 
 
 @dataclass(frozen=True)
@@ -160,8 +160,7 @@ def _digest(tables: dict[str, PeriodTable]) -> str:
 
 
 def _described(table: PeriodTable, standing: Standing) -> PeriodTable:
-    classes = latest(standing["consumption_classes"], "ccc_id", "component")
-    keys = table.keys.join(classes, on=["ccc_id", "component"], how="left", maintain_order="left")
+    keys = table.keys.join(standing.class_rows, on=["ccc_id", "component"], how="left", maintain_order="left")
     return PeriodTable(keys, table.figures)
 
 
