@@ -86,13 +86,9 @@ def components(world: World, one: Settled, wh: int, day: date, period: int) -> l
 
 def _class(world: World, one: Settled, component: str, day: date) -> Row:
     wanted = component, one.items["market_segment"], one.quantity, one.items["connection_type"]
-    for row in reversed(world.listed["consumption_classes"]):
+    for row in reversed(world.in_force("consumption_classes", day)):
         matches = (row["component"], row["market_segment"], row["quantity"], row["connection_type"]) == wanted
-        if (
-            matches
-            and one.flag in row["qualities"].split()
-            and (row["from_day"] or day) <= day <= (row["to_day"] or day)
-        ):
+        if matches and one.flag in row["qualities"].split():
             return row
     raise Lacking(f"class {wanted} for flag {one.flag}")
 
@@ -100,10 +96,10 @@ def _class(world: World, one: Settled, component: str, day: date) -> Row:
 def classes_by_id(world: World, day: date) -> dict[tuple[str, str], Row]:
     """For each id and component, the latest of its rows in force that still decides the class of some flag."""
     decided, classes = set(), {}
-    for row in reversed(world.listed["consumption_classes"]):
+    for row in reversed(world.in_force("consumption_classes", day)):
         kind = row["component"], row["market_segment"], row["quantity"], row["connection_type"]
         cases = {(*kind, flag) for flag in row["qualities"].split()}
-        if (row["from_day"] or day) <= day <= (row["to_day"] or day) and cases - decided:
+        if cases - decided:
             decided |= cases
             classes.setdefault((row["ccc_id"], row["component"]), row)
     return classes
