@@ -1,5 +1,6 @@
 """The standing data that a run uses, frozen for its day."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -25,8 +26,12 @@ def covering(rows: pl.DataFrame, day: date) -> pl.DataFrame:
 
 def latest(rows: pl.DataFrame, *thing: str) -> pl.DataFrame:
     """A later row about the same thing replaces an earlier one."""
-    is_each_once = len(rows) < 2 or (bool(thing) and rows[list(thing)].hash_rows().n_unique() == len(rows))
-    return rows if is_each_once else rows.unique(thing, keep="last", maintain_order=True)
+    return rows if is_each_once(rows, thing) else rows.unique(thing, keep="last", maintain_order=True)
+
+
+def is_each_once(rows: pl.DataFrame, thing: Sequence[str]) -> bool:
+    """By their hashes, so very rarely it is False when they are."""
+    return len(rows) < 2 or (bool(thing) and rows[list(thing)].hash_rows().n_unique() == len(rows))
 
 
 def for_run(rows: pl.DataFrame, run: str) -> pl.DataFrame:

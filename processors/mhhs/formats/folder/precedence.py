@@ -12,7 +12,7 @@ from mhhs.formats.catalogue import STANDING, topic
 from mhhs.formats.elexon.download import RANKS
 from mhhs.formats.wording import counted
 from mhhs.rules.registration import ITEMS
-from mhhs.rules.standing import latest
+from mhhs.rules.standing import is_each_once, latest
 
 CLASHES = pl.Schema({"file": pl.UInt32(), "winner": pl.UInt32(), "values": pl.UInt32()})
 
@@ -37,6 +37,8 @@ def is_superseded(name: str, rows: pl.DataFrame) -> pl.Series:
 
 def standing_clashes(name: str, rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
     if name not in STANDING or rows["file"].n_unique() < 2:
+        return
+    if name not in ("consumption_classes", "bm_units") and is_each_once(rows, topic(name).same_thing):
         return
     rows = rows.filter(~is_superseded(name, rows))
     decimals = [column for column, declared in topic(name).columns.items() if declared.field.type == "decimal"]

@@ -41,7 +41,7 @@ class DelimitedTable(Table):
         stated = declared[1] if declared else self.options.separator
         best, found = (0, 0), None
         for index, line in enumerate(lines):
-            for delimiter in [stated] if stated else DELIMITERS.values():
+            for delimiter in [stated] if stated else _worth_trying(line):
                 cells = _split(line, delimiter)
                 likeness = int(is_header([cell.strip() for cell in cells]))
                 is_better = likeness > best[0] or (found and index == found[0] and (likeness, len(cells)) > best)
@@ -141,6 +141,12 @@ def _cut(block: bytes, size: int) -> list[bytes]:
     """Whole lines, about `size` bytes at a time, so that an odd row slows and swells only its own part of a block."""
     lines = io.BytesIO(block)
     return list(iter(lambda: lines.read(size) + lines.readline(), b""))
+
+
+def _worth_trying(line: str) -> list[str]:
+    """The delimiters that a line lacks all leave it whole, so the first stands for them."""
+    lacking = [delimiter for delimiter in DELIMITERS.values() if delimiter not in line]
+    return [delimiter for delimiter in DELIMITERS.values() if delimiter not in lacking[1:]]
 
 
 def _split(line: str, delimiter: str) -> list[str]:
