@@ -1,6 +1,6 @@
 """Array types and helpers."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -75,9 +75,14 @@ def lists(values: pl.Series, counts: Ints) -> pl.Series:
     return pl.Series(pa.LargeListArray.from_arrays(offsets(counts), flat))
 
 
+def columns_of(rows: pl.DataFrame, names: Iterable[str]) -> pl.DataFrame:
+    """`rows[names]`, which first tries the names as the numbers of rows."""
+    return rows[:, list(names)]
+
+
 def dropping(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
     """`rows.drop(columns)`, which can first copy the very columns that it drops."""
-    return rows[[column for column in rows.columns if column not in columns]]
+    return columns_of(rows, (column for column in rows.columns if column not in columns))
 
 
 def widened(matrix: Array, width: int, filler: int = 0) -> Array:

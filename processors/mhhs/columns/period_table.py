@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import starmap
 
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Array, Ints, Mask, lists, rows_at, run_starts, stretch_starts, then_null
+from mhhs.columns.arrays import Array, Ints, Mask, columns_of, lists, rows_at, run_starts, stretch_starts, then_null
 
 _MANY_ROWS = 10_000
 _SHORTEST_MEAN_STRETCH = 8
@@ -42,7 +43,7 @@ def row_of(keys: pl.DataFrame, table: pl.DataFrame) -> Ints:
     """For each row of `keys`, the first row of `table` that has the same values, or −1. A null equals a null."""
     if keys.is_empty() or table.is_empty():
         return np.full(len(keys), -1)
-    _, group = groups(_stacked(table[keys.columns], keys).rechunk())
+    _, group = groups(_stacked(columns_of(table, keys.columns), keys).rechunk())
     in_table = _first_rows(group[: len(table)])
     return np.append(in_table, -1).take(group[len(table) :], mode="clip")  # later groups are not in the table
 
@@ -67,7 +68,7 @@ def by_period(rows: pl.DataFrame, keys: Sequence[str], figure: pl.Expr, periods:
 
 def looked_up(keys: pl.DataFrame, table: "PeriodTable") -> Ints:
     """For each row of `keys` and each period, the figure of a table from `by_period`, or −1."""
-    return _rows_or(-1, table["figure"], row_of(keys[table.keys.columns], table.keys))
+    return _rows_or(-1, table["figure"], row_of(columns_of(keys, table.keys.columns), table.keys))
 
 
 def _rows_or(filler: int, matrix: Array, rows: Ints) -> Array:
@@ -106,9 +107,9 @@ class PeriodTable:
 
     def mask(self, condition: pl.Expr) -> Mask:
         """Whether each key meets the condition. Null does not."""
-        if condition.meta.is_column() and not (met := self.keys[condition.meta.output_name()]).has_nulls():
-            return met.to_numpy()
-        return self.keys.select_seq(condition.fill_null(False)).to_series().to_numpy()
+        is_column = condition.meta.is_column()
+        met = self.keys[condition.meta.output_name()] if is_column else self.keys.select_seq(condition).to_series()
+        return (met.fill_null(False) if met.has_nulls() else met).to_numpy()
 
     def where(self, condition: pl.Expr | Mask) -> "PeriodTable":
         wanted = self.mask(condition) if isinstance(condition, pl.Expr) else condition
@@ -147,7 +148,7 @@ class PeriodTable:
 
     def summed(self, by: Sequence[str]) -> "PeriodTable":
         """A row for each distinct value of these keys."""
-        keys, group = groups(self.keys[list(by)])
+        keys, group = groups(columns_of(self.keys, by))
         if len(keys) == len(self):
             return PeriodTable(keys, self.figures)
         sums = {name: np.zeros((len(keys), m.shape[1]), m.dtype) for name, m in self.figures.items()}
@@ -174,8 +175,8 @@ class PeriodTable:
         """Each key that is present in any period, with a list of those periods, their figures and any labels."""
         owner, index = np.nonzero(present)
         columns = {name: matrix[present].astype(np.int64, copy=False) for name, matrix in figures.items()}
-        periods = pl.DataFrame({"period": (index + 1).astype(np.int32), **columns})
-        return nested(self.keys, owner, periods.hstack(list(labels)))
+        periods = pl.Series("period", (index + 1).astype(np.int32)).to_frame()
+        return nested(self.keys, owner, periods.hstack([*starmap(pl.Series, columns.items()), *labels]))
 
     @staticmethod
     def of_messages(messages: pl.DataFrame, periods: int, **fields: str) -> "PeriodTable":

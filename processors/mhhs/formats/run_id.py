@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import Any
 
 import polars as pl
@@ -31,8 +32,7 @@ class RunId:
     def stamped(self, name: str, rows: pl.DataFrame) -> pl.DataFrame:
         """Rows as this run's messages on a topic."""
         schema = frame_schema(name)
-        own = (pl.Series(column, [getattr(self, column)], schema[column]) for column in RUN_COLUMNS)
-        columns = rows.to_dict() | {value.name: value.new_from_index(0, len(rows)) for value in own}
+        columns = rows.to_dict() | {value.name: value.new_from_index(0, len(rows)) for value in _columns_of(self)}
         is_strict = name != "defaults"  # release 0.1's lack `shape_flag`
         return pl.DataFrame([columns[column].cast(kind, strict=is_strict) for column, kind in schema.items()])
 
@@ -45,6 +45,11 @@ class RunId:
         day, _, name = key.partition("/")
         run, _, number = name.partition("-")
         return RunId(date.fromisoformat(day), run, int(number))
+
+
+@lru_cache(maxsize=1)
+def _columns_of(run: RunId) -> list[pl.Series]:
+    return [pl.Series(column, [getattr(run, column)]) for column in RUN_COLUMNS]
 
 
 def by_run(messages: pl.DataFrame, *, include_key: bool = True) -> dict[RunId, pl.DataFrame]:

@@ -13,6 +13,7 @@ PIECE_ROWS = 500_000
 """About how many rows of a file are sorted and written at once."""
 
 _MARKS_PER_PIECE = 50
+_LEAST_ROW_BYTES = 8
 _FRAME_OVERHEAD_BYTES = 10_000
 _MESSAGES_PER_ROW_GROUP = 4096
 
@@ -50,8 +51,9 @@ class SortingSpool:
 
     def pieces(self) -> Iterator[pl.DataFrame]:
         """All the messages. Those with the same key are in the same piece."""
-        if not self._files and _row_counts(held := pl.concat(self._held)).sum() <= PIECE_ROWS:
-            yield held
+        is_small = self.bytes_held <= PIECE_ROWS * _LEAST_ROW_BYTES
+        if not self._files and (is_small or sum(_row_counts(frame).sum() for frame in self._held) <= PIECE_ROWS):
+            yield pl.concat(self._held)
             return
         self.spill()
         cuts = sorted(set(sorted(self._marks)[_MARKS_PER_PIECE::_MARKS_PER_PIECE]))

@@ -7,7 +7,7 @@ from itertools import takewhile
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Array, offsets, ranges
+from mhhs.columns.arrays import Array, columns_of, offsets, ranges, rows_at
 from mhhs.formats.catalogue import FIGURES, OUTPUT_FILES, frame_schema
 
 _DIGITS = 38
@@ -38,18 +38,24 @@ def flat_table(name: str, messages: pl.DataFrame) -> pl.DataFrame:
     """The rows of the file `name` for a batch of messages, in order, with energy as exact decimals."""
     file, columns = OUTPUT_FILES[name], _columns(name)
     if not file.row_per_period:
-        return messages.select(columns).sort(file.columns)
+        return messages.select_seq(columns).sort(file.columns)
     periods = messages["periods"].explode(empty_as_null=False, keep_nulls=False).struct.unnest()
     # A field of the period hides one of the message that has the same name.
     leading = list(takewhile(lambda name: name not in periods.columns, file.columns))
-    order = pl.arg_sort_by(leading)
-    ranking = messages.select(order=order, rank=pl.struct(leading).gather(order).rle_id())
-    owner, counts = ranking["order"].to_numpy(), messages["periods"].list.len().fill_null(0).to_numpy()
+    owner, rank, counts = (column.to_numpy() for column in messages.select_seq(_ranking(*leading)))
     if (owner[1:] < owner[:-1]).any():
         periods = periods[ranges(offsets(counts)[owner], counts[owner])]
-    heads = messages[[field for field in _fields(name) if field not in periods.columns]]
-    rows = periods.hstack(heads[np.repeat(owner, counts[owner])]).select(columns)
-    return _in_order(rows, np.repeat(ranking["rank"].to_numpy(), counts[owner]), file.columns[len(leading) :])
+    heads = columns_of(messages, _fields(name).difference(periods.columns))
+    rows = periods.hstack(rows_at(heads, np.repeat(owner, counts[owner]))).select_seq(columns)
+    return _in_order(rows, np.repeat(rank, counts[owner]), file.columns[len(leading) :])
+
+
+@cache
+def _ranking(*leading: str) -> list[pl.Expr]:
+    """The order of the messages, their rank in that order, and how many periods each has."""
+    order = pl.arg_sort_by(leading)
+    rank = pl.struct(leading).gather(order).rle_id()
+    return [order.alias("order"), rank.alias("rank"), pl.col("periods").list.len().fill_null(0)]
 
 
 @cache

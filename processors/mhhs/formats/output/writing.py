@@ -49,7 +49,7 @@ def append_csv(table: pl.DataFrame, file: IO[bytes], header: bool) -> None:
     if table.is_empty():
         file.write(_header(*table.columns) if header else b"")
         return
-    if risky := [column.name for column in table.select(_IS_AT_RISK) if column.item()]:
+    if risky := [column.name for column in table.select_seq(_IS_AT_RISK) if column.item()]:
         table = table.with_columns(map(_inert, risky))
     table.write_csv(file, include_header=header, datetime_format=TIME_FORMAT)
 
