@@ -44,7 +44,8 @@ def against_folder(
     """Settles the folder again with the results' options. Also returns the remarks on the input."""
     recorded = results.options()
     with tempfile.TemporaryDirectory(prefix="mhhs-") as work, playing(folder, options.as_recorded(recorded)) as history:
-        outputs = _as_first_published(results, history.outputs())
+        earlier = _before_allocation(results)
+        outputs = _as_first_published(earlier, history.outputs()) if earlier else None
         _, notes = write_results(history, outputs, Path(work, "again"), parquet=recorded.parquet, dip=recorded.dip)
         again = Results(Path(work, "again"))
         verdicts = list(_compared(results, again, history.processors.source(), name))
@@ -63,11 +64,14 @@ def against_host(results: Results, host: Host, name: RunPattern) -> list[Verdict
         return list(_compared(results, Results(Path(work, "again")), source, name))
 
 
-def _as_first_published(results: Results, outputs: Iterable[Output]) -> Iterator[Output]:
-    """Without volume allocation and its findings, for the runs that a release made before there was any."""
-    earlier = {
-        run for run in results.runs if (it := results.manifest(run)).get("digest") and "allocation_digest" not in it
-    }
+def _before_allocation(results: Results) -> set[str]:
+    """The runs that a release made before there was any volume allocation."""
+    manifests = ((run, results.manifest(run)) for run in results.runs)
+    return {run for run, manifest in manifests if manifest.get("digest") and "allocation_digest" not in manifest}
+
+
+def _as_first_published(earlier: set[str], outputs: Iterable[Output]) -> Iterator[Output]:
+    """Without volume allocation and its findings, for the `earlier` runs."""
     left_out = 0
     for name, rows in outputs:
         is_affected = name in ("findings", "manifests", *ALLOCATION_REPORTS) and len(rows)

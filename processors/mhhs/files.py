@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 from pathlib import Path
 
 import msgspec
@@ -38,6 +39,13 @@ def flush(path: Path) -> None:
             os.fsync(handle)
         finally:
             os.close(handle)
+
+
+def start_flush(path: Path) -> None:
+    """On Linux, this advice starts to write a file out, and so a later `flush` has little to wait for."""
+    if sys.platform == "linux":
+        with path.open("rb", buffering=0) as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def replace_whole(path: Path, data: bytes, durable: bool = True) -> None:

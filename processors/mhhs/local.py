@@ -16,7 +16,7 @@ from mhhs.intake import Intake
 from mhhs.ledger import Ledger
 from mhhs.protocol.ledger_topic import Routed
 from mhhs.protocol.questions import Answer, Question
-from mhhs.protocol.runs import Partial
+from mhhs.protocol.runs import Partial, RunId
 from mhhs.runs import MemoryState, Runs, State, Trigger
 
 
@@ -71,16 +71,25 @@ class Engine:
         self.positions.rows[name] = self.positions.rows.get(name, 0) + len(rows)
         if name == "calendar":
             for trigger in Trigger.of(rows):
-                yield from self._run(trigger)
+                yield from self.run(trigger)
             return
         if name not in ("readings", "registrations"):
             yield from self.runs.take(name, rows)
         routed = step.blocks if isinstance(step, _RoutedStep) else self._routed(step)
         yield from (each for each in self.apply(routed) if isinstance(each, tuple))
 
-    def apply(self, routed: Iterable[Routed]) -> Iterator[Output | Partial]:
+    def run(self, trigger: Trigger) -> Iterator[Output]:
+        run, barriers = self.open(trigger)
+        answers = chain(self.apply(barriers), self._long_work(run.key))
+        return self.runs.finish(run, (each for each in answers if not isinstance(each, tuple)))
+
+    def open(self, trigger: Trigger) -> tuple[RunId, list[Routed]]:
+        inputs = [(table, 0, rows) for table, rows in sorted(self.positions.rows.items()) if table != "calendar"]
+        return self.runs.open(trigger, inputs)
+
+    def apply(self, routed: Iterable[Routed], quiet: bool = False) -> Iterator[Output | Partial]:
         for number, block in routed:
-            yield from self.ledgers[number].apply(block, self.positions.offsets[number])
+            yield from self.ledgers[number].apply(block, self.positions.offsets[number], quiet)
             self.positions.offsets[number] += 1
 
     def ask(self, question: Question[Answer], partitions: list[int] | None = None) -> Iterator[Answer]:
@@ -96,12 +105,6 @@ class Engine:
 
     def _routed(self, step: Step) -> list[Routed]:
         return self._intake.routed(step.name, step.frame, np.full(len(step.frame), self.positions.received_at))
-
-    def _run(self, trigger: Trigger) -> Iterator[Output]:
-        inputs = [(table, 0, rows) for table, rows in sorted(self.positions.rows.items()) if table != "calendar"]
-        run, barriers = self.runs.open(trigger, inputs)
-        answers = chain(self.apply(barriers), self._long_work(run.key))
-        return self.runs.finish(run, (each for each in answers if not isinstance(each, tuple)))
 
     def _long_work(self, name: str) -> Iterator[Output | Partial]:
         for ledger, offset in zip(self.ledgers, self.positions.offsets, strict=True):

@@ -60,8 +60,13 @@ class Helpers(Generic[Task, Result]):
     A task must be safe to do twice, because one that a helper fails in is done again here.
     """
 
-    def __init__(self, work: Callable[[Task], Result], count: int) -> None:
-        self._team = deque(_Helper(work) for _ in range(count))
+    def __init__(self, work: Callable[[Task], Result], count: int, pinned: bool = False) -> None:
+        """If they are `pinned`, and there is one for every core, each keeps to its own.
+
+        That suits many small calls to Polars, which hands each to another thread: waking it on another core is slow.
+        """
+        cores = os.sched_getaffinity(0) if pinned and sys.platform == "linux" else ()
+        self._team = deque(_Helper(work, core) for core in (cores if len(cores) == count else [None] * count))
         self._asked = deque[_Helper[Task, Result]]()
 
     def do(self, task: Task) -> list[Result]:
@@ -86,7 +91,7 @@ class Helpers(Generic[Task, Result]):
 
 
 class _Helper(Generic[Task, Result]):
-    def __init__(self, work: Callable[[Task], Result]) -> None:
+    def __init__(self, work: Callable[[Task], Result], core: int | None) -> None:
         self._work, self._result_type, self._tasks = work, get_type_hints(work)["return"], deque[Task]()
         self._process: subprocess.Popen[bytes] | None = None
         self._has_warned = False
@@ -99,6 +104,8 @@ class _Helper(Generic[Task, Result]):
                 stderr=subprocess.DEVNULL,
                 pipesize=_PIPE_BYTES,
             )
+            if core is not None:
+                os.sched_setaffinity(self._process.pid, {core})
 
     def ask(self, task: Task) -> None:
         self._tasks.append(task)

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
@@ -22,6 +22,7 @@ from mhhs.formats.output.results import DIP_FOLDER, Results
 from mhhs.formats.output.staging import REPORT, Options
 from mhhs.formats.read_options import ReadOptions
 from mhhs.formats.tables import TableOptions
+from mhhs.helped_runs import HelpedEngine
 from mhhs.local import Engine
 from mhhs.pricing import CALLS_FOR_CHARGES
 from mhhs.pricing.kept_runs import KeptRuns
@@ -140,18 +141,27 @@ def settle_folder(
     """Returns what the runs came to, and remarks on the input."""
     earlier = _digests(Results(out))
     with playing(folder, options) as history:
-        report, notes = write_results(history, history.outputs(), out, parquet=parquet, dip=dip)
+        report, notes = write_results(history, None, out, parquet=parquet, dip=dip)
     return report, notes + list(_replaced(earlier, report, out))
 
 
 def write_results(
-    history: Playing, outputs: Iterable[Output], out: Path, *, parquet: bool, dip: bool
+    history: Playing, outputs: Iterable[Output] | None, out: Path, *, parquet: bool, dip: bool
 ) -> tuple[Report, list[str]]:
+    """With no `outputs`, they are the history's own, and helpers may then make its runs as well as write them."""
     report, options = Report(), history.options
     recorded = Options(options.reading, options.derive_load_shapes, options.check_clock, parquet, dip)
     is_priced = any(len(history.folder.standing(name)) for name in CALLS_FOR_CHARGES)
-    files = OutputFolder(out, parquet=parquet, options=recorded, helpers=_writers_for(history.folder))
-    with files, KeptRuns(history.processors.source) as kept:
+    helpers = _helpers_for(history.folder)
+    engine = history.processors if outputs is None and helpers and not options.derive_load_shapes else None
+    writers = 0 if isinstance(engine, Engine) else min(1, helpers)
+    with ExitStack() as stack:
+        files = stack.enter_context(OutputFolder(out, parquet=parquet, options=recorded, helpers=writers))
+        kept = stack.enter_context(KeptRuns(history.processors.source))
+        if isinstance(engine, Engine):
+            helped = stack.enter_context(closing(HelpedEngine(engine, files.leave_runs_to_another(), helpers)))
+            history = replace(history, processors=helped)
+        outputs = history.outputs() if outputs is None else outputs
         notes = history.folder.summary.notes()
         participants = history.folder.standing("participants") if dip else None
         notes += write_outputs(outputs, files, participants, report.add, *[kept.add] * is_priced)
@@ -179,10 +189,10 @@ def write_outputs(
     return [f"Warning: {warning}" for messages in dip for warning in messages.warnings()]
 
 
-def _writers_for(folder: Folder) -> int:
-    """Writing a small run holds Python's lock, so many of them are worth a helper process."""
+def _helpers_for(folder: Folder) -> int:
+    """A small run holds Python's lock, so many of them are worth other processes."""
     is_worth_it = len(folder.runs) >= MANY_RUNS and folder.summary.rows["registrations"] <= _FEW_REGISTRATIONS
-    return min(1, helpers_worth_having()) if is_worth_it else 0
+    return helpers_worth_having() if is_worth_it else 0
 
 
 def _digests(results: Results) -> dict[str, str | None]:

@@ -70,7 +70,7 @@ class Cuts:
             for day, (knowledge, journal_end) in cut.days.items()
         ]
         self._store.put_fact(f"day/{cut.barrier.run.key}", _StoredCut(cut.offset, cut.rejection_pages, days))
-        self._store.put_pages(f"day/{cut.barrier.run.key}", [(0, blocks.encode(cut.barrier))])
+        self._store.put_pages(f"day/{cut.barrier.run.key}", [(0, cut.barrier.encoded)])
 
     def get(self, run: RunId) -> Cut | None:
         if (stored := self._store.fact(f"day/{run.key}", _StoredCut)) is None:

@@ -34,7 +34,7 @@ class Ledger:
         durable: bool = True,
         *,
         index: PieceIndex | None = None,
-        scratch: bool = False,
+        scratch: bool | Path = False,
         fetch: Fetch | None = None,
         registry: Registry | None = None,
         temporary: bool = False,
@@ -88,6 +88,10 @@ class Ledger:
             case Forget():
                 partition.days.forget(record.before, set(record.keep))
         return []
+
+    def partials(self, barrier: Barrier, offset: int) -> Iterator[Partial]:
+        """For a reader: the answer to a barrier that the writer took, with no input between it and this index."""
+        return partials(self._partition, self._number, self._partition.cut_now(barrier, offset))
 
     def answer(self, question: Question[Answer]) -> Iterator[Answer]:
         return answers.answer(self._partition, question)

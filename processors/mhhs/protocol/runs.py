@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import polars as pl
 
-from mhhs.blocks import Block, Tables
+from mhhs.blocks import Block, Tables, encode
 from mhhs.columns.period_table import PeriodTable
 from mhhs.formats.run_id import RUN_COLUMNS as RUN_COLUMNS
 from mhhs.formats.run_id import RunId as RunId
@@ -49,6 +49,10 @@ class Barrier(Block):
     def standing(self) -> Standing:
         events = (Event(e.event_id, e.start, e.end, SettlementDay(e.reference_day, e.minutes)) for e in self.events)
         return Standing(SettlementDay(self.run.settlement_day, self.minutes), self.tables, tuple(events))
+
+    @cached_property
+    def encoded(self) -> bytes:
+        return encode(self)
 
     def share(self, partition: int, partitions: int) -> Self:
         """The barrier with only one partition's MPANs in its lists."""

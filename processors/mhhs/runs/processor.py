@@ -154,6 +154,12 @@ class Runs:
         """The run's messages, with its manifest last. The state changes only when they have all been taken."""
         return self._ended(run, lambda publication: publication.messages(partials, later))
 
+    def state_to_finish(self, runs: Iterable[RunId]) -> dict[str, bytes]:
+        """All that `finish` reads for these runs, so that another process can do it."""
+        state = self._stored.state
+        keys = [key for run in runs for key in (f"runs/{run.key}", f"volumes/{run.settlement_day}")]
+        return {key: value for key in (*keys, *state.keys("open/")) if (value := state.get(key))}
+
     def abandon(self, run: RunId, reason: str) -> tuple[Iterator[Output], list[Routed]]:
         """Fail a run without waiting for the ledger, and tell the ledger to stop any long work on it."""
         stops: list[Routed] = [(number, Progress(run.key)) for number in range(self.partitions)]

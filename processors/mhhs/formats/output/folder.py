@@ -1,6 +1,5 @@
 """The output folder, written from the batches that the processors give."""
 
-import re
 from collections import defaultdict
 from functools import partial
 from pathlib import Path
@@ -9,9 +8,8 @@ from typing import Any, Self
 import polars as pl
 
 from mhhs.errors import StoredDataError
-from mhhs.formats.catalogue import OUTPUT_FILES, frame_schema
-from mhhs.formats.output.run_files import IF_ANY, TOP_LEVEL, RunFiles, Spools, write_run, write_spooled
-from mhhs.formats.output.spool import SortingSpool
+from mhhs.formats.catalogue import frame_schema
+from mhhs.formats.output.run_files import IF_ANY, TOP_LEVEL, Destination, Spools, folder_of, write_run, write_spooled
 from mhhs.formats.output.staging import Options, Staging
 from mhhs.formats.run_id import RunId, by_run
 from mhhs.processes import Helpers
@@ -40,11 +38,14 @@ class OutputFolder:
         self._manifests: dict[RunId, dict[str, Any]] = {}
         """Of the runs that are not yet written."""
         self._written: set[RunId] = set()
+        self._writes_runs = True
         self._assessments = frame_schema("dce_assessments").to_frame()
 
     def __enter__(self) -> Self:
         self._staging = Staging(self._out)
-        self._writer = Helpers(write_run, self._helpers) if self._helpers else Behind(_RUNS_WAITING)
+        self._destination = Destination(self.path, self._staging.scratch, self._suffixes)
+        self._thread = Behind(_RUNS_WAITING)
+        self._writer = Helpers(write_run, self._helpers) if self._helpers else self._thread
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
@@ -60,10 +61,18 @@ class OutputFolder:
     def path(self) -> Path:
         return self._staging.path
 
+    def leave_runs_to_another(self) -> Destination:
+        """Who writes each run before its manifest is added here. Its files are then only flushed."""
+        self._writes_runs = False
+        return self._destination
+
     def add(self, name: str, frame: pl.DataFrame) -> None:
         if frame.is_empty():
             return
-        if name == "manifests":
+        if not self._writes_runs and name not in TOP_LEVEL:
+            for run in by_run(frame) if name == "manifests" else ():
+                self._thread.do(partial(self._staging.flush_folder, folder_of(run)))
+        elif name == "manifests":
             for row in frame.to_dicts():
                 if (run := RunId.of_message(row)) not in self._written:
                     self._manifests[run] = row
@@ -79,9 +88,8 @@ class OutputFolder:
 
     def _spool(self, run: RunId | None, name: str, frame: pl.DataFrame) -> None:
         if run and run in self._written and name not in IF_ANY:
-            raise StoredDataError(f"more messages of {name} were read than run {_folder(run)} published. {_MEND}")
-        key = OUTPUT_FILES[name].columns[0]
-        spool = self._spools[run].setdefault(name, SortingSpool(key, self._staging.scratch))
+            raise StoredDataError(f"more messages of {name} were read than run {folder_of(run)} published. {_MEND}")
+        spool = self._spools[run].setdefault(name, self._destination.spool(name))
         self._bytes_held -= spool.bytes_held
         spool.add(frame)
         self._bytes_held += spool.bytes_held
@@ -109,7 +117,7 @@ class OutputFolder:
             self._spools[run] = later
         self._bytes_held -= sum(spool.bytes_held for spool in spools.values())
         self._written.add(run)
-        files = RunFiles(self.path / _folder(run), self._suffixes, self._manifests.pop(run), spools)
+        files = self._destination.files(self._manifests.pop(run), spools)
         self._staging.need_not_flush(files.tables)
         if isinstance(self._writer, Helpers):
             self._writer.do(files)
@@ -119,7 +127,7 @@ class OutputFolder:
     def _write_the_rest(self) -> None:
         for run, manifest in list(self._manifests.items()):
             if manifest["status"] == "completed" and (lack := self._lack(run)):
-                raise StoredDataError(f"run {_folder(run)} {lack} {_MEND}")
+                raise StoredDataError(f"run {folder_of(run)} {lack} {_MEND}")
             self._hand_over(run)
         self._spool(None, "dce_assessments", self._assessments)
         for name in ("rejections", "dce_assessments"):
@@ -127,13 +135,8 @@ class OutputFolder:
         for owner, spools in self._spools.items():
             for name in spools:
                 if name in IF_ANY:
-                    write_spooled(self.path / _folder(owner) if owner else self.path, name, spools, self._suffixes)
+                    (folder := self.path / folder_of(owner) if owner else self.path).mkdir(parents=True, exist_ok=True)
+                    write_spooled(folder, name, spools, self._suffixes)
                 elif owner:
-                    raise StoredDataError(f"run {_folder(owner)} has {name} but no manifest, so it is not whole.")
+                    raise StoredDataError(f"run {folder_of(owner)} has {name} but no manifest, so it is not whole.")
         self._writer.wait()
-
-
-def _folder(run: RunId) -> Path:
-    if not re.fullmatch("[A-Z0-9]{1,8}", run.run):
-        raise StoredDataError(f"an output message names the run {run.run!r}, which is no run type.")
-    return Path(run.key)

@@ -1,5 +1,7 @@
 """The files of one run."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -7,12 +9,15 @@ from typing import Any
 
 import msgspec
 
-from mhhs.files import flush
+from mhhs.blocks import Output
+from mhhs.errors import StoredDataError
+from mhhs.files import flush, start_flush
 from mhhs.formats.catalogue import ALLOCATION_REPORTS, OUTPUT_FILES, has_allocation
 from mhhs.formats.output.spool import SortingSpool
 from mhhs.formats.output.staging import FORMAT_VERSION, MANIFEST
 from mhhs.formats.output.tables import flat_table, no_rows
 from mhhs.formats.output.writing import write_table
+from mhhs.formats.run_id import RunId
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 
 TOP_LEVEL = ("rejections", "dce_assessments", "dead_letters")
@@ -47,20 +52,55 @@ class RunFiles:
         return [name for name in names if name not in ALLOCATION_REPORTS or has_allocation(self.manifest)]
 
 
+@dataclass(frozen=True)
+class Destination:
+    """Where an output folder's runs go."""
+
+    path: Path
+    scratch: Path
+    suffixes: tuple[str, ...]
+
+    def spool(self, name: str) -> SortingSpool:
+        return SortingSpool(OUTPUT_FILES[name].columns[0], self.scratch)
+
+    def files(self, manifest: dict[str, Any], spools: Spools) -> RunFiles:
+        return RunFiles(self.path / folder_of(RunId.of_message(manifest)), self.suffixes, manifest, spools)
+
+    def write(self, outputs: Sequence[Output]) -> None:
+        """All of one run's, with its manifest last. It does not wait for the disk."""
+        *reports, (_, manifests) = outputs
+        spools = Spools()
+        for name, messages in reports:
+            spools.setdefault(name, self.spool(name)).add(messages)
+        _write(files := self.files(manifests.row(0, named=True), spools))
+        for path in files.tables:
+            start_flush(path)
+
+
+def folder_of(run: RunId) -> Path:
+    if not re.fullmatch("[A-Z0-9]{1,8}", run.run):
+        raise StoredDataError(f"an output message names the run {run.run!r}, which is no run type.")
+    return Path(run.key)
+
+
 def write_run(files: RunFiles) -> None:
     """Returns when the tables are on the disk."""
+    _write(files)
+    for path in files.tables:
+        flush(path)
+
+
+def _write(files: RunFiles) -> None:
+    files.folder.mkdir(parents=True, exist_ok=True)
     for name in files.names:
         write_spooled(files.folder, name, files.spools, files.suffixes)
     manifest = {"format_version": FORMAT_VERSION} | files.manifest
     if not has_allocation(files.manifest):
         manifest.pop("allocation_digest", None)
     (files.folder / MANIFEST).write_bytes(msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
-    for path in files.tables:
-        flush(path)
 
 
 def write_spooled(folder: Path, name: str, spools: Spools, suffixes: tuple[str, ...]) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
     spool = spools.get(OUTPUT_FILES[name].topic)
     pieces = map(partial(flat_table, name), spool.pieces()) if spool else [no_rows(name)]
     write_table(pieces, *(folder / f"{name}{suffix}" for suffix in suffixes))

@@ -94,6 +94,12 @@ class Staging:
         """Files that their writer flushes, so that `publish` need not wait for them."""
         self._flushed.update(file.relative_to(self.path) for file in files)
 
+    def flush_folder(self, folder: Path) -> None:
+        """So that `publish` need not wait for its files."""
+        for file in (self.path / folder).iterdir():
+            flush(file)
+            self._flushed.add(folder / file.name)
+
     def publish(self, options: Options | None = None) -> None:
         files = sorted(_files(self.path), key=lambda file: (file.name == MANIFEST, file))
         checksums = {file.as_posix(): digest_of(self.path / file) for file in files if file.name in (MANIFEST, REPORT)}
@@ -188,4 +194,5 @@ def _write_contents(
 
 
 def _files(folder: Path) -> Iterator[Path]:
-    return (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
+    for parent, _, names in os.walk(folder):
+        yield from map(Path(parent).relative_to(folder).joinpath, names)

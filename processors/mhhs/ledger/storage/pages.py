@@ -39,8 +39,9 @@ class PageStore:
     """Nothing that is written counts until a commit, which adds pieces and then names them in a new index.
 
     A caller that gives the `index` keeps it: it stores the one that each commit leaves, and then calls `sweep`. With
-    `scratch`, changes wait in the temporary folder and cannot be committed, so any number may read beside one writer.
-    With `fetch`, a day's pieces need not be on disk until it is first used. A `temporary` store is compressed less.
+    `scratch`, changes wait in that folder, or else the temporary one, and cannot be committed. So any number may read
+    beside one writer. With `fetch`, a day's pieces need not be on disk until it is first used. A `temporary` store is
+    compressed less.
     """
 
     def __init__(
@@ -48,7 +49,7 @@ class PageStore:
         path: Path,
         durable: bool,
         index: PieceIndex | None = None,
-        scratch: bool = False,
+        scratch: bool | Path = False,
         fetch: Fetch | None = None,
         temporary: bool = False,
     ) -> None:
@@ -61,8 +62,10 @@ class PageStore:
         self._sections: dict[str, Section] = {}
         with self._explained():
             self.index = index or self._stored_index()
-            self._drafts = Path(tempfile.gettempdir(), f"mhhs-{uuid.uuid4().hex}") if scratch else path / _DRAFTS
-            if not scratch:
+            if scratch:
+                self._drafts = Path(tempfile.gettempdir() if scratch is True else scratch, f"mhhs-{uuid.uuid4().hex}")
+            else:
+                self._drafts = path / _DRAFTS
                 shutil.rmtree(self._drafts, ignore_errors=True)
                 self._drafts.mkdir(parents=True)
             if self._keeps_index and not scratch:
