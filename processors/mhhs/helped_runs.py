@@ -27,12 +27,13 @@ from mhhs.protocol.runs import Barrier
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.runs import MemoryState, Runs, Trigger
 
-_MOST_IN_A_TASK = 6
+_ENOUGH_FOR_A_TASK, _MOST_IN_A_TASK = 3, 8
+"""Runs of one day stay together where they can. Each is compared with the one before, and so must wait for it."""
 
 
 @dataclass(frozen=True)
 class _Task:
-    """Runs of one day, with no input between them. Each is compared with the one before, so they go together."""
+    """Runs with no input between them."""
 
     ledger: Path
     index: bytes
@@ -50,7 +51,7 @@ class _Done:
 
 
 class _UnderWay(NamedTuple):
-    day: date
+    days: set[date]
     ledger_index: PieceIndex
 
 
@@ -95,8 +96,8 @@ class HelpedEngine:
         yield from outputs
 
     def _open(self, trigger: Trigger) -> Iterator[Output]:
-        is_other_day = any(it.run.settlement_day != trigger.settlement_day for it in self._opened.values())
-        if is_other_day or len(self._opened) == _MOST_IN_A_TASK:
+        is_new_day = all(it.run.settlement_day != trigger.settlement_day for it in self._opened.values())
+        if len(self._opened) >= (_ENOUGH_FOR_A_TASK if is_new_day else _MOST_IN_A_TASK):
             yield from self._hand_over()
         _, [(_, barrier)] = self._engine.open(trigger)
         assert isinstance(barrier, Barrier)
@@ -108,12 +109,13 @@ class HelpedEngine:
             return
         opened, self._opened = self._opened, {}
         runs = [barrier.run for barrier in opened.values()]
-        while any(it.day == runs[0].settlement_day for it in self._under_way):
+        days = {run.settlement_day for run in runs}
+        while any(days & it.days for it in self._under_way):
             yield from self._taken_back(next(self._helpers.results()))
         if self._has_new_input:
             self._ledger.commit(self._engine.positions.offsets[0])
             self._has_new_input = False
-        self._under_way.append(_UnderWay(runs[0].settlement_day, index := self._ledger.store.hold()))
+        self._under_way.append(_UnderWay(days, index := self._ledger.store.hold()))
         barriers = {offset: barrier.encoded for offset, barrier in opened.items()}
         state = self._engine.runs.state_to_finish(runs)
         task = _Task(self._ledger.store.path, msgspec.json.encode(index), barriers, state, self._destination)

@@ -53,7 +53,9 @@ def _columns_of(run: RunId) -> list[pl.Series]:
 
 
 def by_run(messages: pl.DataFrame, *, include_key: bool = True) -> dict[RunId, pl.DataFrame]:
-    if len(messages) and all(messages[column].n_unique() == 1 for column in RUN_COLUMNS):  # spares a copy
+    if len(messages) and all(
+        messages[column].min() == messages[column].max() for column in RUN_COLUMNS
+    ):  # spares a copy
         run = RunId(*(messages[column][0] for column in RUN_COLUMNS))
         return {run: messages if include_key else dropping(messages, *RUN_COLUMNS)}
     parts = messages.partition_by(RUN_COLUMNS, as_dict=True, include_key=include_key)

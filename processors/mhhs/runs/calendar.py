@@ -6,6 +6,7 @@ from datetime import date, datetime
 import polars as pl
 
 from mhhs.blocks import Block
+from mhhs.columns.arrays import columns_of
 from mhhs.rules.days import instant
 from mhhs.runs.notices import key_of
 from mhhs.runs.state import StoredBlocks
@@ -23,9 +24,12 @@ class Trigger(Block):
     @staticmethod
     def of(entries: pl.DataFrame) -> list["Trigger"]:
         """An entry with no id is known by its day, run and time."""
-        when = pl.col("run_at").dt.strftime("%Y-%m-%dT%H:%M:%S.%6fZ").fill_null("now")
-        identity = pl.coalesce(pl.col("id").replace("", None), pl.format("{}/{}/{}", "settlement_day", "run", when))
-        return [Trigger(**row) for row in entries.select("settlement_day", "run", "run_at", id=identity).to_dicts()]
+
+        def one(day: date, run: str, at: datetime | None, given_id: str | None) -> Trigger:
+            when = f"{at.year:04}-{at:%m-%dT%H:%M:%S.%f}Z" if at else "now"
+            return Trigger(settlement_day=day, run=run, run_at=at, id=given_id or f"{day}/{run}/{when}")
+
+        return [one(*row) for row in columns_of(entries, ("settlement_day", "run", "run_at", "id")).rows()]
 
     def is_due(self, now: int) -> bool:
         return self.run_at is None or instant(self.run_at) <= now
