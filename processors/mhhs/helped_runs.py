@@ -22,7 +22,7 @@ from mhhs.formats.output.run_files import Destination
 from mhhs.ledger import Ledger
 from mhhs.ledger.storage.pieces import PieceIndex
 from mhhs.local import Engine
-from mhhs.processes import Helpers
+from mhhs.processes import Helpers, Team
 from mhhs.protocol.runs import Barrier
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.runs import MemoryState, Runs, Trigger
@@ -58,9 +58,9 @@ class _UnderWay(NamedTuple):
 class HelpedEngine:
     """Gives the outputs of an engine that has one partition. Runs come in their order, but may be some steps late."""
 
-    def __init__(self, engine: Engine, destination: Destination, helpers: int) -> None:
+    def __init__(self, engine: Engine, destination: Destination, team: Team) -> None:
         self._engine, self._destination, (self._ledger,) = engine, destination, engine.ledgers
-        self._helpers = Helpers(_finish, helpers, pinned=True)
+        self._helpers = Helpers(_finish, team)
         self._opened: dict[int, Barrier] = {}
         self._under_way = deque[_UnderWay]()
         self._has_new_input = True

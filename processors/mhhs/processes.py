@@ -1,7 +1,7 @@
 """Other processes for work that holds Python's lock, which threads cannot share out.
 
 `multiprocessing` would not do. It unpickles, a fork can deadlock Polars, and its other ways run the caller's script
-again. A helper here knows one function and two pipes, so it ends when they close, even if this process is killed.
+again. A helper here knows only two pipes, so it ends when they close, even if this process is killed.
 """
 
 import logging
@@ -43,15 +43,42 @@ def helpers_worth_having() -> int:
     return min(cores, MOST_HELPERS) if cores > 1 else 0
 
 
-def results_of(work: Callable[[Task], Result], tasks: Iterable[Task], helpers: int) -> Generator[Result, None, None]:
+class Team:
+    """Helpers that start when they are first needed, and can do one kind of work after another.
+
+    If they are `pinned`, and there is one for every core, each keeps to its own. That suits many small calls to Polars,
+    which hands each to another thread: waking that on another core is slow.
+    """
+
+    def __init__(self, size: int, pinned: bool = False) -> None:
+        cores = os.sched_getaffinity(0) if pinned and sys.platform == "linux" else ()
+        self._cores = [*cores] if len(cores) == size else [None] * size
+        self._members: list[_Helper] = []
+
+    def __len__(self) -> int:
+        return len(self._cores)
+
+    def start(self, work: Callable[..., object]) -> list["_Helper"]:
+        """New helpers import the work's module at once."""
+        self._members = self._members or [_Helper(work, core) for core in self._cores]
+        return self._members
+
+    def close(self) -> None:
+        while self._members:
+            self._members.pop().close()
+
+
+def results_of(
+    work: Callable[[Task], Result], tasks: Iterable[Task], helpers: int | Team
+) -> Generator[Result, None, None]:
     """In order. With no helpers, the work is done here."""
     if not helpers:
         yield from map(work, tasks)
         return
-    with closing(Helpers(work, helpers)) as team:
+    with closing(Helpers(work, helpers)) as some:
         for task in tasks:
-            yield from team.do(task)
-        yield from team.results()
+            yield from some.do(task)
+        yield from some.results()
 
 
 class Helpers(Generic[Task, Result]):
@@ -60,44 +87,43 @@ class Helpers(Generic[Task, Result]):
     A task must be safe to do twice, because one that a helper fails in is done again here.
     """
 
-    def __init__(self, work: Callable[[Task], Result], count: int, pinned: bool = False) -> None:
-        """If they are `pinned`, and there is one for every core, each keeps to its own.
-
-        That suits many small calls to Polars, which hands each to another thread: waking it on another core is slow.
-        """
-        cores = os.sched_getaffinity(0) if pinned and sys.platform == "linux" else ()
-        self._team = deque(_Helper(work, core) for core in (cores if len(cores) == count else [None] * count))
-        self._asked = deque[_Helper[Task, Result]]()
+    def __init__(self, work: Callable[[Task], Result], count: int | Team) -> None:
+        self._work, self._result_type = work, get_type_hints(work)["return"]
+        self._team, self._is_lent = count if isinstance(count, Team) else Team(count), isinstance(count, Team)
+        self._members = deque(self._team.start(work))
+        self._asked = deque[tuple[_Helper, Task]]()
 
     def do(self, task: Task) -> list[Result]:
         """Returns the result of any earlier task that had to be waited for."""
-        ready = list(self.results(left=_TASKS_EACH * len(self._team) - 1))
-        self._team.rotate()
-        self._team[0].ask(task)
-        self._asked.append(self._team[0])
+        ready = list(self.results(left=_TASKS_EACH * len(self._members) - 1))
+        self._members.rotate()
+        self._members[0].ask(self._work, task)
+        self._asked.append((self._members[0], task))
         return ready
 
     def results(self, left: int = 0) -> Iterator[Result]:
         while len(self._asked) > left:
-            yield self._asked.popleft().result()
+            helper, task = self._asked[0]
+            result = helper.result(self._result_type, partial(self._work, task))
+            self._asked.popleft()
+            yield result
 
     def wait(self) -> None:
         deque(self.results(), maxlen=0)
 
     def close(self) -> None:
-        """Work that is not finished is dropped."""
-        for helper in self._team:
-            helper.close()
+        """Work that is not finished is dropped. A team that was lent lives on, if it has none."""
+        if self._asked or not self._is_lent:
+            self._team.close()
 
 
-class _Helper(Generic[Task, Result]):
-    def __init__(self, work: Callable[[Task], Result], core: int | None) -> None:
-        self._work, self._result_type, self._tasks = work, get_type_hints(work)["return"], deque[Task]()
+class _Helper:
+    def __init__(self, first_work: Callable[..., object], core: int | None) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._has_warned = False
         with suppress(OSError):
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, f"{work.__module__}:{work.__qualname__}"],
+                [sys.executable, "-P", "-m", __name__, first_work.__module__],
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "POLARS_MAX_THREADS": "1"},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -107,22 +133,21 @@ class _Helper(Generic[Task, Result]):
             if core is not None:
                 os.sched_setaffinity(self._process.pid, {core})
 
-    def ask(self, task: Task) -> None:
-        self._tasks.append(task)
+    def ask(self, work: Callable[[Task], object], task: Task) -> None:
         try:
             if self._process and self._process.stdin:
+                _send(self._process.stdin, f"{work.__module__}:{work.__qualname__}")
                 _send(self._process.stdin, task)
         except (OSError, UnicodeEncodeError):  # the second is for a file whose name is not Unicode
             self.close()
 
-    def result(self) -> Result:
-        task = self._tasks.popleft()
+    def result(self, kind: Any, instead: Callable[[], Result]) -> Result:
         if self._process and self._process.stdout:
             with suppress(OSError, EOFError):
-                result: Result = _received(self._process.stdout, self._result_type)
+                result: Result = _received(self._process.stdout, kind)
                 return result
         self.close()
-        result = self._work(task)
+        result = instead()
         if not self._has_warned:
             log.warning("A helper process stopped, or could not start. Its work is done all the same, more slowly.")
             self._has_warned = True
@@ -169,15 +194,20 @@ def _or_exit(work: Callable[..., Result], *arguments: object) -> Result:
         os._exit(1)
 
 
-def _serve(name: str) -> None:
+def _next_task(pipe: IO[bytes]) -> Callable[[], object]:
+    work = pkgutil.resolve_name(_received(pipe, str))
+    task_type, _ = get_type_hints(work).values()
+    return partial(work, _received(pipe, task_type))
+
+
+def _serve(module: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # an exception would wait for the thread that reads
     tune_process()
     results, sending = os.fdopen(os.dup(1), "wb"), Behind(1)
     os.dup2(2, 1)
-    work = pkgutil.resolve_name(name)
-    task_type, _ = get_type_hints(work).values()
-    for task in ahead(_or_exit(_received, pipe, task_type) for pipe in repeat(sys.stdin.buffer)):
-        sending.do(partial(_or_exit, _send, results, _or_exit(work, task)))
+    pkgutil.resolve_name(module)
+    for task in ahead(_or_exit(_next_task, pipe) for pipe in repeat(sys.stdin.buffer)):
+        sending.do(partial(_or_exit, _send, results, _or_exit(task)))
 
 
 if __name__ == "__main__":

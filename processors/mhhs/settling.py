@@ -27,7 +27,7 @@ from mhhs.local import Engine
 from mhhs.pricing import CALLS_FOR_CHARGES
 from mhhs.pricing.kept_runs import KeptRuns
 from mhhs.pricing.statement import Statement
-from mhhs.processes import helpers_worth_having
+from mhhs.processes import Team, helpers_worth_having
 from mhhs.reporting.report import Report
 from mhhs.reporting.wording import counted
 
@@ -87,6 +87,8 @@ class Playing:
     processors: Processors
     options: PlayOptions
     sifted: Callable[[Step], Step] = lambda step: step
+    team: Team | None = None
+    """If the runs are many and small, and so worth sharing out."""
 
     def outputs(self, only_days: Sequence[date] | None = None) -> Iterator[Output]:
         """Everything that the history gives. With `only_days`, runs that cannot affect those are not made."""
@@ -122,9 +124,15 @@ class Playing:
 @contextmanager
 def playing(path: Path, options: PlayOptions) -> Iterator[Playing]:
     """Reads the whole folder first, so that unusable input stops everything before anything is played."""
-    with tempfile.TemporaryDirectory(prefix="mhhs-") as work_dir, _processors(Path(work_dir), options) as processors:
-        folder = read_folder(path, options.reading, Path(work_dir), partial(options.progress, "Reading"))
-        yield Playing(path, folder, processors, options)
+    with (
+        tempfile.TemporaryDirectory(prefix="mhhs-") as work_dir,
+        _processors(Path(work_dir), options) as processors,
+        closing(Team(helpers_worth_having(), pinned=True)) as team,
+    ):
+        folder = read_folder(path, options.reading, Path(work_dir), partial(options.progress, "Reading"), team)
+        if not (has_work := _has_many_small_runs(folder)):
+            team.close()
+        yield Playing(path, folder, processors, options, team=team if has_work else None)
 
 
 def _processors(work_dir: Path, options: PlayOptions) -> AbstractContextManager[Processors]:
@@ -152,14 +160,13 @@ def write_results(
     report, options = Report(), history.options
     recorded = Options(options.reading, options.derive_load_shapes, options.check_clock, parquet, dip)
     is_priced = any(len(history.folder.standing(name)) for name in CALLS_FOR_CHARGES)
-    helpers = _helpers_for(history.folder)
-    engine = history.processors if outputs is None and helpers and not options.derive_load_shapes else None
-    writers = 0 if isinstance(engine, Engine) else min(1, helpers)
+    engine = history.processors if outputs is None and not options.derive_load_shapes else None
+    writers = int(bool(history.team) and not isinstance(engine, Engine))
     with ExitStack() as stack:
         files = stack.enter_context(OutputFolder(out, parquet=parquet, options=recorded, helpers=writers))
         kept = stack.enter_context(KeptRuns(history.processors.source))
-        if isinstance(engine, Engine):
-            helped = stack.enter_context(closing(HelpedEngine(engine, files.leave_runs_to_another(), helpers)))
+        if history.team and isinstance(engine, Engine):
+            helped = stack.enter_context(closing(HelpedEngine(engine, files.leave_runs_to_another(), history.team)))
             history = replace(history, processors=helped)
         outputs = history.outputs() if outputs is None else outputs
         notes = history.folder.summary.notes()
@@ -189,10 +196,8 @@ def write_outputs(
     return [f"Warning: {warning}" for messages in dip for warning in messages.warnings()]
 
 
-def _helpers_for(folder: Folder) -> int:
-    """A small run holds Python's lock, so many of them are worth other processes."""
-    is_worth_it = len(folder.runs) >= MANY_RUNS and folder.summary.rows["registrations"] <= _FEW_REGISTRATIONS
-    return helpers_worth_having() if is_worth_it else 0
+def _has_many_small_runs(folder: Folder) -> bool:
+    return len(folder.runs) >= MANY_RUNS and folder.summary.rows["registrations"] <= _FEW_REGISTRATIONS
 
 
 def _digests(results: Results) -> dict[str, str | None]:

@@ -19,6 +19,7 @@ from mhhs.formats.folder.sources import DIP, OnBytes, Sources
 from mhhs.formats.folder.standing import SmallTables
 from mhhs.formats.history import Step
 from mhhs.formats.read_options import ReadOptions
+from mhhs.processes import Team
 from mhhs.rules.parameters import Parameters
 from mhhs.threads import ahead
 
@@ -49,8 +50,10 @@ class Folder:
         work_dir: Path | None = None,
         progress: OnBytes | None = None,
         continuing: Continuation | None = None,
+        team: Team | None = None,
     ) -> None:
-        self.sources = sources = Sources(continuing.entries if continuing else list_folder(folder), options, progress)
+        entries = continuing.entries if continuing else list_folder(folder)
+        self.sources = sources = Sources(entries, options, progress, team)
         self.summary, self._options, self._is_delivery = sources.summary, options, continuing is not None
         sources.parameters = continuing.parameters if continuing else sources.parameters
         self.messages = 0
@@ -148,11 +151,15 @@ class Folder:
 
 
 def read_folder(
-    folder: Path, options: ReadOptions | None = None, work_dir: Path | None = None, progress: OnBytes | None = None
+    folder: Path,
+    options: ReadOptions | None = None,
+    work_dir: Path | None = None,
+    progress: OnBytes | None = None,
+    team: Team | None = None,
 ) -> Folder:
     """Raises InputError if the folder cannot be used. What does not fit in memory waits in `work_dir`."""
     options = options or ReadOptions()
-    read = Folder(Path(folder), options, work_dir, progress)
+    read = Folder(Path(folder), options, work_dir, progress, team=team)
     read.summary.raise_if_unusable(options.skip_bad_rows)
     return read
 

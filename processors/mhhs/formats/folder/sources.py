@@ -1,11 +1,11 @@
 """The files of a folder, each read as usable rows, whether it is one of our tables or an industry download."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import partial
-from itertools import groupby
+from itertools import compress, groupby
 from pathlib import Path
 
 import polars as pl
@@ -16,17 +16,12 @@ from mhhs.formats.dip.files import holds_messages
 from mhhs.formats.elexon.loss_factors import LossFactors
 from mhhs.formats.folder.dip_files import DipFiles
 from mhhs.formats.folder.doubts import OddParties, WrongCheckDigits
-from mhhs.formats.folder.layout import known_columns
+from mhhs.formats.folder.file_rows import FileToRead, if_sound
 from mhhs.formats.folder.listing import FolderEntry, ignored_files
-from mhhs.formats.folder.packing import packed
-from mhhs.formats.folder.read_ahead import large_chunks
-from mhhs.formats.folder.readings_file import ReadingsFile
-from mhhs.formats.folder.stretches import Stretches
 from mhhs.formats.folder.summary import Summary
-from mhhs.formats.folder.table_file import TableFile
 from mhhs.formats.read_options import ReadOptions
-from mhhs.formats.tables import Chunk, open_table
 from mhhs.formats.tables.compressed import members
+from mhhs.processes import Team, results_of
 from mhhs.rules.parameters import Parameters
 
 OnBytes = Callable[[int, int], None]
@@ -35,8 +30,10 @@ OnBytes = Callable[[int, int], None]
 DIP = "dip"
 """The kind of a file of DIP messages, which may belong to several tables."""
 
-ENOUGH_BAD_ROWS = 1_000
-"""Unless rows are being skipped, reading stops here, so that a wrong file is refused quickly."""
+MANY_SMALL_FILES = 60
+"""Reading a small table holds Python's lock, so this many are worth the time that helpers take to start."""
+
+_SMALL_FILE_BYTES = 4 << 20
 
 
 @dataclass(frozen=True)
@@ -48,7 +45,16 @@ class InputFile:
 
 
 class Sources:
-    def __init__(self, entries: list[FolderEntry], options: ReadOptions, progress: OnBytes | None = None) -> None:
+    def __init__(
+        self,
+        entries: list[FolderEntry],
+        options: ReadOptions,
+        progress: OnBytes | None = None,
+        team: Team | None = None,
+    ) -> None:
+        self._team = team if sum(map(_is_small, entries)) >= MANY_SMALL_FILES else None
+        if self._team:
+            self._team.start(if_sound)
         self.summary = Summary()
         self.parameters = Parameters()
         self.days: frozenset[date] = frozenset()
@@ -83,22 +89,25 @@ class Sources:
         ]
         dip, check_digits = DipFiles(self.summary, self._options.require_reasons), WrongCheckDigits()
         for is_dip, files in groupby(chosen, key=lambda it: it[1].kind == DIP):
-            for name, rows in self._messages(dip, [*files]) if is_dip else self._tables(files):
+            for name, rows in self._messages(dip, [*files]) if is_dip else self._tables([*files]):
                 check_digits.note(rows)
                 self.odd_parties.note(name, rows)
                 yield name, rows
         self.summary.warn(*dip.warnings(), *check_digits.warnings(self.names))
 
-    def _tables(self, files: Iterable[tuple[int, InputFile]]) -> Iterator[tuple[str, pl.DataFrame]]:
-        for number, source in files:
-            with self.summary.recording_refusal():
-                for rows in self._table(source):
-                    rows = rows.with_columns(file=pl.lit(number, pl.UInt32))
-                    yield source.kind, packed(rows) if source.kind == "readings" else rows
-                    if self._has_enough_bad_rows():
-                        return
-            self._bytes_read += source.entry.size
-            self._advance(0)
+    def _tables(self, sources: list[tuple[int, InputFile]]) -> Iterator[tuple[str, pl.DataFrame]]:
+        files = [FileToRead(it.entry, it.kind, number, self._options, self.parameters) for number, it in sources]
+        are_helped = [bool(self._team) and _is_small(it.entry) and not it.download for _, it in sources]
+        with closing(results_of(if_sound, compress(files, are_helped), self._team or 0)) as helped:
+            for file, (_, source), is_helped in zip(files, sources, are_helped, strict=True):
+                sound = next(helped) if is_helped else None
+                with self.summary.recording_refusal():
+                    for rows in sound.told(self.summary) if sound else self._rows(file, source.download):
+                        yield file.table, rows
+                        if self._has_enough_bad_rows():
+                            return
+                self._bytes_read += file.entry.size
+                self._advance(0)
 
     def _messages(self, dip: DipFiles, files: list[tuple[int, InputFile]]) -> Iterator[tuple[str, pl.DataFrame]]:
         size, done = sum(source.entry.size for _, source in files), 0
@@ -142,36 +151,16 @@ class Sources:
         self._sources += found
         self.tables_seen.update(source.kind for source in found)
 
-    def _table(self, source: InputFile) -> Iterator[pl.DataFrame]:
-        name, entry = source.kind, source.entry
-        table = source.download or open_table(entry.path, self._options.table, partial(known_columns, name), entry.name)
-        try:
-            file = TableFile(table, name, self.summary)
-            readings = ReadingsFile(file, self.parameters, self.summary)
-            for chunk in _chunks_of(file):
-                if isinstance(chunk, Stretches):
-                    yield from readings.spans(chunk)
-                elif source.download:
-                    yield source.download.in_periods(file.rows(chunk), self.parameters)
-                else:
-                    yield file.rows(chunk)
-                self._advance(int(entry.size * chunk.share_read))
-                if self._has_enough_bad_rows():
-                    return
-            yield from readings.waiting_spans()
-        finally:
-            self.summary.warn(*table.warnings)
+    def _rows(self, file: FileToRead, download: elexon.Download | None) -> Iterator[pl.DataFrame]:
+        return file.rows(self.summary, download, lambda share: self._advance(int(file.entry.size * share)))
 
     def _has_enough_bad_rows(self) -> bool:
-        return self.summary.skipped_rows >= ENOUGH_BAD_ROWS and not self._options.skip_bad_rows
+        return self.summary.has_enough_bad_rows(self._options.skip_bad_rows)
 
     def _advance(self, bytes_of_this_file: int) -> None:
         if self._progress:
             self._progress(self._bytes_read + bytes_of_this_file, self._bytes)
 
 
-def _chunks_of(file: TableFile) -> Iterator[Chunk]:
-    if file.name == "readings":
-        yield from large_chunks(file.stretches(), Stretches.together)
-    else:
-        yield from large_chunks(file.chunks(), Chunk.joined)
+def _is_small(entry: FolderEntry) -> bool:
+    return entry.table is not None and 0 < entry.size <= _SMALL_FILE_BYTES

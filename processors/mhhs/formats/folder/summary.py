@@ -12,6 +12,9 @@ from mhhs.formats.wording import counted
 MOST_LISTED = 100_000
 """Bad rows beyond this are counted, and not kept."""
 
+ENOUGH_BAD_ROWS = 1_000
+"""Unless rows are being skipped, reading stops here, so that a wrong file is refused quickly."""
+
 _SHOWN_IN_ERROR = 20
 _SHOWN_IN_NOTES = 200
 
@@ -49,6 +52,9 @@ class Summary:
     def skip(self, problems: Iterable[BadRow], rows: int) -> None:
         self.skipped_rows += rows
         self.skipped += islice(problems, MOST_LISTED - len(self.skipped))
+
+    def has_enough_bad_rows(self, skip_bad_rows: bool) -> bool:
+        return self.skipped_rows >= ENOUGH_BAD_ROWS and not skip_bad_rows
 
     @contextmanager
     def recording_refusal(self) -> Iterator[None]:
