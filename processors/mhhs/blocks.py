@@ -9,6 +9,7 @@ import io
 import struct
 import uuid
 from dataclasses import dataclass, field, fields
+from functools import lru_cache
 from types import NoneType, UnionType
 from typing import (
     Annotated,
@@ -40,6 +41,7 @@ PART_BYTES = 900_000
 _PREFIX = struct.Struct("<4sB")
 _PART_PREFIX = struct.Struct("<4sB16sII")
 _HEADER_LENGTH = struct.Struct("<I")
+_SMALL_TABLE_BYTES = 10_000
 _NARROW_TYPES = (np.uint8, np.uint16, np.int32)
 
 
@@ -122,7 +124,7 @@ def decode(data: bytes, *kinds: type[AnyBlock]) -> AnyBlock:
     header = msgspec.json.decode(body[_HEADER_LENGTH.size : at], type=_Header)
     tables, arrays = Tables(), dict[str, Array]()
     for name, length in header.tables.items():
-        tables[name] = pl.read_ipc_stream(io.BytesIO(body[at : at + length]))
+        tables[name] = (_remembered if length <= _SMALL_TABLE_BYTES else _table_in)(body[at : at + length]).clone()
         at += length
     for name, (wide, narrow, shape) in header.arrays.items():
         array = np.frombuffer(body, narrow, int(np.prod(shape)), at)
@@ -132,6 +134,14 @@ def decode(data: bytes, *kinds: type[AnyBlock]) -> AnyBlock:
         if header.kind == kind.KIND:
             return _built(kind, header.facts, tables, arrays)
     raise StoredDataError(f"a block is of kind {header.kind!r}, which this release does not expect here. Upgrade mhhs.")
+
+
+def _table_in(data: bytes) -> pl.DataFrame:
+    return pl.read_ipc_stream(io.BytesIO(data))
+
+
+_remembered = lru_cache(maxsize=32)(_table_in)
+"""Most tables of standing data are empty or small, and every run reads the same ones."""
 
 
 class _Header(msgspec.Struct):

@@ -41,6 +41,7 @@ class _Task:
     """By their offsets."""
     state: dict[str, bytes]
     destination: Destination
+    wanted: tuple[str, ...] | None
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,9 @@ class _UnderWay(NamedTuple):
 class HelpedEngine:
     """Gives the outputs of an engine that has one partition. Runs come in their order, but may be some steps late."""
 
-    def __init__(self, engine: Engine, destination: Destination, team: Team) -> None:
+    def __init__(self, engine: Engine, destination: Destination, team: Team, wanted: tuple[str, ...] | None) -> None:
+        """Of a run's outputs, only those that are `wanted` come back, or with None all."""
+        self._wanted = wanted
         self._engine, self._destination, (self._ledger,) = engine, destination, engine.ledgers
         self._helpers = Helpers(_finish, team)
         self._opened: dict[int, Barrier] = {}
@@ -118,7 +121,9 @@ class HelpedEngine:
         self._under_way.append(_UnderWay(days, index := self._ledger.store.hold()))
         barriers = {offset: barrier.encoded for offset, barrier in opened.items()}
         state = self._engine.runs.state_to_finish(runs)
-        task = _Task(self._ledger.store.path, msgspec.json.encode(index), barriers, state, self._destination)
+        task = _Task(
+            self._ledger.store.path, msgspec.json.encode(index), barriers, state, self._destination, self._wanted
+        )
         for done in self._helpers.do(task):
             yield from self._taken_back(done)
 
@@ -139,7 +144,7 @@ def _finish(task: _Task) -> _Done:
     for offset, data in task.barriers.items():
         barrier = blocks.decode(data, Barrier)
         task.destination.write(of_run := list(Runs(state, 1).finish(barrier.run, ledger.partials(barrier, offset))))
-        outputs += of_run
+        outputs += [(name, rows) for name, rows in of_run if task.wanted is None or name in task.wanted]
     now = {key: state.get(key) for key in (*task.state, *state.keys(""))}
     return _Done(outputs, {key: value for key, value in now.items() if value != task.state.get(key)})
 

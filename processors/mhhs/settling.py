@@ -28,7 +28,7 @@ from mhhs.pricing import CALLS_FOR_CHARGES
 from mhhs.pricing.kept_runs import KeptRuns
 from mhhs.pricing.statement import Statement
 from mhhs.processes import Team, helpers_worth_having
-from mhhs.reporting.report import Report
+from mhhs.reporting.report import READ_OF_A_RUN, Report
 from mhhs.reporting.wording import counted
 
 if TYPE_CHECKING:
@@ -166,8 +166,9 @@ def write_results(
         files = stack.enter_context(OutputFolder(out, parquet=parquet, options=recorded, helpers=writers))
         kept = stack.enter_context(KeptRuns(history.processors.source))
         if history.team and isinstance(engine, Engine):
-            helped = stack.enter_context(closing(HelpedEngine(engine, files.leave_runs_to_another(), history.team)))
-            history = replace(history, processors=helped)
+            wanted = None if dip or is_priced else READ_OF_A_RUN
+            helped = HelpedEngine(engine, files.leave_runs_to_another(), history.team, wanted)
+            history = replace(history, processors=stack.enter_context(closing(helped)))
         outputs = history.outputs() if outputs is None else outputs
         notes = history.folder.summary.notes()
         participants = history.folder.standing("participants") if dip else None

@@ -1,13 +1,14 @@
 import os
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import polars as pl
 import psutil
 import pytest
 
-from mhhs.processes import results_of
+from mhhs.processes import Helpers, Team, results_of
 from tests.files.helped import doubled, square_and_process, upper
 from tests.streaming.rig import wait_until
 
@@ -43,6 +44,32 @@ def test_the_work_of_a_killed_helper_is_done_here_and_that_is_said(caplog):
     squares, processes = zip(*results, strict=True)
     assert (squares, processes[-1]) == (SQUARES[1:], os.getpid())
     assert ["A helper process stopped" in text for text in caplog.messages] == [True]
+
+
+def test_a_team_goes_on_to_other_work_but_never_with_the_results_of_work_that_was_dropped():
+    with closing(Team(1)) as team:
+        [(_, first)] = results_of(square_and_process, ["2"], team)
+        assert list(results_of(upper, "ab", team)) == ["A", "B"]
+        assert list(results_of(square_and_process, ["3"], team)) == [(9, first)]
+        with closing(Helpers(upper, team)) as dropped:
+            dropped.do("c")
+        assert list(results_of(upper, "d", team)) == ["D"]
+    assert first != os.getpid() and not psutil.pid_exists(first)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux binds a process to a core")
+@pytest.mark.parametrize("spare_helpers", [0, 1])
+def test_helpers_keep_to_a_core_each_only_if_there_is_one_for_every_core(spare_helpers):
+    allowed = os.sched_getaffinity(0)
+    cores = set(sorted(allowed)[:2])
+    os.sched_setaffinity(0, cores)
+    try:
+        with closing(Team(len(cores) + spare_helpers, pinned=True)) as team:
+            processes = {process for _, process in results_of(square_and_process, "123", team)}
+            bound = sorted(sorted(os.sched_getaffinity(process)) for process in processes)
+    finally:
+        os.sched_setaffinity(0, allowed)
+    assert bound == ([sorted(cores)] * len(team) if spare_helpers else [[core] for core in sorted(cores)])
 
 
 def test_the_work_is_done_here_if_no_helper_can_start(monkeypatch, tmp_path, caplog):

@@ -32,9 +32,9 @@ def use_helpers(monkeypatch):
     return tasks
 
 
-@pytest.mark.parametrize(("order", "runs_in_tasks"), [("run_at", [1] * 9), ("settlement_day", [3, 3, 3])])
+@pytest.mark.parametrize(("order", "runs_in_tasks"), [("run_at", [3, 3, 2]), ("settlement_day", [4, 4])])
 def test_helpers_make_the_same_files_and_charges(tmp_path, monkeypatch, caplog, order, runs_in_tasks):
-    write_folder(Portfolio(40, days=3, runs=("SF", "R1", "RF"), disconnected=10, priced=True), tmp_path / "in")
+    write_folder(Portfolio(40, days=4, runs=("SF", "RF"), disconnected=10, priced=True), tmp_path / "in")
     calendar = pl.read_csv(tmp_path / "in" / "calendar.csv")
     annual = calendar[-1:].with_columns(run=pl.lit("AC"))
     entries = pl.concat([calendar, annual]).sort(order, maintain_order=True)
@@ -45,7 +45,7 @@ def test_helpers_make_the_same_files_and_charges(tmp_path, monkeypatch, caplog, 
     settle_folder(tmp_path / "in", tmp_path / "helped", PlayOptions(), parquet=True, dip=True)
     assert ([len(task.barriers) for task in tasks], caplog.messages) == (runs_in_tasks, [])
     helped, alone = Results(tmp_path / "helped"), Results(tmp_path / "alone")
-    assert helped.runs == alone.runs and "2025-01-17/AC-1" in helped.runs
+    assert helped.runs == alone.runs and "2025-01-18/AC-1" in helped.runs
     assert [said for run in (None, *alone.runs) for said in helped.differences(run, alone)] == []
     assert contents(helped.folder)["report.html"] == contents(alone.folder)["report.html"]
 
@@ -73,7 +73,7 @@ def test_an_audit_recounts_the_runs_that_helpers_made(tmp_path, monkeypatch):
     settle_folder(tmp_path / "in", tmp_path / "out", PlayOptions())
     tasks = use_helpers(monkeypatch)
     verdicts, _ = against_folder(Results(tmp_path / "out"), tmp_path / "in", PlayOptions(), RunPattern())
-    assert (len(tasks), [verdict.passed for verdict in verdicts]) == (4, [True] * 4)
+    assert (sum(len(task.barriers) for task in tasks), [verdict.passed for verdict in verdicts]) == (4, [True] * 4)
 
 
 def test_runs_that_each_wait_for_derived_shapes_are_only_written_by_a_helper(tmp_path, monkeypatch, caplog):

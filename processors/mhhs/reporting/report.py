@@ -5,12 +5,13 @@ from collections import defaultdict
 import polars as pl
 
 from mhhs.formats.run_id import RunId, by_run
-from mhhs.reporting.history import History, PastRun
+from mhhs.reporting.history import TALLIED_REPORTS, History, PastRun
 from mhhs.reporting.runs import NamedRow, RunSummary
 from mhhs.reporting.tally import Tally, by_period
 
 MOST_DETAILED_DAYS = 14
 MOST_CHARTED_EVENTS = 10
+READ_OF_A_RUN = (*TALLIED_REPORTS, "defaults", "bm_unit_volumes", "manifests")
 FLOWS = ("Import", "Export", "Losses")
 
 _IMPORT, _EXPORT, _LOSSES = map(pl.lit, FLOWS)

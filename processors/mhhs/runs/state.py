@@ -2,7 +2,6 @@
 
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterable
-from functools import lru_cache
 from typing import Protocol
 
 import polars as pl
@@ -47,15 +46,6 @@ class _Rows(Block):
     rows: pl.DataFrame
 
 
-def _rows_in(data: bytes) -> pl.DataFrame:
-    return blocks.decode(data, _Rows).rows
-
-
-_SMALL_BYTES = 10_000
-_remembered = lru_cache(maxsize=16)(_rows_in)
-"""Each run reads the same few small tables."""
-
-
 class _Count(Block):
     KIND = "count"
     count: int
@@ -87,8 +77,7 @@ class StoredBlocks:
 
     def rows_at(self, keys: Iterable[str], schema: pl.Schema) -> pl.DataFrame:
         """A column that older blocks lack is null."""
-        found = filter(None, map(self.state.get, keys))
-        frames = [(_remembered if len(data) <= _SMALL_BYTES else _rows_in)(data) for data in found]
+        frames = [block.rows for key in keys if (block := self.get(key, _Rows))]
         if not frames:
             return schema.to_frame()
         if len(frames) == 1 and frames[0].schema == schema:
