@@ -41,7 +41,8 @@ Settable = TypeVar("Settable", ReadOptions, TableOptions)
 
 MANY_RUNS = 30
 
-_FEW_REGISTRATIONS = 100_000
+_REGISTRATIONS_TO_SHARE, _REGISTRATIONS_TO_WRITE = 10_000, 100_000
+"""The most for which helpers make the runs, since several are then in memory; and for which one writes them."""
 _MOST_NAMED = 5
 _CLOSES = pl.col("run") == "RF"
 
@@ -130,9 +131,10 @@ def playing(path: Path, options: PlayOptions) -> Iterator[Playing]:
         closing(Team(helpers_worth_having(), pinned=True)) as team,
     ):
         folder = read_folder(path, options.reading, Path(work_dir), partial(options.progress, "Reading"), team)
-        if not (has_work := _has_many_small_runs(folder)):
+        is_free = options.stack is None and not options.derive_load_shapes  # a shape waits for the runs before it
+        if not (can_share := is_free and _has_many_runs(folder, _REGISTRATIONS_TO_SHARE)):
             team.close()
-        yield Playing(path, folder, processors, options, team=team if has_work else None)
+        yield Playing(path, folder, processors, options, team=team if can_share else None)
 
 
 def _processors(work_dir: Path, options: PlayOptions) -> AbstractContextManager[Processors]:
@@ -160,14 +162,15 @@ def write_results(
     report, options = Report(), history.options
     recorded = Options(options.reading, options.derive_load_shapes, options.check_clock, parquet, dip)
     is_priced = any(len(history.folder.standing(name)) for name in CALLS_FOR_CHARGES)
-    engine = history.processors if outputs is None and not options.derive_load_shapes else None
-    writers = int(bool(history.team) and not isinstance(engine, Engine))
+    team = history.team if outputs is None else None
+    writers = 0 if team or not _has_many_runs(history.folder, _REGISTRATIONS_TO_WRITE) else helpers_worth_having()
     with ExitStack() as stack:
-        files = stack.enter_context(OutputFolder(out, parquet=parquet, options=recorded, helpers=writers))
+        files = stack.enter_context(OutputFolder(out, parquet=parquet, options=recorded, helpers=min(1, writers)))
         kept = stack.enter_context(KeptRuns(history.processors.source))
-        if history.team and isinstance(engine, Engine):
+        if team:
+            assert isinstance(history.processors, Engine)
             wanted = None if dip or is_priced else READ_OF_A_RUN
-            helped = HelpedEngine(engine, files.leave_runs_to_another(), history.team, wanted)
+            helped = HelpedEngine(history.processors, files.leave_runs_to_another(), team, wanted)
             history = replace(history, processors=stack.enter_context(closing(helped)))
         outputs = history.outputs() if outputs is None else outputs
         notes = history.folder.summary.notes()
@@ -197,8 +200,8 @@ def write_outputs(
     return [f"Warning: {warning}" for messages in dip for warning in messages.warnings()]
 
 
-def _has_many_small_runs(folder: Folder) -> bool:
-    return len(folder.runs) >= MANY_RUNS and folder.summary.rows["registrations"] <= _FEW_REGISTRATIONS
+def _has_many_runs(folder: Folder, most_registrations: int) -> bool:
+    return len(folder.runs) >= MANY_RUNS and folder.summary.rows["registrations"] <= most_registrations
 
 
 def _digests(results: Results) -> dict[str, str | None]:
