@@ -43,6 +43,7 @@ MANY_RUNS = 30
 
 _REGISTRATIONS_TO_SHARE, _REGISTRATIONS_TO_WRITE = 10_000, 100_000
 """The most for which helpers make the runs, since several are then in memory; and for which one writes them."""
+
 _MOST_NAMED = 5
 _CLOSES = pl.col("run") == "RF"
 
@@ -131,8 +132,8 @@ def playing(path: Path, options: PlayOptions) -> Iterator[Playing]:
         closing(Team(helpers_worth_having(), pinned=True)) as team,
     ):
         folder = read_folder(path, options.reading, Path(work_dir), partial(options.progress, "Reading"), team)
-        is_free = options.stack is None and not options.derive_load_shapes  # a shape waits for the runs before it
-        if not (can_share := is_free and _has_many_runs(folder, _REGISTRATIONS_TO_SHARE)):
+        can_overlap = options.stack is None and not options.derive_load_shapes  # a shape waits for the runs before it
+        if not (can_share := can_overlap and _has_many_runs(folder, _REGISTRATIONS_TO_SHARE)):
             team.close()
         yield Playing(path, folder, processors, options, team=team if can_share else None)
 

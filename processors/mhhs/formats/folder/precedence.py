@@ -38,7 +38,8 @@ def is_superseded(name: str, rows: pl.DataFrame) -> pl.Series:
 def standing_clashes(name: str, rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
     if name not in STANDING or rows["file"].n_unique() < 2:
         return
-    if name not in ("consumption_classes", "bm_units") and is_each_once(rows, topic(name).same_thing):
+    has_other_clashes = name in ("consumption_classes", "bm_units")
+    if not has_other_clashes and is_each_once(rows, topic(name).same_thing):
         return
     rows = rows.filter(~is_superseded(name, rows))
     decimals = [column for column, declared in topic(name).columns.items() if declared.field.type == "decimal"]

@@ -62,7 +62,7 @@ class OutputFolder:
         return self._staging.path
 
     def leave_runs_to_another(self) -> Destination:
-        """Who writes each run before its manifest is added here. Its files are then only flushed."""
+        """Each run must then be written to the destination before its manifest is added. It is only flushed here."""
         self._writes_runs = False
         return self._destination
 
