@@ -38,9 +38,6 @@ def is_superseded(name: str, rows: pl.DataFrame) -> pl.Series:
 def standing_clashes(name: str, rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
     if name not in STANDING or rows["file"].n_unique() < 2:
         return
-    has_other_clashes = name in ("consumption_classes", "bm_units")
-    if not has_other_clashes and is_each_once(rows, topic(name).same_thing):
-        return
     rows = rows.filter(~is_superseded(name, rows))
     decimals = [column for column, declared in topic(name).columns.items() if declared.field.type == "decimal"]
     rows = rows.with_columns(pl.col(decimals).cast(pl.Decimal(38, 9)))
@@ -83,7 +80,7 @@ def tallied(lost: pl.DataFrame) -> pl.DataFrame:
 def _clashes(rows: pl.DataFrame, thing: Sequence[str]) -> pl.DataFrame:
     """Rows that have a range of days clash only where the ranges overlap."""
     values = [column for column in rows.columns if column not in (*thing, *_NO_VALUES)]
-    if not values:
+    if not values or is_each_once(rows, thing):
         return CLASHES.to_frame()
     rows = rows.filter(rows.select(thing).hash_rows().is_duplicated()).with_columns(said=pl.struct(values).hash())
     dates = _DATES if "to_day" in rows.columns and "from_day" not in thing else ()
