@@ -89,7 +89,8 @@ class Helpers(Generic[Task, Result]):
 
     def __init__(self, work: Callable[[Task], Result], count: int | Team) -> None:
         self._work, self._result_type = work, get_type_hints(work)["return"]
-        self._team, self._is_lent = count if isinstance(count, Team) else Team(count), isinstance(count, Team)
+        self._team = count if isinstance(count, Team) else Team(count)
+        self._is_lent = self._team is count
         self._members = deque(self._team.start(work))
         self._asked = deque[tuple[_Helper, Task]]()
 

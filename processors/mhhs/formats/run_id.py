@@ -32,7 +32,7 @@ class RunId:
     def stamped(self, name: str, rows: pl.DataFrame) -> pl.DataFrame:
         """Rows as this run's messages on a topic."""
         schema = frame_schema(name)
-        columns = rows.to_dict() | {value.name: value.new_from_index(0, len(rows)) for value in _columns_of(self)}
+        columns = rows.to_dict() | {value.name: value.new_from_index(0, len(rows)) for value in _stamps_of(self)}
         is_strict = name != "defaults"  # release 0.1's lack `shape_flag`
         return pl.DataFrame([columns[column].cast(kind, strict=is_strict) for column, kind in schema.items()])
 
@@ -48,14 +48,12 @@ class RunId:
 
 
 @lru_cache(maxsize=1)
-def _columns_of(run: RunId) -> list[pl.Series]:
+def _stamps_of(run: RunId) -> list[pl.Series]:
     return [pl.Series(column, [getattr(run, column)]) for column in RUN_COLUMNS]
 
 
 def by_run(messages: pl.DataFrame, *, include_key: bool = True) -> dict[RunId, pl.DataFrame]:
-    if len(messages) and all(
-        messages[column].min() == messages[column].max() for column in RUN_COLUMNS
-    ):  # spares a copy
+    if len(messages) and all(messages[it].min() == messages[it].max() for it in RUN_COLUMNS):  # spares a copy
         run = RunId(*(messages[column][0] for column in RUN_COLUMNS))
         return {run: messages if include_key else dropping(messages, *RUN_COLUMNS)}
     parts = messages.partition_by(RUN_COLUMNS, as_dict=True, include_key=include_key)
