@@ -16,6 +16,7 @@ from mhhs.formats.folder.listing import FolderEntry, list_folder
 from mhhs.formats.folder.precedence import told
 from mhhs.formats.folder.runs import Extent, any_overlap, days_left_out, early_runs, runs_to_make
 from mhhs.formats.folder.sources import DIP, OnBytes, Sources
+from mhhs.formats.folder.spool import small_ones_joined
 from mhhs.formats.folder.standing import SmallTables
 from mhhs.formats.history import Step
 from mhhs.formats.read_options import ReadOptions
@@ -70,7 +71,7 @@ class Folder:
         self._arrivals = Arrivals(self.runs["run_at"], work_dir)
         self._take(sources.read("registrations", DIP))
         self._arrivals.end_registrations()
-        self._take(sources.read("readings"))
+        self._take(("readings", spans) for spans in small_ones_joined(rows for _, rows in sources.read("readings")))
         self.extent = Extent.of_all(self._extents_of_files.values())
         if continuing:
             self.runs = runs_to_make(self.runs, options.days, Extent())

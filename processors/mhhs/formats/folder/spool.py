@@ -16,6 +16,7 @@ Item = TypeVar("Item")
 HELD_BYTES = 400 << 20
 PORTION_BYTES = 100 << 20
 _BUCKETS = 64
+_FEW_ROWS = 10_000
 
 
 class TurnSpool:
@@ -49,14 +50,15 @@ class TurnSpool:
                 yield _joined(self._held[turn])
             return
         self._spill()
-        for buckets in _portioned(sorted(self._stored[turn].items()), lambda it: sum(size for _, size in it[1])):
+        stored = sorted(self._stored[turn].items())
+        for buckets in _portioned(stored, lambda it: sum(size for _, size in it[1]), PORTION_BYTES):
             yield _joined([self._load(*extent) for _, extents in buckets for extent in extents])
 
     def _spill(self) -> None:
         """A portion at a time, because sharing rows among the buckets copies them."""
         while self._held:
             turn, frames = self._held.popitem()
-            for rows in map(_joined, _portioned(frames, _size)):
+            for rows in map(_joined, _portioned(frames, _size, PORTION_BYTES)):
                 rows = rows.with_columns(bucket=pl.col("mpan").hash() % _BUCKETS)
                 for (bucket,), part in rows.partition_by("bucket", include_key=False, as_dict=True).items():
                     offset = self._file.seek(0, io.SEEK_END)
@@ -78,11 +80,16 @@ class TurnSpool:
         return file
 
 
-def _portioned(items: Iterable[Item], size_of: Callable[[Item], int]) -> Iterator[list[Item]]:
+def small_ones_joined(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """In the same order. Finding a frame its turn has a fixed cost."""
+    return (_joined(some).rechunk() if len(some) > 1 else some[0] for some in _portioned(frames, len, _FEW_ROWS))
+
+
+def _portioned(items: Iterable[Item], size_of: Callable[[Item], int], enough: int) -> Iterator[list[Item]]:
     some, size = [], 0
     for item in items:
         some.append(item)
-        if (size := size + size_of(item)) >= PORTION_BYTES:
+        if (size := size + size_of(item)) >= enough:
             yield some
             some, size = [], 0
     if some:
