@@ -59,8 +59,10 @@ class Team:
         return len(self._cores)
 
     def start(self, work: Callable[..., object]) -> list["_Helper"]:
-        """New helpers import the work's module at once."""
-        self._members = self._members or [_Helper(work, core) for core in self._cores]
+        """Each imports the work's module at once, while it has nothing else to do."""
+        self._members = self._members or list(map(_Helper, self._cores))
+        for member in self._members:
+            member.send(work.__module__)
         return self._members
 
     def close(self) -> None:
@@ -98,7 +100,7 @@ class Helpers(Generic[Task, Result]):
         """Returns the result of any earlier task that had to be waited for."""
         ready = list(self.results(left=_TASKS_EACH * len(self._members) - 1))
         self._members.rotate()
-        self._members[0].ask(self._work, task)
+        self._members[0].send(f"{self._work.__module__}:{self._work.__qualname__}", task)
         self._asked.append((self._members[0], task))
         return ready
 
@@ -119,12 +121,12 @@ class Helpers(Generic[Task, Result]):
 
 
 class _Helper:
-    def __init__(self, first_work: Callable[..., object], core: int | None) -> None:
+    def __init__(self, core: int | None) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._has_warned = False
         with suppress(OSError):
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, first_work.__module__],
+                [sys.executable, "-P", "-m", __name__],
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "POLARS_MAX_THREADS": "1"},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -134,11 +136,12 @@ class _Helper:
             if core is not None:
                 os.sched_setaffinity(self._process.pid, {core})
 
-    def ask(self, work: Callable[[Task], object], task: Task) -> None:
+    def send(self, *values: object) -> None:
+        """A module's name, or a function's name and its task."""
         try:
-            if self._process and self._process.stdin:
-                _send(self._process.stdin, f"{work.__module__}:{work.__qualname__}")
-                _send(self._process.stdin, task)
+            for value in values:
+                if self._process and self._process.stdin:
+                    _send(self._process.stdin, value)
         except (OSError, UnicodeEncodeError):  # the second is for a file whose name is not Unicode
             self.close()
 
@@ -196,20 +199,20 @@ def _or_exit(work: Callable[..., Result], *arguments: object) -> Result:
 
 
 def _next_task(pipe: IO[bytes]) -> Callable[[], object]:
-    work = pkgutil.resolve_name(_received(pipe, str))
+    while not callable(work := pkgutil.resolve_name(_received(pipe, str))):
+        pass  # it was a module, to import
     task_type, _ = get_type_hints(work).values()
     return partial(work, _received(pipe, task_type))
 
 
-def _serve(module: str) -> None:
+def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # an exception would wait for the thread that reads
     tune_process()
     results, sending = os.fdopen(os.dup(1), "wb"), Behind(1)
     os.dup2(2, 1)
-    pkgutil.resolve_name(module)
     for task in ahead(_or_exit(_next_task, pipe) for pipe in repeat(sys.stdin.buffer)):
         sending.do(partial(_or_exit, _send, results, _or_exit(task)))
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1])
+    _serve()
