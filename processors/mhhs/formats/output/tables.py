@@ -38,24 +38,24 @@ def flat_table(name: str, messages: pl.DataFrame) -> pl.DataFrame:
     """The rows of the file `name` for a batch of messages, in order, with energy as exact decimals."""
     file, columns = OUTPUT_FILES[name], _columns(name)
     if not file.row_per_period:
-        return messages.select_seq(columns).sort(file.columns)
+        rows = messages.select_seq(columns)
+        return rows if rows.to_struct().is_sorted() else rows.sort(file.columns)
     periods = messages["periods"].explode(empty_as_null=False, keep_nulls=False).struct.unnest()
     # A field of the period hides one of the message that has the same name.
     leading = list(takewhile(lambda name: name not in periods.columns, file.columns))
-    owner, rank, counts = (column.to_numpy() for column in messages.select_seq(_ranking(*leading)))
+    rank, counts = (column.to_numpy() for column in messages.select_seq(_rank_and_count(*leading)))
+    owner = np.argsort(rank, kind="stable")
     if (owner[1:] < owner[:-1]).any():
         periods = periods[ranges(offsets(counts)[owner], counts[owner])]
     heads = columns_of(messages, _fields(name).difference(periods.columns))
     rows = periods.hstack(rows_at(heads, np.repeat(owner, counts[owner]))).select_seq(columns)
-    return _in_order(rows, np.repeat(rank, counts[owner]), file.columns[len(leading) :])
+    return _in_order(rows, np.repeat(rank[owner], counts[owner]), file.columns[len(leading) :])
 
 
 @cache
-def _ranking(*leading: str) -> list[pl.Expr]:
-    """The order of the messages, their rank in that order, and how many periods each has."""
-    order = pl.arg_sort_by(leading)
-    rank = pl.struct(leading).gather(order).rle_id()
-    return [order.alias("order"), rank.alias("rank"), pl.col("periods").list.len().fill_null(0)]
+def _rank_and_count(*leading: str) -> list[pl.Expr]:
+    """Each message's rank by these fields, and how many periods it has."""
+    return [pl.struct(leading).rank("dense"), pl.col("periods").list.len().fill_null(0)]
 
 
 @cache
@@ -76,7 +76,7 @@ def no_rows(name: str) -> pl.DataFrame:
 
 def _in_order(rows: pl.DataFrame, rank: Array, following: tuple[str, ...]) -> pl.DataFrame:
     """Rows that are in the order of their messages' rank. Nearly all ranks have one message, and need no sorting."""
-    period = rows[following[0]].to_physical().to_numpy()
+    period = rows[following[0]].to_numpy()
     out_of_order = (rank[1:] == rank[:-1]) & (period[1:] <= period[:-1])
     if not out_of_order.any():
         return rows
