@@ -5,7 +5,6 @@ are a magic word, a format version and one zstd frame with a checksum. The frame
 Arrow IPC, then each array in the narrowest whole-number type that fits it.
 """
 
-import io
 import struct
 import uuid
 from dataclasses import dataclass, field, fields
@@ -137,7 +136,7 @@ def decode(data: bytes, *kinds: type[AnyBlock]) -> AnyBlock:
 
 
 def _table_in(data: bytes) -> pl.DataFrame:
-    return pl.read_ipc_stream(io.BytesIO(data))
+    return pl.read_ipc_stream(data)
 
 
 _remembered = lru_cache(maxsize=32)(_table_in)

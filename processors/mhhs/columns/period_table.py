@@ -16,36 +16,35 @@ _SHORTEST_MEAN_STRETCH = 8
 
 def groups(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
     """The distinct rows in order of first appearance, and which of them each row is."""
-    if len(keys) < 2:
-        return keys, np.zeros(len(keys), np.int64)
-    if len(keys) >= _MANY_ROWS and (starts := stretch_starts(keys, _SHORTEST_MEAN_STRETCH)) is not None:
-        distinct, group = groups(keys[starts])
-        return distinct, np.repeat(group, np.diff(starts, append=len(keys)))
-    distinct, group = _grouped_by(keys, keys.hash_rows())
-    if distinct is keys or rows_at(distinct, group).equals(keys):
-        return distinct, group
-    # By chance, two different rows have one hash.
-    return _grouped_by(keys, keys.with_row_index("_row").select(pl.col("_row").min().over(keys.columns)).to_series())
-
-
-def _grouped_by(keys: pl.DataFrame, numbers: pl.Series) -> tuple[pl.DataFrame, Ints]:
-    group = numbers.to_arrow().dictionary_encode().indices.to_numpy().astype(np.int64)
-    firsts = _first_rows(group)
+    firsts, group = _firsts_and_groups(keys)
     return keys if len(firsts) == len(keys) else rows_at(keys, firsts), group
 
 
-def _first_rows(group: Ints) -> Ints:
-    """Of groups that are numbered in order of first appearance."""
-    return np.flatnonzero(run_starts(np.maximum.accumulate(group)))
+def _firsts_and_groups(keys: pl.DataFrame) -> tuple[Ints, Ints]:
+    if len(keys) < 2:
+        return np.arange(len(keys)), np.arange(len(keys))
+    if len(keys) >= _MANY_ROWS and (starts := stretch_starts(keys, _SHORTEST_MEAN_STRETCH)) is not None:
+        firsts, group = _firsts_and_groups(rows_at(keys, starts))
+        return starts[firsts], np.repeat(group, np.diff(starts, append=len(keys)))
+    firsts, group = _grouped_by(keys.hash_rows())
+    if len(firsts) == len(keys) or rows_at(keys, firsts[group]).equals(keys):
+        return firsts, group
+    # By chance, two different rows have one hash.
+    return _grouped_by(keys.with_row_index("_row").select(pl.col("_row").min().over(keys.columns)).to_series())
+
+
+def _grouped_by(numbers: pl.Series) -> tuple[Ints, Ints]:
+    group = numbers.to_arrow().dictionary_encode().indices.to_numpy().astype(np.int64)
+    return np.flatnonzero(run_starts(np.maximum.accumulate(group))), group
 
 
 def row_of(keys: pl.DataFrame, table: pl.DataFrame) -> Ints:
     """For each row of `keys`, the first row of `table` that has the same values, or −1. A null equals a null."""
     if keys.is_empty() or table.is_empty():
         return np.full(len(keys), -1)
-    _, group = groups(_stacked(columns_of(table, keys.columns), keys).rechunk())
-    in_table = _first_rows(group[: len(table)])
-    return np.append(in_table, -1).take(group[len(table) :], mode="clip")  # later groups are not in the table
+    firsts, group = _firsts_and_groups(_stacked(columns_of(table, keys.columns), keys).rechunk())
+    rows: Ints = np.where(firsts < len(table), firsts, -1)[group[len(table) :]]
+    return rows
 
 
 def column_for(keys: pl.DataFrame, table: pl.DataFrame, column: str) -> pl.Series:
@@ -131,7 +130,9 @@ class PeriodTable:
         return _rows_or(0, self[figure], rows)
 
     def with_keys(self, **columns: pl.Expr | pl.Series) -> "PeriodTable":
-        return PeriodTable(self.keys.with_columns_seq(**columns), self.figures)
+        new = [it.alias(name) for name, it in columns.items() if isinstance(it, pl.Series) and name not in self.keys]
+        keys = self.keys.hstack(new) if len(new) == len(columns) else self.keys.with_columns_seq(**columns)
+        return PeriodTable(keys, self.figures)
 
     def marked(self, **conditions: pl.Expr) -> "PeriodTable":
         """With a key for each condition, which is then quick to ask about. Null does not meet it."""

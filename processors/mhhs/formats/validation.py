@@ -140,7 +140,7 @@ def _is_clean(values: pl.Series, field: Field, few: frozenset[str] | None) -> bo
 def _is_within(values: pl.Series, limits: pl.Series) -> bool:
     if values.dtype != limits.dtype and not (values.dtype.is_integer() and limits.dtype.is_integer()):
         return False
-    (lowest, highest), numbers = limits.to_physical(), values.to_physical()
+    (lowest, highest), numbers = (it if it.dtype.is_integer() else it.to_physical() for it in (limits, values))
     return bool(lowest <= numbers.min() and highest >= numbers.max())
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -138,6 +139,7 @@ def unsettled_energy(mpan_cells: PeriodTable) -> pl.DataFrame:
     return found(rows.keys, "unsettled_energy", pl.col("mpan"), message, _day_wh(rows))
 
 
+@cache
 def why_unsettled() -> pl.Expr:
     return (
         pl.when(~pl.col("registered"))

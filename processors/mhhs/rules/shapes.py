@@ -59,7 +59,7 @@ class LoadShapes:
     """Those of one day."""
 
     def __init__(self, rows: pl.DataFrame, day: SettlementDay) -> None:
-        ends = rows["period_end"].to_physical().to_numpy()
+        ends = rows["period_end"].cast(pl.Int64).to_numpy()
         on_day = (ends > day.start) & (ends <= day.end) & ((ends - day.start) % day.step == 0)
         self._rows = rows if on_day.all() else rows.filter(on_day)
         self._categories, self._category = groups(self._rows[[*CATEGORY, "derived"]])
