@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from mhhs.stack import jars
-from mhhs.stack.process import LOOPBACK, Child, free_port, require_free, write_private
+from mhhs.stack.process import LOOPBACK, Child, free_port, require_free, reserve, write_private
 
 _START_SECONDS = 900
 _PROPERTIES = "server.properties"
@@ -75,6 +75,8 @@ class LocalKafka(Child):
         self._settings = dict(settings or {})
         self._cluster_id = secrets.token_urlsafe(16)
         self._protocols = {"PLAIN": "PLAINTEXT", "CONTROLLER": "PLAINTEXT"} | {kind: kind for kind in secure_protocols}
+        if port:
+            reserve(port)
         self._ports = {listener: free_port() for listener in self._protocols} | ({"PLAIN": port} if port else {})
         self._java = [jars.java(), *_JAVA_OPTIONS, "-cp", jars.class_path()]
         command = [*self._java, *([_QUICK_COMPILER] if brief else []), "kafka.Kafka", _PROPERTIES]

@@ -17,7 +17,7 @@ from mhhs.errors import InputError, StoredDataError
 from mhhs.formats import catalogue
 from mhhs.stack import jars
 from mhhs.stack.kafka import LocalKafka
-from mhhs.stack.process import LOOPBACK, STOP_SECONDS, Child, free_port, port_is_free, require_free
+from mhhs.stack.process import LOOPBACK, STOP_SECONDS, Child, free_port, port_is_free, require_free, reserve
 from mhhs.stack.redis import LocalRedis
 from mhhs.stack.supervisor import Supervisor
 from mhhs.streaming.settings import Settings, variable
@@ -39,6 +39,7 @@ class LocalStack:
     ) -> None:
         self._folder = folder.absolute()
         self._port, self._partitions, self._say = port, partitions, say
+        reserve(port)
         self._redis_port = self._port_for(USUAL_REDIS_PORT)
         self._http_ports = [free_port() if number else self._port_for(USUAL_CONSOLE_PORT) for number in range(workers)]
         self._supervisor = Supervisor(say)

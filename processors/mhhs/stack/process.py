@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import time
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Self
@@ -18,12 +19,15 @@ STOP_SECONDS = 30.0
 
 # Below the range that the system gives to outgoing connections, one of which could take a stopped server's port.
 _SPARE_PORTS = range(20_000, 32_000)
+_MOST_RESERVED = 128
 _LOG_ROLL_BYTES = 50_000_000
 _LOG_TAIL_BYTES = 4_000
 
 # The guard joins the child's process group and reads a pipe that only we hold. However we end, even by kill -9, the
 # pipe closes and the guard kills the group.
 _GUARD = ("/bin/sh", "-c", "read _; kill -s KILL 0")
+
+_reserved: deque[socket.socket] = deque()
 
 
 class Child:
@@ -160,9 +164,28 @@ def port_is_free(port: int) -> bool:
     return True
 
 
+def reserve(port: int) -> bool:
+    """Keep `free_port`, in any process, off a port whose server is yet to start. False if it is reserved already.
+
+    The mark is the UDP port of the same number, which no server of ours needs, and which is freed however we end.
+    """
+    if port not in _SPARE_PORTS:
+        return True
+    mark = socket.socket(type=socket.SOCK_DGRAM)
+    try:
+        mark.bind((LOOPBACK, port))
+    except OSError:
+        mark.close()
+        return False
+    _reserved.append(mark)
+    if len(_reserved) > _MOST_RESERVED:
+        _reserved.popleft().close()
+    return True
+
+
 def free_port() -> int:
     for port in random.SystemRandom().sample(_SPARE_PORTS, 200):
-        if port_is_free(port):
+        if reserve(port) and port_is_free(port):
             return port
     raise ServiceError(f"no port from {_SPARE_PORTS.start} to {_SPARE_PORTS.stop} is free on {LOOPBACK}.")
 
