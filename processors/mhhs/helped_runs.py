@@ -27,7 +27,7 @@ from mhhs.protocol.runs import Barrier
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 from mhhs.runs import MemoryState, Runs, Trigger
 
-_ENOUGH_FOR_A_TASK, _MOST_IN_A_TASK = 3, 8
+_ENOUGH_FOR_A_TASK, _MOST_IN_A_TASK = 6, 8
 """Runs of one day stay together where they can. Each is compared with the one before, and so must wait for it."""
 
 
@@ -138,13 +138,14 @@ class HelpedEngine:
 
 
 def _finish(task: _Task) -> _Done:
-    ledger, state, outputs = _reader(task.ledger, task.index), MemoryState(), list[Output]()
+    ledger, state, runs = _reader(task.ledger, task.index), MemoryState(), list[list[Output]]()
     for key, value in task.state.items():
         state.put(key, value)
     for offset, data in task.barriers.items():
         barrier = blocks.decode(data, Barrier)
-        task.destination.write(of_run := list(Runs(state, 1).finish(barrier.run, ledger.partials(barrier, offset))))
-        outputs += [(name, rows) for name, rows in of_run if task.wanted is None or name in task.wanted]
+        runs.append(list(Runs(state, 1).finish(barrier.run, ledger.partials(barrier, offset))))
+    task.destination.write(*runs)
+    outputs = [(name, rows) for run in runs for name, rows in run if task.wanted is None or name in task.wanted]
     now = {key: state.get(key) for key in (*task.state, *state.keys(""))}
     return _Done(outputs, {key: value for key, value in now.items() if value != task.state.get(key)})
 

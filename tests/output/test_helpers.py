@@ -6,7 +6,7 @@ import tempfile
 import polars as pl
 import pytest
 
-from mhhs import settling
+from mhhs import helped_runs, settling
 from mhhs.analysis.source import RunPattern
 from mhhs.auditing import against_folder
 from mhhs.formats.output import OutputFolder
@@ -28,6 +28,7 @@ def use_helpers(monkeypatch):
     tasks, do = [], Helpers.do
     monkeypatch.setattr(Helpers, "do", lambda helpers, task: tasks.append(task) or do(helpers, task))
     monkeypatch.setattr(settling, "MANY_RUNS", 1)
+    monkeypatch.setattr(helped_runs, "_ENOUGH_FOR_A_TASK", 3)
     monkeypatch.setattr(settling, "helpers_worth_having", lambda: 2)
     return tasks
 

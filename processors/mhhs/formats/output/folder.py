@@ -131,12 +131,12 @@ class OutputFolder:
             self._hand_over(run)
         self._spool(None, "dce_assessments", self._assessments)
         for name in ("rejections", "dce_assessments"):
-            write_spooled(self.path, name, self._spools[None], self._suffixes)
+            write_spooled(name, {self.path: self._spools[None]}, self._suffixes)
         for owner, spools in self._spools.items():
             for name in spools:
                 if name in IF_ANY:
                     (folder := self.path / folder_of(owner) if owner else self.path).mkdir(parents=True, exist_ok=True)
-                    write_spooled(folder, name, spools, self._suffixes)
+                    write_spooled(name, {folder: spools}, self._suffixes)
                 elif owner:
                     raise StoredDataError(f"run {folder_of(owner)} has {name} but no manifest, so it is not whole.")
         self._writer.wait()

@@ -1,6 +1,7 @@
 """The files of one run."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+import polars as pl
 
 from mhhs.blocks import Output
 from mhhs.errors import StoredDataError
@@ -15,8 +17,8 @@ from mhhs.files import flush, start_flush
 from mhhs.formats.catalogue import ALLOCATION_REPORTS, OUTPUT_FILES, has_allocation
 from mhhs.formats.output.spool import SortingSpool
 from mhhs.formats.output.staging import FORMAT_VERSION, MANIFEST
-from mhhs.formats.output.tables import flat_table, no_rows
-from mhhs.formats.output.writing import write_table
+from mhhs.formats.output.tables import csv_tables, flat_table, no_rows
+from mhhs.formats.output.writing import write_csv, write_table
 from mhhs.formats.run_id import RunId
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 
@@ -66,15 +68,18 @@ class Destination:
     def files(self, manifest: dict[str, Any], spools: Spools) -> RunFiles:
         return RunFiles(self.path / folder_of(RunId.of_message(manifest)), self.suffixes, manifest, spools)
 
-    def write(self, outputs: Sequence[Output]) -> None:
-        """All of one run's, with its manifest last. It does not wait for the disk."""
-        *reports, (_, manifests) = outputs
-        spools = Spools()
-        for name, messages in reports:
-            spools.setdefault(name, self.spool(name)).add(messages)
-        _write(files := self.files(manifests.row(0, named=True), spools))
-        for path in files.tables:
-            start_flush(path)
+    def write(self, *runs: Sequence[Output]) -> None:
+        """All the outputs of each run, with its manifest last. It does not wait for the disk."""
+        written = []
+        for *reports, (_, manifests) in runs:
+            spools = Spools()
+            for name, messages in reports:
+                spools.setdefault(name, self.spool(name)).add(messages)
+            written.append(self.files(manifests.row(0, named=True), spools))
+        _write(*written)
+        for files in written:
+            for path in files.tables:
+                start_flush(path)
 
 
 def folder_of(run: RunId) -> Path:
@@ -90,17 +95,31 @@ def write_run(files: RunFiles) -> None:
         flush(path)
 
 
-def _write(files: RunFiles) -> None:
-    files.folder.mkdir(parents=True, exist_ok=True)
-    for name in files.names:
-        write_spooled(files.folder, name, files.spools, files.suffixes)
-    manifest = {"format_version": FORMAT_VERSION} | files.manifest
-    if not has_allocation(files.manifest):
-        manifest.pop("allocation_digest", None)
-    (files.folder / MANIFEST).write_bytes(msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
+def _write(*runs: RunFiles) -> None:
+    by_name = defaultdict[str, dict[Path, Spools]](dict)
+    for files in runs:
+        files.folder.mkdir(parents=True, exist_ok=True)
+        for name in files.names:
+            by_name[name][files.folder] = files.spools
+    for name, folders in by_name.items():
+        write_spooled(name, folders, runs[0].suffixes)
+    for files in runs:
+        manifest = {"format_version": FORMAT_VERSION} | files.manifest
+        if not has_allocation(files.manifest):
+            manifest.pop("allocation_digest", None)
+        (files.folder / MANIFEST).write_bytes(msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
 
 
-def write_spooled(folder: Path, name: str, spools: Spools, suffixes: tuple[str, ...]) -> None:
-    spool = spools.get(OUTPUT_FILES[name].topic)
-    pieces = map(partial(flat_table, name), spool.pieces()) if spool else [no_rows(name)]
-    write_table(pieces, *(folder / f"{name}{suffix}" for suffix in suffixes))
+def write_spooled(name: str, folders: dict[Path, Spools], suffixes: tuple[str, ...]) -> None:
+    """The table of this name in each folder."""
+    small: dict[Path, pl.DataFrame] = {}
+    for folder, spools in folders.items():
+        spool, paths = spools.get(OUTPUT_FILES[name].topic), [folder / f"{name}{suffix}" for suffix in suffixes]
+        if not spool or suffixes != (".csv",):
+            write_table(map(partial(flat_table, name), spool.pieces()) if spool else [no_rows(name)], *paths)
+        elif spool.is_small:
+            [small[paths[0]]] = spool.pieces()
+        else:
+            write_csv((table for piece in spool.pieces() for table in csv_tables(name, [piece])), *paths)
+    for path, table in zip(small, csv_tables(name, [*small.values()]) if small else (), strict=True):
+        write_csv([table], path)

@@ -34,6 +34,11 @@ class SortingSpool:
     _files: list[Path] = field(default_factory=list)
     _marks: list[str] = field(default_factory=list)
 
+    @property
+    def is_small(self) -> bool:
+        """If so, it gives one piece, and several such can be in memory as rows."""
+        return not self._files and self.bytes_held <= PIECE_ROWS * _LEAST_ROW_BYTES
+
     def add(self, frame: pl.DataFrame) -> None:
         self._held.append(frame)
         self.messages += frame.height
@@ -51,8 +56,7 @@ class SortingSpool:
 
     def pieces(self) -> Iterator[pl.DataFrame]:
         """All the messages. Those with the same key are in the same piece."""
-        is_small = self.bytes_held <= PIECE_ROWS * _LEAST_ROW_BYTES
-        if not self._files and (is_small or sum(_row_counts(frame).sum() for frame in self._held) <= PIECE_ROWS):
+        if self.is_small or (not self._files and sum(_row_counts(it).sum() for it in self._held) <= PIECE_ROWS):
             yield pl.concat(self._held)
             return
         self.spill()

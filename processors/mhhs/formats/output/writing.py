@@ -1,11 +1,13 @@
 """Tables as CSV that is safe to open in a spreadsheet, and as Parquet."""
 
 import io
+import re
 from collections.abc import Iterable
 from contextlib import ExitStack
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 import polars as pl
 
@@ -15,6 +17,30 @@ TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 _FORMULA = r"(^|;)(\s*[=+\-@]|[\t\r])"
 _NEGATIVE_NUMBER = r"^-[0-9]+(\.[0-9]+)?$"
 _IS_AT_RISK = pl.col(pl.String).rle().struct.field("value").str.contains(f"^$|{_FORMULA}").any().name.keep()
+_LINE = re.compile(r'((?:"[^"]*"|[^"\n])*)\n')
+
+_Quoting = Literal["necessary", "never"]
+
+
+@dataclass(frozen=True)
+class CsvTable:
+    """Cells that are safe in a spreadsheet. If it `is_quoted`, its texts and their headings are already CSV."""
+
+    cells: pl.DataFrame
+    is_quoted: bool = False
+
+    @staticmethod
+    def of(table: pl.DataFrame) -> "CsvTable":
+        if len(table) and (risky := [column.name for column in table.select_seq(_IS_AT_RISK) if column.item()]):
+            table = table.with_columns(map(_inert, risky))
+        return CsvTable(table)
+
+    def append_to(self, file: IO[bytes], header: bool) -> None:
+        quoting: _Quoting = "never" if self.is_quoted else "necessary"
+        if len(self.cells):
+            self.cells.write_csv(file, include_header=header, datetime_format=TIME_FORMAT, quote_style=quoting)
+        elif header:
+            file.write(_header(quoting, *self.cells.columns))
 
 
 def csv_text(table: pl.DataFrame) -> str:
@@ -45,18 +71,27 @@ def write_table(pieces: Iterable[pl.DataFrame], *paths: Path) -> None:
                     writer.write_table(table)
 
 
+def write_csv(pieces: Iterable[CsvTable], path: Path) -> None:
+    with path.open("wb") as file:
+        for index, piece in enumerate(pieces):
+            piece.append_to(file, header=index == 0)
+
+
 def append_csv(table: pl.DataFrame, file: IO[bytes], header: bool) -> None:
-    if table.is_empty():
-        file.write(_header(*table.columns) if header else b"")
-        return
-    if risky := [column.name for column in table.select_seq(_IS_AT_RISK) if column.item()]:
-        table = table.with_columns(map(_inert, risky))
-    table.write_csv(file, include_header=header, datetime_format=TIME_FORMAT)
+    CsvTable.of(table).append_to(file, header)
+
+
+def csv_lines(table: pl.DataFrame) -> pl.Series:
+    """Each row as it would be in a file, named with the header."""
+    header, *lines = csv_text(table).split("\n")[:-1]
+    if len(lines) > len(table):  # some quoted cell has a line break
+        lines = _LINE.findall("\n".join([*lines, ""]))
+    return pl.Series(header, lines, pl.String)
 
 
 @lru_cache
-def _header(*columns: str) -> bytes:
-    return pl.DataFrame(schema=columns).write_csv().encode()
+def _header(quoting: _Quoting, *columns: str) -> bytes:
+    return pl.DataFrame(schema=columns).write_csv(quote_style=quoting).encode()
 
 
 def inert_headings(table: pl.DataFrame) -> pl.DataFrame:
