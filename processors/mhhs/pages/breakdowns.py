@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import columns_of
+from mhhs.columns.period_table import groups
 from mhhs.pages.charts import Chart, Series, clock_ticks, energy_chart
 from mhhs.pages.tables import PageTable, mwh_cell, table
 from mhhs.reporting.report import FLOWS, Volumes
@@ -28,6 +31,9 @@ _REGIONS = {
     "_P": "North Scotland",
 }
 
+_Flows = dict[str, dict[str, list[int]]]
+"""By flow and then by name, the watt-hours of each period."""
+
 
 @dataclass(frozen=True)
 class Breakdown:
@@ -36,38 +42,43 @@ class Breakdown:
 
 
 def breakdowns(run: RunSummary, volumes: Volumes) -> list[Breakdown]:
-    found = ((column, tally.frame()) for column, tally in volumes.items())
-    return [Breakdown(_chart(run, column, rows), _table(column, rows)) for column, rows in found if rows.height]
+    frames = {column: tally.frame() for column, tally in volumes.items()}
+    found = {column: _by_flow(column, rows, run.day.periods) for column, rows in frames.items() if rows.height}
+    return [Breakdown(_chart(run, column, flows), _table(column, flows)) for column, flows in found.items()]
 
 
-def _chart(run: RunSummary, column: str, rows: pl.DataFrame) -> Chart:
+def _by_flow(column: str, rows: pl.DataFrame, periods: int) -> _Flows:
+    keys, group = groups(columns_of(rows, ("flow", column)))
+    wh = np.zeros((len(keys), periods), np.int64)
+    wh[group, rows["period"].to_numpy() - 1] = rows["wh"].to_numpy()
+    named = list(zip(keys.rows(), wh.tolist(), strict=True))
+    return {flow: {name: day for (own, name), day in named if own == flow} for flow in FLOWS}
+
+
+def _chart(run: RunSummary, column: str, flows: _Flows) -> Chart:
     """The largest few, and the rest as one. A portfolio of generators is shown by its export."""
     flow = "Export" if run.energy.export > run.energy.imported else "Import"
-    rows = rows.filter(flow=flow)
-    ranked = rows.group_by(column).agg(pl.col("wh").sum()).sort("wh", column, descending=[True, False])[column]
-
-    def series(label: str, look: str, names: pl.Series) -> Series:
-        totals = dict(rows.filter(pl.col(column).is_in(names.implode())).group_by("period").agg(pl.sum("wh")).rows())
-        return Series(label, look, [totals.get(period, 0) for period in range(1, run.day.periods + 1)])
-
-    named = zip(ranked, _LOOKS, strict=False)
-    layers = [series(_label(column, name), look, pl.Series([name])) for name, look in named]
-    if len(rest := ranked[len(_LOOKS) :]) or not layers:
-        layers.append(series(_label(column, rest[0]) if len(rest) == 1 else f"{len(rest)} others", _LOOK_OF_REST, rest))
+    days = flows[flow]
+    ranked = sorted(days, key=lambda name: (-sum(days[name]), name))
+    layers = [Series(_label(column, name), look, days[name]) for name, look in zip(ranked, _LOOKS, strict=False)]
+    if (rest := ranked[len(_LOOKS) :]) or not layers:
+        label = _label(column, rest[0]) if len(rest) == 1 else f"{len(rest)} others"
+        layers.append(Series(label, _LOOK_OF_REST, [sum(days[it][at] for it in rest) for at in range(run.day.periods)]))
     return energy_chart(f"{flow} by {_NAMES[column]}", clock_ticks(run.day), *layers)
 
 
-def _table(column: str, rows: pl.DataFrame) -> PageTable:
-    totals = rows.group_by(column).agg(pl.col("wh").filter(flow=flow).sum().alias(flow) for flow in FLOWS)
-    ranked = totals.sort(*FLOWS, column, descending=[True, True, True, False]).rows()
-    longest = max(max(imported, exported) for _, imported, exported, _ in ranked)
+def _table(column: str, flows: _Flows) -> PageTable:
+    names = sorted({name for days in flows.values() for name in days})
+    totals = {name: [sum(flows[flow].get(name, ())) for flow in FLOWS] for name in names}
+    ranked = sorted(totals.items(), key=lambda it: it[1], reverse=True)
+    longest = max(max(imported, exported) for imported, exported, _ in totals.values())
     name = _NAMES[column]
     return table(
         f"By {name}",
         (name[0].upper() + name[1:], *(f"{flow} MWh" for flow in FLOWS)),
         (
-            [_label(column, key), *(mwh_cell(wh or None, longest) for wh in flows), mwh_cell(losses or None)]
-            for key, *flows, losses in ranked
+            [_label(column, key), *(mwh_cell(wh or None, longest) for wh in energy), mwh_cell(losses or None)]
+            for key, (*energy, losses) in ranked
         ),
     )
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import ClassVar
 
@@ -202,6 +203,7 @@ class _CorrectionFactors(_Dataset):
         yield Chunk(both.select(self.header), both["line"], 1.0, broken)
 
 
+@lru_cache(maxsize=1024)
 def _key(heading: str) -> str:
     """The Portal adds the unit, as in `System Sell Price(£/MWh)`."""
     return re.sub("(gbp)?(per)?mwh$", "", heading_key(heading))

@@ -18,7 +18,7 @@ from mhhs.threads import Behind
 MEMORY_BYTES = 64 * 2**20
 """How much of the batches is kept in memory before the rest goes to disk."""
 
-_RUNS_WAITING = 2
+_RUNS_WAITING, _FLUSHES_WAITING = 2, 1_000
 _MEND = "Check the retention of that topic, and make the run again."
 
 
@@ -44,8 +44,8 @@ class OutputFolder:
     def __enter__(self) -> Self:
         self._staging = Staging(self._out)
         self._destination = Destination(self.path, self._staging.scratch, self._suffixes)
-        self._thread = Behind(_RUNS_WAITING)
-        self._writer = Helpers(write_run, self._helpers) if self._helpers else self._thread
+        self._writer = Helpers(write_run, self._helpers) if self._helpers else Behind(_RUNS_WAITING)
+        self._flusher = Behind(_FLUSHES_WAITING)
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
@@ -55,6 +55,7 @@ class OutputFolder:
                 self._staging.publish(self._options)
         finally:
             self._writer.close()
+            self._flusher.close()
             self._staging.close()
 
     @property
@@ -71,7 +72,7 @@ class OutputFolder:
             return
         if not self._writes_runs and name not in TOP_LEVEL:
             for run in by_run(frame) if name == "manifests" else ():
-                self._thread.do(partial(self._staging.flush_folder, folder_of(run)))
+                self._flusher.do(partial(self._staging.flush_folder, folder_of(run)))
         elif name == "manifests":
             for row in frame.to_dicts():
                 if (run := RunId.of_message(row)) not in self._written:
@@ -140,3 +141,4 @@ class OutputFolder:
                 elif owner:
                     raise StoredDataError(f"run {folder_of(owner)} has {name} but no manifest, so it is not whole.")
         self._writer.wait()
+        self._flusher.wait()
