@@ -1,6 +1,7 @@
 """Array types and helpers."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ CHUNK_MPANS = 100_000
 
 _FEW = 1_000
 _IN_CACHE = 32_768
+_LONG_STRETCH = 16
 
 
 def chunks(rows: Ints, size: int = CHUNK_MPANS) -> Iterator[Ints]:
@@ -30,6 +32,16 @@ def ranges(starts: Array, counts: Array) -> Ints:
     for first in range(0, len(numbers), _IN_CACHE):
         numbers[first : first + _IN_CACHE] += np.arange(first, min(first + _IN_CACHE, len(numbers)))
     return numbers
+
+
+def add_to_ranges(totals: Array, starts: Ints, bounds: Ints, values: Ints, sign: int = 1) -> None:
+    """Add each `values[bounds[i] : bounds[i + 1]]` to the totals from `starts[i]` on, a cache's worth at a time."""
+    add, shifts, counts = np.add if sign > 0 else np.subtract, starts - bounds[:-1], np.diff(bounds)
+    cuts = np.searchsorted(bounds, np.arange(0, bounds[-1], _IN_CACHE)).tolist()
+    for first, end in pairwise([*cuts, len(starts)]):
+        places = np.repeat(shifts[first:end], counts[first:end])
+        places += np.arange(bounds[first], bounds[end])
+        add.at(totals, places, values[bounds[first] : bounds[end]])
 
 
 def offsets(counts: Array) -> Ints:
@@ -63,6 +75,9 @@ def taken_ranges(values: Array, bounds: Ints, rows: Ints) -> Array:
     if len(rows) < _FEW:
         some: Array = values[ranges(bounds[rows], bounds[rows + 1] - bounds[rows])]
         return some
+    if len(breaks := np.flatnonzero(rows[1:] != rows[:-1] + 1)) * _LONG_STRETCH < len(rows):
+        starts, stops = bounds[rows[np.append(0, breaks + 1)]], bounds[rows[np.append(breaks, -1)] + 1]
+        return np.concatenate([values[start:stop] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)])
     assert 0 <= bounds.min() <= bounds.max() <= len(values), "Arrow would read past the values"
     buffers = [None, pa.py_buffer(bounds * values.itemsize), pa.py_buffer(np.ascontiguousarray(values))]
     taken = pa.Array.from_buffers(pa.large_binary(), len(bounds) - 1, buffers).take(rows)
@@ -137,12 +152,36 @@ def stable_order(keys: Ints) -> Ints:
     return order
 
 
+def may_have_twin(rows: pl.DataFrame) -> Mask:
+    """True for each row that equals another, and by chance for a few more. It saves comparing all the rest."""
+    hashes = (rows.hash_rows().to_numpy() >> len(rows).bit_length() + 1).astype(np.int64)
+    order = stable_order(hashes)
+    same = np.flatnonzero(~run_starts(hashes[order]))
+    twins = np.zeros(len(rows), bool)
+    twins[order[same]] = twins[order[same - 1]] = True
+    return twins
+
+
+def numbered(keys: Ints) -> tuple[Ints, Ints]:
+    """Where each distinct key first is, in the order of the keys; and which of them each key is."""
+    order = stable_order(keys)
+    is_first, which = run_starts(keys[order]), np.empty(len(keys), np.int64)
+    which[order] = np.cumsum(is_first) - 1
+    return order[is_first], which
+
+
+def distinct(numbers: Array) -> Array:
+    """`np.unique`, which is slower with its hash table, and imports `numpy.ma`."""
+    in_order = np.sort(numbers)
+    found: Array = in_order[run_starts(in_order)]
+    return found
+
+
 def few_texts(texts: pl.Series) -> frozenset[str] | None:
     """Those that a column has, if they are few and short enough for what is known of them to be remembered."""
     if texts.null_count() == len(texts):
         return frozenset()
-    distinct = texts.unique()
-    if len(distinct) > _FEW:
+    if len(unique := texts.unique()) > _FEW:
         return None
-    few = frozenset(distinct.to_list()) - {None}
+    few = frozenset(unique.to_list()) - {None}
     return few if sum(map(len, few)) <= 20 * _FEW else None

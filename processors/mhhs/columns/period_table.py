@@ -27,10 +27,18 @@ def _firsts_and_groups(keys: pl.DataFrame) -> tuple[Ints, Ints]:
         firsts, group = _firsts_and_groups(rows_at(keys, starts))
         return starts[firsts], np.repeat(group, np.diff(starts, append=len(keys)))
     firsts, group = _grouped_by(keys.hash_rows())
-    if len(firsts) == len(keys) or rows_at(keys, firsts[group]).equals(keys):
+    if len(firsts) == len(keys) or _each_equals(keys, firsts[group]):
         return firsts, group
     # By chance, two different rows have one hash.
     return _grouped_by(keys.with_row_index("_row").select(pl.col("_row").min().over(keys.columns)).to_series())
+
+
+def _each_equals(keys: pl.DataFrame, others: Ints) -> bool:
+    """Many rows are compared a slice at a time, since finding memory for a copy of them all is slow."""
+    return all(
+        rows_at(keys, others[first : first + _MANY_ROWS]).equals(keys[first : first + _MANY_ROWS])
+        for first in range(0, len(keys), _MANY_ROWS)
+    )
 
 
 def _grouped_by(numbers: pl.Series) -> tuple[Ints, Ints]:

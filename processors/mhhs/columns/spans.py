@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mhhs.columns.arrays import Array, Ints, Mask, ranges, run_starts, taken_ranges
+from mhhs.columns.arrays import Array, Ints, Mask, distinct, offsets, ranges, run_starts, taken_ranges
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,12 @@ class Spans:
         return self.tags[tag]
 
     @cached_property
+    def bounds(self) -> Ints:
+        return offsets(self.count)
+
+    @property
     def offset(self) -> Ints:
-        return np.cumsum(self.count) - self.count
+        return self.bounds[:-1]
 
     @property
     def start(self) -> Ints:
@@ -58,7 +62,7 @@ class Spans:
         return self.take(np.flatnonzero(wanted))
 
     def take(self, rows: Ints) -> "Spans":
-        return self._rows(rows, taken_ranges(self.wh, np.append(self.offset, len(self.wh)), rows))
+        return self._rows(rows, taken_ranges(self.wh, self.bounds, rows))
 
     def grouped(self, keys: Ints) -> Iterator[tuple[int, "Spans"]]:
         """The spans of each key, in their present order."""
@@ -72,13 +76,13 @@ class Spans:
     def split(self, positions: Ints) -> "Spans":
         """Start a new span at each of these positions in `wh`."""
         parents = np.searchsorted(self.offset, positions, side="right") - 1
-        if not len(inside := np.unique(positions[positions > self.offset[parents]])):
+        if not len(inside := distinct(positions[positions > self.offset[parents]])):
             return self
         after = np.searchsorted(self.offset, inside)
-        offsets, parent = np.insert(self.offset, after, inside), np.insert(np.arange(len(self)), after, after - 1)
+        starts, parent = np.insert(self.offset, after, inside), np.insert(np.arange(len(self)), after, after - 1)
         pieces = self._rows(parent, self.wh)
-        skipped = offsets - self.offset[parent]
-        counts = np.diff(offsets, append=len(self.wh))
+        skipped = starts - self.offset[parent]
+        counts = np.diff(starts, append=len(self.wh))
         return replace(pieces, first_end=pieces.first_end + skipped * pieces.step, count=counts)
 
     def cut(self, rows: Ints, instants: Ints) -> "Spans":

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Array, Ints, ranges
+from mhhs.columns.arrays import Array, Ints, add_to_ranges, numbered
 from mhhs.columns.period_table import PeriodTable
 from mhhs.columns.spans import Spans
 from mhhs.ledger.index import SortedIndex
@@ -58,8 +58,8 @@ class Aggregates:
 
     def _rows_of(self, placed: Spans) -> Ints:
         """Spans with the same tags are of one kind, so each mix of tags is looked into only once."""
-        mixes, first, which = np.unique(mix_of_tags(placed), return_index=True, return_inverse=True)
-        rows = self._known_mixes.rows(mixes)
+        first, which = numbered(mix := mix_of_tags(placed))
+        rows = self._known_mixes.rows(mixes := mix[first])
         if (new := rows < 0).any():
             kinds = kinds_of({tag: placed[tag][first[new]] for tag in KIND_TAGS}, self._registry)
             kinds[:, _NOT_REPORTED_ON] = UNSET
@@ -100,8 +100,7 @@ def described(kinds: Array, registry: Registry) -> pl.DataFrame:
 def accumulate(wh: Array, count_steps: Array, row: Array, spans: Spans, day: SettlementDay, sign: int = 1) -> None:
     """Add each span to its row. A count is kept as its step from the period before, so a span changes it twice."""
     first = day.index(spans.first_end)
-    add = np.add if sign > 0 else np.subtract
-    add.at(wh.reshape(-1), ranges(row * day.periods + first, spans.count), spans.wh)
+    add_to_ranges(wh.reshape(-1), row * day.periods + first, spans.bounds, spans.wh, sign)
     first_step = row * (day.periods + 1) + first
     np.add.at(count_steps.reshape(-1), first_step, np.int32(sign))
     np.add.at(count_steps.reshape(-1), first_step + spans.count, np.int32(-sign))

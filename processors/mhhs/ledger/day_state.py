@@ -3,7 +3,7 @@
 import msgspec
 import numpy as np
 
-from mhhs.columns.arrays import Array, Ints, Mask, chunks, ranges, run_starts
+from mhhs.columns.arrays import Array, Ints, Mask, add_to_ranges, chunks, numbered, run_starts
 from mhhs.columns.spans import Spans
 from mhhs.ledger.aggregates import Aggregates
 from mhhs.ledger.journal import Journal
@@ -119,13 +119,12 @@ class DayState:
         return bits
 
     def _enter(self, values: Spans, mpan_rows: Ints, sign: int) -> None:
-        add = np.add if sign > 0 else np.subtract
-        add.at(self.held_wh, ranges(self.day.index(values.first_end), values.count), values.wh)
+        add_to_ranges(self.held_wh, self.day.index(values.first_end), values.bounds, values.wh, sign)
         self._count(values, mpan_rows, self.knowledge, sign)
 
     def _count(self, values: Spans, mpan_rows: Ints, knowledge: Knowledge, sign: int) -> None:
-        owners, owner = np.unique(values["owner"], return_inverse=True)
-        stretches, _ = self._registry.stretches(mpan_rows[owners], self.day, knowledge)
+        first, owner = numbered(values["owner"])
+        stretches, _ = self._registry.stretches(mpan_rows[values["owner"][first]], self.day, knowledge)
         self.aggregates.add(stretches.placed(values.tagged(owner=owner)), sign)
 
 

@@ -31,5 +31,7 @@ class SortedIndex:
 
 
 def _merged(old: tuple[Ints, Array], new: tuple[Ints, Array]) -> tuple[Ints, Array]:
+    if not len(old[0]):
+        return new[0].copy(), new[1].astype(old[1].dtype)
     places = np.searchsorted(old[0], new[0])
     return np.insert(old[0], places, new[0]), np.insert(old[1], places, new[1])

@@ -4,6 +4,8 @@ An entry is known by its page and row, as one number. It points to the MPAN's en
 read by following a chain from its latest entry. Values are stored as 16-bit words, low word first.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from mhhs.columns.arrays import Array, Ints, offsets, ranges, run_starts
@@ -21,7 +23,7 @@ _ENTRY = np.dtype(
         *(("sent_at", "<i8"), ("received_at", "<i8")),
     ]
 )
-_ENTRIES_AT_ONCE = 8192
+_PAGES_AT_ONCE = 128
 
 
 class Journal:
@@ -50,12 +52,11 @@ class Journal:
         for tag in TAGS:
             entries[tag] = spans[tag]
 
+        page_bounds = pairwise([*page_starts.tolist(), len(words)])
         first_page = self.end // PAGE_ENTRIES
         by_byte = padded.view(np.uint8).reshape(pages, PAGE_ENTRIES, -1).transpose(0, 2, 1).reshape(pages, -1)
         self._store.put_pages(self._entries, enumerate((page.tobytes() for page in by_byte), first_page))
-        self._store.put_pages(
-            self._words, enumerate((w.tobytes() for w in np.split(words, page_starts[1:])), first_page)
-        )
+        self._store.put_pages(self._words, enumerate((words[at:end].tobytes() for at, end in page_bounds), first_page))
         self.end += pages * PAGE_ENTRIES
         return numbers
 
@@ -67,8 +68,8 @@ class Journal:
         owner, number, entries = owner[wanted], number[wanted], entries.take(wanted, axis=0).view(_ENTRY).ravel()
         count = entries["count"].astype(np.int64)
         wh, bounds = np.empty(count.sum(), np.int64), offsets(count)
-        for first in range(0, len(number), _ENTRIES_AT_ONCE):
-            last = min(first + _ENTRIES_AT_ONCE, len(number))
+        page_starts = np.flatnonzero(run_starts(number // PAGE_ENTRIES))
+        for first, last in pairwise([*page_starts[::_PAGES_AT_ONCE].tolist(), len(number)]):
             self._read_values(number[first:last], entries[first:last], wh[bounds[first] : bounds[last]])
         return Spans(
             self._day.period_ends[entries["first_index"]],

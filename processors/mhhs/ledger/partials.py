@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.blocks import Tables
-from mhhs.columns.arrays import Ints, Mask, chunks
+from mhhs.columns.arrays import Ints, Mask, chunks, distinct
 from mhhs.columns.period_table import PeriodTable
 from mhhs.columns.spans import Spans
 from mhhs.formats.catalogue import frame_schema
@@ -82,8 +82,9 @@ def _volumes(view: DayView, barrier: Barrier) -> Iterator[Tables | Totals | Peri
     for mpan_rows in chunks(np.arange(len(view.registry.mpans)), register_scan.CHUNK_MPANS):
         scan = register_scan.scanned(view, mpan_rows)
         yield Totals(scan.findings, register=scan.counts)
-        to_read = np.union1d(scan.unusual, listed_rows[(listed_rows >= mpan_rows[0]) & (listed_rows <= mpan_rows[-1])])
-        for some in chunks(np.union1d(to_read, scan.with_gaps)):
+        own_listed = listed_rows[(listed_rows >= mpan_rows[0]) & (listed_rows <= mpan_rows[-1])]
+        to_read = np.append(scan.unusual, own_listed)
+        for some in chunks(distinct(np.append(to_read, scan.with_gaps))):
             yield from _beyond_the_aggregates(view, barrier, some, np.isin(some, to_read), aggregates)
             aggregates = []
     yield from (settled(cells, standing) for cells in aggregates)

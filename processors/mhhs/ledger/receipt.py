@@ -3,11 +3,12 @@
 import string
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Array, Mask, run_starts
+from mhhs.columns.arrays import Array, Mask, numbered, run_starts
 from mhhs.columns.period_table import nested
 from mhhs.columns.spans import Spans
 from mhhs.formats.catalogue import frame_schema
@@ -50,7 +51,8 @@ class Receipt:
     def accepted(self) -> Spans:
         spans = self.spans.where(self.spans["codes"] == 0)
         message = spans["message"]
-        used, origin = np.unique(self.readings.origin[message], return_inverse=True)
+        first, origin = numbered(self.readings.origin[message].astype(np.int64))
+        used = self.readings.origin[message[first]]
         return spans.tagged(
             mpan_row=self._mpan_rows[message],
             sender=self.registry.words.add(self.readings.origins["sender"].gather(used))[origin],
@@ -142,6 +144,7 @@ class Receipt:
         return ends.to_struct().is_in(kept_ends.to_struct().implode()).to_numpy()
 
 
+@cache
 def _text_of(code: str) -> pl.Expr:
     text = _filled(validation.TEXTS[code])
     if code == "ECS1006":

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Ints, Mask, chunks
+from mhhs.columns.arrays import Ints, Mask, chunks, distinct
 from mhhs.columns.period_table import PeriodTable
 from mhhs.ledger.day_view import DayView
 from mhhs.protocol.mpans import mpan_texts
@@ -50,7 +50,7 @@ def scanned(view: DayView, mpan_rows: Ints) -> Scan:
         described = view.registry.registrations(profile[doubtful]).frame()
         mpans = mpan_texts(view.registry.mpans[mpan_row[doubtful]])
         found = findings.incomplete_registrations(described.with_columns(mpans))
-    return Scan(counts, found, np.unique(mpan_row[with_gaps]), np.unique(mpan_row[unusual]))
+    return Scan(counts, found, distinct(mpan_row[with_gaps]), distinct(mpan_row[unusual]))
 
 
 def guessed_dates(view: DayView) -> pl.DataFrame:

@@ -5,7 +5,7 @@ from copy import copy
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Array, Ints, Mask, run_starts, stable_order
+from mhhs.columns.arrays import Array, Ints, Mask, distinct, run_starts, stable_order
 from mhhs.ledger.index import SortedIndex
 from mhhs.ledger.storage.arrays import Column, DistinctRows
 from mhhs.ledger.storage.pages import PageStore
@@ -69,7 +69,7 @@ class Registry:
         bears = self._effective_from.values[changes:] < before
         if len(self._stated_at):  # a later direction can move the date that an undated one is given
             bears |= self.registrations().has("direction")[self._change.values[changes:]]
-        return np.unique(self._mpan_row.values[changes:][bears]).astype(np.int64)
+        return distinct(self._mpan_row.values[changes:][bears]).astype(np.int64)
 
     def with_guessed_dates(self) -> Ints:
         """The MPANs that may have a `Guess`: those with an undated supplier, or undated items and both directions."""
@@ -224,9 +224,9 @@ class Registry:
     def _numbered(self, items: pl.DataFrame) -> Array:
         columns = []
         for texts in items.match_to_schema(dict.fromkeys(ITEMS, pl.String), missing_columns="insert"):
-            distinct = texts.drop_nulls().unique().sort()
-            numbers = self.words.add(distinct)
-            columns.append(texts.replace_strict(distinct, numbers, default=0).fill_null(0).to_numpy())
+            known = texts.drop_nulls().unique().sort()
+            place = texts.cast(pl.Enum(known)).to_physical().cast(pl.Int64).fill_null(-1)
+            columns.append(np.append(self.words.add(known), 0)[place.to_numpy()])
         return np.column_stack(columns)
 
     def _merge_changes(self, mpan_rows: Ints) -> None:

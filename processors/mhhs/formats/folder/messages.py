@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import dropping, lists, offsets
+from mhhs.columns.arrays import dropping, lists, may_have_twin, offsets, rows_at
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.folder.packing import LABELS, VALUES, values_at
@@ -40,7 +40,9 @@ def message_steps(spans: pl.DataFrame) -> Iterator[Step]:
 
 def _in_order(spans: pl.DataFrame) -> pl.DataFrame:
     identity = [column for column in _IDENTITY if column in spans.columns and _varies(spans[column])] or ["mpan"]
-    spans = spans.with_row_index("place").with_columns(pl.col("line").min().over(identity))
+    shared = np.flatnonzero(may_have_twin(spans[identity]))
+    first_lines = rows_at(spans[[*identity, "line"]], shared).select(pl.col("line").min().over(identity)).to_series()
+    spans = spans.with_columns(spans["line"].scatter(shared, first_lines)).with_row_index("place")
     order = [column for column in ("received_at", "file", "line", "first_end") if _varies(spans[column])]
     spans = spans.sort(order, maintain_order=True) if order else spans
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
+from mhhs.columns.arrays import may_have_twin
 from mhhs.formats.catalogue import STANDING, topic
 from mhhs.formats.elexon.download import RANKS
 from mhhs.formats.wording import counted
@@ -51,7 +52,7 @@ def standing_clashes(name: str, rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
 def registration_clashes(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
     """Each item has its own timeline, and a blank one says nothing."""
     change = ("mpan", "effective_from", "received_at")
-    if rows["file"].n_unique() > 1 and (rows := rows.filter(rows.select(change).hash_rows().is_duplicated())).height:
+    if rows["file"].n_unique() > 1 and (rows := rows.filter(may_have_twin(rows.select(change)))).height:
         for item in ITEMS:
             yield _clashes(rows.select(*change, "file", item).drop_nulls(item), change)
 

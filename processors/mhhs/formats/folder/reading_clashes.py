@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import dropping, ranges
+from mhhs.columns.arrays import dropping, may_have_twin, ranges
 from mhhs.formats.folder.packing import VALUES, values_at
 from mhhs.formats.folder.precedence import tallied
 from mhhs.rules import codes
@@ -44,6 +44,7 @@ def _overlapping(spans: pl.DataFrame) -> pl.DataFrame:
     spans = (
         dropping(spans, *VALUES)
         .with_row_index("place")
+        .filter(may_have_twin(spans["mpan", "sent_at", "received_at"]))
         .filter(is_settled)
         .select(
             "place",

@@ -49,10 +49,11 @@ class Column:
 
     def append(self, rows: Array) -> Ints:
         """Add rows at the end, and return their numbers."""
-        numbers = np.arange(self._length, self._length + len(rows))
-        self.grow_to(self._length + len(rows))
-        self.put(numbers, rows)
-        return numbers
+        first, end = self._length, self._length + len(rows)
+        self.grow_to(end)
+        self._data[first:end] = rows
+        self._changed.update(range(first // self._page_rows, -(-end // self._page_rows)) if len(rows) else ())
+        return np.arange(first, end)
 
     def put(self, numbers: Array, rows: Array) -> None:
         self._data[numbers] = rows

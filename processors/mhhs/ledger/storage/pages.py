@@ -26,7 +26,8 @@ Fetch = Callable[[dict[str, Piece]], None]
 MOST_OPEN_SECTIONS = 80
 
 _DRAFTS = "drafts"
-_QUICKEST = -1
+_QUICKEST = -30
+"""A level that still shrinks runs of zeros. Values hardly shrink at any level below 1."""
 
 
 def section_of(name: str) -> str:
