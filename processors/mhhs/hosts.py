@@ -7,7 +7,6 @@ from pathlib import Path
 
 from mhhs.analysis.source import Host
 from mhhs.errors import InputError
-from mhhs.store import Store
 from mhhs.streaming.settings import Settings
 
 STORE_VARIABLE = "MHHS_STORE"
@@ -29,9 +28,11 @@ def chosen_store(store: Path | None, kafka: str | None) -> Path | None:
 @contextmanager
 def opened(place: Path | Settings) -> Iterator[Host]:
     if isinstance(place, Path):
+        from mhhs.store import Store  # Each host is imported only if it is used.
+
         with Store.reading(place) as store:
             yield store
     else:
-        from mhhs.streaming.client.remote import Remote  # Kafka's client is slow to import.
+        from mhhs.streaming.client.remote import Remote
 
         yield Remote(place)

@@ -19,6 +19,9 @@ from mhhs.protocol.questions import Answer, Question
 from mhhs.protocol.runs import Partial, RunId
 from mhhs.runs import MemoryState, Runs, State, Trigger
 
+_LARGE = ("readings", "registrations")
+"""The inputs that go to the ledger alone."""
+
 
 class EnginePositions(msgspec.Struct):
     """How far an engine has got."""
@@ -62,8 +65,8 @@ class Engine:
             ledger.close()
 
     def prepared(self, step: Step) -> Step:
-        """Intake keeps no state, so another thread can put readings through it while an earlier step is played."""
-        return _RoutedStep(step.name, step.frame, self._routed(step)) if step.name == "readings" else step
+        """Intake keeps no state, so another thread can put a step through it while an earlier step is played."""
+        return _RoutedStep(step.name, step.frame, self._routed(step)) if step.name in _LARGE else step
 
     def play(self, step: Step) -> Iterator[Output]:
         """Take one step of a history. Calendar entries fire at once, since the history has put them in their place."""
@@ -73,7 +76,7 @@ class Engine:
             for trigger in Trigger.of(rows):
                 yield from self.run(trigger)
             return
-        if name not in ("readings", "registrations"):
+        if name not in _LARGE:
             yield from self.runs.take(name, rows)
         routed = step.blocks if isinstance(step, _RoutedStep) else self._routed(step)
         yield from (each for each in self.apply(routed) if isinstance(each, tuple))

@@ -3,17 +3,18 @@ from functools import partial
 
 import pytest
 
-from mhhs.threads import Behind, ahead
+from mhhs.threads import Ahead, Behind, ahead
 
 
-def test_items_made_ahead_come_in_order_and_an_error_comes_after_them():
+@pytest.mark.parametrize("make", [ahead, partial(Ahead, room=1), partial(Ahead, room=9)])
+def test_items_made_ahead_come_in_order_and_an_error_comes_after_them(make):
     def items():
         yield from (0, None, "")
         raise KeyError
 
     found = []
     with pytest.raises(KeyError):
-        found.extend(ahead(items()))
+        found.extend(make(items()))
     assert found == [0, None, ""]
 
 
@@ -23,6 +24,16 @@ def test_only_one_item_is_made_ahead_and_its_thread_ends_with_the_reader():
     assert next(items) == 0
     items.close()
     assert (next(source), set(threading.enumerate()) - before) == (2, set())
+
+
+def test_items_are_made_unasked_until_they_fill_the_room():
+    source, made, before = iter(range(1, 10)), threading.Semaphore(0), set(threading.enumerate())
+    items = Ahead((made.release() or size for size in source), room=6, size_of=lambda size: size)
+    assert all(made.acquire(timeout=60) for _ in (1, 2, 3))
+    assert next(items) == 1
+    assert made.acquire(timeout=60)
+    items.close()
+    assert (next(source), set(threading.enumerate()) - before) == (5, set())
 
 
 def test_work_behind_is_done_in_order_and_its_error_is_not_lost():

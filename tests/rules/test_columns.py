@@ -2,7 +2,19 @@ import numpy as np
 import polars as pl
 import pytest
 
-from mhhs.columns.arrays import gathered, offsets, ranges, stable_order, taken_ranges, translated
+from mhhs.columns import period_table
+from mhhs.columns.arrays import (
+    add_to_ranges,
+    distinct,
+    gathered,
+    may_have_twin,
+    numbered,
+    offsets,
+    ranges,
+    stable_order,
+    taken_ranges,
+    translated,
+)
 from mhhs.columns.period_table import PeriodTable, column_for, groups, row_of
 
 
@@ -14,6 +26,39 @@ def test_ranges_are_taken_in_the_order_asked_however_many(wanted, longest):
     values, rows = chance.integers(-(2**62), 2**62, bounds[-1]), chance.integers(0, 2_000, wanted)
     expected = [value for row in rows for value in values[bounds[row] : bounds[row + 1]]]
     assert taken_ranges(values, bounds, rows).tolist() == expected
+
+
+def test_ranges_that_mostly_follow_on_are_taken_too():
+    chance = np.random.default_rng(0)
+    bounds = offsets(chance.integers(0, 4, 3_000))
+    values, rows = np.arange(bounds[-1]), np.array([*range(1_000, 3_000), 7, 7, *range(500)])
+    assert taken_ranges(values, bounds, rows).tolist() == [it for row in rows for it in range(*bounds[row : row + 2])]
+
+
+@pytest.mark.parametrize("counts", [[], [0], [3, 0, 2], [70_000, 0, 0, 5, 40_000, 0], [48] * 2_000])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_values_are_added_to_their_ranges_however_they_overlap(counts, sign):
+    chance, bounds = np.random.default_rng(0), offsets(np.array(counts, np.int64))
+    starts, values = chance.integers(0, 9, len(counts)), chance.integers(-(2**50), 2**50, bounds[-1])
+    totals, expected = np.zeros((2, 70_010), np.int64)
+    for start, first, count in zip(starts, bounds, counts, strict=False):
+        expected[start : start + count] += sign * values[first : first + count]
+    add_to_ranges(totals, starts, bounds, values, sign)
+    assert (totals == expected).all()
+
+
+@pytest.mark.parametrize("keys", [[], [4], [5, 2, 5, 9, 2], [2**62, -1, 2**62]])
+def test_keys_are_numbered_as_numpy_would(keys):
+    values, firsts, which = np.unique(keys := np.array(keys, np.int64), return_index=True, return_inverse=True)
+    assert [it.tolist() for it in (distinct(keys), *numbered(keys))] == [it.tolist() for it in (values, firsts, which)]
+
+
+@pytest.mark.parametrize("rows", [0, 1, 2, 3_000])
+def test_every_row_that_has_a_twin_is_found(rows):
+    chance = np.random.default_rng(rows)
+    keys = pl.DataFrame({"a": chance.integers(0, 900, rows), "b": chance.integers(0, 3, rows)})
+    keys = keys.with_columns(pl.col("b").replace(0, None).cast(pl.String))
+    assert may_have_twin(keys).tolist() == keys.is_duplicated().to_list()
 
 
 def test_a_look_up_takes_the_first_row_that_has_every_key_and_else_null():
@@ -65,12 +110,13 @@ def mixed_keys(seed):
 @pytest.mark.parametrize("hashes", ["as they are", "all alike", "of one column"])
 @pytest.mark.parametrize("seed", range(3))
 def test_rows_are_grouped_and_found_exactly_even_if_their_hashes_clash(seed, hashes, monkeypatch):
+    monkeypatch.setattr(period_table, "_MANY_ROWS", 7 * 100**seed)
     if hashes != "as they are":
         monkeypatch.setattr(pl.DataFrame, "hash_rows", lambda rows: rows["text"].hash() * (hashes != "all alike"))
     keys, table = mixed_keys(seed), mixed_keys(seed + 10)[::3]
-    distinct, group = groups(keys)
-    assert distinct.rows() == list(dict.fromkeys(keys.rows()))
-    assert distinct[group].rows() == keys.rows()
+    found, group = groups(keys)
+    assert found.rows() == list(dict.fromkeys(keys.rows()))
+    assert found[group].rows() == keys.rows()
     listed = table.rows()
     assert row_of(keys, table).tolist() == [listed.index(row) if row in listed else -1 for row in keys.rows()]
 

@@ -12,7 +12,6 @@ from mhhs.cli._source import CheckClock, DeriveLoadShapes, Prefix, warn
 from mhhs.errors import InputError
 from mhhs.formats.read_options import ReadOptions
 from mhhs.hosts import chosen_store
-from mhhs.morning import settle_into
 from mhhs.settling import PlayOptions, settle_folder
 from mhhs.streaming.settings import Settings
 from mhhs.terminal.delivery import print_delivery
@@ -63,6 +62,8 @@ def settle(
     if kafka is not None and not check_clock:
         warn("--no-check-clock was not used. On a stack it is the workers' setting.")
     if store := chosen_store(store, kafka):
+        from mhhs.morning import settle_into  # Without a store, it need not be imported.
+
         with progress_bar() as progress:
             options = PlayOptions(reading, None, derive_load_shapes, check_clock, progress=progress)
             delivery = settle_into(store, folder, out, options, parquet=parquet, dip=dip, forget_options=forget_options)

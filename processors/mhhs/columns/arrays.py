@@ -185,3 +185,8 @@ def few_texts(texts: pl.Series) -> frozenset[str] | None:
         return None
     few = frozenset(unique.to_list()) - {None}
     return few if sum(map(len, few)) <= 20 * _FEW else None
+
+
+def size_of(rows: pl.DataFrame) -> int:
+    """Polars leaves out of its estimate the 16 bytes that locate each text."""
+    return int(rows.estimated_size()) + 16 * rows.height * rows.dtypes.count(pl.String())

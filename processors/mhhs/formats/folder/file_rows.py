@@ -7,17 +7,18 @@ from itertools import takewhile
 
 import polars as pl
 
+from mhhs.errors import InputError
 from mhhs.formats.elexon.download import Download
+from mhhs.formats.folder.even_stretches import AnyStretches
 from mhhs.formats.folder.layout import known_columns
 from mhhs.formats.folder.listing import FolderEntry
 from mhhs.formats.folder.packing import packed
 from mhhs.formats.folder.read_ahead import large_chunks
 from mhhs.formats.folder.readings_file import ReadingsFile
-from mhhs.formats.folder.stretches import Stretches
 from mhhs.formats.folder.summary import Summary
 from mhhs.formats.folder.table_file import TableFile
 from mhhs.formats.read_options import ReadOptions
-from mhhs.formats.tables import Chunk, open_table
+from mhhs.formats.tables import Chunk, Table, is_parquet, open_table
 from mhhs.rules.parameters import Parameters
 
 
@@ -30,23 +31,42 @@ class FileToRead:
     parameters: Parameters
 
     def rows(
-        self, summary: Summary, download: Download | None = None, progress: Callable[[float], None] = lambda share: None
+        self,
+        summary: Summary,
+        download: Download | None = None,
+        progress: Callable[[float], None] = lambda share: None,
+        begun: Iterator[AnyStretches] | None = None,
     ) -> Iterator[pl.DataFrame]:
-        """Each row has its `file` number. Readings come as packed spans."""
-        for rows in self._rows(summary, download, progress):
+        """Each row has its `file` number. Readings come as packed spans. `begun` is what `decoded` gives."""
+        for rows in self._rows(summary, download, progress, begun):
             numbered = rows.with_columns(file=pl.lit(self.number, pl.UInt32))
             yield packed(numbered) if self.table == "readings" else numbered
 
+    def decoded(self) -> Iterator[AnyStretches]:
+        """The readings of a Parquet file, for any thread. If it cannot be opened, `rows` will say why."""
+        try:
+            chunks = TableFile(self._opened(), self.table, Summary()).decoded() if is_parquet(self.entry.path) else None
+        except InputError:
+            return
+        yield from chunks or ()
+
+    def _opened(self) -> Table:
+        return open_table(self.entry.path, self.options.table, partial(known_columns, self.table), self.entry.name)
+
     def _rows(
-        self, summary: Summary, download: Download | None, progress: Callable[[float], None]
+        self,
+        summary: Summary,
+        download: Download | None,
+        progress: Callable[[float], None],
+        begun: Iterator[AnyStretches] | None,
     ) -> Iterator[pl.DataFrame]:
-        is_header = partial(known_columns, self.table)
-        table = download or open_table(self.entry.path, self.options.table, is_header, self.entry.name)
+        table = download or self._opened()
         try:
             file = TableFile(table, self.table, summary)
             readings = ReadingsFile(file, self.parameters, summary)
-            for chunk in _chunks_of(file):
-                if isinstance(chunk, Stretches):
+            is_readings = self.table == "readings"
+            for chunk in (begun or file.stretches()) if is_readings else large_chunks(file.chunks(), Chunk.joined):
+                if isinstance(chunk, AnyStretches):
                     yield from readings.spans(chunk)
                 elif download:
                     yield download.in_periods(file.rows(chunk), self.parameters)
@@ -84,10 +104,3 @@ def if_sound(file: FileToRead) -> SoundFile | None:
         if not summary.skipped_rows:
             return SoundFile(rows, summary.blank_kwh, summary.rounded_kwh, summary.warnings)
     return None
-
-
-def _chunks_of(file: TableFile) -> Iterator[Chunk]:
-    if file.name == "readings":
-        yield from large_chunks(file.stretches(), Stretches.together)
-    else:
-        yield from large_chunks(file.chunks(), Chunk.joined)

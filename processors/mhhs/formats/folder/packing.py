@@ -24,7 +24,7 @@ def packed(spans: pl.DataFrame) -> pl.DataFrame:
         pl.coalesce("received_at", "sent_at"),
         periods=periods,
         low_wh=lists(pl.Series(low), periods),
-        wide_wh=lists(pl.Series(taken_ranges(wh, bounds, np.flatnonzero(is_wide))), periods * is_wide),
+        wide_wh=lists(pl.Series(taken_ranges(wh, bounds, np.flatnonzero(is_wide)).astype(np.int64)), periods * is_wide),
     )
 
 

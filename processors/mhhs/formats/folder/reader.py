@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import accumulate, compress, groupby
 from pathlib import Path
@@ -22,10 +23,11 @@ from mhhs.formats.history import Step
 from mhhs.formats.read_options import ReadOptions
 from mhhs.processes import Team
 from mhhs.rules.parameters import Parameters
-from mhhs.threads import ahead
+from mhhs.threads import Ahead
 
 FACTORS_AT_ONCE = 2_500_000
 
+_STEPS_AHEAD = 2
 _FACTORS = "line_loss_factors"
 _REQUIRED = ("registrations", "readings")
 _STANDING = tuple(name for name in TABLES if name not in (*_REQUIRED, "calendar"))
@@ -63,15 +65,16 @@ class Folder:
         self._extents_of_files: defaultdict[int, Extent] = defaultdict(Extent)
         self._registration_files: set[int] = set()
 
-        self._take(sources.read("parameters"))
-        sources.parameters = sources.parameters.amended(self._tables.get("parameters"))
-        self._take(sources.read("calendar", *{*_STANDING} - {"parameters", _FACTORS}))
-        self.runs = (continuing.due if continuing else pl.DataFrame)(self._tables.get("calendar"))
-        """The calendar entries, in the order of firing."""
-        self._arrivals = Arrivals(self.runs["run_at"], work_dir)
-        self._take(sources.read("registrations", DIP))
-        self._arrivals.end_registrations()
-        self._take(("readings", spans) for spans in small_ones_joined(rows for _, rows in sources.read("readings")))
+        with sources.readings_begun():
+            self._take(sources.read("parameters"))
+            sources.parameters = sources.parameters.amended(self._tables.get("parameters"))
+            self._take(sources.read("calendar", *{*_STANDING} - {"parameters", _FACTORS}))
+            self.runs = (continuing.due if continuing else pl.DataFrame)(self._tables.get("calendar"))
+            """The calendar entries, in the order of firing."""
+            self._arrivals = Arrivals(self.runs["run_at"], work_dir)
+            self._take(sources.read("registrations", DIP))
+            self._arrivals.end_registrations()
+            self._take(("readings", spans) for spans in small_ones_joined(rows for _, rows in sources.read("readings")))
         self.extent = Extent.of_all(self._extents_of_files.values())
         if continuing:
             self.runs = runs_to_make(self.runs, options.days, Extent())
@@ -92,12 +95,16 @@ class Folder:
 
     def steps(self, prepared: Callable[[Step], Step] = lambda step: step) -> Iterator[Step]:
         """The history, from its start on each call. Steps after the standing data are made and `prepared` ahead."""
+        with closing(Ahead(map(prepared, self._arrivals.steps(self.runs)), _STEPS_AHEAD)) as arrivals:
+            yield from self._standing_steps()
+            yield from self._shapes.among(arrivals)
+
+    def _standing_steps(self) -> Iterator[Step]:
         for name in _STANDING:
             if name == _FACTORS and self._is_delivery and self.sources.downloaded_factors:
                 yield from self._all_loss_factors()
             elif (rows := self._shapes.in_time if name == SHAPES else self._tables.get(name)).height:
                 yield Step(name, rows)
-        yield from self._shapes.among(ahead(map(prepared, self._arrivals.steps(self.runs))))
 
     def _all_loss_factors(self) -> Iterator[Step]:
         """A year's D0265 is too large to hold, so it is read again for some days at a time."""

@@ -12,11 +12,12 @@ import polars as pl
 import pyarrow.compute
 
 from mhhs.columns.arrays import Array
+from mhhs.formats.folder.even_stretches import AnyStretches, EvenStretches
 from mhhs.formats.folder.layout import COLUMNS
-from mhhs.formats.folder.spans import ReadingRows
+from mhhs.formats.folder.spans import ReadingRows, only_step, spans_of
 from mhhs.formats.folder.stretches import OF_PERIOD, Stretches, comparable
 from mhhs.formats.folder.summary import Summary
-from mhhs.formats.folder.table_file import TableFile
+from mhhs.formats.folder.table_file import PERIOD_END, TableFile
 from mhhs.formats.tables import Chunk
 from mhhs.formats.validation import FIELDS, SPAN, gathered_problems, judged, without
 from mhhs.rules import codes
@@ -41,8 +42,14 @@ class ReadingsFile:
         self._written: pl.DataFrame | None = None
         """The cells of each of those heads that is usable, with their hash and the head's place."""
 
-    def spans(self, chunk: Stretches) -> Iterator[pl.DataFrame]:
-        if chunk.is_scattered:
+    def spans(self, chunk: AnyStretches) -> Iterator[pl.DataFrame]:
+        if isinstance(chunk, EvenStretches):
+            heads, problems = self._read_heads(chunk.heads)
+            if problems.height or only_step(heads["minutes"], self._parameters) != chunk.step:
+                yield from self.spans(chunk.in_full())
+            else:
+                yield spans_of(heads, chunk.first_line, chunk.first_end, chunk.step, chunk.wh, chunk.lengths)
+        elif chunk.is_scattered:
             self._hold(chunk)
             waiting_heads = sum(heads.height for heads in self._heads)
             if sum(map(len, self._waiting)) >= MOST_WAITING_ROWS or waiting_heads >= MOST_WAITING_HEADS:
@@ -90,7 +97,7 @@ class ReadingsFile:
     def _periods(self, chunk: Chunk, head: Array, head_problems: pl.DataFrame) -> ReadingRows:
         """Reports the chunk's bad rows, counts its blank ones, and gives the rest."""
         rows, unreadable, _ = self._file.typed(chunk.cells, OF_PERIOD)
-        rows, out_of_range = judged({"period_end": SPAN["first_end"]}, rows)
+        rows, out_of_range = judged(PERIOD_END, rows)
         problems = gathered_problems([*_for_each_row(head_problems, head), unreadable, *out_of_range])
         self._file.report(chunk, problems)
         rows = pl.DataFrame(

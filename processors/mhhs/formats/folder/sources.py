@@ -2,10 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import compress, groupby
+from itertools import compress, groupby, starmap
 from pathlib import Path
 
 import polars as pl
@@ -18,6 +18,7 @@ from mhhs.formats.folder.dip_files import DipFiles
 from mhhs.formats.folder.doubts import OddParties, WrongCheckDigits
 from mhhs.formats.folder.file_rows import FileToRead, if_sound
 from mhhs.formats.folder.listing import FolderEntry, ignored_files
+from mhhs.formats.folder.read_ahead import FilesAhead
 from mhhs.formats.folder.summary import Summary
 from mhhs.formats.read_options import ReadOptions
 from mhhs.formats.tables.compressed import members
@@ -62,6 +63,7 @@ class Sources:
         self.tables_seen: set[str] = set()
         self.odd_parties = OddParties()
         self._options, self._progress = options, progress
+        self._begun: FilesAhead | None = None
         self._sources: list[InputFile] = []
         self._ignored: list[FolderEntry] = []
         for entry in entries:
@@ -82,6 +84,13 @@ class Sources:
         files = (source.download for source in self._sources)
         return sum((file.rows_by_day for file in files if isinstance(file, LossFactors)), Counter())
 
+    @contextmanager
+    def readings_begun(self) -> Iterator[None]:
+        """Readings in Parquet are decoded from now on, while other tables are read."""
+        readings = (it for it in enumerate(self._sources) if it[1].kind == "readings" and not self._is_helped(it[1]))
+        with closing(FilesAhead((it[0], self._file(*it).decoded()) for it in readings)) as self._begun:
+            yield
+
     def read(self, *kinds: str, only_downloads: bool = False) -> Iterator[tuple[str, pl.DataFrame]]:
         """Each batch's table and rows, in name order. A row has its `file` number. Readings come as packed spans."""
         chosen = [
@@ -96,8 +105,7 @@ class Sources:
         self.summary.warn(*dip.warnings(), *check_digits.warnings(self.names))
 
     def _tables(self, sources: list[tuple[int, InputFile]]) -> Iterator[tuple[str, pl.DataFrame]]:
-        files = [FileToRead(it.entry, it.kind, number, self._options, self.parameters) for number, it in sources]
-        are_helped = [bool(self._team) and _is_small(it.entry) and not it.download for _, it in sources]
+        files, are_helped = [*starmap(self._file, sources)], [self._is_helped(it) for _, it in sources]
         with closing(results_of(if_sound, compress(files, are_helped), self._team or 0)) as helped:
             for file, (_, source), is_helped in zip(files, sources, are_helped, strict=True):
                 sound = next(helped) if is_helped else None
@@ -152,7 +160,14 @@ class Sources:
         self.tables_seen.update(source.kind for source in found)
 
     def _rows(self, file: FileToRead, download: elexon.Download | None) -> Iterator[pl.DataFrame]:
-        return file.rows(self.summary, download, lambda share: self._advance(int(file.entry.size * share)))
+        begun = self._begun.of(file.number) if self._begun and file.table == "readings" else None
+        return file.rows(self.summary, download, lambda share: self._advance(int(file.entry.size * share)), begun)
+
+    def _file(self, number: int, source: InputFile) -> FileToRead:
+        return FileToRead(source.entry, source.kind, number, self._options, self.parameters)
+
+    def _is_helped(self, source: InputFile) -> bool:
+        return bool(self._team) and _is_small(source.entry) and not source.download
 
     def _has_enough_bad_rows(self) -> bool:
         return self.summary.has_enough_bad_rows(self._options.skip_bad_rows)

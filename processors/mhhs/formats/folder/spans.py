@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Ints, lists
+from mhhs.columns.arrays import Array, Ints, lists
 from mhhs.formats.fields import FIRST_YEAR, INSTANT, LAST_YEAR
 from mhhs.rules.days import MINUTE, day_start
 from mhhs.rules.parameters import Parameters
@@ -26,31 +26,47 @@ class ReadingRows:
         return len(self.head)
 
     def spans(self, heads: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
-        """A row a span: its head, first `line`, `first_end`, `minutes` and the list `wh`."""
         step = self._steps(heads["minutes"], parameters)
         starts_span = np.ones(len(self), np.bool_)
         np.not_equal(self.end[1:] - step[1:], self.end[:-1], out=starts_span[1:])
         starts_span[1:] |= (self.head[1:] != self.head[:-1]) | (step[1:] != step[:-1])
         starts = np.flatnonzero(starts_span)
-        return heads[self.head[starts]].with_columns(
-            line=np.minimum.reduceat(self.line, starts),
-            first_end=pl.Series(self.end[starts]).cast(INSTANT),
-            minutes=(step[starts] // MINUTE).astype(np.int32),
-            wh=lists(pl.Series(self.wh), np.diff(starts, append=len(self))),
-        )
+        lines, lengths = np.minimum.reduceat(self.line, starts), np.diff(starts, append=len(self))
+        return spans_of(heads[self.head[starts]], lines, self.end[starts], step[starts], self.wh, lengths)
 
     def _steps(self, stated: pl.Series, parameters: Parameters) -> Ints:
         """Each row's duration. Where its head states none, it is that of the row's settlement day."""
-        first, last = date(FIRST_YEAR - 1, 1, 1), date(LAST_YEAR + 1, 1, 1)
-        changes = {day for name, _, day in parameters.rows if name == "period_minutes" and day and first < day < last}
-        days = [first, *sorted(changes)]
-        of_days = np.array([parameters.day(day).step for day in days])
-        of_heads = (stated.cast(pl.Int64) * MINUTE).fill_null(0 if changes else int(of_days[0])).to_numpy()
-        if len(of_heads) and 0 < of_heads.min() == of_heads.max():
-            return np.broadcast_to(of_heads[0], len(self))
-        steps: Ints = of_heads[self.head]
-        by_day = of_days[np.searchsorted([day_start(day) for day in days[1:]], self.end, side="left")]
-        return np.where(steps == 0, by_day, steps)
+        if step := only_step(stated, parameters):
+            return np.broadcast_to(step, len(self))
+        changes, of_days = _lengths_of_days(parameters)
+        steps: Ints = (stated.cast(pl.Int64) * MINUTE).fill_null(0).to_numpy()[self.head]
+        return np.where(steps == 0, of_days[np.searchsorted(changes, self.end, side="left")], steps)
+
+
+def spans_of(
+    heads: pl.DataFrame, line: Ints, first_end: Ints, step: Ints | int, wh: Array, lengths: Ints
+) -> pl.DataFrame:
+    """A row a span: its head, first `line`, `first_end`, `minutes` and the list `wh`."""
+    return heads.with_columns_seq(
+        line=line,
+        first_end=pl.Series(first_end).cast(INSTANT),
+        minutes=np.full(len(heads), step // MINUTE, np.int32),
+        wh=lists(pl.Series(wh), lengths),
+    )
+
+
+def only_step(stated: pl.Series, parameters: Parameters) -> int | None:
+    """The duration of every period of heads with these minutes, if there can be only one."""
+    changes, of_days = _lengths_of_days(parameters)
+    steps = (stated.cast(pl.Int64) * MINUTE).fill_null(0 if changes else int(of_days[0])).to_numpy()
+    return int(steps[0]) if len(steps) and 0 < steps.min() == steps.max() else None
+
+
+def _lengths_of_days(parameters: Parameters) -> tuple[list[int], Ints]:
+    """The instants at which the length of a period is set anew, and the length before the first and after each."""
+    first, last = date(FIRST_YEAR - 1, 1, 1), date(LAST_YEAR + 1, 1, 1)
+    days = sorted({day for name, _, day in parameters.rows if name == "period_minutes" and day and first < day < last})
+    return [*map(day_start, days)], np.array([parameters.day(day).step for day in (first, *days)])
 
 
 def spans_of_messages(messages: pl.DataFrame, first_number: int) -> pl.DataFrame:

@@ -11,6 +11,8 @@ from typing import IO, TypeVar
 
 import polars as pl
 
+from mhhs.columns.arrays import size_of
+
 Item = TypeVar("Item")
 
 HELD_BYTES = 400 << 20
@@ -35,13 +37,13 @@ class TurnSpool:
     def add(self, turn: int, rows: pl.DataFrame) -> None:
         if rows.height:
             self._held[turn].append(rows)
-            self._held_bytes += _size(rows)
+            self._held_bytes += size_of(rows)
         if self._held_bytes > HELD_BYTES:
             self._spill()
 
     def drop(self, *turns: int) -> None:
         for turn in turns:
-            self._held_bytes -= sum(map(_size, self._held.pop(turn, [])))
+            self._held_bytes -= sum(map(size_of, self._held.pop(turn, [])))
             self._stored.pop(turn, None)
 
     def portions(self, turn: int) -> Iterator[pl.DataFrame]:
@@ -58,7 +60,7 @@ class TurnSpool:
         """A portion at a time, because sharing rows among the buckets copies them."""
         while self._held:
             turn, frames = self._held.popitem()
-            for rows in map(_joined, _portioned(frames, _size, PORTION_BYTES)):
+            for rows in map(_joined, _portioned(frames, size_of, PORTION_BYTES)):
                 rows = rows.with_columns(bucket=pl.col("mpan").hash() % _BUCKETS)
                 for (bucket,), part in rows.partition_by("bucket", include_key=False, as_dict=True).items():
                     offset = self._file.seek(0, io.SEEK_END)
@@ -85,11 +87,11 @@ def small_ones_joined(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
     return (_joined(some).rechunk() if len(some) > 1 else some[0] for some in _portioned(frames, len, _FEW_ROWS))
 
 
-def _portioned(items: Iterable[Item], size_of: Callable[[Item], int], enough: int) -> Iterator[list[Item]]:
+def _portioned(items: Iterable[Item], weigh: Callable[[Item], int], enough: int) -> Iterator[list[Item]]:
     some, size = [], 0
     for item in items:
         some.append(item)
-        if (size := size + size_of(item)) >= enough:
+        if (size := size + weigh(item)) >= enough:
             yield some
             some, size = [], 0
     if some:
@@ -98,8 +100,3 @@ def _portioned(items: Iterable[Item], size_of: Callable[[Item], int], enough: in
 
 def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(frames, how="diagonal_relaxed")
-
-
-def _size(rows: pl.DataFrame) -> int:
-    """Polars leaves out of its estimate the 16 bytes that locate each text."""
-    return int(rows.estimated_size()) + 16 * rows.height * rows.dtypes.count(pl.String())

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Ints, dropping, stretch_starts
+from mhhs.columns.arrays import Ints, dropping, size_of, stretch_starts
 from mhhs.formats.tables import Chunk
 
 OF_PERIOD = ("period_end", "kwh")
@@ -37,6 +37,10 @@ class Stretches(Chunk):
     def together(parts: Sequence["Stretches"]) -> "Stretches":
         heads, lengths = pl.concat(part.heads for part in parts), np.concatenate([part.lengths for part in parts])
         return Stretches(**vars(Chunk.joined(parts)), heads=heads, lengths=lengths)
+
+    @property
+    def size_bytes(self) -> int:
+        return size_of(self.cells) + size_of(self.heads) + 8 * (len(self.lines) + len(self.lengths))
 
     @property
     def is_scattered(self) -> bool:

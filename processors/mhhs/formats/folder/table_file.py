@@ -10,13 +10,18 @@ import polars as pl
 from mhhs.columns.arrays import dropping, repeated
 from mhhs.formats.elexon.download import RANKS, Download
 from mhhs.formats.fields import INSTANT, IS_NEEDED, ValueType
+from mhhs.formats.folder.even_stretches import AnyStretches, EvenStretches
 from mhhs.formats.folder.layout import COLUMNS, layout
+from mhhs.formats.folder.read_ahead import large_chunks
 from mhhs.formats.folder.stretches import OF_PERIOD, Stretches
 from mhhs.formats.folder.summary import BadRow, Summary
 from mhhs.formats.tables import Chunk, Parsed, Table, Values
 from mhhs.formats.tables.parquet import ParquetTable
-from mhhs.formats.validation import Texts, gathered_problems, judged, normalised, problems_of
+from mhhs.formats.tables.values import WH_PLACES, typed_watt_hours
+from mhhs.formats.validation import SPAN, Texts, gathered_problems, judged, normalised, problems_of
+from mhhs.threads import ahead
 
+PERIOD_END = {"period_end": SPAN["first_end"]}
 _RECEIPT = {"received_at": COLUMNS["readings"]["received_at"].field}
 """A time of receipt is the folder's own, so no check of a message covers it."""
 
@@ -55,13 +60,27 @@ class TableFile:
             ranks = {it: chunk.cells[it] for it in RANKS if isinstance(self.table, Download) and it in chunk.cells}
             yield replace(chunk, cells=pl.DataFrame(cells | ranks))
 
-    def stretches(self) -> Iterator[Stretches]:
-        """Of a file of readings."""
+    def stretches(self) -> Iterator[AnyStretches]:
+        """Of a file of readings, in large chunks."""
+        decoded = self.decoded()
+        return ahead(decoded) if decoded else large_chunks(map(Stretches.of, self.chunks()), Stretches.together)
+
+    def decoded(self) -> Iterator[AnyStretches] | None:
+        """The same, if the file can drop its repeats itself. This tells the summary and the table nothing."""
         of_head = dict(self._layout.positions)
         of_period = {column: of_head.pop(column) for column in OF_PERIOD}
         if isinstance(self.table, ParquetTable) and (parts := self.table.without_repeats(of_period, of_head)):
-            return starmap(Stretches.starting, parts)
-        return map(Stretches.of, self.chunks())
+            return map(self._even_if_sound, starmap(Stretches.starting, parts))
+        return None
+
+    def _even_if_sound(self, rows: Stretches) -> AnyStretches:
+        if rows.is_scattered or any(column.has_nulls() for column in rows.cells):
+            return rows
+        places = WH_PLACES[self._layout.energy_unit]
+        ends, wh = self._values.typed_times(rows.cells["period_end"]), typed_watt_hours(rows.cells["kwh"], places)
+        if ends is None or wh is None or wh.has_nulls() or judged(PERIOD_END, ends.to_frame())[1]:
+            return rows
+        return EvenStretches.of(rows, ends.to_physical().to_numpy(), wh.to_numpy(), places) or rows
 
     def rows(self, chunk: Chunk) -> pl.DataFrame:
         """The usable rows. Energy is in a column `wh`, and a load shape's blank kWh is no value."""

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -77,9 +78,6 @@ class Destination:
                 spools.setdefault(name, self.spool(name)).add(messages)
             written.append(self.files(manifests.row(0, named=True), spools))
         _write(*written)
-        for files in written:
-            for path in files.tables:
-                start_flush(path)
 
 
 def folder_of(run: RunId) -> Path:
@@ -103,6 +101,8 @@ def _write(*runs: RunFiles) -> None:
             by_name[name][files.folder] = files.spools
     for name, folders in by_name.items():
         write_spooled(name, folders, runs[0].suffixes)
+        for folder, suffix in product(folders, runs[0].suffixes):
+            start_flush(folder / f"{name}{suffix}")
     for files in runs:
         manifest = {"format_version": FORMAT_VERSION} | files.manifest
         if not has_allocation(files.manifest):

@@ -72,7 +72,7 @@ class ParquetTable(Table):
         return list(pairwise([*starts[run_starts(starts // rows)].tolist(), self._rows]))
 
     def _chunk(self, cells: pl.DataFrame, first: int) -> Chunk:
-        lines = pl.int_range(first + 1, first + 1 + cells.height, eager=True)
+        lines = pl.Series(np.arange(first + 1, first + 1 + cells.height))
         return Chunk(cells, lines, (first + cells.height) / max(1, self._rows))
 
     @contextmanager

@@ -72,14 +72,19 @@ class Values(Conventions):
         return _read(cells, pl.lit(None, pl.Date), self._day)
 
     def times(self, cells: pl.Series, bare_date: BareDate = "refused") -> Parsed:
-        is_utc = self.table.options.clock == "utc"
-        if isinstance(cells.dtype, pl.Datetime) and (cells.dtype.time_zone or is_utc):
-            return Parsed(cells.dt.epoch("us").cast(INSTANT))
-        cell = pl.first()
+        if (instants := self.typed_times(cells)) is not None:
+            return Parsed(instants)
+        is_utc, cell = self.table.options.clock == "utc", pl.first()
         naive = cell.str.strip_suffix("Z").str.strip_suffix("+00:00").str.replace(" ", "T", literal=True)
         plain = pl.when(cell.str.contains(_ISO_TIME + (r"(Z|\+00:00)?$" if is_utc else r"(Z|\+00:00)$"))).then(naive)
         times = plain.str.to_datetime("%Y-%m-%dT%H:%M:%S%.f", time_unit="us", strict=False, cache=False)
         return _read(cells, times.dt.epoch("us").cast(INSTANT), lambda text: self._time(text, bare_date))
+
+    def typed_times(self, cells: pl.Series) -> pl.Series | None:
+        """The instants, if the column's type says what they are."""
+        if not isinstance(cells.dtype, pl.Datetime) or not (cells.dtype.time_zone or self.table.options.clock == "utc"):
+            return None
+        return cells if cells.dtype == INSTANT else cells.dt.epoch("us").cast(INSTANT)
 
     def decimals(self, cells: pl.Series) -> Parsed:
         """Exact decimals, as text with a point."""
@@ -99,7 +104,7 @@ class Values(Conventions):
     def watt_hours(self, cells: pl.Series, unit: str) -> Parsed:
         """Energy in `unit`, one of `WH_PLACES`, rounded half away from zero."""
         places = WH_PLACES[unit]
-        if (exact := _typed_watt_hours(cells, places)) is not None:
+        if (exact := typed_watt_hours(cells, places)) is not None:
             return Parsed(exact)
 
         def doubled(text: str) -> int:
@@ -204,10 +209,10 @@ def _dictionary(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
     return pl.Series("cell", encoded[-1].dictionary).cast(pl.String), positions
 
 
-def _typed_watt_hours(cells: pl.Series, places: int) -> pl.Series | None:
+def typed_watt_hours(cells: pl.Series, places: int) -> pl.Series | None:
     """A column of numbers as watt-hours, if each is provably a whole number of them."""
     if isinstance(cells.dtype, pl.Decimal) and cells.dtype.scale <= places:
-        scale, units = cells.dtype.scale, cells.to_physical().cast(pl.Int64, strict=False)
+        scale, units = cells.dtype.scale, cells.to_physical()
     elif cells.dtype == pl.Float64:
         # A float that equals the nearest one to a short decimal was written as that decimal.
         cells = cells.fill_nan(None)
@@ -221,6 +226,7 @@ def _typed_watt_hours(cells: pl.Series, places: int) -> pl.Series | None:
     extremes: list[Any] = [units.min(), units.max()]
     if units.null_count() > cells.null_count() or any(abs(extreme or 0) >= limit for extreme in extremes):
         return None
+    units = units.cast(pl.Int64, wrap_numerical=True)  # They are known to fit, and looking again is slow.
     return units if scale == places else units * int(10 ** (places - scale))
 
 
