@@ -8,7 +8,7 @@ Arrow IPC, then each array in the narrowest whole-number type that fits it.
 import struct
 import uuid
 from dataclasses import dataclass, field, fields
-from functools import lru_cache
+from functools import cache, lru_cache
 from types import NoneType, UnionType
 from typing import (
     Annotated,
@@ -40,7 +40,7 @@ PART_BYTES = 900_000
 _PREFIX = struct.Struct("<4sB")
 _PART_PREFIX = struct.Struct("<4sB16sII")
 _HEADER_LENGTH = struct.Struct("<I")
-_SMALL_TABLE_BYTES = 10_000
+_SMALL_TABLE_BYTES = 400_000
 _NARROW_TYPES = (np.uint8, np.uint16, np.int32)
 
 
@@ -123,7 +123,8 @@ def decode(data: bytes, *kinds: type[AnyBlock]) -> AnyBlock:
     header = msgspec.json.decode(body[_HEADER_LENGTH.size : at], type=_Header)
     tables, arrays = Tables(), dict[str, Array]()
     for name, length in header.tables.items():
-        tables[name] = (_remembered if length <= _SMALL_TABLE_BYTES else _table_in)(body[at : at + length]).clone()
+        table = body[at : at + length]
+        tables[name] = _remembered(_ByLength(table)).clone() if length <= _SMALL_TABLE_BYTES else _table_in(table)
         at += length
     for name, (wide, narrow, shape) in header.arrays.items():
         array = np.frombuffer(body, narrow, int(np.prod(shape)), at)
@@ -143,6 +144,13 @@ _remembered = lru_cache(maxsize=32)(_table_in)
 """Most tables of standing data are empty or small, and every run reads the same ones."""
 
 
+class _ByLength(bytes):
+    """Hashing a table's bytes would take as long as reading it. Comparing them does not."""
+
+    def __hash__(self) -> int:
+        return len(self)
+
+
 class _Header(msgspec.Struct):
     kind: str
     facts: dict[str, Any]
@@ -157,6 +165,7 @@ class _BlockField(NamedTuple):
     """Its type, without None."""
 
 
+@cache
 def _fields(block: type[Block]) -> list[_BlockField]:
     def kind_of(annotation: Any) -> Any:
         if get_origin(annotation) in (UnionType, Union):

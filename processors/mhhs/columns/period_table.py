@@ -20,24 +20,25 @@ def groups(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
     return keys if len(firsts) == len(keys) else rows_at(keys, firsts), group
 
 
-def _firsts_and_groups(keys: pl.DataFrame) -> tuple[Ints, Ints]:
+def _firsts_and_groups(keys: pl.DataFrame, wanted_from: int = 0) -> tuple[Ints, Ints]:
+    """A row before those that are wanted may be put in the wrong group."""
     if len(keys) < 2:
         return np.arange(len(keys)), np.arange(len(keys))
     if len(keys) >= _MANY_ROWS and (starts := stretch_starts(keys, _SHORTEST_MEAN_STRETCH)) is not None:
         firsts, group = _firsts_and_groups(rows_at(keys, starts))
         return starts[firsts], np.repeat(group, np.diff(starts, append=len(keys)))
     firsts, group = _grouped_by(keys.hash_rows())
-    if len(firsts) == len(keys) or _each_equals(keys, firsts[group]):
+    if len(firsts) == len(keys) or _each_equals(keys, firsts[group], wanted_from):
         return firsts, group
     # By chance, two different rows have one hash.
     return _grouped_by(keys.with_row_index("_row").select(pl.col("_row").min().over(keys.columns)).to_series())
 
 
-def _each_equals(keys: pl.DataFrame, others: Ints) -> bool:
+def _each_equals(keys: pl.DataFrame, others: Ints, start: int) -> bool:
     """Many rows are compared a slice at a time, since finding memory for a copy of them all is slow."""
     return all(
         rows_at(keys, others[first : first + _MANY_ROWS]).equals(keys[first : first + _MANY_ROWS])
-        for first in range(0, len(keys), _MANY_ROWS)
+        for first in range(start, len(keys), _MANY_ROWS)
     )
 
 
@@ -50,7 +51,7 @@ def row_of(keys: pl.DataFrame, table: pl.DataFrame) -> Ints:
     """For each row of `keys`, the first row of `table` that has the same values, or −1. A null equals a null."""
     if keys.is_empty() or table.is_empty():
         return np.full(len(keys), -1)
-    firsts, group = _firsts_and_groups(_stacked(columns_of(table, keys.columns), keys).rechunk())
+    firsts, group = _firsts_and_groups(_stacked(columns_of(table, keys.columns), keys).rechunk(), len(table))
     rows: Ints = np.where(firsts < len(table), firsts, -1)[group[len(table) :]]
     return rows
 

@@ -1,6 +1,7 @@
 """From the merged totals of every partition to a run's published figures, checked and rounded once."""
 
 import hashlib
+import io
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -152,8 +153,11 @@ def allocation_messages(allocated: allocation.Allocated, standing: Standing) -> 
 def _digest(tables: dict[str, PeriodTable]) -> str:
     """SHA-256 of every report's keys as CSV, then of its figures as little-endian 64-bit numbers."""
     digest = hashlib.sha256()
+    keys = {name: io.BytesIO() for name in tables}
+    sinks = [table.keys.lazy().sink_csv(keys[name], lazy=True) for name, table in tables.items()]
+    pl.collect_all(sinks, optimizations=pl.QueryOptFlags.none())  # Starting a query costs more than writing a few rows.
     for name, table in tables.items():
-        digest.update(f"{name}\n{table.keys.write_csv()}".encode())
+        digest.update(f"{name}\n".encode() + keys[name].getvalue())
         for figure in sorted(table.figures):
             digest.update(np.ascontiguousarray(table[figure], "<i8").data)
     return digest.hexdigest()
@@ -182,4 +186,4 @@ def _tariff_messages(table: PeriodTable) -> pl.DataFrame:
 
 
 def _most_are(majority: Ints, if_so: str, otherwise: str) -> pl.Series:
-    return pl.Series([otherwise, if_so])[(majority[:, 0] > 0).astype(np.uint32)]
+    return pl.Series([if_so if lead > 0 else otherwise for lead in majority[:, 0].tolist()], dtype=pl.String)

@@ -7,6 +7,7 @@ from itertools import takewhile
 
 import polars as pl
 
+from mhhs.columns.arrays import repeated
 from mhhs.errors import InputError
 from mhhs.formats.elexon.download import Download
 from mhhs.formats.folder.even_stretches import AnyStretches
@@ -39,7 +40,7 @@ class FileToRead:
     ) -> Iterator[pl.DataFrame]:
         """Each row has its `file` number. Readings come as packed spans. `begun` is what `decoded` gives."""
         for rows in self._rows(summary, download, progress, begun):
-            numbered = rows.with_columns(file=pl.lit(self.number, pl.UInt32))
+            numbered = rows.hstack([repeated("file", self.number, len(rows), pl.UInt32)])
             yield packed(numbered) if self.table == "readings" else numbered
 
     def decoded(self) -> Iterator[AnyStretches]:
