@@ -10,7 +10,7 @@ import polars as pl
 
 from mhhs.columns.arrays import Array, Ints, Mask, columns_of, lists, rows_at, run_starts, stretch_starts, then_null
 
-_MANY_ROWS = 10_000
+_FEW_ROWS, _MANY_ROWS = 250, 10_000
 _SHORTEST_MEAN_STRETCH = 8
 
 
@@ -43,7 +43,11 @@ def _each_equals(keys: pl.DataFrame, others: Ints, start: int) -> bool:
 
 
 def _grouped_by(numbers: pl.Series) -> tuple[Ints, Ints]:
-    group = numbers.to_arrow().dictionary_encode().indices.to_numpy().astype(np.int64)
+    if len(numbers) <= _FEW_ROWS:
+        seen: dict[int, int] = {}
+        group = np.array([seen.setdefault(number, len(seen)) for number in numbers.to_list()], np.int64)
+    else:
+        group = numbers.to_arrow().dictionary_encode().indices.to_numpy().astype(np.int64)
     return np.flatnonzero(run_starts(np.maximum.accumulate(group))), group
 
 

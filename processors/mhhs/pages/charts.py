@@ -7,7 +7,8 @@ Leather chooses the range and the round numbers of the vertical scale, and fits 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from decimal import Decimal
+from decimal import ROUND_UP, Context, Decimal
+from functools import lru_cache
 from itertools import accumulate
 from typing import Any
 from xml.etree import ElementTree
@@ -20,6 +21,7 @@ from mhhs.rules.days import SettlementDay
 _WIDTH, _HEIGHT = 460, 210
 _MOST_TICKS = 6
 _LONGEST_TICKED_BY_DAY = 90
+_OUTWARDS = Context(prec=2, rounding=ROUND_UP)
 
 
 @dataclass(frozen=True)
@@ -82,13 +84,19 @@ def chart(title: str, unit: str, ticks: dict[Any, str], *series: Series) -> Char
     drawing = leather.Chart()
     drawing.set_x_scale(_Periods(len(series[0].values)))
     drawing.add_x_axis(list(ticks), lambda place, *_: ticks[place])
-    drawing.add_y_scale(min(heights), max(heights))
+    drawing.set_y_scale(_scale(_OUTWARDS.create_decimal(min(heights)), _OUTWARDS.create_decimal(max(heights))))
     drawing.add_y_axis(tick_formatter=lambda value, *_: f"{value.normalize() + 0:,f}")
     drawing.add_series(leather.Series([(0, 0)]), _Steps(layers))
     svg = ElementTree.Element("svg", {"viewBox": f"0 0 {_WIDTH} {_HEIGHT}", "role": "img", "aria-label": title})
     svg.append(drawing.to_svg_group(_WIDTH, _HEIGHT))
     _leave_styling_to_the_page(svg)
     return Chart(title, unit, series, Markup(ElementTree.tostring(svg, encoding="unicode")))
+
+
+@lru_cache
+def _scale(lowest: Decimal, highest: Decimal) -> Any:
+    """Leather is slow to find round numbers, and the charts of one page have much the same ranges."""
+    return leather.Linear(lowest, highest)
 
 
 def _layers(series: Sequence[Series]) -> Iterator[tuple[Series, Sequence[Any]]]:

@@ -76,7 +76,8 @@ def with_factors(totals: PeriodTable, standing: Standing, other_wh: int = 0) -> 
     `other_wh` bounds any other energy that the factors will correct.
     """
     within_day, thing = pl.col("period") <= standing.day.periods, ["gsp_group", "period"]
-    loaded = standing["correction_factors"].filter(within_day).select(*thing, "import_factor", "export_factor")
+    loaded = standing["correction_factors"][[*thing, "import_factor", "export_factor"]]
+    loaded = loaded.filter(within_day) if len(loaded) else loaded
     rows, found = [loaded.with_columns(source=pl.lit(LOADED))], list[Finding]()
     takes = standing["group_take"]
     if len(takes) and len(takes := takes.filter(within_day).join(loaded, on=thing, how="anti").sort(thing)):

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import columns_of, dropping, widened
+from mhhs.columns.arrays import columns_of, distinct, dropping, widened
 from mhhs.columns.period_table import PeriodTable, by_period, in_any_period
 from mhhs.rules.codes import RUN_TYPES
 from mhhs.rules.days import SettlementDay
@@ -31,7 +31,7 @@ def latest(rows: pl.DataFrame, *thing: str) -> pl.DataFrame:
 
 def is_each_once(rows: pl.DataFrame, thing: Sequence[str]) -> bool:
     """By their hashes, so very rarely it is False when they are."""
-    return len(rows) < 2 or (bool(thing) and columns_of(rows, thing).hash_rows().n_unique() == len(rows))
+    return len(rows) < 2 or (bool(thing) and len(distinct(columns_of(rows, thing).hash_rows().to_numpy())) == len(rows))
 
 
 def for_run(rows: pl.DataFrame, run: str) -> pl.DataFrame:

@@ -52,7 +52,7 @@ class WrongCheckDigits:
 
 
 def periods_beyond_their_day(name: str, rows: pl.DataFrame, parameters: Parameters) -> Iterator[str]:
-    if "period" not in rows.columns:
+    if "period" not in rows.columns or rows.is_empty():
         return
     for day, period in rows.group_by("settlement_day").agg(pl.col("period").max()).sort("settlement_day").iter_rows():
         if period > (periods := parameters.day(day).periods):
