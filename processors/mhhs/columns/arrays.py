@@ -60,14 +60,15 @@ def run_starts(*columns: Array) -> Mask:
 
 def stretch_starts(rows: pl.DataFrame, shortest_mean: int) -> Ints | None:
     """The rows that differ from the row above. None if the stretches between them are shorter than this on average."""
-    differs = np.zeros(len(rows), bool)
-    differs[:1] = True
+    if rows.is_empty():
+        return np.zeros(0, np.int64)
+    differs = repeated("differs", False, len(rows) - 1, pl.Boolean)
     for column in rows:
         if column.null_count() < len(rows):
-            differs[1:][column[1:].ne_missing(column[:-1]).arg_true().to_numpy()] = True
-        if np.count_nonzero(differs) * shortest_mean > len(rows):
+            differs |= column.slice(1).ne_missing(column.slice(0, len(differs)))
+        if (1 + differs.sum()) * shortest_mean > len(rows):
             return None
-    return np.flatnonzero(differs)
+    return np.append(0, differs.arg_true().to_numpy().astype(np.int64) + 1)
 
 
 def taken_ranges(values: Array, bounds: Ints, rows: Ints) -> Array:

@@ -36,7 +36,8 @@ class HeaderLayout:
 
 
 def known_columns(name: str, header: Sequence[str]) -> int:
-    return len({column for heading in header for column in _meanings(name, heading[:100])})
+    """No heading begins with a digit. Most cells that are asked about do, since they are of the rows beneath."""
+    return len({column for cell in header if not "0" <= cell[:1] <= "9" for column in _meanings(name, cell[:100])})
 
 
 @lru_cache(maxsize=4096)

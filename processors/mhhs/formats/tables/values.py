@@ -177,6 +177,8 @@ def _read(cells: pl.Series, plain: pl.Expr, unusual: Callable[[str], object]) ->
         return Parsed(pl.DataFrame(schema={"cell": pl.String}).with_columns(value=plain)["value"].clear(len(cells)))
     distinct, positions = _dictionary(cells)
     values = distinct.to_frame().with_columns(value=plain)["value"]
+    if not values.has_nulls():
+        return Parsed(values.gather(positions))
     odd = values.is_null().arg_true()
     read: list[object] = []
     causes: list[str | None] = []
