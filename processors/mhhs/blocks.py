@@ -54,6 +54,19 @@ Output = tuple[str, pl.DataFrame]
 """The name of an output topic, and a batch of its messages."""
 
 
+class _BlockField(NamedTuple):
+    name: str
+    stored_name: str
+    kind: Any
+    """Its type, without None."""
+
+
+def _kind_of(annotation: Any) -> Any:
+    if get_origin(annotation) in (UnionType, Union):
+        (annotation,) = (each for each in get_args(annotation) if each is not NoneType)
+    return np.ndarray if get_origin(annotation) is np.ndarray else annotation
+
+
 @dataclass_transform(frozen_default=True, field_specifiers=(field,))
 @dataclass(frozen=True)
 class Block:
@@ -68,6 +81,11 @@ class Block:
     def __init_subclass__(cls, kw_only: bool = False) -> None:
         super().__init_subclass__()
         dataclass(frozen=True, kw_only=kw_only)(cls)
+
+    @classmethod
+    @cache
+    def stored_fields(cls) -> list[_BlockField]:
+        return [_BlockField(f.name, f.metadata.get("stored_as", f.name), _kind_of(f.type)) for f in fields(cls)]
 
 
 AnyBlock = TypeVar("AnyBlock", bound=Block)
@@ -87,7 +105,7 @@ def narrowed(array: Array) -> Array:
 
 def encode(block: Block) -> bytes:
     facts, frames, wide = dict[str, Any](), Tables(), dict[str, Array]()
-    for attribute, name, kind in _fields(type(block)):
+    for attribute, name, kind in block.stored_fields():
         value = getattr(block, attribute)
         if isinstance(value, PeriodTable):
             frames[name] = value.keys
@@ -158,26 +176,9 @@ class _Header(msgspec.Struct):
     arrays: dict[str, tuple[str, str, tuple[int, ...]]]
 
 
-class _BlockField(NamedTuple):
-    name: str
-    stored_name: str
-    kind: Any
-    """Its type, without None."""
-
-
-@cache
-def _fields(block: type[Block]) -> list[_BlockField]:
-    def kind_of(annotation: Any) -> Any:
-        if get_origin(annotation) in (UnionType, Union):
-            (annotation,) = (each for each in get_args(annotation) if each is not NoneType)
-        return np.ndarray if get_origin(annotation) is np.ndarray else annotation
-
-    return [_BlockField(f.name, f.metadata.get("stored_as", f.name), kind_of(f.type)) for f in fields(block)]
-
-
 def _built(block: type[AnyBlock], facts: dict[str, Any], tables: Tables, arrays: dict[str, Array]) -> AnyBlock:
     values: dict[str, Any] = {}
-    for name, stored, kind in _fields(block):
+    for name, stored, kind in block.stored_fields():
         if kind == Tables:
             values[name] = tables  # what is left in it once the other fields have taken theirs
         elif kind == Facts:
