@@ -26,7 +26,7 @@ from mhhs.formats.limits import UnusableMessageError
 
 _BETWEEN = b"v,"
 """Goes before each array, where it is cut out as a value would be. So values and gaps always alternate."""
-_CUT_AT_ONCE = 1_500_000
+_CUT_AT_ONCE = 4_000_000
 _WINDOW = 16
 _LONGEST_VALUE = 8 * _WINDOW
 _LONGEST_GAP = 1000

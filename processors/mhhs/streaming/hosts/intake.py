@@ -20,7 +20,7 @@ BATCH_MESSAGES = 100_000
 BATCH_BYTES = 64 * 2**20
 """A backlog is gathered until its rows reach either of these, which costs far less for each message."""
 
-_BYTES_AT_ONCE = 24_000_000
+_BYTES_AT_ONCE = 44_000_000
 """Records are decoded as they come, since JSON is ten times the size of its rows."""
 _FIRST_TAKE = 2_000
 _GATHER_S = 2.0
