@@ -101,7 +101,7 @@ class Staging:
             self._flushed.add(folder / file.name)
 
     def publish(self, options: Options | None = None) -> None:
-        files = sorted(_files(self.path), key=lambda file: (file.name == MANIFEST, file))
+        files = sorted(_files(self.path), key=lambda file: (file.name == MANIFEST, file.parts))
         checksums = {file.as_posix(): digest_of(self.path / file) for file in files if file.name in (MANIFEST, REPORT)}
         _write_contents(self.path, files, options, checksums)
         for file in {*files, Path(CONTENTS)} - self._flushed:
