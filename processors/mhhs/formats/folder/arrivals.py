@@ -17,6 +17,7 @@ from mhhs.formats.folder.precedence import registration_clashes
 from mhhs.formats.folder.reading_clashes import reading_clashes
 from mhhs.formats.folder.spool import TurnSpool
 from mhhs.formats.history import Step
+from mhhs.rules.registration import ITEMS
 
 _TURNS_BETWEEN_RUNS = 1 << 32
 _UNTIMED = 0
@@ -35,6 +36,7 @@ class Arrivals:
 
     def add_registrations(self, rows: pl.DataFrame) -> None:
         rows = pl.concat([frame_schema("registrations").to_frame(), rows], how="diagonal_relaxed")
+        rows = rows.with_columns(pl.col(*ITEMS, "dispute_id").cast(pl.Categorical))  # a third of the size
         self._spool.add(_UNTIMED, rows.filter(pl.col("received_at").is_null()))
         self._spool.add(_TIMED_REGISTRATIONS, rows.filter(pl.col("received_at").is_not_null()))
 
@@ -88,7 +90,7 @@ class Arrivals:
                     yield from message_steps(portion)
                 else:
                     for rows in portion.select(*frame_schema("registrations")).iter_slices(STEP_MESSAGES):
-                        yield Step("registrations", rows)
+                        yield Step("registrations", rows.cast(frame_schema("registrations")))
         if fired < calendar.height:
             yield Step("calendar", entries[fired:])
 
