@@ -172,7 +172,7 @@ def numbered(keys: Ints) -> tuple[Ints, Ints]:
 
 
 def distinct(numbers: Array) -> Array:
-    """`np.unique`, which is slower with its hash table, and imports `numpy.ma`."""
+    """`np.unique`, which is slower with its hash table."""
     in_order = np.sort(numbers)
     found: Array = in_order[run_starts(in_order)]
     return found
