@@ -21,7 +21,10 @@ BATCH_BYTES = 64 * 2**20
 """A backlog is gathered until its rows reach either of these, which costs far less for each message."""
 
 _BYTES_AT_ONCE = 44_000_000
-"""Records are decoded as they come, since JSON is ten times the size of its rows."""
+"""Records are decoded as they come, since JSON is ten times the size of its rows.
+
+This is just under what `read_usual` decodes at once, so that each take pays its fixed cost only once.
+"""
 _FIRST_TAKE = 2_000
 _GATHER_S = 2.0
 _FILL_S = 0.1
