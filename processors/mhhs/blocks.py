@@ -1,14 +1,14 @@
 """Blocks of columns: what the processors send each other, and how they are stored.
 
 A block is a dataclass. Its frames are stored as tables, its arrays as arrays, and its other fields as JSON. The bytes
-are a magic word, a format version and one zstd frame with a checksum. The frame holds a JSON header, then each table as
-Arrow IPC, then each array in the narrowest whole-number type that fits it.
+are a magic word, a format version and one zstd frame with a checksum. The frame holds a JSON header, then each table's
+bytes, then each array in the narrowest whole-number type that fits it.
 """
 
 import struct
 import uuid
 from dataclasses import dataclass, field, fields
-from functools import cache, lru_cache
+from functools import cache
 from types import NoneType, UnionType
 from typing import (
     Annotated,
@@ -30,17 +30,20 @@ import zstandard
 
 from mhhs.columns.arrays import Array
 from mhhs.columns.period_table import PeriodTable
+from mhhs.columns.table_bytes import bytes_of, compressed, table_in
 from mhhs.errors import DamagedDataError, StoredDataError
 
-FORMAT_VERSION = 2
-"""In version 1, a barrier has a row for each loss factor, and the flags of defaults are plain text."""
+FORMAT_VERSION = 3
+"""In version 1, a barrier has a row for each loss factor, and the flags of defaults are plain text.
+
+Up to version 2, no table is compressed on its own.
+"""
 PART_BYTES = 900_000
 """Kafka refuses records over 1 MB by default, so a larger block travels in parts."""
 
 _PREFIX = struct.Struct("<4sB")
 _PART_PREFIX = struct.Struct("<4sB16sII")
 _HEADER_LENGTH = struct.Struct("<I")
-_SMALL_TABLE_BYTES = 400_000
 _NARROW_TYPES = (np.uint8, np.uint16, np.int32)
 
 
@@ -120,14 +123,13 @@ def encode(block: Block) -> bytes:
             facts |= value
         elif value is not None or kind not in (PeriodTable, pl.DataFrame, np.ndarray):
             facts[name] = getattr(value, "key", value)
-    tables = {name: table.write_ipc_stream(None).getvalue() for name, table in frames.items()}
+    tables = {name: bytes_of(table) for name, table in frames.items()}
     arrays = {name: narrowed(array) for name, array in wide.items()}
     sizes = {name: len(data) for name, data in tables.items()}
     types = {name: (wide[name].dtype.str, array.dtype.str, array.shape) for name, array in arrays.items()}
     header = msgspec.json.encode(_Header(block.KIND, facts, sizes, types))
     pieces = [_HEADER_LENGTH.pack(len(header)), header, *tables.values(), *(a.tobytes() for a in arrays.values())]
-    frame = zstandard.ZstdCompressor(level=1, write_checksum=True).compress(b"".join(pieces))
-    return _PREFIX.pack(b"MHHB", FORMAT_VERSION) + frame
+    return _PREFIX.pack(b"MHHB", FORMAT_VERSION) + compressed(b"".join(pieces))
 
 
 def decode(data: bytes, *kinds: type[AnyBlock]) -> AnyBlock:
@@ -141,8 +143,7 @@ def decode(data: bytes, *kinds: type[AnyBlock]) -> AnyBlock:
     header = msgspec.json.decode(body[_HEADER_LENGTH.size : at], type=_Header)
     tables, arrays = Tables(), dict[str, Array]()
     for name, length in header.tables.items():
-        table = body[at : at + length]
-        tables[name] = _remembered(_ByLength(table)).clone() if length <= _SMALL_TABLE_BYTES else _table_in(table)
+        tables[name] = table_in(body[at : at + length])
         at += length
     for name, (wide, narrow, shape) in header.arrays.items():
         array = np.frombuffer(body, narrow, int(np.prod(shape)), at)
@@ -152,21 +153,6 @@ def decode(data: bytes, *kinds: type[AnyBlock]) -> AnyBlock:
         if header.kind == kind.KIND:
             return _built(kind, header.facts, tables, arrays)
     raise StoredDataError(f"a block is of kind {header.kind!r}, which this release does not expect here. Upgrade mhhs.")
-
-
-def _table_in(data: bytes) -> pl.DataFrame:
-    return pl.read_ipc_stream(data)
-
-
-_remembered = lru_cache(maxsize=32)(_table_in)
-"""Most tables of standing data are empty or small, and every run reads the same ones."""
-
-
-class _ByLength(bytes):
-    """Hashing a table's bytes would take as long as reading it. Comparing them does not."""
-
-    def __hash__(self) -> int:
-        return len(self)
 
 
 class _Header(msgspec.Struct):

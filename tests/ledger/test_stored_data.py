@@ -1,6 +1,7 @@
 """Stores and blocks: what every release has written still opens, and what is newer or damaged is refused."""
 
 import shutil
+import weakref
 from contextlib import closing
 from decimal import Decimal
 from pathlib import Path
@@ -28,6 +29,11 @@ RELEASES = sorted(path for path in releases.FOLDER.iterdir())
 class Values(Block):
     KIND = "values"
     values: np.ndarray
+
+
+class Rows(Block):
+    KIND = "rows"
+    rows: pl.DataFrame
 
 
 def test_the_present_formats_have_a_fixture():
@@ -80,6 +86,26 @@ def test_a_block_of_a_later_release_is_refused_and_a_damaged_one_is_noticed():
     for damaged in (data[:-1], data[:-9] + bytes([data[-9] ^ 1]) + data[-8:], b""):
         with pytest.raises(DamagedDataError):
             blocks.decode(damaged, Values)
+
+
+@pytest.mark.parametrize("rows", [0, 10, 10_000, 200_000])
+def test_a_table_of_any_size_is_the_same_however_often_it_passes_from_block_to_block(rows):
+    tables = [pl.select(number=pl.int_range(first, first + rows), text=pl.lit("a")) for first in range(12)]
+    for table in tables * 2:
+        first = blocks.decode(blocks.encode(Rows(table)), Rows).rows
+        again, changed = (blocks.encode(Rows(it)) for it in (first, first.with_columns(text=pl.lit("b"))))
+        assert blocks.decode(again, Rows).rows.equals(table)
+        assert blocks.decode(changed, Rows).rows.equals(table.with_columns(text=pl.lit("b")))
+
+
+def test_a_table_that_was_read_from_a_block_is_not_written_again_nor_kept_alive(monkeypatch):
+    data = blocks.encode(Rows(pl.select(number=pl.int_range(10_000))))
+    block = blocks.decode(data, Rows)
+    monkeypatch.delattr(pl.DataFrame, "write_ipc_stream")
+    assert blocks.encode(block) == data
+    table = weakref.ref(block.rows)
+    del block
+    assert table() is None
 
 
 def test_large_blocks_travel_in_parts_which_may_be_interleaved():
