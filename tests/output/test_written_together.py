@@ -9,8 +9,9 @@ import polars as pl
 import pytest
 
 from mhhs.formats.catalogue import FIGURES, OUTPUT_FILES, frame_schema
-from mhhs.formats.output.tables import csv_tables, flat_table
-from mhhs.formats.output.writing import csv_text, write_csv
+from mhhs.formats.output import writing
+from mhhs.formats.output.tables import csv_table, flat_table
+from mhhs.formats.output.writing import csv_text, write_csv, write_in_parts
 
 TEXTS = (None, "", "A", "é", 'say "hi"', '"', "a,b", "two\nlines", '"\n"', "cr\r", "\r\n", "=1+1", "a;@b", "-1.5", " ")
 
@@ -40,19 +41,22 @@ def some_batches(name, seed):
 
 
 @pytest.mark.parametrize("name", OUTPUT_FILES)
-def test_each_file_is_as_if_written_alone_and_cell_by_cell(tmp_path, name):
+@pytest.mark.parametrize("few_rows", [0, 2_000])
+def test_each_file_is_as_if_written_alone_and_cell_by_cell(tmp_path, name, few_rows, monkeypatch):
+    monkeypatch.setattr(writing, "_FEW_ROWS_EACH", few_rows)
     for seed in range(12):
         batches = some_batches(name, seed)
-        for batch, table in zip(batches, csv_tables(name, batches), strict=True):
-            write_csv([table], path := tmp_path / "table.csv")
+        table, lengths = csv_table(name, batches)
+        write_in_parts(table, paths := {tmp_path / f"{at}.csv": length for at, length in enumerate(lengths)})
+        for batch, path in zip(batches, paths, strict=True):
             assert path.read_bytes().decode() == csv_text(flat_table(name, batch)), seed
 
 
 def test_a_text_that_is_quoted_once_is_still_one_inert_cell_in_each_period(tmp_path):
     tariff = {"gsp_group": "_A", "distributor": None, "supplier": 'a,"b"\nc', "duos_tariff": "=1+1"}
     message = tariff | {"periods": [{"period": 2, "wh": -1}, {"period": 1, "wh": 5}]}
-    tables = csv_tables("duos_volumes", [pl.DataFrame([message], frame_schema("duos_volumes"))])
-    write_csv(tables, path := tmp_path / "table.csv")
+    table, _ = csv_table("duos_volumes", [pl.DataFrame([message], frame_schema("duos_volumes"))])
+    write_csv([table], path := tmp_path / "table.csv")
     rows = list(csv.DictReader(io.StringIO(path.read_bytes().decode(), newline="")))
     assert [(row["distributor"], row["supplier"], row["duos_tariff"], row["mwh"]) for row in rows] == [
         ("", 'a,"b"\nc', "'=1+1", "0.000005"),

@@ -18,8 +18,8 @@ from mhhs.files import flush, start_flush
 from mhhs.formats.catalogue import ALLOCATION_REPORTS, OUTPUT_FILES, has_allocation
 from mhhs.formats.output.spool import SortingSpool
 from mhhs.formats.output.staging import FORMAT_VERSION, MANIFEST
-from mhhs.formats.output.tables import csv_tables, flat_table, no_rows
-from mhhs.formats.output.writing import write_csv, write_table
+from mhhs.formats.output.tables import csv_table, flat_table, no_rows
+from mhhs.formats.output.writing import write_csv, write_in_parts, write_table
 from mhhs.formats.run_id import RunId
 from mhhs.rules.codes import ANNUAL_CONSUMPTION
 
@@ -120,6 +120,7 @@ def write_spooled(name: str, folders: dict[Path, Spools], suffixes: tuple[str, .
         elif spool.is_small:
             [small[paths[0]]] = spool.pieces()
         else:
-            write_csv((table for piece in spool.pieces() for table in csv_tables(name, [piece])), *paths)
-    for path, table in zip(small, csv_tables(name, [*small.values()]) if small else (), strict=True):
-        write_csv([table], path)
+            write_csv((csv_table(name, [piece])[0] for piece in spool.pieces()), *paths)
+    if small:
+        table, lengths = csv_table(name, [*small.values()])
+        write_in_parts(table, dict(zip(small, lengths, strict=True)))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cache
-from itertools import accumulate, groupby, pairwise, takewhile
+from itertools import accumulate, groupby, takewhile
 
 import numpy as np
 import polars as pl
@@ -62,14 +62,12 @@ def flat_table(name: str, messages: pl.DataFrame) -> pl.DataFrame:
     return _message_rows(name, [messages])
 
 
-def csv_tables(name: str, batches: Sequence[pl.DataFrame]) -> list[CsvTable]:
-    """The `flat_table` of each batch, ready to be written. Small ones cost little more together than one alone."""
+def csv_table(name: str, batches: Sequence[pl.DataFrame]) -> tuple[CsvTable, list[int]]:
+    """The `flat_table` of each batch in turn, and its length. Small ones cost little more together than one alone."""
     if OUTPUT_FILES[name].row_per_period:
         rows, lengths = _period_rows(name, batches)
-        whole = _with_heads_written(rows, OUTPUT_FILES[name].columns)
-    else:
-        whole, lengths = CsvTable.of(_message_rows(name, batches)), [*map(len, batches)]
-    return [replace(whole, cells=whole.cells[first:end]) for first, end in pairwise([0, *accumulate(lengths)])]
+        return _with_heads_written(rows, OUTPUT_FILES[name].columns), lengths
+    return CsvTable.of(_message_rows(name, batches)), [*map(len, batches)]
 
 
 def _with_heads_written(rows: _PeriodRows, columns: tuple[str, ...]) -> CsvTable:

@@ -2,10 +2,11 @@
 
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import IO, Any, Literal
 
@@ -18,6 +19,7 @@ _FORMULA = r"(^|;)(\s*[=+\-@]|[\t\r])"
 _NEGATIVE_NUMBER = r"^-[0-9]+(\.[0-9]+)?$"
 _IS_AT_RISK = pl.col(pl.String).rle().struct.field("value").str.contains(f"^$|{_FORMULA}").any().name.keep()
 _LINE = re.compile(r'((?:"[^"]*"|[^"\n])*)\n')
+_FEW_ROWS_EACH = 2_000
 
 _Quoting = Literal["necessary", "never"]
 
@@ -41,6 +43,12 @@ class CsvTable:
             self.cells.write_csv(file, include_header=header, datetime_format=TIME_FORMAT, quote_style=quoting)
         elif header:
             file.write(_header(quoting, *self.cells.columns))
+
+    def lines(self) -> list[str]:
+        """The header and then each row, without their line ends."""
+        self.append_to(written := io.BytesIO(), header=True)
+        *lines, _ = (text := written.getvalue().decode()).split("\n")
+        return lines if len(lines) == 1 + len(self.cells) else _LINE.findall(text)  # a quoted cell has a line break
 
 
 def csv_text(table: pl.DataFrame) -> str:
@@ -77,15 +85,25 @@ def write_csv(pieces: Iterable[CsvTable], path: Path) -> None:
             piece.append_to(file, header=index == 0)
 
 
+def write_in_parts(table: CsvTable, lengths: Mapping[Path, int]) -> None:
+    """So many rows to each file in turn. Polars is slow to start writing, so a few rows are made text together."""
+    bounds = zip(lengths, pairwise([0, *accumulate(lengths.values())]), strict=True)
+    if len(table.cells) > _FEW_ROWS_EACH * len(lengths):
+        for path, (first, end) in bounds:
+            write_csv([replace(table, cells=table.cells[first:end])], path)
+    else:
+        header, *lines = table.lines()
+        for path, (first, end) in bounds:
+            path.write_bytes("\n".join([header, *lines[first:end], ""]).encode())
+
+
 def append_csv(table: pl.DataFrame, file: IO[bytes], header: bool) -> None:
     CsvTable.of(table).append_to(file, header)
 
 
 def csv_lines(table: pl.DataFrame) -> pl.Series:
     """Each row as it would be in a file, named with the header."""
-    header, *lines = csv_text(table).split("\n")[:-1]
-    if len(lines) > len(table):  # some quoted cell has a line break
-        lines = _LINE.findall("\n".join([*lines, ""]))
+    header, *lines = CsvTable.of(table).lines()
     return pl.Series(header, lines, pl.String)
 
 
