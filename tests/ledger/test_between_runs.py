@@ -6,12 +6,13 @@ from decimal import Decimal
 
 import polars as pl
 import pytest
-import zstandard
 
+from mhhs import blocks
 from mhhs.formats.catalogue import row_schema
 from mhhs.rules.days import instant
 from mhhs.rules.threshold import SETTLE
 from mhhs.runs import MemoryState, Runs, Trigger
+from mhhs.runs.closure import _Closure, _fingerprint
 from tests.market import DAY, ends
 from tests.settlement.events import REFERENCE, event
 
@@ -81,13 +82,49 @@ def test_a_day_that_is_forgotten_leaves_none_of_its_loss_factors():
     assert state.keys("standing/") == []
 
 
-def test_the_fingerprint_of_loss_factors_is_that_of_their_sorted_rows_as_every_release_stored_it():
+CLOSED_WITH = [("002", 1, "0"), ("001", 50, "2"), ("001", 9, "1.5")]
+
+
+@pytest.mark.parametrize("fingerprint", ["of ids", "of rows, as earlier releases stored it"])
+@pytest.mark.parametrize(
+    ("sent", "is_change"),
+    [
+        (CLOSED_WITH[::-1], False),
+        ([("001", 9, "1.500")], False),
+        ([("001", 9, "1.500000001")], True),
+        ([("001", 10, "1.5")], True),
+        ([("003", 1, "0")], True),
+    ],
+)
+def test_loss_factors_that_change_after_closure_are_noticed(fingerprint, sent, is_change):
     runs = Runs(state := MemoryState(), 1)
-    runs.take("line_loss_factors", factors(("002", 1, "0"), ("001", 50, "2"), ("001", 9, "1.5")))
+    runs.take("line_loss_factors", factors(*CLOSED_WITH))
     runs.open(Trigger("close", DAY, "RF"), [])
-    text = "distributor,llf_id,period,billionths\nLOND,001,9,1500000000\nLOND,001,50,2000000000\nLOND,002,1,0\n"
-    stored = zstandard.decompress(state.get(f"closed/{DAY}")[5:])
-    assert f'"line_loss_factors":"{hashlib.sha256(text.encode()).hexdigest()}"'.encode() in stored
+    if fingerprint != "of ids":
+        text = "distributor,llf_id,period,billionths\nLOND,001,9,1500000000\nLOND,001,50,2000000000\nLOND,002,1,0\n"
+        stored = blocks.decode(state.get(f"closed/{DAY}"), _Closure).fingerprints
+        of_rows = {"line_loss_factors": hashlib.sha256(text.encode()).hexdigest()}
+        state.put(f"closed/{DAY}", blocks.encode(_Closure(stored | of_rows)))
+    runs.take("line_loss_factors", factors(*sent))
+    run, _ = runs.open(Trigger("dispute", DAY, "DF"), [])
+    changed = runs.opening(run).findings.filter(kind="standing_data_changed")["subject"]
+    assert changed.to_list() == ["line_loss_factors"] * is_change
+
+
+def test_the_fingerprint_of_a_table_is_that_of_its_sorted_rows_as_every_release_stored_it():
+    rows = pl.DataFrame({"id": ["b", "a", None, "a", "", "B"], "period": [1, 10, 3, 9, 1, None], "shape_flag": "A"})
+    text = 'id,period\n,3\n"",1\nB,\na,9\na,10\nb,1\n'
+    assert _fingerprint(rows) == hashlib.sha256(text.encode()).hexdigest()
+
+
+def test_rows_of_several_days_are_filed_by_day_in_any_order_and_the_later_wins():
+    runs, next_day = Runs(MemoryState(), 1), DAY + timedelta(1)
+    rows = factors(*[("001", 1, factor) for factor in "1234"], ("002", 1, "5"))
+    runs.take(
+        "line_loss_factors", rows.with_columns(settlement_day=pl.Series([next_day, DAY, next_day, DAY, next_day]))
+    )
+    filed = [runs.standing_data.on("line_loss_factors", day)["factor"].to_list() for day in (DAY, next_day)]
+    assert filed == [["4"], ["3", "5"]]
 
 
 def test_an_amended_list_replaces_the_earlier_one_only_when_it_is_whole(market, live):

@@ -1,13 +1,16 @@
 """All the standing data received, and the rows of it that are in force on a day."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
+from itertools import pairwise
 from os.path import commonprefix
 
+import numpy as np
 import polars as pl
 
 from mhhs.blocks import Block
+from mhhs.columns.arrays import rows_at, run_starts, stable_order
 from mhhs.formats.catalogue import STANDING, row_schema, topic
 from mhhs.rules import classes
 from mhhs.rules.arithmetic import billionths
@@ -39,6 +42,16 @@ def days_of(rows: pl.DataFrame) -> pl.Series:
     return pl.Series(settlement_days(rows["period_end"].dt.epoch("us").to_numpy())).cast(pl.Date)
 
 
+def _by_day(rows: pl.DataFrame) -> Iterator[tuple[date, pl.DataFrame]]:
+    """Rows that are in the order of their days are not copied."""
+    days = days_of(rows)
+    if not days.is_sorted():
+        order = stable_order(days.to_physical().to_numpy().astype(np.int64))
+        rows, days = rows_at(rows, order), days[order]
+    starts = np.flatnonzero(run_starts(days.to_physical().to_numpy())).tolist()
+    return ((days[first], rows[first:end]) for first, end in pairwise([*starts, len(rows)]))
+
+
 class StandingData:
     def __init__(self, stored: StoredBlocks) -> None:
         self._stored = stored
@@ -56,8 +69,7 @@ class StandingData:
                 self._stored.drop(f"standing/{name}/")
             self._stored.put_rows(f"standing/{name}/{batch}", rows)
             return
-        by_day = rows.with_columns(_day=days_of(rows)).partition_by("_day", as_dict=True, include_key=False)
-        for (day,), new in by_day.items():  # one record for a day, however many messages its rows came in
+        for day, new in _by_day(rows):  # one record for a day, however many messages its rows came in
             in_force = latest(pl.concat([self.on(name, day), new], how="diagonal"), *topic(name).same_thing)
             self._stored.put_rows(f"standing/{name}/{day}", in_force)
             if name == _FACTORS:
