@@ -236,6 +236,6 @@ def open_dataset(path: Path, name: str, options: ReadOptions) -> Iterator[Downlo
 
 
 def _signs(header: Sequence[str]) -> list[str]:
-    keys = list(map(_key, header))
+    keys = [_key(cell) for cell in header if not "0" <= cell[:1] <= "9"]
     found = (_BY_SIGN[key] for key in keys if key in _BY_SIGN)
     return [_key(it.headings[it.sign]) for it in found if _key(it.headings[it.second_sign or it.sign]) in keys]

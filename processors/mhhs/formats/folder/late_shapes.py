@@ -38,6 +38,8 @@ class LateShapes:
     def warnings(self) -> Iterator[str]:
         """A correction that comes late is usual. A first value that does may fail a run."""
         late = self._shapes.filter(pl.col("runs_before") > 0)
+        if late.is_empty():
+            return
         if (first := late.join(self.in_time, on=topic(SHAPES).same_thing, how="anti", nulls_equal=True)).height:
             days = some([str(day) for day in first["day"].unique().sort()], most=5)
             yield f"Load shapes for {days} were first received after a run that would use them. That run lacks them."

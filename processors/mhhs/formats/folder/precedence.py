@@ -41,10 +41,9 @@ def standing_clashes(name: str, rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
         return
     rows = rows.filter(~is_superseded(name, rows))
     decimals = [column for column, declared in topic(name).columns.items() if declared.field.type == "decimal"]
-    rows = rows.with_columns(pl.col(decimals).cast(pl.Decimal(38, 9)))
     if name == "consumption_classes":
         rows = rows.with_columns(quality=pl.col("qualities").str.split(" ")).drop("qualities").explode("quality")
-    yield _clashes(rows, topic(name).same_thing)
+    yield _clashes(rows, topic(name).same_thing, decimals)
     if name == "bm_units":  # two units may also each claim to be a supplier's base unit
         yield _clashes(rows.filter(kind="base"), ("supplier", "gsp_group"))
 
@@ -78,12 +77,13 @@ def tallied(lost: pl.DataFrame) -> pl.DataFrame:
     return lost.group_by("file", "winner").len("values").cast(CLASHES)
 
 
-def _clashes(rows: pl.DataFrame, thing: Sequence[str]) -> pl.DataFrame:
+def _clashes(rows: pl.DataFrame, thing: Sequence[str], decimals: Sequence[str] = ()) -> pl.DataFrame:
     """Rows that have a range of days clash only where the ranges overlap."""
     values = [column for column in rows.columns if column not in (*thing, *_NO_VALUES)]
     if not values or is_each_once(rows, thing):
         return CLASHES.to_frame()
-    rows = rows.filter(rows.select(thing).hash_rows().is_duplicated()).with_columns(said=pl.struct(values).hash())
+    rows = rows.filter(rows.select(thing).hash_rows().is_duplicated())
+    rows = rows.with_columns(pl.col(decimals).cast(pl.Decimal(38, 9))).with_columns(said=pl.struct(values).hash())
     dates = _DATES if "to_day" in rows.columns and "from_day" not in thing else ()
     rows = rows.filter(pl.col("said").n_unique().over(thing) > 1).select(*thing, *dates, "file", "said")
     rows = latest(rows, *thing, *dates, "file").with_row_index()
