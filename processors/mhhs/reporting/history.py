@@ -80,8 +80,7 @@ class History:
         match name:
             case "manifests":
                 for summary in RunSummary.all_of(frame):
-                    self._note(run := PastRun.of(summary, self.delivery))
-                    (self.defaulted.stands if run.settled else self.defaulted.forget)(run.id)
+                    self.add_run(summary)
             case "defaults":
                 for run_id, messages in by_run(frame).items():
                     if run_id not in self.runs or self.stands(run_id):
@@ -98,6 +97,10 @@ class History:
                 rejected = by_period(frame, "sender").with_columns(_ONE, delivery=pl.lit(self.delivery, pl.Int64))
                 self.rejections_by_code.add(rejected)
                 self.rejections_by_sender.add(rejected)
+
+    def add_run(self, summary: RunSummary) -> None:
+        self._note(run := PastRun.of(summary, self.delivery))
+        (self.defaulted.stands if run.settled else self.defaulted.forget)(run.id)
 
     def save(self) -> None:
         self.defaulted.save()

@@ -44,11 +44,14 @@ class Report:
 
     def add(self, name: str, frame: pl.DataFrame) -> None:
         """Take any output batch. A run's batches may come in any order."""
-        if self._makes_history:
+        if self._makes_history and name != "manifests":
             self.history.add(name, frame)
         match name:
             case "manifests":
-                self._runs |= {run.id: run for run in RunSummary.all_of(frame)}
+                for summary in RunSummary.all_of(frame):
+                    self._runs[summary.id] = summary
+                    if self._makes_history:
+                        self.history.add_run(summary)
                 for key in (self.volumes.keys() & self._runs.keys()) - {run.id for run in self.detailed}:
                     del self.volumes[key]
             case "dce_assessments":
