@@ -109,7 +109,9 @@ def mixed_keys(seed):
 
 @pytest.mark.parametrize("hashes", ["as they are", "all alike", "of one column"])
 @pytest.mark.parametrize("seed", range(3))
-def test_rows_are_grouped_and_found_exactly_even_if_their_hashes_clash(seed, hashes, monkeypatch):
+@pytest.mark.parametrize("few_cells", [0, 10_000])
+def test_rows_are_grouped_and_found_exactly_even_if_their_hashes_clash(seed, hashes, few_cells, monkeypatch):
+    monkeypatch.setattr(period_table, "_FEW_CELLS", few_cells)
     monkeypatch.setattr(period_table, "_MANY_ROWS", 7 * 100**seed)
     if hashes != "as they are":
         monkeypatch.setattr(pl.DataFrame, "hash_rows", lambda rows: rows["text"].hash() * (hashes != "all alike"))

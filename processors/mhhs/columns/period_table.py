@@ -3,14 +3,25 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import starmap
+from itertools import count, starmap
 
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Array, Ints, Mask, columns_of, lists, rows_at, run_starts, stretch_starts, then_null
+from mhhs.columns.arrays import (
+    Array,
+    Ints,
+    Mask,
+    columns_of,
+    lists,
+    repeated,
+    rows_at,
+    run_starts,
+    stretch_starts,
+    then_null,
+)
 
-_FEW_ROWS, _MANY_ROWS = 250, 10_000
+_FEW_CELLS, _MANY_ROWS = 1_000, 10_000
 _SHORTEST_MEAN_STRETCH = 8
 
 
@@ -24,6 +35,8 @@ def _firsts_and_groups(keys: pl.DataFrame, wanted_from: int = 0) -> tuple[Ints, 
     """A row before those that are wanted may be put in the wrong group."""
     if len(keys) < 2:
         return np.arange(len(keys)), np.arange(len(keys))
+    if len(keys) * keys.width <= _FEW_CELLS:
+        return _grouped_one_by_one(keys)
     if len(keys) >= _MANY_ROWS and (starts := stretch_starts(keys, _SHORTEST_MEAN_STRETCH)) is not None:
         firsts, group = _firsts_and_groups(rows_at(keys, starts))
         return starts[firsts], np.repeat(group, np.diff(starts, append=len(keys)))
@@ -43,11 +56,17 @@ def _each_equals(keys: pl.DataFrame, others: Ints, start: int) -> bool:
 
 
 def _grouped_by(numbers: pl.Series) -> tuple[Ints, Ints]:
-    if len(numbers) <= _FEW_ROWS:
-        seen: dict[int, int] = {}
-        group = np.array([seen.setdefault(number, len(seen)) for number in numbers.to_list()], np.int64)
-    else:
-        group = numbers.to_arrow().dictionary_encode().indices.to_numpy().astype(np.int64)
+    return _with_firsts(numbers.to_arrow().dictionary_encode().indices.to_numpy().astype(np.int64))
+
+
+def _grouped_one_by_one(keys: pl.DataFrame) -> tuple[Ints, Ints]:
+    """For a few rows this is quicker than the several calls to Polars."""
+    rows = list(zip(*(column.to_list() for column in keys.get_columns()), strict=True))
+    numbers = dict(zip(dict.fromkeys(rows), count()))
+    return _with_firsts(np.fromiter(map(numbers.__getitem__, rows), np.int64, len(rows)))
+
+
+def _with_firsts(group: Ints) -> tuple[Ints, Ints]:
     return np.flatnonzero(run_starts(np.maximum.accumulate(group))), group
 
 
@@ -72,7 +91,7 @@ def _stacked(upper: pl.DataFrame, lower: pl.DataFrame) -> pl.DataFrame:
 def by_period(rows: pl.DataFrame, keys: Sequence[str], figure: pl.Expr, periods: int) -> "PeriodTable":
     """Rows that have a `period`, as a table whose `figure` is −1 where there is no row."""
     rows = rows if (within := rows["period"] <= periods).all() else rows.filter(within)
-    distinct, group = groups(rows[list(keys)])
+    distinct, group = groups(columns_of(rows, keys))
     matrix = np.full((len(distinct), periods), -1)
     matrix[group, rows["period"].to_numpy() - 1] = rows.select(figure).to_series().to_numpy()
     return PeriodTable(distinct, {"figure": matrix})
@@ -146,6 +165,10 @@ class PeriodTable:
         new = [it.alias(name) for name, it in columns.items() if isinstance(it, pl.Series) and name not in self.keys]
         keys = self.keys.hstack(new) if len(new) == len(columns) else self.keys.with_columns_seq(**columns)
         return PeriodTable(keys, self.figures)
+
+    def labelled(self, **labels: str | None) -> "PeriodTable":
+        """With new keys, each the same text in every row."""
+        return self.with_keys(**{name: repeated(name, text, len(self)) for name, text in labels.items()})
 
     def marked(self, **conditions: pl.Expr) -> "PeriodTable":
         """With a key for each condition, which is then quick to ask about. Null does not meet it."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from mhhs.columns.arrays import dropping
+from mhhs.columns.arrays import columns_of, dropping
 from mhhs.formats.catalogue import frame_schema
 
 RUN_COLUMNS = ("settlement_day", "run", "number")
@@ -34,7 +34,11 @@ class RunId:
         schema = frame_schema(name)
         columns = rows.to_dict() | {value.name: value.new_from_index(0, len(rows)) for value in _stamps_of(self)}
         is_strict = name != "defaults"  # release 0.1's lack `shape_flag`
-        return pl.DataFrame([columns[column].cast(kind, strict=is_strict) for column, kind in schema.items()])
+        first, *others = (
+            columns[it] if columns[it].dtype == kind else columns[it].cast(kind, strict=is_strict)
+            for it, kind in schema.items()
+        )
+        return first.to_frame().hstack(others)
 
     @staticmethod
     def of_message(message: Mapping[str, Any]) -> "RunId":
@@ -49,12 +53,13 @@ class RunId:
 
 @lru_cache(maxsize=1)
 def _stamps_of(run: RunId) -> list[pl.Series]:
-    return [pl.Series(column, [getattr(run, column)]) for column in RUN_COLUMNS]
+    return [pl.Series(column, [getattr(run, column)], frame_schema("manifests")[column]) for column in RUN_COLUMNS]
 
 
 def by_run(messages: pl.DataFrame, *, include_key: bool = True) -> dict[RunId, pl.DataFrame]:
-    if len(messages) and all(messages[it].min() == messages[it].max() for it in RUN_COLUMNS):  # spares a copy
-        run = RunId(*(messages[column][0] for column in RUN_COLUMNS))
+    named = columns_of(messages, RUN_COLUMNS)
+    if len(named) and named[1:].equals(named[:-1]):  # spares a copy
+        run = RunId(*named.row(0))
         return {run: messages if include_key else dropping(messages, *RUN_COLUMNS)}
     parts = messages.partition_by(RUN_COLUMNS, as_dict=True, include_key=include_key)
     return {RunId(*run): part for run, part in parts.items()}

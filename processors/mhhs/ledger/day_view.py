@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Ints, Mask, ranges
+from mhhs.columns.arrays import Ints, Mask, ranges, repeated
 from mhhs.columns.period_table import PeriodTable, column_for, groups
 from mhhs.columns.spans import Spans
 from mhhs.ledger.aggregates import KIND_TAGS, accumulate, counts, described, kinds_of, with_zeros_apart
@@ -80,11 +80,11 @@ class DayView:
 
 def with_lists(mpan_cells: PeriodTable, standing: Standing) -> PeriodTable:
     """Add what the standing data says of each MPAN: its additional BM Unit, and whether it is storage."""
-    mapped = column_for(mpan_cells.keys[["mpan"]], standing["additional_bm_units"], "bm_unit")
+    mapped = column_for(mpan_cells.keys["mpan"].to_frame(), standing["additional_bm_units"], "bm_unit")
     storage = pl.col("mpan").is_in(standing["storage_register"]["mpan"].implode())
     return mpan_cells.with_keys(mapped_unit=mapped, storage=storage)
 
 
 def unlisted(cells: PeriodTable) -> PeriodTable:
     """Cells as the aggregates count them: in the base BM Unit, and not storage."""
-    return cells.with_keys(mapped_unit=pl.lit(None, pl.String), storage=pl.lit(False))
+    return cells.labelled(mapped_unit=None).with_keys(storage=repeated("storage", False, len(cells), pl.Boolean))

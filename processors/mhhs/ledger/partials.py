@@ -22,6 +22,7 @@ from mhhs.ledger.partition import Partition
 from mhhs.protocol.mpans import mpan_numbers
 from mhhs.protocol.runs import RUN_COLUMNS, TOTALS_AT_ONCE, Barrier, MpanReports, Partial, PartitionTotals, Totals
 from mhhs.rules import controls, duos, findings, mpan_reports, volumes
+from mhhs.rules.losses import loss_factors
 from mhhs.rules.settlement import settled
 from mhhs.rules.standing import Standing
 
@@ -93,16 +94,17 @@ def _volumes(view: DayView, barrier: Barrier) -> Iterator[Tables | Totals | Peri
 def totals_of(cells: PeriodTable, standing: Standing) -> Totals:
     """Everything that a run sums, from cells that have been through `settled`."""
     by_loss_factor = volumes.by_loss_factor(cells)
+    factors, missing_factors = loss_factors(by_loss_factor.keys, standing)
     found = [
         findings.missing_shapes(cells, standing),
         findings.missing_classes(cells),
-        findings.missing_loss_factors(by_loss_factor, standing),
+        findings.missing_loss_factors(by_loss_factor, missing_factors),
         findings.unlisted_distributors(cells),
         findings.derived_shapes(cells),
     ]
     return Totals(
         findings.together(found),
-        classes=volumes.class_totals(by_loss_factor, standing),
+        classes=volumes.class_totals_with(by_loss_factor, factors),
         duos=duos.total_uncorrected_volume(cells),
         embedded=duos.embedded_total_uncorrected_volume(cells),
         controls=controls.cell_controls(cells),

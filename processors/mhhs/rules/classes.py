@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 import polars as pl
 
+from mhhs.columns.arrays import columns_of
 from mhhs.columns.period_table import column_for
 from mhhs.rules.codes import ACTUAL_FLAGS, CONNECTION_TYPES, FLAGS, MARKET_SEGMENTS, QUANTITIES
 from mhhs.rules.standing import latest
@@ -22,7 +23,7 @@ def by_flag(class_rows: pl.DataFrame) -> pl.DataFrame:
 
 def with_classes(values: pl.DataFrame, classes: pl.DataFrame) -> pl.DataFrame:
     """MDS 3.1, 3.2: add `consumption_class` and `losses_class`, which are null where the table has none."""
-    cases = values[list(CLASS_OF)]
+    cases = columns_of(values, CLASS_OF)
     components = pl.Series("component", [CONSUMPTION, LOSSES])[np.repeat([0, 1], len(cases))]
     found = column_for(cases.vstack(cases).hstack([components]), classes, "ccc_id")
     return values.hstack([found[: len(cases)].alias("consumption_class"), found[len(cases) :].alias("losses_class")])

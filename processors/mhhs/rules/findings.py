@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Ints
+from mhhs.columns.arrays import Ints, Mask
 from mhhs.columns.period_table import PeriodTable
 from mhhs.rules.classes import CLASS_OF
 from mhhs.rules.codes import ACTUAL_FLAGS, DE_ENERGISED, DISCONNECTED, UNDEFINED
 from mhhs.rules.days import SettlementDay, moment
-from mhhs.rules.losses import loss_factors
 from mhhs.rules.registration import NEEDED_ITEMS
 from mhhs.rules.shapes import CATEGORY, category_name
 from mhhs.rules.standing import FACTOR_OF, Event, Standing
@@ -102,8 +101,7 @@ def missing_classes(cells: PeriodTable) -> pl.DataFrame:
     return together(frames)
 
 
-def missing_loss_factors(volumes: PeriodTable, standing: Standing) -> pl.DataFrame:
-    _, missing = loss_factors(volumes.keys, standing)
+def missing_loss_factors(volumes: PeriodTable, missing: Mask) -> pl.DataFrame:
     if not len(rows := np.flatnonzero(missing.any(axis=1))):
         return _NONE
     lacking = PeriodTable(volumes.keys[rows], {name: volumes[name][rows] * missing[rows] for name in ("wh", "count")})

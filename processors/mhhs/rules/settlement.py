@@ -8,7 +8,7 @@ millions', because every rule here is linear.
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import rows_at, translated
+from mhhs.columns.arrays import columns_of, rows_at, translated
 from mhhs.columns.period_table import PeriodTable
 from mhhs.rules.bm_units import with_bm_unit
 from mhhs.rules.classes import with_classes
@@ -59,7 +59,8 @@ def _with_shapes(cells: PeriodTable, standing: Standing) -> PeriodTable:
     rows = np.flatnonzero(cells.mask(takes_a_shape))
     lacks, derived = np.zeros(len(cells), bool), np.zeros(len(cells), bool)
     if len(rows):
-        shapes, count = standing.load_shapes.shaped(rows_at(cells.keys[list(CATEGORY)], rows)), cells["count"][rows]
+        shapes = standing.load_shapes.shaped(rows_at(columns_of(cells.keys, CATEGORY), rows))
+        count = cells["count"][rows]
         wh = cells["wh"].copy()
         wh[rows] = shapes.wh * count
         cells = cells.with_figures(wh=wh)

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Array, Ints, Mask, repeated, then_null
+from mhhs.columns.arrays import Array, Ints, Mask, columns_of, repeated, then_null
 from mhhs.columns.period_table import groups
 from mhhs.rules.days import SettlementDay
 
@@ -62,7 +62,7 @@ class LoadShapes:
         ends = rows["period_end"].cast(pl.Int64).to_numpy()
         on_day = (ends > day.start) & (ends <= day.end) & ((ends - day.start) % day.step == 0)
         self._rows = rows if on_day.all() else rows.filter(on_day)
-        self._categories, self._category = groups(self._rows[[*CATEGORY, "derived"]])
+        self._categories, self._category = groups(columns_of(self._rows, [*CATEGORY, "derived"]))
         # The extra last row is what a category that is not in the table finds.
         self._table = np.full((len(self._categories) + 1, day.periods), NO_SHAPE, np.int32)
         self._table[self._category, day.index(ends[on_day])] = np.arange(len(self._rows))
@@ -72,7 +72,7 @@ class LoadShapes:
 
         A named group wins first, then a named flag. A derived shape is used only where no published one matches.
         """
-        wanted, case = groups(cases[list(CATEGORY)])
+        wanted, case = groups(columns_of(cases, CATEGORY))
         row = np.full((len(wanted), self._table.shape[1]), NO_SHAPE, np.int32)
         for choice in _choices(tuple(wanted.rows()), tuple(self._categories.rows())):
             row = np.where(row == NO_SHAPE, self._table[choice], row)

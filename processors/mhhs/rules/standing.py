@@ -84,7 +84,7 @@ class Standing:
         rows = self["line_loss_factors"]
         by_id = factors_by_id(rows) if "period" in rows.columns else rows  # as in blocks of version 1
         factors = widened(by_id["billionths"].to_numpy(), self.day.periods, -1)
-        return PeriodTable(by_id[list(FACTOR_OF)], {"figure": factors}).where(in_any_period(factors >= 0))
+        return PeriodTable(columns_of(by_id, FACTOR_OF), {"figure": factors}).where(in_any_period(factors >= 0))
 
     @cached_property
     def class_rows(self) -> pl.DataFrame:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import widened
+from mhhs.columns.arrays import Ints, widened
 from mhhs.columns.period_table import PeriodTable
 from mhhs.rules.arithmetic import nearest_wh
 from mhhs.rules.classes import CONSUMPTION, LOSSES
@@ -33,7 +33,11 @@ def by_loss_factor(cells: PeriodTable, by: Sequence[str] = BM_UNIT) -> PeriodTab
 
 def class_totals(volumes: PeriodTable, standing: Standing) -> PeriodTable:
     """Exact, unrounded consumption and losses by class, from the sums of `by_loss_factor`."""
-    factors, _ = loss_factors(volumes.keys, standing)
+    return class_totals_with(volumes, loss_factors(volumes.keys, standing)[0])
+
+
+def class_totals_with(volumes: PeriodTable, factors: Ints) -> PeriodTable:
+    """The same, given each sum's loss factors."""
     loss_wh, loss_billionths = losses(volumes["wh"], factors)
     with_losses = volumes.with_figures(loss_wh=loss_wh, loss_billionths=loss_billionths)
     return with_losses.summed([key for key in volumes.keys.columns if key not in FACTOR_OF])
@@ -42,13 +46,13 @@ def class_totals(volumes: PeriodTable, standing: Standing) -> PeriodTable:
 def bm_unit_consumption(totals: PeriodTable, by: Sequence[str]) -> PeriodTable:
     """BMPC and CBMPC, MDS 1.1, 1.4, 10.1: Σ SPC, and the count of those values, in each consumption class."""
     sums = totals.only(*(name for name in totals.figures if name not in _LOSS_FIGURES))
-    return sums.with_keys(ccc_id=pl.col("consumption_class"), component=pl.lit(CONSUMPTION)).summed([*by, *_CLASS])
+    return sums.with_keys(ccc_id=sums.keys["consumption_class"]).labelled(component=CONSUMPTION).summed([*by, *_CLASS])
 
 
 def bm_unit_losses(totals: PeriodTable, by: Sequence[str]) -> PeriodTable:
     """BMPCL, MDS 11.2: Σ (LLF − 1) × SPC in each losses class, rounded once. It has the count of its values."""
-    exact = totals.only("count", *_LOSS_FIGURES).with_keys(ccc_id=pl.col("losses_class"), component=pl.lit(LOSSES))
-    exact = exact.summed([*by, *_CLASS])
+    exact = totals.only("count", *_LOSS_FIGURES).with_keys(ccc_id=totals.keys["losses_class"])
+    exact = exact.labelled(component=LOSSES).summed([*by, *_CLASS])
     return exact.only("count").with_figures(wh=nearest_wh(exact["loss_wh"], exact["loss_billionths"]))
 
 
