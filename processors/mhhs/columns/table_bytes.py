@@ -1,20 +1,19 @@
 """A table as bytes within a block: Arrow IPC, which has a zstd frame of its own if it is of middling size.
 
-A run's standing data is read from some blocks and written, unchanged, into others. So the bytes of the last few such
-tables are remembered, and used again. That relies on no frame being changed in place once it has been in a block.
+A run's standing data is read from some blocks and written, unchanged, into others. So the bytes of any table that is
+not large are remembered for as long as it lives. That relies on no frame being changed in place after it is in a block.
 """
 
 import weakref
-from collections import deque
 from functools import lru_cache
 
 import polars as pl
 import zstandard
 
-_MIDDLING_BYTES = range(32 << 10, 1 << 20)
+_SMALL_BYTES, _LARGE_BYTES = 32 << 10, 1 << 20
 
-_recent = deque[tuple[weakref.ref[pl.DataFrame], bytes]](maxlen=8)
-"""Weakly, since a table may be a slice of one that is far larger."""
+_known: dict[int, bytes] = {}
+"""By the table's `id`."""
 
 
 def compressed(data: bytes) -> bytes:
@@ -22,21 +21,23 @@ def compressed(data: bytes) -> bytes:
 
 
 def bytes_of(table: pl.DataFrame) -> bytes:
-    data = next((data for known, data in _recent.copy() if known() is table), None)
-    if data is None:
+    if (data := _known.get(id(table))) is None:
         data = table.write_ipc_stream(None).getvalue()
-        if len(data) not in _MIDDLING_BYTES:
-            return data
-        data = compressed(data)
-    _recent.append((weakref.ref(table), data))
+        if len(data) < _LARGE_BYTES:
+            _remember(table, data := data if len(data) < _SMALL_BYTES else compressed(data))
     return data
 
 
 def table_in(data: bytes) -> pl.DataFrame:
-    if data.startswith(zstandard.FRAME_HEADER):
-        _recent.append((weakref.ref(table := _read(data).clone()), data))
-        return table
-    return _read(data).clone() if len(data) < _MIDDLING_BYTES.start else pl.read_ipc_stream(data)
+    if len(data) >= _SMALL_BYTES and not data.startswith(zstandard.FRAME_HEADER):
+        return pl.read_ipc_stream(data)
+    _remember(table := _read(data).clone(), data)
+    return table
+
+
+def _remember(table: pl.DataFrame, data: bytes) -> None:
+    weakref.finalize(table, _known.pop, id(table), None)
+    _known[id(table)] = data
 
 
 @lru_cache(maxsize=32)
