@@ -1,5 +1,7 @@
 """Control totals. Each side of a check comes from a different record, so that damage to one shows."""
 
+from itertools import starmap
+
 import numpy as np
 import polars as pl
 
@@ -38,24 +40,24 @@ def control_totals(
     register: PeriodTable, cells: PeriodTable, classes: PeriodTable, duos: PeriodTable, bm_unit_volumes: PeriodTable
 ) -> pl.DataFrame:
     """A row for each period. `register` counts the MPANs and the held energy; `cells` is from `cell_controls`."""
-    return pl.DataFrame(
-        {
-            "period": np.arange(1, register["registered"].shape[1] + 1, dtype=np.int32),
-            "registered": register.total("registered"),
-            "settled_from_data": cells.total("settled_from_data"),
-            "defaulted": cells.total("defaulted"),
-            "not_settled": register.total("not_energised") - cells.total("settled_de_energised"),
-            "held_wh": register.total("held_wh"),
-            "defaulted_wh": cells.total("defaulted_wh"),
-            "class_wh": bm_unit_volumes.total("wh", pl.col("component") == "C"),
-            "unsettled_wh": cells.total("unsettled_wh"),
-            "duos_wh": duos.total("wh"),
-            "whole_current_wh": classes.total("wh", whole_current),
-            "actual_wh": cells.total("actual_wh"),
-            "export_wh": classes.total("wh", pl.col("quantity") == "AE"),
-            "losses_wh": bm_unit_volumes.total("wh", pl.col("component") == "L"),
-        }
-    )
+    is_consumption = bm_unit_volumes.mask(pl.col("component") == "C")
+    figures = {
+        "registered": register.total("registered"),
+        "settled_from_data": cells.total("settled_from_data"),
+        "defaulted": cells.total("defaulted"),
+        "not_settled": register.total("not_energised") - cells.total("settled_de_energised"),
+        "held_wh": register.total("held_wh"),
+        "defaulted_wh": cells.total("defaulted_wh"),
+        "class_wh": bm_unit_volumes.total("wh", is_consumption),
+        "unsettled_wh": cells.total("unsettled_wh"),
+        "duos_wh": duos.total("wh"),
+        "whole_current_wh": classes.total("wh", whole_current),
+        "actual_wh": cells.total("actual_wh"),
+        "export_wh": classes.total("wh", pl.col("quantity") == "AE"),
+        "losses_wh": bm_unit_volumes.total("wh", ~is_consumption),
+    }
+    periods = pl.Series("period", np.arange(1, len(figures["registered"]) + 1, dtype=np.int32))
+    return periods.to_frame().hstack([*starmap(pl.Series, figures.items())])
 
 
 def imbalances(controls: pl.DataFrame) -> list[Finding]:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 from datetime import date
+from functools import cache
 from itertools import pairwise
 from os.path import commonprefix
 
@@ -133,12 +134,8 @@ class StandingData:
 
     def in_force(self, name: str, day: date, run: str) -> pl.DataFrame:
         """A table's rows for a run of this day and type."""
-        if topic(name).by_day:
-            return for_run(self.on(name, day), run) if "run" in topic(name).columns else self.on(name, day)
-        rows, thing = self.table(name), [column for column in topic(name).same_thing if column != "from_day"]
-        if "from_day" in topic(name).same_thing:  # what began last wins, in whatever order they came
-            rows = rows.sort("from_day", maintain_order=True)
-        return latest(covering(rows, day) if "to_day" in rows.columns else rows, *thing)
+        rows = self.on(name, day) if topic(name).by_day else self.table(name)
+        return _in_force(name, rows, day, run) if len(rows) else _none_in_force(name)
 
     def forget(self, day: date) -> None:
         """Drop a day's bulky rows."""
@@ -153,6 +150,20 @@ class StandingData:
 
     def _digest(self, day: date) -> str:
         return hashlib.sha256(self._stored.state.get(f"standing/{_FACTORS}/{day}") or b"").hexdigest()
+
+
+def _in_force(name: str, rows: pl.DataFrame, day: date, run: str) -> pl.DataFrame:
+    if topic(name).by_day:
+        return for_run(rows, run) if "run" in topic(name).columns else rows
+    if "from_day" in topic(name).same_thing:  # what began last wins, in whatever order they came
+        rows = rows.sort("from_day", maintain_order=True)
+    thing = [column for column in topic(name).same_thing if column != "from_day"]
+    return latest(covering(rows, day) if "to_day" in rows.columns else rows, *thing)
+
+
+@cache
+def _none_in_force(name: str) -> pl.DataFrame:
+    return _in_force(name, row_schema(name).to_frame(), date.min, "SF")
 
 
 def _by_id(factors: pl.DataFrame) -> pl.DataFrame:
