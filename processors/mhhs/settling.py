@@ -176,13 +176,21 @@ def write_results(
         outputs = history.outputs() if outputs is None else outputs
         notes = history.folder.summary.notes()
         participants = history.folder.standing("participants") if dip else None
-        notes += write_outputs(outputs, files, participants, report.add, *[kept.add] * is_priced)
+        notes += write_outputs(outputs, files, participants, report.add, _prepare_report, *[kept.add] * is_priced)
         options.progress("Writing", 0, 0)
         from mhhs.pages.report import write_report  # Templates and charts are slow to import.
 
         charges = Statement.of(kept, report.history.latest) if is_priced else None
         write_report(report, files.path / REPORT, history.path.resolve().name, notes, charges)
     return report, notes
+
+
+def _prepare_report(name: str, _: pl.DataFrame) -> None:
+    """While later runs are made. After the last, the other cores would only wait for it."""
+    if name == "manifests":
+        from mhhs.pages.report import prepare
+
+        prepare()
 
 
 def write_outputs(

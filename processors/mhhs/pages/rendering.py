@@ -21,6 +21,12 @@ def render(template: str, *, fetches: bool = False, **content: object) -> str:
     return page.render(content, style=_asset("page.css"), script=script, policy=policy)
 
 
+def compile_templates(*names: str) -> None:
+    """Otherwise the first page that uses each waits for it."""
+    for name in names:
+        _environment().get_template(name)
+
+
 @cache
 def _asset(name: str) -> Markup:
     return Markup(files("mhhs.pages").joinpath("templates", name).read_text(encoding="utf-8"))

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 from itertools import count
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from mhhs.pages.charts import Chart, Series, clock_ticks, energy_chart
 from mhhs.pages.events import EventView, demand_chart, threshold_charts
 from mhhs.pages.history import history_view
 from mhhs.pages.money import money_view
-from mhhs.pages.rendering import render
+from mhhs.pages.rendering import compile_templates, render
 from mhhs.pages.tables import ENERGY_HEADINGS, PageCell, PageTable, count_cell, energy_cells, mwh_cell, table
 from mhhs.pricing.statement import Statement
 from mhhs.protocol.runs import RunId
@@ -33,6 +34,11 @@ class _SettledDay:
     charts: list[Chart]
     breakdowns: list[Breakdown]
     periods: PageTable
+
+
+@cache
+def prepare() -> None:
+    compile_templates("report.html", "base.html", "parts.html")
 
 
 def write_report(
