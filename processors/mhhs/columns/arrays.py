@@ -144,12 +144,17 @@ def gathered(values: pl.Series, rows: Ints) -> pl.Series:
     return taken if (np.diff(piece_of) >= 0).all() else taken.gather(np.argsort(by_piece))
 
 
+def in_order(numbers: Array) -> Array:
+    """`np.sort`, which takes no less time over sorted numbers, and is three times slower on some AMD processors."""
+    return np.sort(numbers) if len(numbers) < _FEW else pl.Series(numbers).sort(multithreaded=False).to_numpy()
+
+
 def stable_order(keys: Ints) -> Ints:
     """A stable argsort. Sorting numbers that end in their place is several times as quick, where they fit."""
     place_bits = len(keys).bit_length()
     if not len(keys) or keys.min() < 0 or int(keys.max()).bit_length() + place_bits > 63:
         return np.argsort(keys, kind="stable")
-    order: Ints = np.sort(keys << place_bits | np.arange(len(keys))) & (1 << place_bits) - 1
+    order: Ints = in_order(keys << place_bits | np.arange(len(keys))) & (1 << place_bits) - 1
     return order
 
 
@@ -173,8 +178,8 @@ def numbered(keys: Ints) -> tuple[Ints, Ints]:
 
 def distinct(numbers: Array) -> Array:
     """`np.unique`, which is slower with its hash table."""
-    in_order = np.sort(numbers)
-    found: Array = in_order[run_starts(in_order)]
+    numbers = in_order(numbers)
+    found: Array = numbers[run_starts(numbers)]
     return found
 
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mhhs.columns.arrays import Array, Ints, offsets, ranges, run_starts
+from mhhs.columns.arrays import Array, Ints, offsets, ranges, run_starts, stable_order, taken_ranges
 from mhhs.columns.spans import Spans
 from mhhs.ledger.storage.pages import PageStore
 from mhhs.rules.days import SettlementDay
@@ -123,10 +123,9 @@ class Journal:
 
 def _as_words(spans: Spans, width: Ints) -> Array:
     """The low word of each value, with the higher words of a wide span put in straight after its low ones."""
-    low = spans.wh.astype("<u2")
-    places, words = [], []
-    for place in (1, 2):
-        wide = spans.take(np.flatnonzero(width > place))
-        places.append(np.repeat((spans.offset + spans.count)[width > place], wide.count))
-        words.append((wide.wh >> 16 * place).astype("<u2"))
-    return np.insert(low, np.concatenate(places), np.concatenate(words)) if width.max() > 1 else low
+    words, rows = [spans.wh.astype("<u2")], [np.arange(len(spans))]
+    for place in range(1, width.max()):
+        rows.append(np.flatnonzero(width > place))
+        words.append((spans.take(rows[-1]).wh >> 16 * place).astype("<u2"))
+    row = np.concatenate(rows)
+    return taken_ranges(np.concatenate(words), offsets(spans.count[row]), stable_order(row))

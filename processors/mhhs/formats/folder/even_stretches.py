@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.blocks import narrowed
-from mhhs.columns.arrays import Array, Ints, distinct, ranges, rows_at, size_of
+from mhhs.columns.arrays import Array, Ints, ranges, rows_at, size_of
 from mhhs.formats.fields import INSTANT
 from mhhs.formats.folder.stretches import SHORTEST_MEAN_STRETCH, Stretches
 
@@ -34,7 +34,9 @@ class EvenStretches:
         gaps = np.diff(ends)
         step = int(np.sort(gaps[:_SAMPLE_ROWS])[min(len(gaps), _SAMPLE_ROWS) // 2])
         head_starts = np.cumsum(rows.lengths) - rows.lengths
-        starts = distinct(np.append(head_starts, np.flatnonzero(gaps != step) + 1))
+        is_start = np.append(True, gaps != step)
+        is_start[head_starts] = True
+        starts = np.flatnonzero(is_start)
         if len(starts) * SHORTEST_MEAN_STRETCH > len(ends):
             return None
         heads = rows_at(rows.heads, np.searchsorted(head_starts, starts, side="right") - 1)
