@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mhhs.columns.arrays import Mask, ranges, run_starts
+from mhhs.columns.arrays import Ints, Mask, distinct, ranges, run_starts
 from mhhs.columns.spans import Spans
 from mhhs.rules.days import SettlementDay
 
@@ -10,15 +10,15 @@ NO_FLAG = 255
 """The `flag` tag of periods that have no value."""
 
 
-def is_held(accepted: Spans, day: SettlementDay) -> Mask:
-    """MDS 4.3: whether each value was sent last or, on a tie, received last. Actual or not makes no difference."""
-    rank = np.argsort(np.lexsort((accepted["entry"], accepted["received_at"], accepted["sent_at"]))).astype(np.int32)
-    rank = np.repeat(rank, accepted.count)
-    _, owner = np.unique(accepted["owner"], return_inverse=True)
-    place = ranges(owner * day.periods + day.index(accepted.first_end), accepted.count)
-    highest = np.zeros(place.max(initial=0) + 1, np.int32)
-    np.maximum.at(highest, place, rank)
-    return np.equal(rank, highest[place])
+def is_held(accepted: Spans, span: Ints, slot: Ints) -> Mask:
+    """MDS 4.3: whether each of these spans was sent last of those in its slot or, on a tie, received last.
+
+    Actual or not makes no difference.
+    """
+    rank = np.argsort(np.lexsort([accepted[tag][span] for tag in ("entry", "received_at", "sent_at")]))
+    highest = np.zeros(slot.max() + 1, np.int64)
+    np.maximum.at(highest, slot, rank)
+    return np.equal(rank, highest[slot])
 
 
 def held(accepted: Spans, day: SettlementDay) -> Spans:
@@ -32,10 +32,27 @@ def held_or_not(accepted: Spans, day: SettlementDay) -> tuple[Spans, Mask]:
     rivals = np.flatnonzero(np.bincount(accepted["owner"])[accepted["owner"]] > 1)
     if not len(rivals):
         return accepted, np.ones(len(accepted), bool)
-    wins, places = np.ones(len(accepted.wh), bool), ranges(accepted.offset[rivals], accepted.count[rivals])
-    wins[places] = is_held(accepted.take(rivals), day)
-    pieces = accepted.split(places[run_starts(wins[places])])
-    return pieces, wins[pieces.offset]
+    span, slot, place = _slots(accepted, rivals, day)
+    wins = is_held(accepted, span, slot)
+    is_cut = run_starts(span, wins)
+    pieces = accepted.split(place[is_cut])
+    are_held = np.ones(len(pieces), bool)
+    are_held[np.searchsorted(pieces.offset, place[is_cut])] = wins[is_cut]
+    return pieces, are_held
+
+
+def _slots(spans: Spans, rows: Ints, day: SettlementDay) -> tuple[Ints, Ints, Ints]:
+    """An owner's day is cut into slots wherever one of its spans begins or ends, as only there can the winner change.
+
+    For each slot that each of these spans covers: the span, the slot's number, and where in `wh` its values begin.
+    """
+    begins = spans["owner"][rows].astype(np.int64) * day.periods + day.index(spans.first_end[rows])
+    ends = begins + spans.count[rows]
+    edges = distinct(np.append(begins, ends))
+    first = np.searchsorted(edges, begins)
+    counts = np.searchsorted(edges, ends) - first
+    slot = ranges(first, counts)
+    return np.repeat(rows, counts), slot, np.repeat(spans.offset[rows] - begins, counts) + edges[slot]
 
 
 def gaps(covered: Mask, day: SettlementDay) -> Spans:

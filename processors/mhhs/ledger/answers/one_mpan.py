@@ -50,11 +50,12 @@ def _registration(view: DayView, mpan_rows: Ints) -> pl.DataFrame:
 
 
 def _accepted(view: DayView, mpan_rows: Ints) -> pl.DataFrame:
-    values, words = view.accepted(mpan_rows).singles(), view.registry.words
+    values, is_held = holding.held_or_not(view.accepted(mpan_rows).singles(), view.day)
+    words = view.registry.words
     return pl.DataFrame(
         {
             "period": (view.day.index(values.first_end) + 1).astype(np.int32),
-            "held": holding.is_held(values, view.day),
+            "held": is_held,
             "wh": values.wh,
             "quality": pl.Series(FLAGS).gather(values["flag"]),
             "sender": words.spelt(values["sender"]),
