@@ -11,7 +11,7 @@ import numpy as np
 
 from mhhs.analysis.source import Source
 from mhhs.blocks import Output
-from mhhs.formats.history import Step
+from mhhs.formats.history import CompactStep, Step
 from mhhs.intake import Intake
 from mhhs.ledger import Ledger
 from mhhs.protocol.ledger_topic import Routed
@@ -35,7 +35,7 @@ class EnginePositions(msgspec.Struct):
 
 
 @dataclass(frozen=True)
-class _RoutedStep(Step):
+class _RoutedStep(CompactStep):
     """One that has been through intake."""
 
     blocks: list[Routed]

@@ -70,11 +70,11 @@ def _registration_block(changes: pl.DataFrame, received_at: Ints) -> Registratio
     distinct, which = groups(changes.select(ITEMS))
     stated_at = changes["stated_at"].dt.epoch("us")
     return RegistrationChanges(
-        items=distinct,
+        items=distinct.cast(pl.String),
         mpan=mpan_numbers(changes["mpan"]),
         effective_from=changes["effective_from"].dt.epoch("us").to_numpy(),
         received_at=received_at,
-        disputed=(changes["dispute_id"].fill_null("") != "").to_numpy(),
+        disputed=(changes["dispute_id"] != "").fill_null(False).to_numpy(),
         item_row=which,
         stated_at=stated_at.fill_null(DATED).to_numpy() if stated_at.count() else None,
     )

@@ -18,7 +18,9 @@ _QUANTITIES = {None: validation.AS_REGISTERED, "AI": validation.IMPORT, "AE": va
 
 
 def in_columns(messages: pl.DataFrame, received_at: Ints) -> Readings:
-    origins, origin = groups(messages.select(pl.col("quantity", "sender", "dispute_id").replace("", None)))
+    as_written, which = groups(messages["quantity", "sender", "dispute_id"])
+    origins, origin = groups(as_written.select_seq(pl.all().cast(pl.String).replace("", None)))
+    origin = origin[which]
     quantity = np.array([_QUANTITIES.get(text, validation.OTHER_QUANTITY) for text in origins["quantity"]], np.uint8)
     message = np.repeat(np.arange(len(messages)), messages["spans"].list.len().to_numpy())
     rows = _flattened(messages["spans"]).struct.unnest()

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.formats.catalogue import topic
-from mhhs.formats.history import Step
+from mhhs.formats.history import Step, as_sent
 from mhhs.rules.days import MINUTE, day_of, local_day, settlement_days
 from mhhs.runs.standing_data import days_of
 from mhhs.store.store import Store
@@ -36,14 +36,14 @@ class News:
         if name == "readings":
             self._note_readings(rows)
         elif name == "registrations":
-            rows = self._new_registrations(rows)
+            rows = self._new_registrations(as_sent(step).frame)
             for start in rows.select(pl.col("effective_from").min()).drop_nulls().to_series():
                 self._from = min(self._from, local_day(start) - _UNDATED_REACH)
         elif name != "calendar":
             rows = rows if name == "disconnections" else self._standing.news_in(name, rows)
             if len(rows) and not topic(name).for_charges:
                 self._note_standing(name, rows)
-        return step if rows is step.frame else Step(name, rows)
+        return step if len(rows) == len(step.frame) else Step(name, rows)
 
     def may_have_changed(self, days: list[date]) -> list[date]:
         directed = self._standing.table("reference_days").select("settlement_day", "reference_day").rows()

@@ -16,7 +16,7 @@ from mhhs.formats.folder.messages import STEP_MESSAGES, message_steps
 from mhhs.formats.folder.precedence import registration_clashes
 from mhhs.formats.folder.reading_clashes import reading_clashes
 from mhhs.formats.folder.spool import TurnSpool
-from mhhs.formats.history import Step
+from mhhs.formats.history import CompactStep, Step
 from mhhs.rules.registration import ITEMS
 
 _TURNS_BETWEEN_RUNS = 1 << 32
@@ -90,7 +90,7 @@ class Arrivals:
                     yield from message_steps(portion)
                 else:
                     for rows in portion.select(*frame_schema("registrations")).iter_slices(STEP_MESSAGES):
-                        yield Step("registrations", rows.cast(frame_schema("registrations")))
+                        yield CompactStep("registrations", rows)
         if fired < calendar.height:
             yield Step("calendar", entries[fired:])
 

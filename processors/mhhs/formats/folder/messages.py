@@ -9,8 +9,8 @@ import polars as pl
 from mhhs.columns.arrays import dropping, lists, may_have_twin, offsets, rows_at
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import frame_schema
-from mhhs.formats.folder.packing import LABELS, VALUES, values_at
-from mhhs.formats.history import Step
+from mhhs.formats.folder.packing import VALUES, values_at
+from mhhs.formats.history import CompactStep, Step
 from mhhs.formats.validation import MOST_PERIODS_IN_MESSAGE
 from mhhs.rules.days import MINUTE
 
@@ -35,7 +35,7 @@ def message_steps(spans: pl.DataFrame) -> Iterator[Step]:
     cuts = [int(firsts[len(firsts) * step // steps]) for step in range(steps)]
     for start, stop in pairwise([*dict.fromkeys(cuts), ordered.height]):
         pieces = ordered[start:stop]
-        yield Step("readings", _nested(pieces, pl.Series(values_at(spans, pieces["place"].to_numpy()))))
+        yield CompactStep("readings", _nested(pieces, pl.Series(values_at(spans, pieces["place"].to_numpy()))))
 
 
 def _in_order(spans: pl.DataFrame) -> pl.DataFrame:
@@ -62,11 +62,9 @@ def _varies(column: pl.Series) -> bool:
 def _nested(pieces: pl.DataFrame, values: pl.Series) -> pl.DataFrame:
     counts = np.add.reduceat(pieces["periods"].to_numpy(), pieces["starts_span"].arg_true().to_numpy())
     spans = pieces.filter("starts_span")
-    records = spans.select("first_end", "minutes", pl.col("quality").cast(pl.String), wh=lists(values, counts))
+    records = spans.select("first_end", "minutes", "quality", wh=lists(values, counts))
     firsts = spans["starts_message"].arg_true().to_numpy().astype(np.int64)
     messages = spans.filter("starts_message").with_columns(
-        pl.col("mpan").cast(pl.String).str.zfill(13),
-        pl.col(LABELS).cast(pl.String),
-        spans=lists(records.to_struct(), np.diff(firsts, append=spans.height)),
+        spans=lists(records.to_struct(), np.diff(firsts, append=spans.height))
     )
     return messages.select(*frame_schema("readings"), pl.selectors.by_name("format_codes", require_all=False))

@@ -19,7 +19,7 @@ from mhhs.formats.folder.runs import Extent, any_overlap, days_left_out, early_r
 from mhhs.formats.folder.sources import DIP, OnBytes, Sources
 from mhhs.formats.folder.spool import small_ones_joined
 from mhhs.formats.folder.standing import SmallTables
-from mhhs.formats.history import Step
+from mhhs.formats.history import Step, as_sent
 from mhhs.formats.read_options import ReadOptions
 from mhhs.processes import Team
 from mhhs.rules.parameters import Parameters
@@ -93,7 +93,7 @@ class Folder:
         """A standing table, with all that the folder's DIP messages add to it."""
         return self._tables.get(name)
 
-    def steps(self, prepared: Callable[[Step], Step] = lambda step: step) -> Iterator[Step]:
+    def steps(self, prepared: Callable[[Step], Step] = as_sent) -> Iterator[Step]:
         """The history, from its start on each call. Steps after the standing data are made and `prepared` ahead."""
         with closing(Ahead(map(prepared, self._arrivals.steps(self.runs)), _STEPS_AHEAD)) as arrivals:
             yield from self._standing_steps()

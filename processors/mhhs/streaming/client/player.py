@@ -11,7 +11,7 @@ from mhhs.analysis.source import Source
 from mhhs.blocks import Output
 from mhhs.errors import InputError
 from mhhs.formats.catalogue import frame_schema
-from mhhs.formats.history import Step
+from mhhs.formats.history import Step, as_sent
 from mhhs.streaming.client.publisher import Publisher
 from mhhs.streaming.client.remote import Remote
 from mhhs.streaming.kafka.batches import by_topic, output_frame
@@ -49,7 +49,7 @@ class Player:
 
     def prepared(self, step: Step) -> Step:
         """The workers have their own intake."""
-        return step
+        return as_sent(step)
 
     def play(self, step: Step) -> Iterator[Output]:
         if step.name != "calendar":
