@@ -47,7 +47,7 @@ def test_values_are_added_to_their_ranges_however_they_overlap(counts, sign):
     assert (totals == expected).all()
 
 
-@pytest.mark.parametrize("keys", [[], [4], [5, 2, 5, 9, 2], [2**62, -1, 2**62]])
+@pytest.mark.parametrize("keys", [[], [4], [5, 2, 5, 9, 2], [2**62, -1, 2**62], [9, 2**40, 0] * 900, range(3_000)])
 def test_keys_are_numbered_as_numpy_would(keys):
     values, firsts, which = np.unique(keys := np.array(keys, np.int64), return_index=True, return_inverse=True)
     assert [it.tolist() for it in (distinct(keys), *numbered(keys))] == [it.tolist() for it in (values, firsts, which)]
@@ -80,7 +80,9 @@ def test_lists_are_gathered_across_chunks(rows):
     assert gathered(chunked, np.array(rows, np.uint32)).to_list() == [every[row] for row in rows]
 
 
-@pytest.mark.parametrize("keys", [[], [0], [7, 3, 7, 3, 0], [-1, 5, -1], [2**60 - 1, 1] * 2, [2**60, 1] * 2])
+@pytest.mark.parametrize(
+    "keys", [[], [0], [7, 3, 7, 3, 0], [-1, 5, -1], [2**60 - 1, 1] * 2, [2**60, 1] * 2, [5, 1, 3] * 900]
+)
 def test_equal_keys_keep_their_order_whatever_their_size(keys):
     assert stable_order(np.array(keys, np.int64)).tolist() == sorted(range(len(keys)), key=keys.__getitem__)
 
