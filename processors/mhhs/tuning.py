@@ -5,8 +5,12 @@ import gc
 import os
 import sys
 
-_GLIBC = {"M_TRIM_THRESHOLD": (-1, 128 << 20), "M_MMAP_THRESHOLD": (-3, 32 << 20), "M_ARENA_MAX": (-8, 1)}
-"""With one arena, a thread can use the memory that another has freed."""
+_GLIBC = {
+    "MALLOC_TRIM_THRESHOLD_": (-1, 128 << 20),
+    "MALLOC_MMAP_THRESHOLD_": (-3, 32 << 20),
+    "MALLOC_ARENA_MAX": (-8, 1),  # so that a thread can use the memory that another has freed
+}
+"""The arguments of `mallopt`, by the variable that sets the same thing."""
 
 
 def tune_process() -> None:
@@ -16,7 +20,7 @@ def tune_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would spin on starting, and nothing uses them
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for name, (option, value) in _GLIBC.items():
-            if os.environ.keys().isdisjoint([f"MALLOC{name[1:]}", f"MALLOC{name[1:]}_"]):
+            if name not in os.environ:
                 mallopt(option, value)
     # A batch is many short-lived objects with no cycles, which the collector would walk again and again.
     gc.set_threshold(200_000)
