@@ -145,7 +145,7 @@ def gathered(values: pl.Series, rows: Ints) -> pl.Series:
 
 
 def in_order(numbers: Array) -> Array:
-    """`np.sort`, which takes no less time over sorted numbers, and is three times slower on some AMD processors."""
+    """Sorted. Polars is quicker than NumPy if many are sorted already, and three times so on some AMD processors."""
     return np.sort(numbers) if len(numbers) < _FEW else pl.Series(numbers).sort(multithreaded=False).to_numpy()
 
 

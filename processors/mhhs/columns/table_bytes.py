@@ -21,10 +21,14 @@ def compressed(data: bytes) -> bytes:
 
 
 def bytes_of(table: pl.DataFrame) -> bytes:
-    if (data := _known.get(id(table))) is None:
-        data = table.write_ipc_stream(None).getvalue()
-        if len(data) < _LARGE_BYTES:
-            _remember(table, data := data if len(data) < _SMALL_BYTES else compressed(data))
+    if known := _known.get(id(table)):
+        return known
+    data = table.write_ipc_stream(None).getvalue()
+    if len(data) >= _LARGE_BYTES:
+        return data
+    if len(data) >= _SMALL_BYTES:
+        data = compressed(data)
+    _remember(table, data)
     return data
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from mhhs.columns.arrays import Ints
+from mhhs.columns.arrays import Ints, columns_of
 from mhhs.columns.period_table import groups
 from mhhs.columns.spans import Spans
 from mhhs.protocol.inputs import UNSENT, Readings
@@ -18,7 +18,7 @@ _QUANTITIES = {None: validation.AS_REGISTERED, "AI": validation.IMPORT, "AE": va
 
 
 def in_columns(messages: pl.DataFrame, received_at: Ints) -> Readings:
-    as_written, which = groups(messages["quantity", "sender", "dispute_id"])
+    as_written, which = groups(columns_of(messages, ("quantity", "sender", "dispute_id")))
     origins, origin = groups(as_written.select_seq(pl.all().cast(pl.String).replace("", None)))
     origin = origin[which]
     quantity = np.array([_QUANTITIES.get(text, validation.OTHER_QUANTITY) for text in origins["quantity"]], np.uint8)

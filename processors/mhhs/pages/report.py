@@ -4,7 +4,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
 from itertools import count
 from pathlib import Path
 
@@ -36,7 +35,6 @@ class _SettledDay:
     periods: PageTable
 
 
-@cache
 def prepare() -> None:
     compile_templates("report.html", "base.html", "parts.html")
 

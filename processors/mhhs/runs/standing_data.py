@@ -163,6 +163,7 @@ def _in_force(name: str, rows: pl.DataFrame, day: date, run: str) -> pl.DataFram
 
 @cache
 def _none_in_force(name: str) -> pl.DataFrame:
+    """Most tables are empty, and then give the same for any day and run."""
     return _in_force(name, row_schema(name).to_frame(), date.min, "SF")
 
 
