@@ -6,6 +6,7 @@ from polars.testing import assert_frame_equal
 
 from mhhs.columns import table_bytes
 from mhhs.columns.table_bytes import bytes_of, table_in
+from tests.model.simulation import simulate
 
 ROWS = {"empty": 0, "small": 10, "middling": 10_000, "large": 200_000}
 
@@ -49,3 +50,18 @@ def test_two_readers_of_the_same_bytes_do_not_share_a_table():
     data = bytes_of(numbers(3))
     table_in(data).drop_in_place("n")
     assert_frame_equal(table_in(data), numbers(3))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("in_a_store", [False, True])
+def test_no_processor_changes_a_table_whose_bytes_are_remembered(monkeypatch, in_a_store):
+    remember, seen = table_bytes._remember, []
+
+    def remember_and_copy(table, data):
+        seen.append((table, table.clone()))
+        remember(table, data)
+
+    monkeypatch.setattr(table_bytes, "_remember", remember_and_copy)
+    simulate(3, in_a_store=in_a_store)
+    assert any(len(table) for table, _ in seen)
+    assert [then for now, then in seen if not now.equals(then)] == []

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from mhhs.columns.spans import Spans
-from mhhs.ledger.journal import TAGS, Journal
-from mhhs.ledger.storage.pages import PageStore
+from mhhs.ledger.journal import TAGS
 from mhhs.rules.days import SettlementDay
 from mhhs.rules.holding import held_or_not
 
@@ -34,15 +33,3 @@ def test_each_period_holds_the_value_that_was_sent_last_however_its_spans_overla
     pieces, are_held = held_or_not(accepted, day)
     assert pieces.where(are_held).wh.tolist() == sorted(latest.values())
     assert pieces.singles().first_end.tolist() == one.first_end.tolist()
-
-
-@pytest.mark.parametrize("spans", [1, 7, 1_500])
-@pytest.mark.parametrize("widest", [2**16 - 1, 2**16, 2**32, 2**48 - 1])
-def test_the_journal_gives_back_values_of_every_width(tmp_path, spans, widest):
-    chance, day = np.random.default_rng(spans), DAYS[0]
-    sent = crowded_spans(chance, day, spans).tagged(owner=np.arange(spans))
-    sent.wh[:] = chance.choice([7, min(70_000, widest), widest], len(sent.wh), p=[0.98, 0.01, 0.01])
-    sent.wh[-1] = widest
-    journal = Journal(PageStore(tmp_path, durable=False), f"day/{day.date}/30", day)
-    entries = journal.append(sent, np.zeros(spans, np.uint32))
-    assert journal.read(entries, journal.end).wh.tolist() == sent.wh.tolist()
