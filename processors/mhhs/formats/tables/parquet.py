@@ -1,5 +1,7 @@
 """A Parquet file, whose columns keep their types."""
 
+import re
+from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import pairwise
@@ -15,6 +17,9 @@ from mhhs.formats.tables.table import Chunk, HeaderTest, Table
 
 CHUNK_ROWS = 250_000
 STRETCHED_ROWS = 900_000
+
+_BEGINS_WITH_A_CHECKSUM = re.compile(rb"PAR1(?:\x15[\x80-\xff]*[\x00-\x7f]){4}")
+"""A page's header begins with three numbers, in Thrift's compact form. Its checksum, if it has one, is a fourth."""
 
 Unrepeated = tuple[Chunk, pl.DataFrame, Ints]
 """Some columns of every row; the other columns of the rows in which they differ from the row above; and those rows."""
@@ -35,6 +40,7 @@ class ParquetTable(Table):
             raise self._no_header([",".join(self.header)])
 
     def chunks(self) -> Iterator[Chunk]:
+        self._verify()
         with self._guarded():
             for first, last in self._slices(CHUNK_ROWS):
                 some = self._scan.slice(first, last - first)
@@ -52,7 +58,21 @@ class ParquetTable(Table):
             slices, types = self._slices(STRETCHED_ROWS), self._scan.collect_schema().dtypes()
         if any(last - first > 2 * STRETCHED_ROWS for first, last in slices) or any(it.is_nested() for it in types):
             return None
-        return (self._unrepeated(first, last, whole, repeating) for first, last in slices)
+
+        def parts() -> Iterator[Unrepeated]:
+            self._verify()
+            yield from (self._unrepeated(first, last, whole, repeating) for first, last in slices)
+
+        return parts()
+
+    def _verify(self) -> None:
+        """Polars ignores the checksums of pages, and would read most damage as other values."""
+        from pyarrow.parquet import ParquetFile
+
+        with self._guarded(), self.path.open("rb") as file:
+            if _BEGINS_WITH_A_CHECKSUM.match(file.read(32)):
+                pages = ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
+                deque(pages.iter_batches(use_threads=False), maxlen=0)
 
     def _unrepeated(self, first: int, last: int, whole: Mapping[str, int], repeating: Mapping[str, int]) -> Unrepeated:
         some, column = self._scan.slice(first, last - first), pl.col(*repeating)
