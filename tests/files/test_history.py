@@ -202,6 +202,19 @@ def test_messages_are_those_of_a_plain_grouping_of_the_rows(tmp_path, monkeypatc
         assert sorted(grouped[identity]["hour", "quality", "wh"].rows()) == sorted(written)
 
 
+def test_rows_with_the_newest_first_wait_as_whole_spans(tmp_path, monkeypatch):
+    waiting, add = [], spool.TurnSpool.add
+    monkeypatch.setattr(spool.TurnSpool, "add", lambda *given: waiting.append(given[2]) or add(*given))
+    periods = [*enumerate(ends("2025-01-15 00:30", 48))][::-1]
+    lines = [f"{mpan},{end},{wh}" for mpan in (OTHER_MPAN, MPAN) for wh, end in periods]
+    found = table(read(write(tmp_path, readings=["mpan,period_end,wh", *lines])), "readings")
+    assert found.explode("spans").unnest("spans")["mpan", "wh"].rows() == [
+        (OTHER_MPAN, [*range(48)]),
+        (MPAN, [*range(48)]),
+    ]
+    assert [rows["periods"].to_list() for rows in waiting if "periods" in rows] == [[48, 48]]
+
+
 def test_an_odd_row_in_a_large_file_keeps_its_place_and_costs_no_other(tmp_path):
     rows = [f"{MPAN},2025-01-15T00:30Z,1,S{number // 10}" for number in range(100_000)]
     rows[70_000:70_000] = [",,,"] * 50_000 + [f"{MPAN},2025-01-15T00:30Z"]

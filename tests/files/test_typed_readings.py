@@ -63,7 +63,7 @@ def test_typed_rows_come_to_the_same_as_texts(tmp_path, monkeypatch, seed):
         ]
     )
     assert outcome(tmp_path / "typed", typed, parameters) == as_texts
-    assert any(made)
+    assert made and any(made) == (seed % 4 < 3), "only rows that go back in time have no short cut"
 
 
 @pytest.mark.parametrize("ahead_bytes", [1, 10**9])

@@ -33,6 +33,8 @@ class EvenStretches:
         """The rows have no line missing between them. None if too few of their periods follow on."""
         gaps = np.diff(ends)
         step = int(np.sort(gaps[:_SAMPLE_ROWS])[min(len(gaps), _SAMPLE_ROWS) // 2])
+        if step <= 0:
+            return None
         head_starts = np.cumsum(rows.lengths) - rows.lengths
         is_start = np.append(True, gaps != step)
         is_start[head_starts] = True

@@ -57,7 +57,8 @@ class ReadingsFile:
         else:
             heads, problems = self._read_heads(chunk.heads)
             head = np.repeat(np.arange(heads.height, dtype=np.uint32), chunk.lengths)
-            yield self._periods(chunk, head, problems).spans(heads, self._parameters)
+            periods = self._periods(chunk, head, problems)
+            yield (_sorted([periods]) if periods.often_go_back else periods).spans(heads, self._parameters)
 
     def waiting_spans(self) -> Iterator[pl.DataFrame]:
         if not self._waiting:

@@ -25,6 +25,12 @@ class ReadingRows:
     def __len__(self) -> int:
         return len(self.head)
 
+    @property
+    def often_go_back(self) -> bool:
+        """In time, within a head, as in a file that has the newest first. Each such row would begin a span."""
+        same_head = self.head[1:] == self.head[:-1]
+        return bool(np.count_nonzero(same_head & (self.end[1:] < self.end[:-1])) > np.count_nonzero(~same_head))
+
     def spans(self, heads: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
         step = self._steps(heads["minutes"], parameters)
         starts_span = np.ones(len(self), np.bool_)
