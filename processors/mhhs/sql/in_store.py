@@ -31,10 +31,10 @@ class InStore:
             files[each.run].append(each.file)
         for run in runs:
             for file in files[run.key]:
-                yield from ((run, rows) for rows in rows_of(self._results.folder / file, name, columns, _REMEDY))
+                yield from ((run, rows) for rows in rows_of(self._results.verified(file), name, columns, _REMEDY))
 
     def of_no_run(self, name: str, columns: list[str]) -> Iterator[pa.Table]:
         if name == "dce_assessments":
             yield arrow(flat_table(name, self._store.engine.runs.assessments()))
         for each in self._results.files(name):
-            yield from rows_of(self._results.folder / each.file, name, columns, _REMEDY)
+            yield from rows_of(self._results.verified(each.file), name, columns, _REMEDY)

@@ -22,6 +22,7 @@ def back_up(path: Path, folder: Path, *, verify: bool = True, on_cut: Callable[[
     with Store.reading(path) as store, BackupWriter.into(folder, store.memory.identity, verify=verify) as writer:
         memory, taken_at = store.memory, datetime.now(UTC).replace(microsecond=0)
         on_cut()
+        store.database.verify()
         for partition, pieces in enumerate(memory.ledgers):
             writer.add_ledger(partition, pieces, partial(copy_pieces, store.ledger_folder(partition)))
         tables = {name: add_rows(writer, _rows(store.database, name)) for name in own_tables(store.database)}
@@ -59,9 +60,10 @@ def _results(store: Store, writer: BackupWriter) -> Iterator[Result]:
             status = path.stat()
             is_same = kept and (kept.piece.size, kept.modified_ns) == (status.st_size, status.st_mtime_ns)
             if not (kept and is_same and writer.has(RESULTS, kept.piece)):
-                shutil.copyfile(path, draft := writer.draft())
-                pl.read_parquet(draft, glob=False, hive_partitioning=False)  # it has no checksum to be tested by
+                shutil.copyfile(store.results.verified(file), draft := writer.draft())
+                if not store.results.checksum(file):
+                    pl.read_parquet(draft, glob=False, hive_partitioning=False)  # the only test that there is
                 kept = Result(file, name, run, writer.add_draft(RESULTS, draft), status.st_mtime_ns)
-        except (FileNotFoundError, pl.exceptions.PolarsError) as error:
+        except (FileNotFoundError, DamagedDataError, pl.exceptions.PolarsError) as error:
             raise DamagedDataError(f"{path} is missing or damaged, so no backup was made.") from error
         yield kept

@@ -59,6 +59,15 @@ class Database:
             return False
         return not is_busy
 
+    def verify(self) -> None:
+        """Reads all of it. A key is in both its table and an index, so damage to either shows."""
+        for (fault,) in self.rows("PRAGMA integrity_check(1)"):
+            if fault != "ok":
+                raise self.damaged(" ".join(fault.split()))
+
+    def damaged(self, cause: str) -> DamagedDataError:
+        return DamagedDataError(f"{self.path} is damaged: {cause}. Restore a backup.")
+
     def rollback(self) -> None:
         with self._explained():
             self._connection.rollback()
@@ -88,7 +97,7 @@ class Database:
             yield
         except sqlite3.DatabaseError as error:
             if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
-                raise DamagedDataError(f"{self.path} is damaged: {error}. Restore a backup.") from error
+                raise self.damaged(str(error)) from error
             if isinstance(error, sqlite3.OperationalError):
                 raise MhhsError(f"{self.path} cannot be used: {error}. Check the disk's space and access.") from error
             raise

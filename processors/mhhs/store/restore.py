@@ -3,8 +3,6 @@
 import shutil
 from pathlib import Path
 
-import msgspec
-
 from mhhs import files
 from mhhs.backups.index import RESULTS, BackupIndex, StackPart, StorePart
 from mhhs.backups.reading import Backup
@@ -13,7 +11,8 @@ from mhhs.errors import InputError, StoredDataError
 from mhhs.store.backup import own_tables
 from mhhs.store.database import FORMAT_VERSION
 from mhhs.store.from_stack import Decoding, FromStack
-from mhhs.store.store import Memory, Store
+from mhhs.store.memory import Memory
+from mhhs.store.store import Store
 from mhhs.streaming.operations import archive
 
 
@@ -47,4 +46,4 @@ def _copy_own(store: Store, backup: Backup, own: StorePart) -> None:
     for result in own.results:
         (target := store.results.folder / result.file).parent.mkdir(exist_ok=True)
         shutil.copyfile(backup.path(RESULTS, result.piece), target)
-    store.memory = msgspec.json.decode(store.own.get("memory") or b"{}", type=Memory)
+    store.memory = Memory.kept_in(store.database)

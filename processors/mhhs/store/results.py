@@ -1,5 +1,6 @@
 """A store's results: Parquet files in a folder for each report, which are added and never changed."""
 
+import hashlib
 import shutil
 import sys
 from collections import defaultdict
@@ -17,12 +18,12 @@ from mhhs.errors import DamagedDataError
 from mhhs.formats.catalogue import OUTPUT_FILES
 from mhhs.formats.output import flat
 from mhhs.formats.run_id import RUN_COLUMNS, RunId, by_run
-from mhhs.store.database import Database
+from mhhs.store.database import Database, KeyedTable
 
 REJECTIONS = "rejections"
 MESSAGES_IN_FILE = 100_000
 
-_PENDING = ".pending"
+_PENDING, _CHECKSUMS = ".pending", "results/sha256"
 _NOT_KEPT = ("manifests", "dce_assessments", "dead_letters", "mpan_consumption")
 
 
@@ -37,7 +38,7 @@ class ResultFile(NamedTuple):
 
 class StoredResults:
     def __init__(self, folder: Path, database: Database) -> None:
-        self.folder, self._database = folder, database
+        self.folder, self._database, self._own = folder, database, KeyedTable(database, "own")
         self._waiting: dict[tuple[RunId | None, str], list[pl.DataFrame]] = defaultdict(list)
         self._new: list[ResultFile] = []
 
@@ -56,11 +57,23 @@ class StoredResults:
         for each in self._listed("run IS NULL AND delivery > ? AND delivery <= ?", after, up_to):
             yield REJECTIONS, self.messages(each)
 
+    def checksum(self, file: str) -> str | None:
+        """The SHA-256 of a file as it was written. Those of early deliveries may have none."""
+        recorded = self._own.get(f"{_CHECKSUMS}/{file}")
+        return recorded.hex() if recorded else None
+
+    def verified(self, file: str) -> Path:
+        """Where a file is. Most damage to Parquet would be read as other figures, with no error."""
+        path, recorded = self.folder / file, self.checksum(file)
+        if not path.is_file() or (recorded and files.digest_of(path) != recorded):
+            raise _damaged(path)
+        return path
+
     def rows(self, each: ResultFile, columns: list[str] | None = None) -> pl.DataFrame:
         try:
-            return pl.read_parquet(self.folder / each.file, columns=columns, glob=False, hive_partitioning=False)
-        except (FileNotFoundError, pl.exceptions.PolarsError) as error:
-            raise DamagedDataError(f"{self.folder / each.file} is missing or damaged. Restore a backup.") from error
+            return pl.read_parquet(self.verified(each.file), columns=columns, glob=False, hive_partitioning=False)
+        except pl.exceptions.PolarsError as error:
+            raise _damaged(self.folder / each.file) from error
 
     def messages(self, each: ResultFile) -> pl.DataFrame:
         return flat.nested(each.name, self.rows(each))
@@ -125,16 +138,22 @@ class StoredResults:
                 part = len(self._listed("name = ? AND run IS ? AND delivery = ?", name, key, delivery)) + 1
                 stem = key.replace("/", "_") if key else f"delivery-{delivery:06}"
                 each = ResultFile(f"{name}/{stem}{f'_{part}' * (part > 1)}.parquet", name, key, delivery)
-                self._write_file(rows, self.folder / _PENDING / str(len(self._new)))
+                checksum = self._write_file(rows, self.folder / _PENDING / str(len(self._new)))
+                self._own.put(f"{_CHECKSUMS}/{each.file}", checksum)
                 self._database.insert("results", [each])
                 self._new.append(each)
 
-    def _write_file(self, rows: pl.DataFrame, path: Path) -> None:
-        """Through memory, so that a full disk is an ordinary error."""
+    def _write_file(self, rows: pl.DataFrame, path: Path) -> bytes:
+        """Through memory, so that a full disk is an ordinary error. Returns its SHA-256."""
         data = BytesIO()
         rows.write_parquet(data)
         path.write_bytes(data.getbuffer())
+        return hashlib.sha256(data.getbuffer()).digest()
 
     def _listed(self, condition: str, *arguments: object) -> list[ResultFile]:
         query = f"SELECT file, name, run, delivery FROM results WHERE {condition} ORDER BY rowid"
         return list(starmap(ResultFile, self._database.rows(query, *arguments)))
+
+
+def _damaged(path: Path) -> DamagedDataError:
+    return DamagedDataError(f"{path} is missing or damaged. Restore a backup.")

@@ -8,7 +8,6 @@ results/        Parquet, in a folder for each report, and runs.parquet
 """
 
 import shutil
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cached_property
@@ -17,7 +16,6 @@ from itertools import starmap
 from pathlib import Path
 from typing import Self
 
-import msgspec
 import polars as pl
 from filelock import FileLock, Timeout
 
@@ -27,34 +25,19 @@ from mhhs.blocks import Output
 from mhhs.errors import InputError, MhhsError
 from mhhs.formats.catalogue import frame_schema
 from mhhs.formats.folder.listing import STORE_DATABASE
-from mhhs.formats.folder.runs import Extent
 from mhhs.formats.output.runs_table import run_rows, with_latest
-from mhhs.formats.output.staging import Options
 from mhhs.formats.run_id import RUN_COLUMNS, RunId
 from mhhs.ledger import Ledger
-from mhhs.ledger.storage.pieces import PieceIndex
-from mhhs.local import Engine, EnginePositions
+from mhhs.local import Engine
 from mhhs.reporting.history import History
 from mhhs.runs.state import StoredBlocks
 from mhhs.store import tallies
 from mhhs.store.database import Database, KeyedTable
+from mhhs.store.memory import Memory
 from mhhs.store.results import StoredResults
 
 _LOCK = "writer.lock"
 _RUNS = pl.Schema({**run_rows(frame_schema("manifests").to_frame()).schema, "delivery": pl.Int64()})
-
-
-class Memory(msgspec.Struct):
-    """What a store remembers beside its processors' state."""
-
-    identity: str = msgspec.field(default_factory=lambda: uuid.uuid4().hex)
-    deliveries: int = 0
-    positions: EnginePositions = msgspec.field(default_factory=lambda: EnginePositions([0]))
-    ledgers: list[PieceIndex] = msgspec.field(default_factory=lambda: [PieceIndex()])
-    options: Options = Options()
-    has_calendar: bool = False
-    extent: Extent = msgspec.field(default_factory=Extent)
-    """Of all the readings so far."""
 
 
 class Store:
@@ -65,7 +48,7 @@ class Store:
         self.own = KeyedTable(database, "own")
         """For whatever else is kept with a delivery."""
         self.blocks = StoredBlocks(self.own)
-        self.memory = msgspec.json.decode(self.own.get("memory") or b"{}", type=Memory)
+        self.memory = Memory() if database.is_new else Memory.kept_in(database)
         self.results = StoredResults(path / "results", database)
         self.state = KeyedTable(database, "run_state")
         self._new_runs: list[pl.DataFrame] = []
@@ -166,7 +149,7 @@ class Store:
             self.results.prepare(memory.deliveries)
             self.blocks.put_rows("runs", self.runs().drop("latest"))
             self._new_runs = []
-        self.own.put("memory", msgspec.json.encode(memory))
+        memory.keep_in(self.database)
         is_seen_by_all = self.database.commit()
         self._is_committed = True
         with suppress(OSError):  # the delivery stands, and the next writer does these again

@@ -1,0 +1,80 @@
+"""Damage that leaves a file readable must not pass for other figures."""
+
+import sqlite3
+from contextlib import closing
+
+import polars as pl
+import pytest
+
+from tests.market import DAY
+
+pytestmark = pytest.mark.slow
+
+QUERY = "SELECT sum(mwh) FROM bm_unit_volumes WHERE component = 'C'"
+
+
+@pytest.fixture
+def store(analyst):
+    analyst.market.meter("1")
+    assert analyst.settle().status == 0
+    return analyst.store
+
+
+def change(store, statement):
+    with closing(sqlite3.connect(store / "store.sqlite")) as database, database:
+        assert database.execute(statement).rowcount
+
+
+def test_results_with_other_figures_are_not_queried_written_out_or_backed_up(analyst, mhhs, store, tmp_path):
+    (file,) = store.glob("results/bm_unit_volumes/*")
+    pl.read_parquet(file).with_columns(pl.col("mwh").fill_null(0) + 1).write_parquet(file)
+    for command in (["sql", QUERY], ["backup", tmp_path / "copy"], ["settle", analyst.inbox, "--out", analyst.out]):
+        done = mhhs(*command, "--store", store)
+        assert done.status == 2 and f"{file} is missing or damaged" in done.err
+
+
+def test_a_restored_store_has_the_checksums_of_its_results(mhhs, store, tmp_path):
+    mhhs("backup", tmp_path / "copy", "--store", store)
+    mhhs("restore", tmp_path / "copy", "--store", restored := tmp_path / "restored")
+    assert "0.048000" in mhhs("sql", QUERY, "--store", restored).out
+    (file,) = restored.glob("results/bm_unit_volumes/*")
+    pl.read_parquet(file).head(1).write_parquet(file)
+    assert f"{file} is missing or damaged" in mhhs("sql", QUERY, "--store", restored).err
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        f"value = CAST(replace(value, '\"{DAY}\":', '\"2025-09-15\":') AS BLOB)",
+        "value = substr(value, 2)",
+        "value = CAST(replace(value, 'identity', x'ff') AS BLOB)",
+        "key = 'memorx'",
+    ],
+    ids=["another day", "not JSON", "not UTF-8", "lost"],
+)
+def test_a_damaged_list_of_the_ledgers_files_stops_a_delivery_and_costs_no_file(analyst, store, damage):
+    change(store, f"UPDATE own SET {damage} WHERE key = 'memory'")
+    pieces = {*store.rglob("*.piece")}
+    analyst.market.run()
+    done = analyst.settle()
+    assert done.status == 2 and "store.sqlite is damaged" in done.err
+    assert {*store.rglob("*.piece")} == pieces
+
+
+def test_a_database_with_a_damaged_key_is_not_backed_up(mhhs, store, tmp_path):
+    file = store / "store.sqlite"
+    file.write_bytes(file.read_bytes().replace(b"count/runs", b"count/rums", 1))
+    done = mhhs("backup", tmp_path / "copy", "--store", store)
+    assert done.status == 2 and "store.sqlite is damaged" in done.err
+    assert not (tmp_path / "copy").exists()
+
+
+def test_a_store_with_no_checksums_is_read_added_to_and_backed_up(analyst, mhhs, store, tmp_path):
+    change(store, "DELETE FROM own WHERE key LIKE 'results/sha256/%'")
+    change(
+        store, "UPDATE own SET value = CAST(json_remove(CAST(value AS TEXT), '$.sha256') AS BLOB) WHERE key = 'memory'"
+    )
+    assert "0.048000" in mhhs("sql", QUERY, "--store", store).out
+    analyst.market.run(run="R1")
+    assert analyst.settle().status == mhhs("backup", tmp_path / "copy", "--store", store).status == 0
+    assert analyst.runs() == [("2025-01-15/SF-1", "0.048000"), ("2025-01-15/R1-1", "0.048000")]
