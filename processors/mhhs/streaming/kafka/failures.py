@@ -67,6 +67,13 @@ def records_deleted(topic: str, partition: int, offset: int) -> StoredDataError:
     )
 
 
+def records_damaged(topic: str, partition: int, offset: int) -> StoredDataError:
+    return StoredDataError(
+        f"Kafka's copy of {topic} partition {partition} is damaged at offset {offset}. "
+        'Going on could give wrong figures. See "Damaged records" in docs/operations.md.'
+    )
+
+
 @contextmanager
 def kafka_errors() -> Iterator[None]:
     """Turns the client's exceptions into ours. It also works as a decorator."""

@@ -7,7 +7,7 @@ from typing import Self
 from confluent_kafka import Consumer, KafkaError, Message
 
 from mhhs.errors import MhhsError, ServiceError
-from mhhs.streaming.kafka.failures import OUTAGE_S, explained, kafka_errors, records_deleted
+from mhhs.streaming.kafka.failures import OUTAGE_S, explained, kafka_errors, records_damaged, records_deleted
 from mhhs.streaming.kafka.topics import Offsets, Topics, reached
 
 GLANCE_S = 0.02
@@ -22,10 +22,12 @@ _CONFIG = {
     "queued.min.messages": 200_000,
     "max.partition.fetch.bytes": 4 * 2**20,
 }
+_WITH_OWN_CHECKSUMS = {"questions", "answers", "snapshots", "snapshot_pieces"}
+"""Their readers get over damage, by refusing a question or taking an older snapshot. So they must be given it."""
 
 
 class Reader:
-    """Never skips: records that Kafka has deleted are an error."""
+    """Never skips: records that Kafka has deleted or damaged are an error."""
 
     @kafka_errors()
     def __init__(self, cluster: Topics, starts: Offsets, ahead_mb: int = 64) -> None:
@@ -33,6 +35,7 @@ class Reader:
         self._starts = starts
         self._partitions = cluster.to_kafka(starts)
         own = {"group.id": f"{cluster.settings.prefix}.reader", "queued.max.messages.kbytes": ahead_mb << 10}
+        own["check.crcs"] = any(name not in _WITH_OWN_CHECKSUMS for name, _ in starts)
         self._consumer = Consumer(cluster.config() | _CONFIG | own)
         self._consumer.assign(self._partitions)
 
@@ -80,6 +83,8 @@ class Reader:
     def _failure(self, failed: Message) -> MhhsError:
         error = failed.error()
         assert error is not None
+        if error.code() == KafkaError._BAD_MSG:
+            return records_damaged(str(failed.topic()), failed.partition() or 0, offset_of(failed))
         if error.code() != KafkaError._AUTO_OFFSET_RESET:
             return explained(error)
         place = self._cluster.name_of(failed.topic()), failed.partition() or 0
