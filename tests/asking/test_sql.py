@@ -97,7 +97,7 @@ def test_only_the_tables_and_runs_that_a_query_needs_are_opened(mhhs, places, tm
     count = "select count(*) as n from defaults"
     assert mhhs("sql", f"{count} where latest and settlement_day < '2025-02-01'", "--store", store).out == "n\n48\n"
     refused = mhhs("sql", count, "--store", store)
-    assert refused.status == 2 and "2025-01-15_SF-1.parquet cannot be read" in refused.err
+    assert refused.status == 2 and "2025-01-15_SF-1.parquet is missing or damaged" in refused.err
 
 
 @pytest.mark.parametrize(
