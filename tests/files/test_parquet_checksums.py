@@ -30,3 +30,13 @@ def test_one_changed_bit_is_found(tmp_path, name, rows, has_dictionary, pages):
     file.write_bytes(file.read_bytes().replace(WH.to_bytes(8, "little"), (WH ^ 256).to_bytes(8, "little"), 1))
     with pytest.raises(InputError, match=rf"{name}\.parquet.* is a damaged"):
         read(tmp_path, ["2025-01-15"], skip_bad_rows=True)
+
+
+@pytest.mark.parametrize("count", [0, 48])
+def test_a_sound_file_passes_whatever_other_columns_it_has(tmp_path, count):
+    others = {"sender": None, "tags": [1, None], "none": pl.lit([], pl.List(pl.Int8)), "parts": pl.struct("wh", "mpan")}
+    write(tmp_path, {"readings/a.parquet": None})
+    READINGS.write_parquet(tmp_path / "readings" / "a.parquet")
+    rows = READINGS.with_columns(**others).head(count).to_arrow()
+    parquet.write_table(rows, tmp_path / "readings" / "b.parquet", row_group_size=7, write_page_checksum=True)
+    assert read(tmp_path).summary.rows["readings"] == 48 + count

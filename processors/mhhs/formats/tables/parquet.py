@@ -1,7 +1,6 @@
 """A Parquet file, whose columns keep their types."""
 
 import re
-from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import pairwise
@@ -71,8 +70,7 @@ class ParquetTable(Table):
 
         with self._guarded(), self.path.open("rb") as file:
             if _BEGINS_WITH_A_CHECKSUM.match(file.read(32)):
-                pages = ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
-                deque(pages.iter_batches(use_threads=False), maxlen=0)
+                ParquetFile(file, page_checksum_verification=True, pre_buffer=False).scan_contents()
 
     def _unrepeated(self, first: int, last: int, whole: Mapping[str, int], repeating: Mapping[str, int]) -> Unrepeated:
         some, column = self._scan.slice(first, last - first), pl.col(*repeating)
