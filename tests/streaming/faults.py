@@ -7,6 +7,7 @@ import signal
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from random import Random
 
 import psutil
@@ -61,11 +62,12 @@ class Faults:
 
     def during(self, group: str, work: str, action: signal.Signals) -> bool:
         """Part of the way through a run's slices, a snapshot, or the fetching of a lost store."""
-        provoke = {"snapshot": self.snapshot, "fetch": self._lose_stores}.get(work, lambda: None)
+        provoke = self.snapshot if work == "snapshot" else lambda: None
+        if work == "fetch":  # chosen now, as the traps may catch every worker before one is at work
+            provoke = partial(self._lose_stores, self._any_worker())
         return (self.kill_at if action == signal.SIGKILL else self.pause_at)(group, work, provoke)
 
-    def _lose_stores(self) -> None:
-        worker = self._any_worker()
+    def _lose_stores(self, worker: Worker) -> None:
         worker.kill()
         for store in worker.stores():
             shutil.rmtree(store)
