@@ -60,10 +60,16 @@ def _results(store: Store, writer: BackupWriter) -> Iterator[Result]:
             status = path.stat()
             is_same = kept and (kept.piece.size, kept.modified_ns) == (status.st_size, status.st_mtime_ns)
             if not (kept and is_same and writer.has(RESULTS, kept.piece)):
-                shutil.copyfile(store.results.verified(file), draft := writer.draft())
-                if not store.results.checksum(file):
+                shutil.copyfile(path, draft := writer.draft())
+                if not (recorded := store.results.checksum(file)):
                     pl.read_parquet(draft, glob=False, hive_partitioning=False)  # the only test that there is
                 kept = Result(file, name, run, writer.add_draft(RESULTS, draft), status.st_mtime_ns)
-        except (FileNotFoundError, DamagedDataError, pl.exceptions.PolarsError) as error:
-            raise DamagedDataError(f"{path} is missing or damaged, so no backup was made.") from error
+                if recorded and kept.piece.sha256 != recorded:
+                    raise _not_backed_up(path)
+        except (FileNotFoundError, pl.exceptions.PolarsError) as error:
+            raise _not_backed_up(path) from error
         yield kept
+
+
+def _not_backed_up(path: Path) -> DamagedDataError:
+    return DamagedDataError(f"{path} is missing or damaged, so no backup was made.")
