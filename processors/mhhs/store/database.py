@@ -30,7 +30,7 @@ class Database:
     """It is in one transaction from its opening."""
 
     def __init__(self, path: Path, *, writing: bool) -> None:
-        self.path = path
+        self.path, self.own = path, KeyedTable(self, "own")
         is_frozen = not writing and not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()
         with self._explained():
             uri = f"{path.resolve().as_uri()}?immutable={int(is_frozen)}"

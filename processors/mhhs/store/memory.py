@@ -10,7 +10,7 @@ from mhhs.formats.folder.runs import Extent
 from mhhs.formats.output.staging import Options
 from mhhs.ledger.storage.pieces import PieceIndex
 from mhhs.local import EnginePositions
-from mhhs.store.database import Database, KeyedTable
+from mhhs.store.database import Database
 
 _KEY = "memory"
 _CHECKSUM = re.compile(rb',"sha256":"([0-9a-f]{64})"}\Z')
@@ -29,7 +29,7 @@ class Memory(msgspec.Struct):
 
     @staticmethod
     def kept_in(database: Database) -> "Memory":
-        data = KeyedTable(database, "own").get(_KEY) or b""
+        data = database.own.get(_KEY) or b""
         recorded = _CHECKSUM.search(data)
         try:
             if recorded and recorded[1] != _checksum(data[: recorded.start()]):
@@ -40,7 +40,7 @@ class Memory(msgspec.Struct):
 
     def keep_in(self, database: Database) -> None:
         items = msgspec.json.encode(self).removesuffix(b"}")
-        KeyedTable(database, "own").put(_KEY, b'%b,"sha256":"%b"}' % (items, _checksum(items)))
+        database.own.put(_KEY, b'%b,"sha256":"%b"}' % (items, _checksum(items)))
 
 
 def _checksum(data: bytes) -> bytes:

@@ -18,7 +18,7 @@ from mhhs.errors import DamagedDataError
 from mhhs.formats.catalogue import OUTPUT_FILES
 from mhhs.formats.output import flat
 from mhhs.formats.run_id import RUN_COLUMNS, RunId, by_run
-from mhhs.store.database import Database, KeyedTable
+from mhhs.store.database import Database
 
 REJECTIONS = "rejections"
 MESSAGES_IN_FILE = 100_000
@@ -38,7 +38,7 @@ class ResultFile(NamedTuple):
 
 class StoredResults:
     def __init__(self, folder: Path, database: Database) -> None:
-        self.folder, self._database, self._own = folder, database, KeyedTable(database, "own")
+        self.folder, self._database = folder, database
         self._waiting: dict[tuple[RunId | None, str], list[pl.DataFrame]] = defaultdict(list)
         self._new: list[ResultFile] = []
 
@@ -59,7 +59,7 @@ class StoredResults:
 
     def checksum(self, file: str) -> str | None:
         """The SHA-256 of a file as it was written. Those of early deliveries may have none."""
-        recorded = self._own.get(f"{_CHECKSUMS}/{file}")
+        recorded = self._database.own.get(f"{_CHECKSUMS}/{file}")
         return recorded.hex() if recorded else None
 
     def verified(self, file: str) -> Path:
@@ -139,7 +139,7 @@ class StoredResults:
                 stem = key.replace("/", "_") if key else f"delivery-{delivery:06}"
                 each = ResultFile(f"{name}/{stem}{f'_{part}' * (part > 1)}.parquet", name, key, delivery)
                 checksum = self._write_file(rows, self.folder / _PENDING / str(len(self._new)))
-                self._own.put(f"{_CHECKSUMS}/{each.file}", checksum)
+                self._database.own.put(f"{_CHECKSUMS}/{each.file}", checksum)
                 self._database.insert("results", [each])
                 self._new.append(each)
 

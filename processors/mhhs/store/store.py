@@ -45,7 +45,7 @@ class Store:
 
     def __init__(self, path: Path, database: Database, resources: ExitStack, *, writing: bool) -> None:
         self.path, self.database, self._resources, self._is_writer = path, database, resources, writing
-        self.own = KeyedTable(database, "own")
+        self.own = database.own
         """For whatever else is kept with a delivery."""
         self.blocks = StoredBlocks(self.own)
         self.memory = Memory() if database.is_new else Memory.kept_in(database)
