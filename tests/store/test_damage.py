@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 from tests.market import DAY
+from tests.settlement.events import cut_off, event
 
 pytestmark = pytest.mark.slow
 
@@ -59,6 +60,16 @@ def test_a_damaged_list_of_the_ledgers_files_stops_a_delivery_and_costs_no_file(
     done = analyst.settle()
     assert done.status == 2 and "store.sqlite is damaged" in done.err
     assert {*store.rglob("*.piece")} == pieces
+
+
+def test_a_damaged_copy_of_a_disconnection_list_is_not_read_with_the_next(analyst, store):
+    event(analyst.market)
+    cut_off(analyst.market, usual="5", actual="1")
+    assert "disconnections-02.csv" in analyst.settle().out
+    change(store, "UPDATE own SET value = CAST(replace(value, 'T18', 'T19') AS BLOB) WHERE key LIKE 'disconnections/%'")
+    cut_off(analyst.market, usual="5", actual="1")
+    done = analyst.settle()
+    assert done.status == 2 and "its copy of disconnections-02.csv does not match its checksum" in done.err
 
 
 def test_a_database_with_a_damaged_key_is_not_backed_up(mhhs, store, tmp_path):

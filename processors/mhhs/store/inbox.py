@@ -1,5 +1,6 @@
 """Which files of a folder a store has not seen."""
 
+import hashlib
 from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
@@ -75,8 +76,14 @@ class NewFiles:
         for number, key in enumerate(self._store.own.keys(f"{_LISTS}/") if new else ()):
             if (name := key.removeprefix(f"{_LISTS}/")) not in new:
                 copy = work_dir / f"{number}-{Path(name).name}"
-                copies.append(FolderEntry(copy, name, _LISTS, copy.write_bytes(self._store.own.get(key) or b"")))
+                copies.append(FolderEntry(copy, name, _LISTS, copy.write_bytes(self._kept_list(name))))
         return copies
+
+    def _kept_list(self, name: str) -> bytes:
+        data, database = self._store.own.get(f"{_LISTS}/{name}") or b"", self._store.database
+        if not database.rows("SELECT 1 FROM taken WHERE sha256 = ?", hashlib.sha256(data).hexdigest()):
+            raise database.damaged(f"its copy of {name} does not match its checksum")
+        return data
 
 
 def _stamp(path: Path) -> str:
