@@ -11,6 +11,7 @@ from mhhs.errors import DamagedDataError, StoredDataError
 from mhhs.ledger.storage import section
 from mhhs.ledger.storage.arrays import DistinctRows
 from mhhs.ledger.storage.pages import PageStore
+from mhhs.ledger.storage.pieces import INDEX
 
 pytestmark = pytest.mark.slow
 
@@ -68,6 +69,21 @@ def test_damage_to_a_piece_is_noticed_when_it_is_read(tmp_path, damage):
         file.unlink()
     with pytest.raises(DamagedDataError, match="2025-01-15"):
         PageStore(tmp_path / "store", durable=False).pages("day/2025-01-15/a", [0])
+
+
+def test_no_changed_bit_of_the_index_hides_a_day_or_costs_a_piece(tmp_path):
+    with closing(PageStore(tmp_path, durable=False)) as store:
+        store.put_pages("day/2025-01-15/a", [(0, b"values")])
+        store.commit()
+    whole, pieces, refused = (tmp_path / INDEX).read_bytes(), pieces_in(tmp_path), 0
+    for bit in range(8 * len(whole)):
+        (tmp_path / INDEX).write_bytes((int.from_bytes(whole) ^ 1 << bit).to_bytes(len(whole)))
+        try:
+            assert PageStore(tmp_path, durable=False).index == store.index
+        except DamagedDataError:
+            refused += 1
+        assert pieces_in(tmp_path) == pieces
+    assert refused >= 8 * whole.index(b',"sha256"')
 
 
 def test_rows_open_with_an_added_item_and_are_refused_with_a_lost_one(tmp_path):

@@ -1,5 +1,6 @@
 """Snapshots, trimming and retention, on a running installation."""
 
+import re
 import shutil
 from datetime import UTC, date, datetime, timedelta
 
@@ -12,6 +13,7 @@ from mhhs.analysis.audit import audit
 from mhhs.analysis.source import RunPattern
 from mhhs.errors import StoredDataError
 from mhhs.generator.portfolio import Portfolio
+from mhhs.ledger.storage.pieces import INDEX
 from mhhs.streaming.client.remote import Remote
 from mhhs.streaming.kafka.groups import READINGS
 from mhhs.streaming.kafka.trimming import trim_inputs
@@ -112,6 +114,19 @@ def test_a_lost_disk_is_rebuilt_from_a_snapshot_or_the_one_before_and_with_neith
         lost = [msgspec.structs.replace(snapshots.kept()[0], key=key) for key in ("one", "another")]
         Writer(cluster).send([RecordBatch("snapshot_index", [None] * 2, list(map(msgspec.json.encode, lost)), 0)])
         assert 'See "Deleted records"' in rig.refusal("worker", "--role", "ledger")
+
+
+def test_a_store_whose_index_has_lost_a_day_is_rebuilt(new_rig):
+    with new_rig(partitions=1) as rig:
+        worker = rig.add_worker()
+        rig.wait_until_ready()
+        play(rig, day(0, "SF"))
+        worker.stop()
+        (store,) = worker.stores()
+        (store / INDEX).write_text(re.sub(rf'"{FIRST_DAY}":.*?]],', "", (store / INDEX).read_text()))
+        worker.start()
+        assert Client(rig.settings).run(FIRST_DAY, "R1").manifest["digest"] == rig.published("manifests")["digest"][0]
+        assert worker.says("is damaged: it does not match its checksum")
 
 
 def test_a_snapshot_of_a_later_release_is_refused(rig):

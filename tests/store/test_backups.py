@@ -118,6 +118,24 @@ def test_nothing_is_overwritten(analyst, mhhs, copy, tmp_path):
     assert restored_runs(analyst, mhhs, copy) == FIRST
 
 
+@pytest.mark.parametrize("ending", ["", "\r\n"])
+def test_an_index_that_names_another_run_is_refused(mhhs, copy, tmp_path, ending):
+    index = copy / "backup.json"
+    index.write_text(index.read_text().replace("2025-01-15/SF-1", "2025-01-15/RF-1") + ending)
+    done = mhhs("restore", copy, "--store", tmp_path / "new")
+    assert done.status == 2 and "backup.json is damaged: it does not match its checksum" in done.err
+    assert not (tmp_path / "new").exists()
+
+
+def test_an_index_with_no_checksum_is_added_to_and_restored(analyst, mhhs, copy):
+    index = json.loads((copy / "backup.json").read_text())
+    del index["sha256"]
+    (copy / "backup.json").write_text(json.dumps(index))
+    analyst.settle()
+    assert mhhs("backup", copy, "--store", analyst.store).status == 0
+    assert restored_runs(analyst, mhhs, copy) == BOTH
+
+
 def test_an_index_cannot_name_a_file_outside_the_store(mhhs, copy, tmp_path):
     index = json.loads((copy / "backup.json").read_text())
     index["host"]["results"][0][0] = "../../elsewhere.parquet"

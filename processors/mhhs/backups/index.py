@@ -6,6 +6,7 @@ from typing import Annotated
 
 import msgspec
 
+from mhhs import checked_json
 from mhhs.errors import InputError, StoredDataError
 from mhhs.files import require_version, version_of
 from mhhs.ledger.storage.pieces import Piece, PieceIndex
@@ -110,8 +111,8 @@ def read_index(folder: Path) -> BackupIndex | None:
     if not (folder / INDEX).is_file():
         raise InputError(f"{folder} is not a backup: it has no {INDEX}. Give the folder that `mhhs backup` wrote.")
     try:
-        text = (folder / INDEX).read_bytes()
+        text = checked_json.verified((folder / INDEX).read_bytes())
         require_version(text, FORMAT_VERSION, f"the backup in {folder}")
         return None if version_of(text) == 1 else msgspec.json.decode(text, type=BackupIndex)
-    except msgspec.DecodeError as error:
+    except checked_json.UNREADABLE as error:
         raise StoredDataError(f"{folder / INDEX} is damaged: {error}. Use another backup.") from error

@@ -8,10 +8,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple, Self
 
-import msgspec
 from filelock import FileLock, Timeout
 
-from mhhs import files
+from mhhs import checked_json, files
 from mhhs.backups.index import INDEX, LEDGER, SUFFIXES, BackupIndex, file_of, read_index
 from mhhs.errors import DamagedDataError, InputError
 from mhhs.ledger.storage.pieces import Piece, PieceIndex
@@ -104,7 +103,7 @@ class BackupWriter:
         assert index.files().keys() <= self._whole, "the index names a file that was neither found nor added"
         for folder in self._changed_folders:
             files.flush(folder)
-        files.replace_whole(self.folder / INDEX, msgspec.json.encode(index))
+        files.replace_whole(self.folder / INDEX, checked_json.encode(index))
         files.flush(self.folder.absolute().parent)
         return BackupMade(index, self._copied_bytes)
 

@@ -1,11 +1,10 @@
 """What a store remembers beside its processors' state."""
 
-import hashlib
-import re
 import uuid
 
 import msgspec
 
+from mhhs import checked_json
 from mhhs.formats.folder.runs import Extent
 from mhhs.formats.output.staging import Options
 from mhhs.ledger.storage.pieces import PieceIndex
@@ -13,8 +12,6 @@ from mhhs.local import EnginePositions
 from mhhs.store.database import Database
 
 _KEY = "memory"
-_CHECKSUM = re.compile(rb',"sha256":"([0-9a-f]{64})"}\Z')
-"""The last item of the JSON, which covers all before it. An earlier release writes none, and ignores it."""
 
 
 class Memory(msgspec.Struct):
@@ -29,19 +26,10 @@ class Memory(msgspec.Struct):
 
     @staticmethod
     def kept_in(database: Database) -> "Memory":
-        data = database.own.get(_KEY) or b""
-        recorded = _CHECKSUM.search(data)
         try:
-            if recorded and recorded[1] != _checksum(data[: recorded.start()]):
-                raise ValueError("it does not match its checksum")
-            return msgspec.json.decode(data, type=Memory)
-        except (ValueError, msgspec.DecodeError) as error:
+            return msgspec.json.decode(checked_json.verified(database.own.get(_KEY) or b""), type=Memory)
+        except checked_json.UNREADABLE as error:
             raise database.damaged(f"its list of the ledger's files cannot be read ({error})") from error
 
     def keep_in(self, database: Database) -> None:
-        items = msgspec.json.encode(self).removesuffix(b"}")
-        database.own.put(_KEY, b'%b,"sha256":"%b"}' % (items, _checksum(items)))
-
-
-def _checksum(data: bytes) -> bytes:
-    return hashlib.sha256(data).hexdigest().encode()
+        database.own.put(_KEY, checked_json.encode(self))

@@ -119,7 +119,7 @@ class PageStore:
             for folder in [*(self.path / name for name in sealed), self.path] if self._durable else ():
                 files.flush(folder)
             if self._keeps_index:
-                files.replace_whole(self.path / INDEX, msgspec.json.encode(self.index), self._durable)
+                self.index.write(self.path, self._durable)
                 self.sweep({*sealed, *self._unswept})
                 self._unswept.clear()
 

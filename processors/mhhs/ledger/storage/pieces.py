@@ -8,11 +8,10 @@ from typing import Annotated
 
 import msgspec
 
-from mhhs import blocks
+from mhhs import blocks, checked_json, files
 from mhhs.blocks import Block
 from mhhs.columns.arrays import Ints
 from mhhs.errors import DamagedDataError
-from mhhs.files import require_version
 
 FORMAT_VERSION = 2
 INDEX = "index.json"
@@ -36,12 +35,15 @@ class PieceIndex(msgspec.Struct):
         """By their paths within the folder."""
         return {file_of(section, piece): piece for section, pieces in self.sections.items() for piece in pieces}
 
+    def write(self, folder: Path, durable: bool) -> None:
+        files.replace_whole(folder / INDEX, checked_json.encode(self), durable)
+
     @staticmethod
     def of(text: bytes, where: Path) -> "PieceIndex":
         try:
-            require_version(text, FORMAT_VERSION, str(where))
+            files.require_version(checked_json.verified(text), FORMAT_VERSION, str(where))
             return msgspec.json.decode(text, type=PieceIndex)
-        except msgspec.DecodeError as error:
+        except checked_json.UNREADABLE as error:
             raise DamagedDataError(f"{where} is damaged: {error}") from error
 
 

@@ -5,9 +5,6 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-import msgspec
-
-from mhhs import files
 from mhhs.errors import DamagedDataError
 from mhhs.ledger import Ledger
 from mhhs.ledger.storage import format_1
@@ -116,7 +113,7 @@ class Recovery:
             self.discard()
             if contents:
                 self.path.mkdir()
-                files.replace_whole(self.path / INDEX, msgspec.json.encode(contents.index), True)
+                contents.index.write(self.path, durable=True)
             else:
                 self.snapshots.download(snapshot, fetched := self.path.with_suffix(".fetched"))
                 fetched.replace(one_file)

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 from itertools import chain
 
-import msgspec
 import redis
 from confluent_kafka import Message
 
@@ -218,7 +217,7 @@ class RunsHost:
             if self._due():
                 del reported["calendar", 0]
             offsets = run_state.ReadOffsets(list(self._taken.items()), self._partials_from, self._progress)
-            self._state.put(run_state.OFFSETS_KEY, msgspec.json.encode(offsets))
+            offsets.keep_in(self._state)
             yield from self._state.records()
             state_end.update(self._assignment.ends_so_far([run_state.PLACE]))
 

@@ -6,14 +6,15 @@ import time
 from confluent_kafka import Consumer, Message
 
 from mhhs.errors import ServiceError
-from mhhs.streaming.kafka.failures import OUTAGE_S, explained, kafka_errors
-from mhhs.streaming.kafka.reader import offset_of
+from mhhs.streaming.kafka.failures import OUTAGE_S, kafka_errors
+from mhhs.streaming.kafka.reader import failure_in, offset_of
 from mhhs.streaming.kafka.topics import Place, Topics
 
 _CONFIG = {
     "isolation.level": "read_committed",
     "enable.auto.commit": False,
     "auto.offset.reset": "error",
+    "check.crcs": True,
     "queued.min.messages": 1,
     "max.partition.fetch.bytes": 2**15,
     # The next fetch waits for the one before it, which the client may have sent for the end of the log.
@@ -56,6 +57,6 @@ class Picker:
             messages = [first, *self._consumer.consume(1000, 0)]
         finally:
             self._consumer.unassign()
-        for error in filter(None, map(Message.error, messages)):
-            raise explained(error)
+        for failed in filter(Message.error, messages):
+            raise failure_in(failed)
         return messages

@@ -81,12 +81,8 @@ class Reader:
         return messages
 
     def _failure(self, failed: Message) -> MhhsError:
-        error = failed.error()
-        assert error is not None
-        if error.code() == KafkaError._BAD_MSG:
-            return records_damaged(str(failed.topic()), failed.partition() or 0, offset_of(failed))
-        if error.code() != KafkaError._AUTO_OFFSET_RESET:
-            return explained(error)
+        if (error := failed.error()) is None or error.code() != KafkaError._AUTO_OFFSET_RESET:
+            return failure_in(failed)
         place = self._cluster.name_of(failed.topic()), failed.partition() or 0
         return records_deleted(str(failed.topic()), place[1], self.positions[place])
 
@@ -103,6 +99,15 @@ def read_between(
         for messages in reader.read_to(ends, limit):
             if within := [each for each in messages if offset_of(each) < bounds[_origin(each)]]:
                 yield within
+
+
+def failure_in(failed: Message) -> MhhsError:
+    """For a message that is an error."""
+    error = failed.error()
+    assert error is not None
+    if error.code() == KafkaError._BAD_MSG:
+        return records_damaged(*_origin(failed), offset_of(failed))
+    return explained(error)
 
 
 def offset_of(message: Message) -> int:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import msgspec
 
+from mhhs import checked_json
 from mhhs.backups.index import INDEX, BackupIndex, Log, Place, StackPart, read_index
 from mhhs.backups.reading import Backup, require_file
 from mhhs.backups.records import Record, add_records, records_in
@@ -49,7 +50,7 @@ def opened(folder: Path) -> Iterator[Backup]:
 def _checked_first_index(folder: Path) -> _FirstIndex:
     try:
         index = msgspec.json.decode((folder / INDEX).read_bytes(), type=_FirstIndex)
-    except msgspec.DecodeError as error:
+    except checked_json.UNREADABLE as error:
         raise StoredDataError(f"{folder / INDEX} is damaged: {error}. Use another backup.") from error
     stores = (f"ledger-{partition}.sqlite" for partition in range(index.partitions))
     for name in (*stores, *(_file_of(log) for log in index.logs if log.end > log.start)):

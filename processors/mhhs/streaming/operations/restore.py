@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-import msgspec
 from confluent_kafka import KafkaException
 
 from mhhs.backups.index import BackupIndex, Log, StackPart, StorePart
@@ -75,9 +74,7 @@ def _fill(cluster: Cluster, backup: Backup, stack: StackPart) -> None:
     open_runs = {run: refilling.renumbered({partials.PLACE: old})[partials.PLACE] for run, old in read.partials.items()}
     for progress in read.progress.values():
         progress.starts = list(refilling.renumbered(dict(progress.starts)).items())
-    state.put(
-        run_state.OFFSETS_KEY, msgspec.json.encode(run_state.ReadOffsets([*inputs.items()], open_runs, read.progress))
-    )
+    run_state.ReadOffsets([*inputs.items()], open_runs, read.progress).keep_in(state)
     Writer(cluster).send(run_state.records_of(key, state.get(key)) for key in state.keys(""))
     for name, offsets in groups.items():
         if offsets:

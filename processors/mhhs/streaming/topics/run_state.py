@@ -8,6 +8,8 @@ from typing import TypeVar
 import msgspec
 import redis
 
+from mhhs import checked_json
+from mhhs.errors import DamagedDataError
 from mhhs.runs import MemoryState, State
 from mhhs.streaming.kafka.cluster import Cluster, Place
 from mhhs.streaming.kafka.reader import read_between
@@ -55,9 +57,17 @@ class ReadOffsets(msgspec.Struct):
         """How far each open run has got, in words."""
         return {run: str(self.progress.get(run, RunProgress())) for run in self.partials}
 
+    def keep_in(self, state: State) -> None:
+        state.put(OFFSETS_KEY, checked_json.encode(self))
+
     @staticmethod
     def of(state: State) -> "ReadOffsets":
-        return msgspec.json.decode(state.get(OFFSETS_KEY) or b"{}", type=ReadOffsets)
+        try:
+            return msgspec.json.decode(checked_json.verified(state.get(OFFSETS_KEY) or b"{}"), type=ReadOffsets)
+        except checked_json.UNREADABLE as error:
+            raise DamagedDataError(
+                f'the run state\'s offsets are damaged: {error}. See "Damaged records" in docs/operations.md.'
+            ) from error
 
 
 def published_state(cluster: Cluster, end: int | None = None) -> State:
