@@ -64,6 +64,12 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
+@pytest.mark.parametrize("command", [[], ["settle"], ["topics"], ["topics", "create"]], ids=str)
+def test_help_gives_no_value_to_a_flag(mhhs, command):
+    shown = mhhs(*command, "--help").out
+    assert "Show this message" in shown and "<bool>" not in shown
+
+
 def test_every_command_has_an_example_and_every_one_that_the_manual_shows_exists(mhhs):
     assert mhhs("--version").out.startswith("mhhs ")
     known = dict(commands({name: load(name) for name in COMMANDS}))

@@ -6,11 +6,17 @@ from functools import wraps
 from itertools import takewhile
 from typing import Any
 
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from mhhs.errors import InputError
 
 Command = Callable[..., None]
+
+
+class BareFlagsGroup(TyperGroup):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        _leave_flags_bare(self.get_params(ctx))
+        super().format_help(ctx, formatter)
 
 
 class OnceOnly(TyperCommand):
@@ -30,6 +36,17 @@ class OnceOnly(TyperCommand):
                     f'{option.opts[0]} is given twice, as "{given[option.name]}" and "{value}". Give it once.'
                 )
         return super().parse_args(ctx, args)
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        _leave_flags_bare(self.get_params(ctx))
+        super().format_help(ctx, formatter)
+
+
+def _leave_flags_bare(options: Iterable[Any]) -> None:
+    """Typer's help would put `<bool>` beside them, as if they took a value."""
+    for option in options:
+        if getattr(option, "is_flag", False):
+            option.metavar = ""
 
 
 def option_group(

@@ -6,9 +6,9 @@ from importlib import import_module, metadata, resources
 from typing import Annotated, Any, NamedTuple
 
 import typer
-from typer.core import TyperCommand, TyperGroup
+from typer.core import TyperCommand
 
-from mhhs.cli._options import OnceOnly
+from mhhs.cli._options import BareFlagsGroup, OnceOnly
 
 _PANELS = {
     "Settle a folder": "check settle",
@@ -43,7 +43,7 @@ def load(name: str) -> Any:
     """A command with its options, or a group with its commands."""
     module, holder = import_module(f"{__package__}.{COMMANDS[name].module}"), typer.Typer(rich_markup_mode="markdown")
     if group := getattr(module, "group", None):
-        holder.add_typer(group, name=name)
+        holder.add_typer(group, name=name, cls=BareFlagsGroup)
     else:
         holder.command(name)(getattr(module, COMMANDS[name].function))
     for command in (group or holder).registered_commands:
@@ -58,7 +58,7 @@ def _docstring(command: _Listed) -> str | None:
     return ast.get_docstring(functions[command.function])
 
 
-class _OnDemand(TyperGroup):
+class _OnDemand(BareFlagsGroup):
     """Lists stand-ins, which have a command's help and nothing else, and runs the real one."""
 
     def __init__(self, **settings: Any) -> None:
