@@ -38,6 +38,7 @@ FORMAT_VERSION = 3
 
 Up to version 2, no table is compressed on its own.
 """
+MAGIC = b"MHHB"
 PART_BYTES = 900_000
 """Kafka refuses records over 1 MB by default, so a larger block travels in parts."""
 
@@ -129,16 +130,12 @@ def encode(block: Block) -> bytes:
     types = {name: (wide[name].dtype.str, array.dtype.str, array.shape) for name, array in arrays.items()}
     header = msgspec.json.encode(_Header(block.KIND, facts, sizes, types))
     pieces = [_HEADER_LENGTH.pack(len(header)), header, *tables.values(), *(a.tobytes() for a in arrays.values())]
-    return _PREFIX.pack(b"MHHB", FORMAT_VERSION) + compressed(b"".join(pieces))
+    return _PREFIX.pack(MAGIC, FORMAT_VERSION) + compressed(b"".join(pieces))
 
 
 def decode(data: bytes, *kinds: type[AnyBlock]) -> AnyBlock:
     """The block, which must be of one of these kinds. A field that older bytes lack has its default."""
-    _check_prefix(data, b"MHHB", _PREFIX.size)
-    try:
-        body = zstandard.decompress(data[_PREFIX.size :])
-    except zstandard.ZstdError as error:
-        raise DamagedDataError(f"a stored block is damaged: {error}") from error
+    body = checked_body(data)
     at = _HEADER_LENGTH.size + _HEADER_LENGTH.unpack_from(body)[0]
     header = msgspec.json.decode(body[_HEADER_LENGTH.size : at], type=_Header)
     tables, arrays = Tables(), dict[str, Array]()
@@ -153,6 +150,15 @@ def decode(data: bytes, *kinds: type[AnyBlock]) -> AnyBlock:
         if header.kind == kind.KIND:
             return _built(kind, header.facts, tables, arrays)
     raise StoredDataError(f"a block is of kind {header.kind!r}, which this release does not expect here. Upgrade mhhs.")
+
+
+def checked_body(data: bytes) -> bytes:
+    """A block's bytes after its prefix, decompressed. That tests their checksum."""
+    _check_prefix(data, MAGIC, _PREFIX.size)
+    try:
+        return zstandard.decompress(data[_PREFIX.size :])
+    except zstandard.ZstdError as error:
+        raise DamagedDataError(f"a stored block is damaged: {error}") from error
 
 
 class _Header(msgspec.Struct):

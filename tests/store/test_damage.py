@@ -26,6 +26,14 @@ def change(store, statement):
         assert database.execute(statement).rowcount
 
 
+def flip_a_bit(store, table, keys, at):
+    with closing(sqlite3.connect(store / "store.sqlite")) as database, database:
+        key, value = database.execute(f"SELECT * FROM {table} WHERE key LIKE ?", [keys]).fetchone()
+        value = bytearray(value)
+        value[at] ^= 1
+        database.execute(f"UPDATE {table} SET value = ? WHERE key = ?", [value, key])
+
+
 def test_results_with_other_figures_are_not_queried_written_out_or_backed_up(analyst, mhhs, store, tmp_path):
     (file,) = store.glob("results/bm_unit_volumes/*")
     pl.read_parquet(file).with_columns(pl.col("mwh").fill_null(0) + 1).write_parquet(file)
@@ -70,6 +78,35 @@ def test_a_damaged_copy_of_a_disconnection_list_is_not_read_with_the_next(analys
     cut_off(analyst.market, usual="5", actual="1")
     done = analyst.settle()
     assert done.status == 2 and "its copy of disconnections-02.csv does not match its checksum" in done.err
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "at"),
+    [
+        ("run_state", "standing/%", 0),
+        ("run_state", "standing/%", -9),
+        ("own", "runs", -9),
+        ("own", "disconnections/%", -9),
+        ("own", "results/sha256/%", -9),
+    ],
+)
+def test_a_damaged_value_does_not_replace_its_copy_in_a_backup(analyst, mhhs, store, tmp_path, table, keys, at):
+    event(analyst.market)
+    cut_off(analyst.market, usual="5", actual="1")
+    analyst.settle()
+    copy = tmp_path / "copy"
+    assert mhhs("backup", copy, "--store", store).status == 0
+    before = {file: file.read_bytes() for file in copy.rglob("*.*") if file.is_file()}
+    flip_a_bit(store, table, keys, at)
+    done = mhhs("backup", copy, "--store", store)
+    assert done.status == 2 and "damaged" in done.err and str(store) in done.err
+    assert {file: file.read_bytes() for file in copy.rglob("*.*") if file.is_file()} == before
+
+
+def test_a_run_names_the_stored_value_that_is_damaged(mhhs, store):
+    flip_a_bit(store, "run_state", "volumes/%", -9)
+    done = mhhs("trigger", DAY, "R1", "--store", store)
+    assert done.status == 2 and 'the stored value "volumes/2025-01-15" is damaged' in done.err
 
 
 def test_a_database_with_a_damaged_key_is_not_backed_up(mhhs, store, tmp_path):

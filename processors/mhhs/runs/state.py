@@ -8,6 +8,7 @@ import polars as pl
 
 from mhhs import blocks
 from mhhs.blocks import AnyBlock, Block
+from mhhs.errors import DamagedDataError
 
 
 class State(Protocol):
@@ -59,7 +60,13 @@ class StoredBlocks:
 
     def get(self, key: str, kind: type[AnyBlock]) -> AnyBlock | None:
         data = self.state.get(key)
-        return None if data is None else blocks.decode(data, kind)
+        try:
+            return None if data is None else blocks.decode(data, kind)
+        except DamagedDataError as error:
+            raise DamagedDataError(
+                f'the stored value "{key}" is damaged. For a store, restore a backup. '
+                'For a stack, see "Damaged records" in docs/operations.md.'
+            ) from error
 
     def put(self, key: str, block: Block) -> None:
         self.state.put(key, blocks.encode(block))

@@ -8,11 +8,13 @@ from pathlib import Path
 
 import polars as pl
 
+from mhhs import blocks
 from mhhs.backups.index import RESULTS, BackupIndex, Result, StorePart
 from mhhs.backups.rows import Row, add_rows, add_state
 from mhhs.backups.writing import BackupMade, BackupWriter, copy_pieces
 from mhhs.errors import DamagedDataError, InputError
 from mhhs.store.database import FORMAT_VERSION, Database
+from mhhs.store.inbox import kept_list, names_of_kept_lists
 from mhhs.store.store import Store
 
 
@@ -22,7 +24,7 @@ def back_up(path: Path, folder: Path, *, verify: bool = True, on_cut: Callable[[
     with Store.reading(path) as store, BackupWriter.into(folder, store.memory.identity, verify=verify) as writer:
         memory, taken_at = store.memory, datetime.now(UTC).replace(microsecond=0)
         on_cut()
-        store.database.verify()
+        _verify_database(store)
         for partition, pieces in enumerate(memory.ledgers):
             writer.add_ledger(partition, pieces, partial(copy_pieces, store.ledger_folder(partition)))
         tables = {name: add_rows(writer, _rows(store.database, name)) for name in own_tables(store.database)}
@@ -44,6 +46,21 @@ def own_tables(database: Database) -> list[str]:
     ]
 
 
+def _verify_database(store: Store) -> None:
+    """Or a damaged value would replace the whole one in the earlier backup."""
+    store.database.verify()
+    for name in names_of_kept_lists(store):
+        kept_list(store, name)
+    for table in (store.state, store.own):
+        for key in table.keys(""):
+            value = table.get(key) or b""
+            try:
+                if table is store.state or value.startswith(blocks.MAGIC):  # all of the run state is blocks
+                    blocks.checked_body(value)
+            except DamagedDataError as error:
+                raise store.database.damaged(f'its value "{key}" does not match its checksum') from error
+
+
 def _rows(database: Database, table: str) -> Iterator[Row]:
     """In the order written, and one at a time, as some are large."""
     for (number,) in database.rows(f"SELECT rowid FROM {table} ORDER BY rowid"):
@@ -55,19 +72,19 @@ def _results(store: Store, writer: BackupWriter) -> Iterator[Result]:
     host = writer.earlier and writer.earlier.host
     earlier = {result.file: result for result in (host.results if isinstance(host, StorePart) else ())}
     for file, name, run in store.database.rows("SELECT file, name, run FROM results ORDER BY rowid"):
-        path, kept = store.results.folder / file, earlier.get(file)
+        path, kept, recorded = store.results.folder / file, earlier.get(file), store.results.checksum(file)
         try:
             status = path.stat()
             is_same = kept and (kept.piece.size, kept.modified_ns) == (status.st_size, status.st_mtime_ns)
             if not (kept and is_same and writer.has(RESULTS, kept.piece)):
                 shutil.copyfile(path, draft := writer.draft())
-                if not (recorded := store.results.checksum(file)):
+                if not recorded:
                     pl.read_parquet(draft, glob=False, hive_partitioning=False)  # the only test that there is
                 kept = Result(file, name, run, writer.add_draft(RESULTS, draft), status.st_mtime_ns)
-                if recorded and kept.piece.sha256 != recorded:
-                    raise _not_backed_up(path)
         except (FileNotFoundError, pl.exceptions.PolarsError) as error:
             raise _not_backed_up(path) from error
+        if recorded and kept.piece.sha256 != recorded:
+            raise _not_backed_up(path)
         yield kept
 
 

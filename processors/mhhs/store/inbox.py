@@ -73,17 +73,23 @@ class NewFiles:
     def _earlier_lists(self, work_dir: Path) -> list[FolderEntry]:
         """An event's list is that of all its files together, so a new one is read with copies of the earlier ones."""
         new, copies = {entry.name for entry in self.new if entry.table == _LISTS}, []
-        for number, key in enumerate(self._store.own.keys(f"{_LISTS}/") if new else ()):
-            if (name := key.removeprefix(f"{_LISTS}/")) not in new:
+        for number, name in enumerate(names_of_kept_lists(self._store) if new else ()):
+            if name not in new:
                 copy = work_dir / f"{number}-{Path(name).name}"
-                copies.append(FolderEntry(copy, name, _LISTS, copy.write_bytes(self._kept_list(name))))
+                copies.append(FolderEntry(copy, name, _LISTS, copy.write_bytes(kept_list(self._store, name))))
         return copies
 
-    def _kept_list(self, name: str) -> bytes:
-        data, database = self._store.own.get(f"{_LISTS}/{name}") or b"", self._store.database
-        if not database.rows("SELECT 1 FROM taken WHERE sha256 = ?", hashlib.sha256(data).hexdigest()):
-            raise database.damaged(f"its copy of {name} does not match its checksum")
-        return data
+
+def names_of_kept_lists(store: Store) -> list[str]:
+    return [key.removeprefix(f"{_LISTS}/") for key in store.own.keys(f"{_LISTS}/")]
+
+
+def kept_list(store: Store, name: str) -> bytes:
+    """The store's copy of a file of disconnections."""
+    data = store.own.get(f"{_LISTS}/{name}") or b""
+    if not store.database.rows("SELECT 1 FROM taken WHERE sha256 = ?", hashlib.sha256(data).hexdigest()):
+        raise store.database.damaged(f"its copy of {name} does not match its checksum")
+    return data
 
 
 def _stamp(path: Path) -> str:
