@@ -3,7 +3,11 @@
 import re
 import shutil
 import signal
+from contextlib import closing
 from datetime import date
+from unittest.mock import Mock
+
+from confluent_kafka import Consumer
 
 from mhhs import Client
 from mhhs.generator.portfolio import Portfolio
@@ -16,6 +20,7 @@ from tests.operations.playing import play, snapshot
 
 PORTFOLIO = Portfolio(300, date(2022, 1, 10), days=5)
 DAYS = PORTFOLIO.settled_days
+STICKY = {"partition.assignment.strategy": "cooperative-sticky", "heartbeat.interval.ms": 200}
 
 
 def held_by(worker) -> set[int]:
@@ -60,6 +65,29 @@ def test_a_worker_that_restarts_while_it_hands_a_partition_over_leaves_none_unhe
         assert rig.cluster.unheld(LEDGER) == 1
         first.start()
         rig.wait_until(lambda: len(held_by(first)) == 1 and held_by(first) | held_by(second) == {0, 1})
+
+
+def test_the_restarted_worker_finishes_the_handover_if_no_other_member_looks(new_rig):
+    with new_rig(session_seconds=300) as rig:
+        worker = rig.add_worker("ledger")
+        rig.wait_until(lambda: len(held_by(worker)) == 2)
+        worker.set_trap("ledger", "revoked", signal.SIGKILL)
+        group = {"group.id": LEDGER.kafka_name(rig.settings.prefix), "enable.auto.commit": False}
+        with closing(Consumer(rig.cluster.config() | group | STICKY)) as other:
+            other.subscribe([rig.cluster.topic(name) for name in LEDGER.shared])
+            rig.wait_until(lambda: other.poll(0) is None and not worker.running)
+            assert rig.cluster.unheld(LEDGER) == 1
+            worker.start()
+            rig.wait_until(lambda: other.poll(0) is None and other.assignment() and rig.cluster.unheld(LEDGER) == 0)
+
+
+def test_workers_are_found_on_a_broker_that_the_client_has_yet_to_hear_of(rig):
+    rig.add_worker("ledger")
+    rig.wait_until(lambda: rig.cluster.members(LEDGER))
+    admin = rig.cluster.admin
+    rig.cluster.admin = stale = Mock(wraps=admin)
+    stale.list_groups.side_effect = lambda *arguments: admin.list_groups(*arguments) if stale.list_topics.called else []
+    assert rig.cluster.members(LEDGER) == 1
 
 
 def test_of_two_workers_with_one_identity_one_stops_and_says_why(new_rig):

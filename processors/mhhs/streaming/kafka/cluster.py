@@ -80,8 +80,12 @@ class Cluster(Topics):
         return len(self.places(*group.shared)) - sum(_partitions_in(each.assignment) for each in members)
 
     def _members(self, group: Group, settled: bool) -> list[DescribedMember]:
+        name = group.kafka_name(self.settings.prefix)
         with self.asking() as admin:
-            found = admin.list_groups(group.kafka_name(self.settings.prefix), ATTEMPT_S)
+            if not (found := admin.list_groups(name, ATTEMPT_S)):
+                # The client asks only the brokers that it knows, and the group may be on one that has since come back.
+                admin.list_topics(timeout=ATTEMPT_S)
+                found = admin.list_groups(name, ATTEMPT_S)
         return [member for each in found if each.state == "Stable" or not settled for member in each.members]
 
     def _group(self, group: Group, settled: bool) -> GroupOffsets:

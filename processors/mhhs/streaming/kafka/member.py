@@ -118,11 +118,18 @@ class GroupMember(Generic[Host]):
                 _log.warning(
                     "%s is shared out again, as no worker holds %d of its partitions", self._group.name, unheld
                 )
-                consumer.unsubscribe()  # unlike closing, this leaves the group
-                self.leave()
+                self._force_a_rebalance(consumer)
             elif unheld == 0:
                 self._next_look_s = math.inf
             self._saw_unheld = bool(unheld)
+
+    def _force_a_rebalance(self, consumer: Consumer) -> None:
+        """Unlike closing, unsubscribing leaves the group. But it does so only once the partitions are given up."""
+        consumer.unsubscribe()
+        deadline = time.monotonic() + _HANDOVER_S
+        while self.places and time.monotonic() < deadline:
+            consumer.poll(0.1)
+        self.leave()
 
     def _join(self) -> Consumer:
         session_ms = int(self._cluster.settings.session_seconds * 1000)
