@@ -85,7 +85,9 @@ def test_a_damaged_copy_of_a_disconnection_list_is_not_read_with_the_next(analys
     [
         ("run_state", "standing/%", 0),
         ("run_state", "standing/%", -9),
+        ("own", "runs", 0),
         ("own", "runs", -9),
+        ("own", "history/tallies", 0),
         ("own", "disconnections/%", -9),
         ("own", "results/sha256/%", -9),
     ],
@@ -126,3 +128,21 @@ def test_a_store_with_no_checksums_is_read_added_to_and_backed_up(analyst, mhhs,
     analyst.market.run(run="R1")
     assert analyst.settle().status == mhhs("backup", tmp_path / "copy", "--store", store).status == 0
     assert analyst.runs() == [("2025-01-15/SF-1", "0.048000"), ("2025-01-15/R1-1", "0.048000")]
+
+
+@pytest.mark.parametrize(
+    ("table", "damage"),
+    [
+        ("bm_unit_volumes", "name = 'bm_unit_volumds'"),
+        ("bm_unit_volumes", "run = replace(run, 'SF', 'RF')"),
+        ("rejections", "name = 'rejectiont'"),
+        ("rejections", "delivery = delivery + 64"),
+    ],
+)
+def test_a_result_that_is_listed_wrongly_is_not_left_out(analyst, mhhs, store, tmp_path, table, damage):
+    analyst.market.send("1200000000019", "1")  # not registered
+    analyst.settle()
+    change(store, f"UPDATE results SET {damage} WHERE name = '{table}'")
+    for command in (["sql", f"SELECT count(*) FROM {table}"], ["backup", tmp_path / "copy"]):
+        done = mhhs(*command, "--store", store)
+        assert done.status == 2 and f"store.sqlite is damaged: its record of results/{table}/" in done.err, done.out

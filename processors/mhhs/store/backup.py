@@ -14,8 +14,14 @@ from mhhs.backups.rows import Row, add_rows, add_state
 from mhhs.backups.writing import BackupMade, BackupWriter, copy_pieces
 from mhhs.errors import DamagedDataError, InputError
 from mhhs.store.database import FORMAT_VERSION, Database
-from mhhs.store.inbox import kept_list, names_of_kept_lists
+from mhhs.store.inbox import LIST_KEYS, kept_list, names_of_kept_lists
+from mhhs.store.memory import MEMORY_KEY
+from mhhs.store.results import CHECKSUM_KEYS
 from mhhs.store.store import Store
+from mhhs.store.tallies import STAMP_KEY
+
+_NOT_BLOCKS = (MEMORY_KEY, LIST_KEYS, CHECKSUM_KEYS, STAMP_KEY)
+"""How the keys begin of the store's own values that are in another form."""
 
 
 def back_up(path: Path, folder: Path, *, verify: bool = True, on_cut: Callable[[], None] = lambda: None) -> BackupMade:
@@ -53,10 +59,9 @@ def _verify_database(store: Store) -> None:
         kept_list(store, name)
     for table in (store.state, store.own):
         for key in table.keys(""):
-            value = table.get(key) or b""
             try:
-                if table is store.state or value.startswith(blocks.MAGIC):  # all of the run state is blocks
-                    blocks.checked_body(value)
+                if table is store.state or not key.startswith(_NOT_BLOCKS):
+                    blocks.checked_body(table.get(key) or b"")
             except DamagedDataError as error:
                 raise store.database.damaged(f'its value "{key}" does not match its checksum') from error
 
@@ -71,7 +76,7 @@ def _results(store: Store, writer: BackupWriter) -> Iterator[Result]:
     """A file is not read if it is as the earlier backup found it."""
     host = writer.earlier and writer.earlier.host
     earlier = {result.file: result for result in (host.results if isinstance(host, StorePart) else ())}
-    for file, name, run in store.database.rows("SELECT file, name, run FROM results ORDER BY rowid"):
+    for file, name, run, _ in store.results.all_files():
         path, kept, recorded = store.results.folder / file, earlier.get(file), store.results.checksum(file)
         try:
             status = path.stat()

@@ -11,6 +11,7 @@ from mhhs.formats.folder.listing import FolderEntry, list_folder
 from mhhs.store.store import Store
 
 _LISTS = "disconnections"
+LIST_KEYS = f"{_LISTS}/"
 _MOST_TOLD = 10
 
 
@@ -50,7 +51,7 @@ class NewFiles:
             self._store.database.insert("inbox", [seen])
             self._store.database.insert("taken", [(seen.sha256, seen.name, self._store.memory.deliveries + 1)])
             if entry.table == _LISTS:
-                self._store.own.put(f"{_LISTS}/{entry.name}", entry.path.read_bytes())
+                self._store.own.put(LIST_KEYS + entry.name, entry.path.read_bytes())
         return [entry.name for entry in taken]
 
     def _look_into(self, entry: FolderEntry, before: _Seen | None, names: set[str]) -> None:
@@ -81,12 +82,12 @@ class NewFiles:
 
 
 def names_of_kept_lists(store: Store) -> list[str]:
-    return [key.removeprefix(f"{_LISTS}/") for key in store.own.keys(f"{_LISTS}/")]
+    return [key.removeprefix(LIST_KEYS) for key in store.own.keys(LIST_KEYS)]
 
 
 def kept_list(store: Store, name: str) -> bytes:
     """The store's copy of a file of disconnections."""
-    data = store.own.get(f"{_LISTS}/{name}") or b""
+    data = store.own.get(LIST_KEYS + name) or b""
     if not store.database.rows("SELECT 1 FROM taken WHERE sha256 = ?", hashlib.sha256(data).hexdigest()):
         raise store.database.damaged(f"its copy of {name} does not match its checksum")
     return data

@@ -11,7 +11,7 @@ from mhhs.ledger.storage.pieces import PieceIndex
 from mhhs.local import EnginePositions
 from mhhs.store.database import Database
 
-_KEY = "memory"
+MEMORY_KEY = "memory"
 
 
 class Memory(msgspec.Struct):
@@ -27,9 +27,9 @@ class Memory(msgspec.Struct):
     @staticmethod
     def kept_in(database: Database) -> "Memory":
         try:
-            return msgspec.json.decode(checked_json.verified(database.own.get(_KEY) or b""), type=Memory)
+            return msgspec.json.decode(checked_json.verified(database.own.get(MEMORY_KEY) or b""), type=Memory)
         except checked_json.UNREADABLE as error:
             raise database.damaged(f"its list of the ledger's files cannot be read ({error})") from error
 
     def keep_in(self, database: Database) -> None:
-        database.own.put(_KEY, checked_json.encode(self))
+        database.own.put(MEMORY_KEY, checked_json.encode(self))

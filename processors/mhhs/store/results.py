@@ -22,8 +22,9 @@ from mhhs.store.database import Database
 
 REJECTIONS = "rejections"
 MESSAGES_IN_FILE = 100_000
+CHECKSUM_KEYS = "results/sha256/"
 
-_PENDING, _CHECKSUMS = ".pending", "results/sha256"
+_PENDING = ".pending"
 _NOT_KEPT = ("manifests", "dce_assessments", "dead_letters", "mpan_consumption")
 
 
@@ -44,7 +45,10 @@ class StoredResults:
 
     def files(self, name: str) -> list[ResultFile]:
         """Of one table, in the order written."""
-        return self._listed("name = ?", name)
+        return self._listed("name = ? OR file GLOB ?", name, f"{name}/*")  # damage to either still finds the row
+
+    def all_files(self) -> list[ResultFile]:
+        return self._listed("TRUE")
 
     def batches(self, run: RunId, *names: str) -> Iterator[Output]:
         """A run's messages of these reports, or of all, as they were published."""
@@ -54,12 +58,13 @@ class StoredResults:
 
     def rejections(self, after: int = 0, up_to: int = sys.maxsize) -> Iterator[Output]:
         """Of these deliveries."""
-        for each in self._listed("run IS NULL AND delivery > ? AND delivery <= ?", after, up_to):
-            yield REJECTIONS, self.messages(each)
+        for each in self._listed("run IS NULL"):
+            if after < each.delivery <= up_to:
+                yield REJECTIONS, self.messages(each)
 
     def checksum(self, file: str) -> str | None:
         """The SHA-256 of a file as it was written. Those of early deliveries may have none."""
-        recorded = self._database.own.get(f"{_CHECKSUMS}/{file}")
+        recorded = self._database.own.get(CHECKSUM_KEYS + file)
         return recorded.hex() if recorded else None
 
     def verified(self, file: str) -> Path:
@@ -136,10 +141,9 @@ class StoredResults:
                     )
                 key = run.key if run else None
                 part = len(self._listed("name = ? AND run IS ? AND delivery = ?", name, key, delivery)) + 1
-                stem = key.replace("/", "_") if key else f"delivery-{delivery:06}"
-                each = ResultFile(f"{name}/{stem}{f'_{part}' * (part > 1)}.parquet", name, key, delivery)
+                each = ResultFile(f"{_stem(name, key, delivery)}{f'_{part}' * (part > 1)}.parquet", name, key, delivery)
                 checksum = self._write_file(rows, self.folder / _PENDING / str(len(self._new)))
-                self._database.own.put(f"{_CHECKSUMS}/{each.file}", checksum)
+                self._database.own.put(CHECKSUM_KEYS + each.file, checksum)
                 self._database.insert("results", [each])
                 self._new.append(each)
 
@@ -151,8 +155,18 @@ class StoredResults:
         return hashlib.sha256(data.getbuffer()).digest()
 
     def _listed(self, condition: str, *arguments: object) -> list[ResultFile]:
+        """A row has no checksum, so it is compared with its file's name, which says the same."""
         query = f"SELECT file, name, run, delivery FROM results WHERE {condition} ORDER BY rowid"
-        return list(starmap(ResultFile, self._database.rows(query, *arguments)))
+        listed = list(starmap(ResultFile, self._database.rows(query, *arguments)))
+        for file, name, run, delivery in listed:
+            stem = _stem(name, run, delivery)
+            if not file.startswith((f"{stem}.", f"{stem}_")):
+                raise self._database.damaged(f"its record of results/{file} does not match that name")
+        return listed
+
+
+def _stem(name: str, run: str | None, delivery: int) -> str:
+    return f"{name}/{run.replace('/', '_')}" if run else f"{name}/delivery-{delivery:06}"
 
 
 def _damaged(path: Path) -> DamagedDataError:

@@ -10,18 +10,18 @@ from mhhs.reporting.history import PREFIX, TALLIED_REPORTS, VERSION, History
 from mhhs.runs.state import MemoryState, StoredBlocks
 from mhhs.store.results import StoredResults
 
-_STAMP = f"{PREFIX}stamp"
+STAMP_KEY = f"{PREFIX}stamp"
 
 
 def kept_history(blocks: StoredBlocks, deliveries: int) -> History | None:
     """None if the tallies are missing, of another version, or of other deliveries than these."""
-    return History(blocks, deliveries) if blocks.state.get(_STAMP) == _stamp(deliveries) else None
+    return History(blocks, deliveries) if blocks.state.get(STAMP_KEY) == _stamp(deliveries) else None
 
 
 def keep(history: History, blocks: StoredBlocks, deliveries: int) -> None:
     history.delivery = deliveries
     history.save()
-    blocks.state.put(_STAMP, _stamp(deliveries))
+    blocks.state.put(STAMP_KEY, _stamp(deliveries))
 
 
 def rebuilt_history(
