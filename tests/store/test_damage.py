@@ -133,16 +133,27 @@ def test_a_store_with_no_checksums_is_read_added_to_and_backed_up(analyst, mhhs,
 @pytest.mark.parametrize(
     ("table", "damage"),
     [
-        ("bm_unit_volumes", "name = 'bm_unit_volumds'"),
-        ("bm_unit_volumes", "run = replace(run, 'SF', 'RF')"),
-        ("rejections", "name = 'rejectiont'"),
-        ("rejections", "delivery = delivery + 64"),
+        ("bm_unit_volumes", "UPDATE results SET name = 'bm_unit_volumds'"),
+        ("bm_unit_volumes", "UPDATE results SET run = replace(run, 'SF', 'RF')"),
+        ("bm_unit_volumes", "DELETE FROM results"),
+        ("rejections", "UPDATE results SET delivery = delivery + 64"),
+        ("rejections", "DELETE FROM results"),
     ],
 )
 def test_a_result_that_is_listed_wrongly_is_not_left_out(analyst, mhhs, store, tmp_path, table, damage):
     analyst.market.send("1200000000019", "1")  # not registered
     analyst.settle()
-    change(store, f"UPDATE results SET {damage} WHERE name = '{table}'")
-    for command in (["sql", f"SELECT count(*) FROM {table}"], ["backup", tmp_path / "copy"]):
+    change(store, f"{damage} WHERE name = '{table}'")
+    query = f"SELECT count(*) FROM {table}"
+    for command in (["sql", query], ["backup", tmp_path / "copy"], ["settle", analyst.inbox, "--out", analyst.out]):
         done = mhhs(*command, "--store", store)
         assert done.status == 2 and f"store.sqlite is damaged: its record of results/{table}/" in done.err, done.out
+
+
+def test_a_result_whose_record_is_lost_is_not_deleted_as_a_crashs_leftover(analyst, store):
+    (file,) = store.glob("results/bm_unit_volumes/*")
+    change(store, "DELETE FROM results WHERE name = 'bm_unit_volumes'")
+    (store / "results/.pending").mkdir()
+    done = analyst.settle()
+    assert done.status == 2 and f"its record of results/bm_unit_volumes/{file.name} is lost" in done.err
+    assert file.exists()

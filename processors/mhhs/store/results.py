@@ -45,20 +45,21 @@ class StoredResults:
 
     def files(self, name: str) -> list[ResultFile]:
         """Of one table, in the order written."""
-        return self._listed("name = ? OR file GLOB ?", name, f"{name}/*")  # damage to either still finds the row
+        return self._with_none_lost(self._listed("name = ?", name), f"{name}/")
 
     def all_files(self) -> list[ResultFile]:
-        return self._listed("TRUE")
+        return self._with_none_lost(self._listed("TRUE"), "")
 
     def batches(self, run: RunId, *names: str) -> Iterator[Output]:
         """A run's messages of these reports, or of all, as they were published."""
-        for each in self._listed("run = ?", run.key):
+        beginnings = [it for name in OUTPUT_FILES for it in _beginnings(_stem(name, run.key))]
+        for each in self._with_none_lost(self._listed("run = ?", run.key), *beginnings):
             if OUTPUT_FILES[each.name].topic == each.name and each.name in (names or OUTPUT_FILES):
                 yield each.name, self.messages(each)
 
     def rejections(self, after: int = 0, up_to: int = sys.maxsize) -> Iterator[Output]:
         """Of these deliveries."""
-        for each in self._listed("run IS NULL"):
+        for each in self._with_none_lost(self._listed("run IS NULL"), f"{REJECTIONS}/"):
             if after < each.delivery <= up_to:
                 yield REJECTIONS, self.messages(each)
 
@@ -122,7 +123,7 @@ class StoredResults:
 
     def discard(self) -> None:
         """Delete the files that the database does not name."""
-        named = {file for (file,) in self._database.rows("SELECT file FROM results")}
+        named = {each.file for each in self.all_files()}
         for name in OUTPUT_FILES:
             for path in (self.folder / name).glob("*.parquet"):
                 if f"{name}/{path.name}" not in named:
@@ -159,14 +160,25 @@ class StoredResults:
         query = f"SELECT file, name, run, delivery FROM results WHERE {condition} ORDER BY rowid"
         listed = list(starmap(ResultFile, self._database.rows(query, *arguments)))
         for file, name, run, delivery in listed:
-            stem = _stem(name, run, delivery)
-            if not file.startswith((f"{stem}.", f"{stem}_")):
+            if not file.startswith(_beginnings(_stem(name, run, delivery))):
                 raise self._database.damaged(f"its record of results/{file} does not match that name")
         return listed
 
+    def _with_none_lost(self, listed: list[ResultFile], *beginnings: str) -> list[ResultFile]:
+        """These must be all the files whose names begin so. Damage can hide a row, but its checksum is kept apart."""
+        keys = (key for it in beginnings for key in self._database.own.keys(CHECKSUM_KEYS + it))
+        if lost := {key.removeprefix(CHECKSUM_KEYS) for key in keys} - {each.file for each in listed}:
+            raise self._database.damaged(f"its record of results/{min(lost)} is lost")
+        return listed
 
-def _stem(name: str, run: str | None, delivery: int) -> str:
+
+def _stem(name: str, run: str | None, delivery: int = 0) -> str:
     return f"{name}/{run.replace('/', '_')}" if run else f"{name}/delivery-{delivery:06}"
+
+
+def _beginnings(stem: str) -> tuple[str, str]:
+    """Of the name of the first part, and of any later one."""
+    return f"{stem}.", f"{stem}_"
 
 
 def _damaged(path: Path) -> DamagedDataError:
