@@ -34,6 +34,16 @@ def flip_a_bit(store, table, keys, at):
         database.execute(f"UPDATE {table} SET value = ? WHERE key = ?", [value, key])
 
 
+def hide_the_last_key(store, index):
+    """The index must fit in one page, whose header counts its keys."""
+    with closing(sqlite3.connect(store / "store.sqlite")) as database:
+        query = "SELECT (rootpage - 1) * page_size FROM sqlite_master, pragma_page_size WHERE name = ?"
+        (page,) = database.execute(query, [index]).fetchone()
+    data = bytearray((store / "store.sqlite").read_bytes())
+    data[page + 4] -= 1
+    (store / "store.sqlite").write_bytes(data)
+
+
 def test_results_with_other_figures_are_not_queried_written_out_or_backed_up(analyst, mhhs, store, tmp_path):
     (file,) = store.glob("results/bm_unit_volumes/*")
     pl.read_parquet(file).with_columns(pl.col("mwh").fill_null(0) + 1).write_parquet(file)
@@ -117,6 +127,34 @@ def test_a_database_with_a_damaged_key_is_not_backed_up(mhhs, store, tmp_path):
     done = mhhs("backup", tmp_path / "copy", "--store", store)
     assert done.status == 2 and "store.sqlite is damaged" in done.err
     assert not (tmp_path / "copy").exists()
+
+
+@pytest.mark.parametrize("index", ["sqlite_autoindex_run_state_1", "run_state_keys_again"])
+def test_a_value_that_an_index_has_lost_is_not_taken_to_be_absent(mhhs, store, index):
+    hide_the_last_key(store, index)  # the volumes that the next run is compared with
+    done = mhhs("trigger", DAY, "R1", "--store", store)
+    assert done.status == 2 and "store.sqlite is damaged: its indexes of run_state disagree" in done.err
+
+
+@pytest.mark.parametrize("copy", range(3))
+def test_damage_to_any_copy_of_a_key_stops_a_run(mhhs, store, copy):
+    file, key = store / "store.sqlite", b"count/runs"
+    with closing(sqlite3.connect(file)) as database:
+        database.execute("VACUUM")  # which leaves the key in its row and in each index alone
+    parts = file.read_bytes().split(key)
+    assert len(parts) == 4
+    file.write_bytes(key.join(parts[: copy + 1]) + key.upper() + key.join(parts[copy + 1 :]))
+    done = mhhs("trigger", DAY, "R1", "--store", store)
+    assert done.status == 2 and "store.sqlite is damaged" in done.err
+
+
+def test_a_store_with_one_index_of_its_keys_is_read_and_gains_the_other(mhhs, store):
+    with closing(sqlite3.connect(store / "store.sqlite")) as database:
+        database.executescript("DROP INDEX run_state_keys_again; DROP INDEX own_keys_again")
+    assert "0.048000" in mhhs("sql", QUERY, "--store", store).out
+    assert mhhs("trigger", DAY, "R1", "--store", store).status == 0
+    hide_the_last_key(store, "own_keys_again")
+    assert "its indexes of own disagree" in mhhs("sql", QUERY, "--store", store).err
 
 
 def test_a_store_with_no_checksums_is_read_added_to_and_backed_up(analyst, mhhs, store, tmp_path):

@@ -22,6 +22,9 @@ _TABLES = (
     "CREATE TABLE results (file TEXT PRIMARY KEY, name TEXT NOT NULL, run TEXT, delivery INTEGER NOT NULL)",
     "CREATE INDEX results_of_run ON results (run)",
 )
+_SECOND_INDEXES = [f"CREATE INDEX IF NOT EXISTS {table}_keys_again ON {table} (key)" for table in ("run_state", "own")]
+"""Any writer adds them. SQLite keeps them up to date for a release that does not know of them."""
+
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _LAST_CHARACTER = "\U0010ffff"
 
@@ -89,6 +92,8 @@ class Database:
         if writing and not version:
             for statement in (*_TABLES, f"PRAGMA user_version = {FORMAT_VERSION}"):
                 self.rows(statement)
+        for statement in _SECOND_INDEXES if writing else ():
+            self.rows(statement)
         return not version
 
     @contextmanager
@@ -104,14 +109,23 @@ class Database:
 
 
 class KeyedTable:
-    """Bytes by key, in one table of the database."""
+    """Bytes by key, in one table of the database.
+
+    SQLite has no checksums, and a key that damage has hidden would seem never to have been put. So each is looked up
+    in two indexes.
+    """
 
     def __init__(self, database: Database, table: str) -> None:
         self._database, self._table = database, table
 
     def get(self, key: str) -> bytes | None:
-        found = self._database.rows(f"SELECT value FROM {self._table} WHERE key = ?", key)
-        return found[0][0] if found else None
+        if not (found := self._indexed("key = ?", key)):
+            return None
+        rows = self._database.rows(f"SELECT key, value FROM {self._table} WHERE rowid = ?", found[0][1])
+        if not rows or rows[0][0] != key:
+            raise self._database.damaged(f'its value "{key}" is lost')
+        value: bytes = rows[0][1]
+        return value
 
     def put(self, key: str, value: bytes) -> None:
         self._database.insert(self._table, [(key, value)])
@@ -120,5 +134,15 @@ class KeyedTable:
         self._database.rows(f"DELETE FROM {self._table} WHERE key = ?", key)
 
     def keys(self, prefix: str) -> list[str]:
-        query = f"SELECT key FROM {self._table} WHERE key >= ? AND key < ?"
-        return [key for (key,) in self._database.rows(query, prefix, prefix + _LAST_CHARACTER)]
+        return [key for key, _ in self._indexed("key >= ? AND key < ?", prefix, prefix + _LAST_CHARACTER)]
+
+    def _indexed(self, condition: str, *arguments: str) -> list[tuple[str, int]]:
+        """Each key, and the number of its row."""
+        rows, table = self._database.rows, self._table
+        first, *others = (
+            rows(f'SELECT key, rowid FROM {table} INDEXED BY "{index}" WHERE {condition}', *arguments)
+            for (index,) in rows("SELECT name FROM sqlite_master WHERE type = 'index' AND tbl_name = ?", table)
+        )
+        if any(other != first for other in others):
+            raise self._database.damaged(f"its indexes of {table} disagree")
+        return first
