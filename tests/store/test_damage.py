@@ -148,6 +148,13 @@ def test_damage_to_any_copy_of_a_key_stops_a_run(mhhs, store, copy):
     assert done.status == 2 and "store.sqlite is damaged" in done.err
 
 
+def test_a_database_whose_schema_is_not_text_is_called_damaged(analyst, store):
+    file = store / "store.sqlite"
+    file.write_bytes(file.read_bytes().replace(b"tableinbox", b"table\xe9nbox"))
+    done = analyst.settle()
+    assert done.status == 2 and "store.sqlite is damaged" in done.err
+
+
 def test_a_store_with_one_index_of_its_keys_is_read_and_gains_the_other(mhhs, store):
     with closing(sqlite3.connect(store / "store.sqlite")) as database:
         database.executescript("DROP INDEX run_state_keys_again; DROP INDEX own_keys_again")

@@ -12,6 +12,7 @@ from mhhs.reporting.tally import Tally, by_period
 MOST_DETAILED_DAYS = 14
 MOST_CHARTED_EVENTS = 10
 READ_OF_A_RUN = (*TALLIED_REPORTS, "defaults", "bm_unit_volumes", "manifests")
+"""The outputs of a run that the report uses, and so all that a helper need send back."""
 FLOWS = ("Import", "Export", "Losses")
 
 _IMPORT, _EXPORT, _LOSSES = map(pl.lit, FLOWS)
