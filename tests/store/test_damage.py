@@ -6,6 +6,7 @@ from contextlib import closing
 import polars as pl
 import pytest
 
+from mhhs.store import Store
 from tests.market import DAY
 from tests.settlement.events import cut_off, event
 
@@ -162,6 +163,14 @@ def test_a_store_with_one_index_of_its_keys_is_read_and_gains_the_other(mhhs, st
     assert mhhs("trigger", DAY, "R1", "--store", store).status == 0
     hide_the_last_key(store, "own_keys_again")
     assert "its indexes of own disagree" in mhhs("sql", QUERY, "--store", store).err
+
+
+def test_a_store_with_one_index_is_read_after_a_rollback_takes_the_other_away(store):
+    with closing(sqlite3.connect(store / "store.sqlite")) as database:
+        database.execute("DROP INDEX own_keys_again")
+    with Store.writing(store) as opened:
+        opened.database.rollback()
+        assert opened.own.keys("memory") == ["memory"]
 
 
 def test_a_store_with_no_checksums_is_read_added_to_and_backed_up(analyst, mhhs, store, tmp_path):

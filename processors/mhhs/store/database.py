@@ -34,6 +34,7 @@ class Database:
 
     def __init__(self, path: Path, *, writing: bool) -> None:
         self.path, self.own = path, KeyedTable(self, "own")
+        self._indexes: dict[str, list[str]] = {}
         is_frozen = not writing and not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()
         with self._explained():
             uri = f"{path.resolve().as_uri()}?immutable={int(is_frozen)}"
@@ -51,6 +52,12 @@ class Database:
     def insert(self, table: str, rows: Sequence[tuple[object, ...]]) -> None:
         for row in rows:
             self.rows(f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", *row)
+
+    def indexes(self, table: str) -> list[str]:
+        if table not in self._indexes:
+            found = self.rows("SELECT name FROM sqlite_master WHERE type = 'index' AND tbl_name = ?", table)
+            self._indexes[table] = [name for (name,) in found]
+        return self._indexes[table]
 
     def commit(self) -> bool:
         """Returns whether every reader can see it, so that the files which it no longer names may be deleted."""
@@ -72,6 +79,7 @@ class Database:
         return DamagedDataError(f"{self.path} is damaged: {cause}. Restore a backup.")
 
     def rollback(self) -> None:
+        self._indexes.clear()  # this transaction may have made some
         with self._explained():
             self._connection.rollback()
 
@@ -140,11 +148,11 @@ class KeyedTable:
 
     def _indexed(self, condition: str, *arguments: str) -> list[tuple[str, int]]:
         """Each key, and the number of its row."""
-        rows, table = self._database.rows, self._table
+        database, table = self._database, self._table
         first, *others = (
-            rows(f'SELECT key, rowid FROM {table} INDEXED BY "{index}" WHERE {condition}', *arguments)
-            for (index,) in rows("SELECT name FROM sqlite_master WHERE type = 'index' AND tbl_name = ?", table)
+            database.rows(f'SELECT key, rowid FROM {table} INDEXED BY "{index}" WHERE {condition}', *arguments)
+            for index in database.indexes(table)
         )
         if any(other != first for other in others):
-            raise self._database.damaged(f"its indexes of {table} disagree")
+            raise database.damaged(f"its indexes of {table} disagree")
         return first
