@@ -15,7 +15,7 @@ from mhhs.columns.arrays import Array
 from mhhs.formats.folder.even_stretches import AnyStretches, EvenStretches
 from mhhs.formats.folder.layout import COLUMNS
 from mhhs.formats.folder.spans import ReadingRows, only_step, spans_of
-from mhhs.formats.folder.stretches import OF_PERIOD, Stretches, comparable
+from mhhs.formats.folder.stretches import OF_PERIOD, Stretches
 from mhhs.formats.folder.summary import Summary
 from mhhs.formats.folder.table_file import PERIOD_END, TableFile
 from mhhs.formats.tables import Chunk
@@ -68,7 +68,7 @@ class ReadingsFile:
         yield periods.spans(heads, self._parameters)
 
     def _hold(self, chunk: Stretches) -> None:
-        cells = chunk.heads.with_columns(map(comparable, chunk.heads))
+        cells = chunk.heads
         before = sum(heads.height for heads in self._heads)
         hashes = cells.hash_rows()
         rows = cells.with_columns(hash=hashes)

@@ -24,7 +24,7 @@ class Stretches(Chunk):
     @staticmethod
     def of(chunk: Chunk) -> "Stretches":
         cells = dropping(chunk.cells, *OF_PERIOD)
-        starts = stretch_starts(pl.DataFrame([*map(comparable, cells)]), SHORTEST_MEAN_STRETCH)
+        starts = stretch_starts(cells, SHORTEST_MEAN_STRETCH)
         firsts = np.arange(cells.height) if starts is None else starts
         heads = cells if len(firsts) == cells.height else cells[firsts]
         return Stretches.starting(replace(chunk, cells=chunk.cells[list(OF_PERIOD)]), heads, firsts)
@@ -45,8 +45,3 @@ class Stretches(Chunk):
     @property
     def is_scattered(self) -> bool:
         return self.heads.height * SHORTEST_MEAN_STRETCH > self.cells.height
-
-
-def comparable(cells: pl.Series) -> pl.Series:
-    """A column of lists or the like is unreadable, whatever it holds."""
-    return cells.is_not_null().replace_strict({True: "#NESTED!"}, default=None) if cells.dtype.is_nested() else cells

@@ -63,7 +63,7 @@ class Cells:
     def written(self, heading: Heading) -> pl.Series:
         """The cells as trimmed text, with none judged."""
         cells = self[heading]
-        if cells.dtype.is_nested() or cells.dtype in (pl.Duration, pl.Binary, pl.Object):
+        if cells.dtype in (pl.Duration, pl.Binary, pl.Object):
             cells = pl.Series([cell and str(cell) for cell in cells.to_list()], dtype=pl.String)
         return cells.cast(pl.String).str.strip_chars().replace("", None)
 

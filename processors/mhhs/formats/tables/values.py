@@ -171,7 +171,7 @@ def _are_plain(texts: frozenset[str]) -> bool:
 
 def _read(cells: pl.Series, plain: pl.Expr, unusual: Callable[[str], object]) -> Parsed:
     """`plain` is null for each text that it leaves to `unusual`, which raises ValueError for one that is unreadable."""
-    if cells.dtype.is_nested() or cells.dtype in (pl.Duration, pl.Object):
+    if cells.dtype in (pl.Duration, pl.Object):
         cells = cells.is_not_null().replace_strict({True: f"#{cells.dtype.base_type()}!"}, default=None)
     if cells.null_count() == len(cells):
         return Parsed(pl.DataFrame(schema={"cell": pl.String}).with_columns(value=plain)["value"].clear(len(cells)))
