@@ -8,6 +8,7 @@ from typing import NamedTuple
 from mhhs.errors import InputError
 from mhhs.files import digest_of
 from mhhs.formats.folder.listing import FolderEntry, list_folder
+from mhhs.formats.folder.partitions import cells_in_name
 from mhhs.store.store import Store
 
 _LISTS = "disconnections"
@@ -61,6 +62,8 @@ class NewFiles:
             database.insert("inbox", [seen])
             return
         for name, delivery in database.rows("SELECT name, delivery FROM taken WHERE sha256 = ?", seen.sha256):
+            if entry.table and cells_in_name(entry.table, name) != cells_in_name(entry.table, entry.name):
+                continue  # the names of their folders make them other rows
             same = f"{entry.name} has the same content as {name} had in delivery {delivery}"
             if before is None and name not in names and entry.table != _LISTS:
                 self.notes.append(f"{same}, so it was taken to have been moved, and was not read again.")

@@ -14,6 +14,7 @@ from mhhs.formats.folder.even_stretches import AnyStretches
 from mhhs.formats.folder.layout import known_columns
 from mhhs.formats.folder.listing import FolderEntry
 from mhhs.formats.folder.packing import packed
+from mhhs.formats.folder.partitions import with_partitions
 from mhhs.formats.folder.read_ahead import large_chunks
 from mhhs.formats.folder.readings_file import ReadingsFile
 from mhhs.formats.folder.summary import Summary
@@ -52,7 +53,8 @@ class FileToRead:
         yield from chunks or ()
 
     def _opened(self) -> Table:
-        return open_table(self.entry.path, self.options.table, partial(known_columns, self.table), self.entry.name)
+        table = open_table(self.entry.path, self.options.table, partial(known_columns, self.table), self.entry.name)
+        return with_partitions(self.table, table)
 
     def _rows(
         self,

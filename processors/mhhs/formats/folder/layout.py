@@ -36,8 +36,12 @@ class HeaderLayout:
 
 
 def known_columns(name: str, header: Sequence[str]) -> int:
+    return len(columns_meant(name, header))
+
+
+def columns_meant(name: str, header: Sequence[str]) -> set[str]:
     """No heading begins with a digit. Most cells that are asked about do, since they are of the rows beneath."""
-    return len({column for cell in header if not "0" <= cell[:1] <= "9" for column in _meanings(name, cell[:100])})
+    return {column for cell in header if not "0" <= cell[:1] <= "9" for column in _meanings(name, cell[:100])}
 
 
 @lru_cache(maxsize=4096)

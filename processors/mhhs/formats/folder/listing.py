@@ -20,6 +20,10 @@ _TABLE_ENDING = r"\.(csv|tsv|csv\.gz|tsv\.gz|parquet|xlsx)"
 _READ_FOLDERS = (*TABLES, "dip", "elexon")
 _UNKNOWN = "it is not named for a table, nor in a format that is known."
 _ELSEWHERE = "only dip/, elexon/ and folders that are named for a table are read."
+_OF_OTHER_TOOLS = {
+    "_temporary": "it holds what Spark has not finished writing.",
+    "_delta_log": "it is a Delta table's log, so rows that the table has deleted may have been read. Export the table.",
+}
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,8 @@ def _of_folder(path: Path, name: str, within: tuple[Path, ...]) -> list[FolderEn
             excuse = "it holds the results of a settlement."
         elif (path / STORE_DATABASE).exists():
             excuse = "it is a store."
+        elif is_read and path.name in _OF_OTHER_TOOLS:
+            excuse = _OF_OTHER_TOOLS[path.name]
         elif any(outer.is_relative_to(real) for outer in within):
             excuse = "it is a link to a folder that it lies in."
         elif path.is_symlink() and not is_read:

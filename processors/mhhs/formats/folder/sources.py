@@ -18,6 +18,7 @@ from mhhs.formats.folder.dip_files import DipFiles
 from mhhs.formats.folder.doubts import OddParties, WrongCheckDigits
 from mhhs.formats.folder.file_rows import FileToRead, if_sound
 from mhhs.formats.folder.listing import FolderEntry, ignored_files
+from mhhs.formats.folder.partitions import ignored_partitions
 from mhhs.formats.folder.read_ahead import FilesAhead
 from mhhs.formats.folder.summary import Summary
 from mhhs.formats.read_options import ReadOptions
@@ -69,7 +70,8 @@ class Sources:
         for entry in entries:
             with self.summary.recording_refusal():
                 self._classify(entry)
-        self.summary.warn(*ignored_files(self._ignored))
+        tables = ((it.kind, it.entry.name) for it in self._sources if it.kind != DIP and not it.download)
+        self.summary.warn(*ignored_files(self._ignored), *ignored_partitions(tables))
         self.names = [source.entry.name for source in self._sources]
         """Of the files, by their numbers, which follow name order. Each member of a zip file counts as one."""
         self._bytes_read, self._bytes = 0, sum(source.entry.size for source in self._sources)

@@ -16,7 +16,6 @@ from mhhs.formats.folder.read_ahead import large_chunks
 from mhhs.formats.folder.stretches import OF_PERIOD, Stretches
 from mhhs.formats.folder.summary import BadRow, Summary
 from mhhs.formats.tables import Chunk, Parsed, Table, Values
-from mhhs.formats.tables.parquet import ParquetTable
 from mhhs.formats.tables.values import WH_PLACES, typed_watt_hours
 from mhhs.formats.validation import SPAN, Texts, gathered_problems, judged, normalised, problems_of
 from mhhs.threads import ahead
@@ -69,7 +68,7 @@ class TableFile:
         """The same, if the file can drop its repeats itself. This tells the summary and the table nothing."""
         of_head = dict(self._layout.positions)
         of_period = {column: of_head.pop(column) for column in OF_PERIOD}
-        if isinstance(self.table, ParquetTable) and (parts := self.table.without_repeats(of_period, of_head)):
+        if parts := self.table.without_repeats(of_period, of_head):
             return map(self._even_if_sound, starmap(Stretches.starting, parts))
         return None
 

@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 from pyarrow import Array, ArrowException, ArrowNotImplementedError
 
-from mhhs.columns.arrays import Ints, offsets, run_starts
+from mhhs.columns.arrays import offsets, run_starts
 from mhhs.formats.tables.options import TableOptions
-from mhhs.formats.tables.table import Chunk, HeaderTest, Table
+from mhhs.formats.tables.table import Chunk, HeaderTest, Table, Unrepeated
 from mhhs.formats.tables.unusual_parquet import is_unusual, usual_column, zones_of
 from mhhs.formats.wording import quoted
 
@@ -26,9 +26,6 @@ STRETCHED_ROWS = 900_000
 _DAMAGED = "is a damaged or incomplete Parquet file. Copy it again."
 _BEGINS_WITH_A_CHECKSUM = re.compile(rb"PAR1(?:\x15[\x80-\xff]*[\x00-\x7f]){4}")
 """A page's header begins with three numbers, in Thrift's compact form. Its checksum, if it has one, is a fourth."""
-
-Unrepeated = tuple[Chunk, pl.DataFrame, Ints]
-"""Some columns of every row; the other columns of the rows in which they differ from the row above; and those rows."""
 
 
 class ParquetTable(Table):
@@ -57,10 +54,7 @@ class ParquetTable(Table):
         self._check_count(first)
 
     def without_repeats(self, whole: Mapping[str, int], repeating: Mapping[str, int]) -> Iterator[Unrepeated] | None:
-        """The columns at these positions, under these names. Repeats are dropped as they are decoded.
-
-        None if a row group is too large to be read at once, or if the file is unusual.
-        """
+        """None if a row group is too large to be read at once, or if the file is unusual."""
         scan, slices = self._scan, self._slices(STRETCHED_ROWS)
         if scan is None or any(last - first > 2 * STRETCHED_ROWS for first, last in slices):
             return None

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
+from mhhs.columns.arrays import Ints
 from mhhs.errors import InputError
 from mhhs.formats.tables.options import TableOptions
 from mhhs.formats.wording import quoted
@@ -45,6 +46,10 @@ class Chunk:
         return Chunk(cells, lines, parts[-1].share_read, broken, ragged)
 
 
+Unrepeated = tuple[Chunk, pl.DataFrame, Ints]
+"""Some columns of every row; the other columns of the rows in which they differ from the row above; and those rows."""
+
+
 class Table(ABC):
     header: list[str]
     row_word = "line"
@@ -64,6 +69,10 @@ class Table(ABC):
     @abstractmethod
     def chunks(self) -> Iterator[Chunk]:
         """Every row below the header, from the start on each call."""
+
+    def without_repeats(self, whole: Mapping[str, int], repeating: Mapping[str, int]) -> Iterator[Unrepeated] | None:
+        """The columns at these positions, under these names, if the file can drop repeats as it is decoded."""
+        return None
 
     def whole(self) -> Chunk:
         return Chunk.joined([*self.chunks()] or [text_chunk({}, len(self.header), 1.0, [])])
