@@ -14,6 +14,7 @@ import openpyxl
 from openpyxl.styles.numbers import is_datetime
 
 from mhhs.errors import InputError
+from mhhs.formats.tables.false_blanks import FalseBlanks
 from mhhs.formats.tables.options import TableOptions
 from mhhs.formats.tables.stamps import DRIFT
 from mhhs.formats.tables.table import MOST_TITLE_ROWS, Chunk, HeaderTest, Table, text_chunk, without_blank_end
@@ -45,14 +46,20 @@ class WorkbookTable(Table):
         if others:
             raise self.refusal(f"the sheets {', '.join([self._sheet, *others])} each hold this table. Give --sheet.")
         for title, scores in likeness.items():
-            if title != self._sheet and any(score > 1 for score in scores):
+            has_rows = sum(sum(map(bool, row)) > 1 for row in tops[title]) > 1  # they may carry on with no header
+            if title != self._sheet and (has_rows or any(score > 1 for score in scores)):
                 self.warn(f'the sheet "{self._sheet}" was read, and "{title}" was ignored. --sheet chooses.')
         self._header_row = likeness[self._sheet].index(best) + 1
         self._take_header(tops[self._sheet], self._header_row - 1)
+        self._blanks: FalseBlanks | None = None
 
     def chunks(self) -> Iterator[Chunk]:
         with opened_workbook(self.path, self.refusal) as workbook:
-            numbered = islice(enumerate(_rows(workbook[self._sheet]), start=1), self._header_row, None)
+            sheet = workbook[self._sheet]
+            self._blanks = blanks = self._blanks or FalseBlanks(self.path, sheet, self._header_row, len(self.header))
+            if blanks.first_merged:
+                self.warn(f"merged cells, such as {blanks.first_merged}, were read as the same value in each row.")
+            numbered = blanks.filled(islice(enumerate(_rows(sheet), start=1), self._header_row, None))
             while batch := _next(numbered, _CHUNK_ROWS):
                 if batch[-1][0] > MOST_ROWS:
                     raise self.refusal(f"has more than the {MOST_ROWS:,} rows that a sheet can hold.")
