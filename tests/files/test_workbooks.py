@@ -60,7 +60,7 @@ def test_a_tall_row_or_heading_is_read_once(book, tmp_path):
 @pytest.mark.parametrize(("cell", "column"), [("C3", "kwh"), ("D3", "quality")])
 def test_a_formula_with_no_result_is_refused(book, tmp_path, cell, column, result):
     book.active[cell] = "=Z1"
-    with pytest.raises(InputError, match=f'row 3, {column}: "#UNCALCULATED!"'):
+    with pytest.raises(InputError, match=f"row 3, {column}: the formula has no result"):
         read_saved(book, tmp_path, ("</f><v/>", f"</f>{result}"))
 
 

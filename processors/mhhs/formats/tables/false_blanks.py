@@ -10,7 +10,7 @@ from zipfile import ZipFile
 
 from openpyxl.utils import coordinate_to_tuple, range_boundaries
 
-UNCALCULATED = "#UNCALCULATED!"
+from mhhs.formats.tables.table import UNCALCULATED
 
 Row = tuple[int, list[str]]
 """Its number, counted from 1, and its cells."""

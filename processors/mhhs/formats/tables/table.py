@@ -15,6 +15,8 @@ from mhhs.formats.wording import quoted
 
 MOST_TITLE_ROWS = 50
 MOST_COLUMNS = 2_000
+UNCALCULATED = "#UNCALCULATED!"
+"""The cell of a formula that has no result."""
 
 _PUNCTUATION, _ZONE = re.compile("[^a-z0-9]+"), re.compile("(?<=.)(utc|gmt)$")
 

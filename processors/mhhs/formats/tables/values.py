@@ -20,6 +20,7 @@ from mhhs.formats.fields import BLANKS, INSTANT, BareDate
 from mhhs.formats.tables.conventions import Conventions
 from mhhs.formats.tables.numbers import MOST_WHOLE_DIGITS, parse_number
 from mhhs.formats.tables.stamps import SLASHED, in_london, parse_stamp
+from mhhs.formats.tables.table import UNCALCULATED
 from mhhs.formats.wording import quoted
 from mhhs.rules.arithmetic import nearest
 
@@ -184,7 +185,9 @@ def _read(cells: pl.Series, plain: pl.Expr, unusual: Callable[[str], object]) ->
     causes: list[str | None] = []
     for written in distinct.gather(odd):
         value = cause = None
-        if (text := _tidy(written)).lower() not in BLANKS:
+        if written == UNCALCULATED:
+            cause = "the formula has no result. Recalculate the whole workbook in a spreadsheet, and save it."
+        elif (text := _tidy(written)).lower() not in BLANKS:
             try:
                 value = unusual(text)
             except ValueError as error:
