@@ -54,6 +54,20 @@ def test_it_gives_the_rows_of_the_whole_table(tmp_path, writer, columns):
     assert periods(tmp_path / "parts") == periods(tmp_path / "whole")
 
 
+@pytest.mark.parametrize("name", ["readings.parquet", "Readings-January.PARQUET", "readings.csv"])
+def test_its_folder_may_have_a_files_name(tmp_path, name):
+    ROWS.write_parquet(write(tmp_path / "whole", {"readings.parquet": None}) / "readings.parquet")
+    WRITERS["Arrow"](write(tmp_path / "parts", {"readings-": None}) / name, ["quality"])
+    assert periods(tmp_path / "parts") == periods(tmp_path / "whole")
+
+
+@pytest.mark.parametrize("name", ["readings.old/a.csv", "readings-old/a.csv", "readings.csv-old.csv", "old.csv/a.csv"])
+def test_a_name_that_is_only_like_a_tables_is_not_read(tmp_path, name):
+    found = read(write(tmp_path, {"readings.csv": READINGS, name: READINGS}), ["2025-01-15"])
+    assert [warning.partition(":")[0] for warning in found.summary.warnings] == [f"{name} was ignored"]
+    assert found.summary.rows["readings"] == 1
+
+
 def test_parquet_keeps_its_short_cut(tmp_path, monkeypatch):
     made, of = [], EvenStretches.of
     monkeypatch.setattr(EvenStretches, "of", lambda *given: made.append(of(*given)) or made[-1])

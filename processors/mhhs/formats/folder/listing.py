@@ -16,7 +16,7 @@ from mhhs.formats.wording import some
 
 STORE_DATABASE = "store.sqlite"
 
-_TABLE_ENDING = r"\.(csv|tsv|csv\.gz|tsv\.gz|parquet|xlsx)"
+_TABLE_ENDING = r"\.(?:csv|tsv|csv\.gz|tsv\.gz|parquet|xlsx)"
 _READ_FOLDERS = (*TABLES, "dip", "elexon")
 _UNKNOWN = "it is not named for a table, nor in a format that is known."
 _ELSEWHERE = "only dip/, elexon/ and folders that are named for a table are read."
@@ -61,7 +61,7 @@ def ignored_files(entries: list[FolderEntry]) -> Iterator[str]:
 
 def _entries(folder: Path, prefix: str, within: tuple[Path, ...]) -> Iterator[FolderEntry]:
     """Without hidden files, and the lock files that a spreadsheet leaves beside an open workbook."""
-    is_read = not prefix or prefix.partition("/")[0].lower() in _READ_FOLDERS
+    is_read = not prefix or _is_in_read_folder(prefix)
     for path in folder.iterdir():
         name = prefix + path.name
         if path.name.startswith((".", "~$")):
@@ -77,7 +77,7 @@ def _entries(folder: Path, prefix: str, within: tuple[Path, ...]) -> Iterator[Fo
 
 
 def _of_folder(path: Path, name: str, within: tuple[Path, ...]) -> list[FolderEntry]:
-    real, is_read = path.resolve(), name.partition("/")[0].lower() in _READ_FOLDERS
+    real, is_read = path.resolve(), _is_in_read_folder(name)
     try:
         if (path / CONTENTS).exists():
             excuse = "it holds the results of a settlement."
@@ -96,6 +96,12 @@ def _of_folder(path: Path, name: str, within: tuple[Path, ...]) -> list[FolderEn
             raise InputError(f"{name}: cannot be opened: {error.strerror}.") from error
         excuse = _elsewhere(name)
     return [FolderEntry(path, name, excuse=excuse)]
+
+
+def _is_in_read_folder(name: str) -> bool:
+    """Spark and pandas write a table in parts to a folder that has a file's name, such as `readings.parquet/`."""
+    top = name.partition("/")[0]
+    return top.lower() in _READ_FOLDERS or _table(top) is not None
 
 
 def _elsewhere(name: str) -> str:
@@ -128,5 +134,5 @@ def _listed(files: list[str]) -> str:
 
 
 def _table(name: str) -> str | None:
-    match = re.fullmatch(rf"([a-z_]+)([-/].*)?{_TABLE_ENDING}", name.lower(), re.DOTALL)
+    match = re.fullmatch(rf"([a-z_]+)(-.*|({_TABLE_ENDING})?/.*)?{_TABLE_ENDING}", name.lower(), re.DOTALL)
     return match[1] if match and match[1] in TABLES else None
