@@ -14,7 +14,7 @@ import openpyxl
 from openpyxl.styles.numbers import is_datetime
 
 from mhhs.errors import InputError
-from mhhs.formats.tables.false_blanks import FalseBlanks
+from mhhs.formats.tables.false_blanks import FalseBlanks, false_blanks
 from mhhs.formats.tables.options import TableOptions
 from mhhs.formats.tables.stamps import DRIFT
 from mhhs.formats.tables.table import MOST_TITLE_ROWS, Chunk, HeaderTest, Table, text_chunk, without_blank_end
@@ -56,7 +56,7 @@ class WorkbookTable(Table):
     def chunks(self) -> Iterator[Chunk]:
         with opened_workbook(self.path, self.refusal) as workbook:
             sheet = workbook[self._sheet]
-            self._blanks = blanks = self._blanks or FalseBlanks(self.path, sheet, self._header_row, len(self.header))
+            self._blanks = blanks = self._blanks or false_blanks(self.path, sheet, self._header_row, len(self.header))
             if blanks.first_merged:
                 self.warn(f"merged cells, such as {blanks.first_merged}, were read as the same value in each row.")
             numbered = blanks.filled(islice(enumerate(_rows(sheet), start=1), self._header_row, None))
