@@ -194,6 +194,12 @@ def test_each_unused_column_is_named(tmp_path):
     ]
 
 
+def test_a_column_that_only_a_folders_name_gives_is_named(tmp_path):
+    (folder := tmp_path / f"MPAN={MPAN}" / "Direction=Export").mkdir(parents=True)
+    (warning,) = imported(folder, periods("kWh", [1])).warnings
+    assert warning.startswith('export.csv: the names of its folders were not read as columns: "Direction=Export". ')
+
+
 def test_one_refusal_lists_every_option(tmp_path):
     with pytest.raises(InputError) as refusal:
         imported(tmp_path, ["Site,Time,Main,Status", "Hall,2025-07-01 12:00,1,Guess", "Hall,2025-07-01 12:30,1,Manual"])

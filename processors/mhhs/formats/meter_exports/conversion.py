@@ -17,8 +17,9 @@ from mhhs.formats.meter_exports.meters import mpans
 from mhhs.formats.meter_exports.options import ImportOptions
 from mhhs.formats.meter_exports.series import day_columns
 from mhhs.formats.output import kwh
-from mhhs.formats.tables import Values
-from mhhs.formats.wording import agreeing, quoted
+from mhhs.formats.tables import Table, Values
+from mhhs.formats.tables.partition import named_cells
+from mhhs.formats.wording import agreeing, quoted, some
 from mhhs.rules.days import MINUTE
 
 _PERIOD = ("mpan", "quantity", "period_end")
@@ -122,6 +123,7 @@ def _read(path: Path, name: str, options: ImportOptions, result: Imported) -> pl
         "<it|they> <is|are> in <a period that its day does|periods that their days do> not have.",
     )
     _name_unused(cells, layout)
+    _name_columns_of_path(cells.table)
     if fillers.height == values.height:
         cells.table.warn("gave no readings.")
     result.rounded += rounded
@@ -183,3 +185,12 @@ def _name_unused(cells: Cells, layout: Layout) -> None:
             names.append(quoted(heading.text) if heading.text else f"column {heading.position + 1}, with no heading")
     if names:
         cells.table.warn(f"these columns were not used: {', '.join(dict.fromkeys(names))}.")
+
+
+def _name_columns_of_path(table: Table) -> None:
+    named = named_cells(table.path.as_posix())
+    if lacking := [quoted(f"{heading}={text or ''}") for heading, text in named if heading not in table.header]:
+        table.warn(
+            f"the names of its folders were not read as columns: {some(lacking)}. If one says what the values are, "
+            "import that folder alone with --quantity or --unit, or save the column in the file."
+        )
