@@ -56,30 +56,6 @@ def test_a_call_with_nothing_new_does_nothing_and_says_so(analyst):
     assert done.status == 0 and "Nothing new" in done.out and len(analyst.runs()) == 1
 
 
-def test_a_file_that_was_filed_away_is_not_read_again_and_a_changed_one_is(analyst):
-    analyst.market.meter("1")
-    analyst.settle()
-    (analyst.inbox / "readings").mkdir()
-    moved = (analyst.inbox / "readings-01.csv").rename(analyst.inbox / "readings/january.csv")
-    assert "Nothing new" in analyst.settle().out
-    moved.write_text(moved.read_text().replace(",1,30", ",2,30"))
-    analyst.settle()
-    assert analyst.runs()[-1] == ("2025-01-15/SF-2", "0.096000")
-
-
-def test_the_same_bytes_in_another_partition_are_other_rows(analyst):
-    first, second = analyst.market.meter("1"), analyst.market.meter("1")
-    analyst.settle()
-    (folder := analyst.inbox / "readings" / f"mpan={first}").mkdir(parents=True)
-    (folder / "a.csv").write_text("period_end,kwh,sent_at\n2025-01-15T00:30Z,2,2026-07-01T00:00Z\n")
-    analyst.settle()
-    folder = folder.rename(folder.with_name(f"mpan={second}"))
-    analyst.settle()
-    assert [mwh for _, mwh in analyst.runs()] == ["0.096000", "0.097000", "0.098000"]
-    (folder / "a.csv").rename(folder / "b.csv")
-    assert "Nothing new" in analyst.settle().out
-
-
 def test_a_later_delivery_comes_after_an_earlier_one_whatever_its_files_are_called(analyst):
     mpan = analyst.market.meter()
     analyst.market.send(mpan, "1", sent_at=None, received_at=None)

@@ -2,24 +2,31 @@
 
 import hashlib
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from mhhs.errors import InputError
 from mhhs.files import digest_of
-from mhhs.formats.folder.listing import FolderEntry, list_folder
+from mhhs.formats.folder.listing import FolderEntry, list_folder, table_of
 from mhhs.formats.folder.partitions import cells_in_name
+from mhhs.formats.tables.compressed import NamedFile, is_gzipped, pieces
+from mhhs.formats.wording import some
 from mhhs.store.store import Store
 
 _LISTS = "disconnections"
 LIST_KEYS = f"{_LISTS}/"
+_UNORDERED = (_LISTS, "calendar")
+"""The tables in which a later delivery does not overrule an earlier one."""
 _MOST_TOLD = 10
+_PIECE_BYTES = 1 << 20
 
 
 class _Seen(NamedTuple):
     name: str
     stamp: str
     sha256: str
+    """Of what it unzips to, if it is gzipped."""
 
 
 class NewFiles:
@@ -27,6 +34,8 @@ class NewFiles:
 
     def __init__(self, store: Store, folder: Path, work_dir: Path) -> None:
         self._store, self._seen, self.notes = store, dict[Path, _Seen](), list[str]()
+        self._digests: dict[Path, set[str]] = {}
+        """A gzipped file is known by its own bytes too, which are all that an earlier release recorded."""
         self.new: list[FolderEntry] = []
         """With what cannot be read, so that it is named."""
         known = {row[0]: _Seen(*row) for row in store.database.rows("SELECT name, stamp, sha256 FROM inbox")}
@@ -50,29 +59,47 @@ class NewFiles:
             if seen.stamp != _stamp(entry.path):
                 raise InputError(f"{entry.path} changed while it was being read. Try again when it has been written.")
             self._store.database.insert("inbox", [seen])
-            self._store.database.insert("taken", [(seen.sha256, seen.name, self._store.memory.deliveries + 1)])
+            delivery = self._store.memory.deliveries + 1
+            self._store.database.insert("taken", [(it, seen.name, delivery) for it in self._digests[entry.path]])
             if entry.table == _LISTS:
                 self._store.own.put(LIST_KEYS + entry.name, entry.path.read_bytes())
         return [entry.name for entry in taken]
 
     def _look_into(self, entry: FolderEntry, before: _Seen | None, names: set[str]) -> None:
-        database = self._store.database
-        self._seen[entry.path] = seen = _Seen(entry.name, _stamp(entry.path), digest_of(entry.path))
-        if before and before.sha256 == seen.sha256:
-            database.insert("inbox", [seen])
+        stamp, own = _stamp(entry.path), digest_of(entry.path)
+        self._seen[entry.path] = seen = _Seen(entry.name, stamp, _unzipped_digest(entry) or own)
+        self._digests[entry.path] = digests = {own, seen.sha256}
+        if before and before.sha256 in digests:
+            self._store.database.insert("inbox", [seen])
             return
-        for name, delivery in database.rows("SELECT name, delivery FROM taken WHERE sha256 = ?", seen.sha256):
-            if entry.table and cells_in_name(entry.table, name) != cells_in_name(entry.table, entry.name):
-                continue  # the names of their folders make them other rows
+        if twin := self._last_taken_as(entry, digests):
+            name, delivery = twin
             same = f"{entry.name} has the same content as {name} had in delivery {delivery}"
             if before is None and name not in names and entry.table != _LISTS:
                 self.notes.append(f"{same}, so it was taken to have been moved, and was not read again.")
-                database.insert("inbox", [seen])
+                self._store.database.insert("inbox", [seen])
                 return
             self.notes.append(
                 f"Warning: {same}. It was taken in again, so it wins over later values that have no time."
             )
+        elif before and (later := self._files_after(entry, before)):
+            self.notes.append(
+                f"Warning: {entry.name} has changed. All of it was taken in again, so even its old rows may win over "
+                f"those that have come since, in {some(later, most=3)}."
+            )
         self.new.append(entry)
+
+    def _last_taken_as(self, entry: FolderEntry, digests: set[str]) -> tuple[str, int] | None:
+        """The name and delivery of a file that gave the same rows."""
+        query = "SELECT name, delivery FROM taken WHERE sha256 = ?"
+        found = (row for digest in digests for row in self._store.database.rows(query, digest))
+        return max((row for row in found if _means_the_same(row[0], entry)), key=lambda row: row[1], default=None)
+
+    def _files_after(self, entry: FolderEntry, before: _Seen) -> list[str]:
+        """The others of its kind that were taken in since it last was."""
+        query = "SELECT DISTINCT name FROM taken WHERE delivery > (SELECT delivery FROM taken WHERE sha256 = ?)"
+        later = () if entry.table in _UNORDERED else self._store.database.rows(query, before.sha256)
+        return sorted(name for (name,) in later if name != entry.name and table_of(name) == entry.table)
 
     def _earlier_lists(self, work_dir: Path) -> list[FolderEntry]:
         """An event's list is that of all its files together, so a new one is read with copies of the earlier ones."""
@@ -94,6 +121,24 @@ def kept_list(store: Store, name: str) -> bytes:
     if not store.database.rows("SELECT 1 FROM taken WHERE sha256 = ?", hashlib.sha256(data).hexdigest()):
         raise store.database.damaged(f"its copy of {name} does not match its checksum")
     return data
+
+
+def _means_the_same(name: str, entry: FolderEntry) -> bool:
+    """The same bytes are other rows under the name of another table, or of another partition."""
+    if not (table := entry.table):
+        return True
+    return table_of(name) in (None, table) and cells_in_name(table, name) == cells_in_name(table, entry.name)
+
+
+def _unzipped_digest(entry: FolderEntry) -> str | None:
+    """None if the file is not gzipped, or is damaged. Reading it will then say so."""
+    if is_gzipped(entry.path):
+        with suppress(InputError):
+            digest = hashlib.sha256()
+            for piece, _ in pieces(NamedFile(entry.path, entry.name), _PIECE_BYTES):
+                digest.update(piece)
+            return digest.hexdigest()
+    return None
 
 
 def _stamp(path: Path) -> str:

@@ -71,7 +71,7 @@ def _entries(folder: Path, prefix: str, within: tuple[Path, ...]) -> Iterator[Fo
         elif not is_read and not (path.suffix.lower() in WORKBOOKS and path.is_file() and is_schedule(path)):
             yield FolderEntry(path, name, excuse=_elsewhere(name))
         else:
-            table, size = _table(name), path.stat().st_size if path.is_file() else 0
+            table, size = table_of(name), path.stat().st_size if path.is_file() else 0
             nothing = "it is empty." if path.is_file() else "it is a broken link, or no ordinary file."
             yield FolderEntry(path, name, table, size, None if size or table else nothing)
 
@@ -101,7 +101,7 @@ def _of_folder(path: Path, name: str, within: tuple[Path, ...]) -> list[FolderEn
 def _is_in_read_folder(name: str) -> bool:
     """Spark and pandas write a table in parts to a folder that has a file's name, such as `readings.parquet/`."""
     top = name.partition("/")[0]
-    return top.lower() in _READ_FOLDERS or _table(top) is not None
+    return top.lower() in _READ_FOLDERS or table_of(top) is not None
 
 
 def _elsewhere(name: str) -> str:
@@ -133,6 +133,6 @@ def _listed(files: list[str]) -> str:
     return some(list(told), most=30)
 
 
-def _table(name: str) -> str | None:
+def table_of(name: str) -> str | None:
     match = re.fullmatch(rf"([a-z_]+)(-.*|({_TABLE_ENDING})?/.*)?{_TABLE_ENDING}", name.lower(), re.DOTALL)
     return match[1] if match and match[1] in TABLES else None

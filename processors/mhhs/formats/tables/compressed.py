@@ -6,8 +6,9 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, NamedTuple, cast
 
+from mhhs.errors import InputError
 from mhhs.formats.tables.table import Table
 
 MOST_EXPANSION = 300
@@ -15,9 +16,26 @@ MOST_EXPANSION = 300
 ALWAYS_UNZIPPED_BYTES = 64 << 20
 MOST_MEMBERS = 100
 
+GZIP_MARK = b"\x1f\x8b"
+
 _START_BYTES = 4096
 _LOOK_AHEAD_BYTES = 1 << 16
 _DAMAGE = (EOFError, OSError, RuntimeError, ValueError, zlib.error, zipfile.BadZipFile)
+
+
+class NamedFile(NamedTuple):
+    """One that need not be a table."""
+
+    path: Path
+    name: str
+
+    def refusal(self, cause: str) -> InputError:
+        return InputError(f"{self.name}: {cause}")
+
+
+def is_gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(GZIP_MARK)) == GZIP_MARK
 
 
 def members(path: Path) -> list[str] | list[None]:
@@ -35,7 +53,7 @@ def start_of(path: Path, member: str | None = None) -> bytes:
     return b""
 
 
-def pieces(table: Table, size: int, member: str | None = None) -> Iterator[tuple[bytes, float]]:
+def pieces(table: Table | NamedFile, size: int, member: str | None = None) -> Iterator[tuple[bytes, float]]:
     """Pieces of about `size` bytes, each with the share of the file that has been read."""
     stored_bytes = max(1, table.path.stat().st_size)
     with table.path.open("rb") as file:
@@ -52,7 +70,7 @@ def pieces(table: Table, size: int, member: str | None = None) -> Iterator[tuple
 def _unzipped(file: IO[bytes], member: str | None) -> IO[bytes]:
     if member is not None:
         return zipfile.ZipFile(file).open(member)
-    is_gzip = file.read(2) == b"\x1f\x8b"
+    is_gzip = file.read(len(GZIP_MARK)) == GZIP_MARK
     file.seek(0)
     return cast("IO[bytes]", gzip.GzipFile(fileobj=file)) if is_gzip else file
 
