@@ -20,6 +20,7 @@ _DISPUTE = re.compile(r"\s*dispute\s*[:=]\s*(\S.*)", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})([eE][-+]?[0-9]{1,2})?")
 _LARGEST_KWH = 10**15
 _ABSENT = Raw(b"null")
+_FAULTS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 
 class Interface(Struct, frozen=True, gc=False):
@@ -168,12 +169,23 @@ def _decoder(shape: Any) -> "msgspec.json.Decoder[Any]":
 def parsed(json: Any, shape: Any) -> Any:
     try:
         return _decoder(shape).decode(json)
-    except msgspec.ValidationError as error:
-        raise UnusableMessageError(f"not a valid DIP message: {error!s:.300}") from None
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise UnusableMessageError(f"not valid JSON in UTF-8: {error!s:.300}") from None
-    except RecursionError:
-        raise UnusableMessageError("the JSON is nested too deeply") from None
+    except _FAULTS as error:
+        raise _unusable(error) from None
+
+
+def parsed_in_turn(json: Any) -> list[Raw]:
+    """Values that follow one another, with any white space or none between them."""
+    try:
+        return _decoder(Raw).decode_lines(json)
+    except _FAULTS as error:
+        raise _unusable(error) from None
+
+
+def _unusable(error: Exception) -> UnusableMessageError:
+    if isinstance(error, RecursionError):
+        return UnusableMessageError("the JSON is nested too deeply")
+    what = "not a valid DIP message" if isinstance(error, msgspec.ValidationError) else "not valid JSON in UTF-8"
+    return UnusableMessageError(f"{what}: {error!s:.300}")
 
 
 def written_time(text: str) -> datetime:

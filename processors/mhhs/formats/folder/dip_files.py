@@ -20,6 +20,7 @@ SHARED_FROM_BYTES = 300_000_000
 """With less, helpers would spend much of their time on starting."""
 
 _NUMBERS_IN_BATCH = 1 << 32
+_USUAL_EXPANSION = 10
 
 
 class _Batch(NamedTuple):
@@ -36,7 +37,7 @@ class DipFiles:
 
     def read(self, entries: Sequence[tuple[int, FolderEntry]]) -> Iterator[BatchRead]:
         """Of these numbered files, in order. Readings come as packed spans."""
-        helpers = helpers_worth_having() * (sum(entry.size for _, entry in entries) >= SHARED_FROM_BYTES)
+        helpers = helpers_worth_having() * (sum(_likely_bytes(entry) for _, entry in entries) >= SHARED_FROM_BYTES)
         numbered = enumerate(batches(self._split(entries)))
         tasks = (_Batch(number, parts, self.require_reasons) for number, parts in numbered)
         with closing(results_of(_with_spans, tasks, helpers)) as results:
@@ -58,6 +59,10 @@ class DipFiles:
         for number, entry in entries:
             with self.summary.recording_refusal():
                 yield number, split(entry.path, entry.name)
+
+
+def _likely_bytes(entry: FolderEntry) -> int:
+    return entry.size * (_USUAL_EXPANSION if entry.name.lower().endswith(".gz") else 1)
 
 
 def _with_spans(task: _Batch) -> BatchRead:
