@@ -86,10 +86,19 @@ def test_a_changed_file_is_said_to_overrule_only_those_that_came_after_it(analys
     first = corrected(analyst)
     first.write_text(first.read_text() + "\n")
     said = " ".join(analyst.settle().out.split())
-    assert "readings-02.csv has changed" in said and "have come since, in readings-04.csv." in said
+    assert "readings-02.csv has changed" in said and "have come since, as in readings-04.csv." in said
     assert analyst.runs()[-1][1] == "0.048000"
     first.write_text(first.read_text() + "\n")
     assert "has changed" not in analyst.settle().out
+
+
+def test_many_moved_files_do_not_hide_a_warning(analyst, monkeypatch):
+    monkeypatch.setattr(inbox, "_MOST_TOLD", 1)
+    first = corrected(analyst)
+    first.write_text(first.read_text() + "\n")
+    zipped(analyst.inbox / "readings-04.csv").rename(analyst.inbox / "readings-00.csv.gz")
+    said = " ".join(analyst.settle().out.split())
+    assert "readings-02.csv has changed" in said and "readings-00.csv.gz has the same content" in said
 
 
 def test_a_file_that_is_renamed_for_another_table_is_read_as_that(analyst):

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Collection
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +12,6 @@ from mhhs.files import digest_of
 from mhhs.formats.folder.listing import FolderEntry, list_folder, table_of
 from mhhs.formats.folder.partitions import cells_in_name
 from mhhs.formats.tables.compressed import NamedFile, is_gzipped, pieces
-from mhhs.formats.wording import some
 from mhhs.store.store import Store
 
 _LISTS = "disconnections"
@@ -33,7 +33,8 @@ class NewFiles:
     """A file is known by its name and content. The content is read only if the file's size or times have changed."""
 
     def __init__(self, store: Store, folder: Path, work_dir: Path) -> None:
-        self._store, self._seen, self.notes = store, dict[Path, _Seen](), list[str]()
+        self._store, self._seen = store, dict[Path, _Seen]()
+        self._warnings, self._moves = list[str](), list[str]()
         self._digests: dict[Path, set[str]] = {}
         """A gzipped file is known by its own bytes too, which are all that an earlier release recorded."""
         self.new: list[FolderEntry] = []
@@ -46,9 +47,7 @@ class NewFiles:
                 self.new.append(entry)
             elif (before := known.get(entry.name)) is None or before.stamp != _stamp(entry.path):
                 self._look_into(entry, before, names)
-        self.notes[_MOST_TOLD:] = [f"And {len(self.notes) - _MOST_TOLD:,} more files likewise."] * (
-            len(self.notes) > _MOST_TOLD
-        )
+        self.notes = [*_first_few(self._warnings), *_first_few(self._moves)]
         self.entries = sorted([*self.new, *self._earlier_lists(work_dir)], key=lambda entry: entry.name)
 
     def remember(self, used: Collection[Path]) -> list[str]:
@@ -76,16 +75,16 @@ class NewFiles:
             name, delivery = twin
             same = f"{entry.name} has the same content as {name} had in delivery {delivery}"
             if before is None and name not in names and entry.table != _LISTS:
-                self.notes.append(f"{same}, so it was taken to have been moved, and was not read again.")
+                self._moves.append(f"{same}, so it was taken to have been moved, and was not read again.")
                 self._store.database.insert("inbox", [seen])
                 return
-            self.notes.append(
+            self._warnings.append(
                 f"Warning: {same}. It was taken in again, so it wins over later values that have no time."
             )
-        elif before and (later := self._files_after(entry, before)):
-            self.notes.append(
+        elif before and (later := self._later_file(entry, before)):
+            self._warnings.append(
                 f"Warning: {entry.name} has changed. All of it was taken in again, so even its old rows may win over "
-                f"those that have come since, in {some(later, most=3)}."
+                f"those that have come since, as in {later}."
             )
         self.new.append(entry)
 
@@ -95,11 +94,18 @@ class NewFiles:
         found = (row for digest in digests for row in self._store.database.rows(query, digest))
         return max((row for row in found if _means_the_same(row[0], entry)), key=lambda row: row[1], default=None)
 
-    def _files_after(self, entry: FolderEntry, before: _Seen) -> list[str]:
-        """The others of its kind that were taken in since it last was."""
-        query = "SELECT DISTINCT name FROM taken WHERE delivery > (SELECT delivery FROM taken WHERE sha256 = ?)"
-        later = () if entry.table in _UNORDERED else self._store.database.rows(query, before.sha256)
-        return sorted(name for (name,) in later if name != entry.name and table_of(name) == entry.table)
+    def _later_file(self, entry: FolderEntry, before: _Seen) -> str | None:
+        """Another of its kind that was taken in since it last was."""
+        for (own,) in self._store.database.rows("SELECT delivery FROM taken WHERE sha256 = ?", before.sha256):
+            name, delivery = self._last_of_each_table.get(entry.table, (None, 0))
+            if delivery > own and name != entry.name and entry.table not in _UNORDERED:
+                return name
+        return None
+
+    @cached_property
+    def _last_of_each_table(self) -> dict[str | None, tuple[str | None, int]]:
+        rows = self._store.database.rows("SELECT name, delivery FROM taken ORDER BY delivery, name")
+        return {table_of(name): (name, delivery) for name, delivery in rows}
 
     def _earlier_lists(self, work_dir: Path) -> list[FolderEntry]:
         """An event's list is that of all its files together, so a new one is read with copies of the earlier ones."""
@@ -121,6 +127,11 @@ def kept_list(store: Store, name: str) -> bytes:
     if not store.database.rows("SELECT 1 FROM taken WHERE sha256 = ?", hashlib.sha256(data).hexdigest()):
         raise store.database.damaged(f"its copy of {name} does not match its checksum")
     return data
+
+
+def _first_few(notes: list[str]) -> list[str]:
+    more = len(notes) - _MOST_TOLD
+    return notes[:_MOST_TOLD] + [f"And {more:,} more files likewise."] * (more > 0)
 
 
 def _means_the_same(name: str, entry: FolderEntry) -> bool:
