@@ -78,6 +78,12 @@ def test_a_file_that_cannot_be_read_by_lines_is_refused_whole(tmp_path, how, sai
         read(tmp_path, SAVED[how][:-6], skip_bad_rows=True)
 
 
+def test_a_gzipped_file_that_fails_its_checksum_is_refused(tmp_path):
+    changed = gzip.compress(BODY, compresslevel=0).replace(b"0.123", b"0.124")
+    with pytest.raises(InputError, match=r"messages\.json: is damaged.*CRC"):
+        read(tmp_path, changed, skip_bad_rows=True)
+
+
 def test_messages_that_are_no_input_are_ignored_with_a_warning(tmp_path):
     folder = read(tmp_path, dip.body(APPOINTMENT, READING, dip.payload("IF-013", "ActivePowerDefaulted", {})))
     assert any("'IF-013' messages are not an input" in warning for warning in folder.summary.warnings)

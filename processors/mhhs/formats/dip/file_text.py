@@ -13,18 +13,19 @@ from mhhs.formats.tables.compressed import GZIP_MARK, NamedFile, pieces
 
 _HEAD_BYTES = 65_536
 _PIECE_BYTES = 1 << 20
+_GZIP_TRAILER_BYTES = 8
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 Content = bytes | mmap.mmap
 
 
 def head_of(path: Path) -> bytes:
-    """A gzipped file that is cut short still has one, so that it is refused and not ignored."""
+    """A gzipped file that is cut short, or fails its checksum, still has one, so that it is refused and not ignored."""
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     if head.startswith(GZIP_MARK):
         with suppress(zlib.error):
-            head = zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(head, _HEAD_BYTES)
+            head = zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(head[:-_GZIP_TRAILER_BYTES], _HEAD_BYTES)
     return head.decode("utf-16", "replace").encode() if head.startswith(_UTF16_MARKS) else head
 
 
