@@ -11,7 +11,7 @@ from mhhs.errors import InputError
 from mhhs.files import digest_of
 from mhhs.formats.folder.listing import FolderEntry, list_folder, table_of
 from mhhs.formats.folder.partitions import cells_in_name
-from mhhs.formats.tables.compressed import NamedFile, is_gzipped, pieces
+from mhhs.formats.tables.compressed import is_gzipped, unzipped_pieces
 from mhhs.store.store import Store
 
 _LISTS = "disconnections"
@@ -19,7 +19,6 @@ LIST_KEYS = f"{_LISTS}/"
 _UNORDERED = (_LISTS, "calendar")
 """The tables in which a later delivery does not overrule an earlier one."""
 _MOST_TOLD = 10
-_PIECE_BYTES = 1 << 20
 
 
 class _Seen(NamedTuple):
@@ -146,7 +145,7 @@ def _unzipped_digest(entry: FolderEntry) -> str | None:
     if is_gzipped(entry.path):
         with suppress(InputError):
             digest = hashlib.sha256()
-            for piece, _ in pieces(NamedFile(entry.path, entry.name), _PIECE_BYTES):
+            for piece in unzipped_pieces(entry.path, entry.name):
                 digest.update(piece)
             return digest.hexdigest()
     return None

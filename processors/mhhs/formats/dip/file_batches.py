@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from mhhs.formats.decoded import Decoded
-from mhhs.formats.dip.files import MessageFile, Place, Split, bodies_in
+from mhhs.formats.dip.files import MessageFile, Place, Split
 from mhhs.formats.dip.inbox import BATCH_OF_INTERFACE, Inbox, with_usual
 from mhhs.formats.dip.payloads import Payload, instant, read_body
 from mhhs.formats.dip.registration import participant_rows
@@ -102,19 +102,19 @@ class _Reading:
                 yield content[start:stop] if stop - start <= MAX_FILED_MESSAGE_BYTES else b""
 
     def _payloads(self, index: int, message: memoryview) -> list[Payload]:
-        bodies = []
+        file, bodies = self._messages[index][0].file, []
         try:
             if len(message) > MAX_FILED_MESSAGE_BYTES:
                 raise UnusableMessageError(
                     f"it has {len(message):,} bytes, and {MAX_FILED_MESSAGE_BYTES:,} is the most"
                 )
-            for body in bodies_in(bytes(message)):
+            for body in file.bodies(bytes(message)):
                 bodies.append(read_body(body, BATCH_OF_INTERFACE))
         except UnusableMessageError as error:
             self._dead.append((index, f"{error}."))
             return []
         if ignored := {interface for body in bodies for interface in body.ignored}:
-            self._read.ignored.setdefault(self._messages[index][0].file.name, set()).update(ignored)
+            self._read.ignored.setdefault(file.name, set()).update(ignored)
         return [payload for body in bodies for payload in body.payloads]
 
     def _add(self, index: int, payload: Payload) -> None:

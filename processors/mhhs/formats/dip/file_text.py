@@ -9,10 +9,9 @@ from pathlib import Path
 
 from mhhs.errors import InputError
 from mhhs.formats.limits import MAX_UTF16_FILE_BYTES
-from mhhs.formats.tables.compressed import GZIP_MARK, NamedFile, pieces
+from mhhs.formats.tables.compressed import GZIP_MARK, unzipped_pieces
 
 _HEAD_BYTES = 65_536
-_PIECE_BYTES = 1 << 20
 _GZIP_TRAILER_BYTES = 8
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
@@ -50,7 +49,7 @@ def unzipped_copy(path: Path, name: str) -> Path:
     handle, copy = tempfile.mkstemp(prefix="mhhs-")
     try:
         with open(handle, "wb") as file:
-            file.writelines(piece for piece, _ in pieces(NamedFile(path, name), _PIECE_BYTES))
+            file.writelines(unzipped_pieces(path, name))
     except BaseException as error:
         Path(copy).unlink()
         if isinstance(error, OSError):

@@ -46,6 +46,13 @@ class MessageFile:
             raise InputError(f"{self.name} changed while it was being read. Try again when it has been written.")
         return content_of(self.path, self.name)
 
+    def bodies(self, text: bytes) -> list[bytes]:
+        """At one place. A line has several where a file with no last line ending was joined to the next."""
+        if self.unit == "line":
+            with suppress(UnusableMessageError):  # a faulty line is left whole
+                return [bytes(body) for body in parsed_in_turn(text)] or [text]
+        return [text]
+
 
 class Split(NamedTuple):
     file: MessageFile
@@ -78,14 +85,7 @@ def messages_in(path: Path, name: str) -> Iterator[tuple[str, bytes]]:
     longest = MAX_FILED_MESSAGE_BYTES + 1 if file.unit == "line" else len(content)
     for place in places:
         _, start, stop = place
-        yield from ((file.named(place), body) for body in bodies_in(content[start : min(stop, start + longest)]))
-
-
-def bodies_in(message: bytes) -> list[bytes]:
-    """A line holds several where a file with no last line ending was joined to the next. A faulty one is left whole."""
-    with suppress(UnusableMessageError):
-        return [bytes(body) for body in parsed_in_turn(message)] or [message]
-    return [message]
+        yield from ((file.named(place), body) for body in file.bodies(content[start : min(stop, start + longest)]))
 
 
 def _split(path: Path, name: str) -> Split:

@@ -11,6 +11,7 @@ from typing import Any
 import msgspec
 
 from mhhs.formats.limits import MAX_REPORT_BYTES, UnusableMessageError
+from mhhs.formats.tables.compressed import GZIP_MARK
 
 _ZLIB_OR_GZIP, _BARE = zlib.MAX_WBITS | 32, -zlib.MAX_WBITS
 _DECODER = msgspec.json.Decoder(
@@ -46,7 +47,7 @@ def _inflated(text: str) -> bytes:
                     raise ValueError("it is zipped by a method other than deflate")
                 whole, is_cut = archive.open(member).read(MAX_REPORT_BYTES + 1), False
         else:
-            has_header = packed[:2] == b"\x1f\x8b" or (packed[0] & 15 == 8 and int.from_bytes(packed[:2]) % 31 == 0)
+            has_header = packed[:2] == GZIP_MARK or (packed[0] & 15 == 8 and int.from_bytes(packed[:2]) % 31 == 0)
             inflating = zlib.decompressobj(_ZLIB_OR_GZIP if has_header else _BARE)
             whole, is_cut = inflating.decompress(packed, MAX_REPORT_BYTES + 1), not inflating.eof
     except (ValueError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:

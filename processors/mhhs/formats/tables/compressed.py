@@ -20,12 +20,11 @@ GZIP_MARK = b"\x1f\x8b"
 
 _START_BYTES = 4096
 _LOOK_AHEAD_BYTES = 1 << 16
+_PIECE_BYTES = 1 << 20
 _DAMAGE = (EOFError, OSError, RuntimeError, ValueError, zlib.error, zipfile.BadZipFile)
 
 
-class NamedFile(NamedTuple):
-    """One that need not be a table."""
-
+class _NamedFile(NamedTuple):
     path: Path
     name: str
 
@@ -53,7 +52,7 @@ def start_of(path: Path, member: str | None = None) -> bytes:
     return b""
 
 
-def pieces(table: Table | NamedFile, size: int, member: str | None = None) -> Iterator[tuple[bytes, float]]:
+def pieces(table: Table | _NamedFile, size: int, member: str | None = None) -> Iterator[tuple[bytes, float]]:
     """Pieces of about `size` bytes, each with the share of the file that has been read."""
     stored_bytes = max(1, table.path.stat().st_size)
     with table.path.open("rb") as file:
@@ -65,6 +64,11 @@ def pieces(table: Table | NamedFile, size: int, member: str | None = None) -> It
                 yield piece, file.tell() / stored_bytes
         except _DAMAGE as error:
             raise table.refusal(f"is damaged or incomplete ({error}). Copy it again.") from None
+
+
+def unzipped_pieces(path: Path, name: str) -> Iterator[bytes]:
+    """Of any file, with a table's limits and refusals."""
+    return (piece for piece, _ in pieces(_NamedFile(path, name), _PIECE_BYTES))
 
 
 def _unzipped(file: IO[bytes], member: str | None) -> IO[bytes]:
